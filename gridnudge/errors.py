@@ -1,0 +1,31 @@
+"""The two ways in which a command fails: bad input (exit 2) and a failed run (exit 1)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with the input: the file with its line or key, the cause and the fix."""
+
+    where: str
+    cause: str
+    fix: str
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.cause}\n  Fix: {self.fix}"
+
+
+class InputError(ValueError):
+    """Everything that is wrong with the input, found before anything starts."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(dict.fromkeys(problems))
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class RunError(RuntimeError):
+    """A run that started and did not finish."""

@@ -1,0 +1,91 @@
+"""A scenario's inputs, checked and aligned to its steps. Step 0 begins at `time.start`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The run's steps, in elapsed time."""
+
+    start: pd.Timestamp  # in the scenario's zone
+    step_s: int
+    steps: int  # duration and drain
+    arrival_steps: int  # duration alone: no session begins later
+    horizon_steps: int
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / 3600
+
+    @property
+    def covered_steps(self) -> int:
+        """Length of every series: the run, and the horizon that its last step looks over."""
+        return self.steps + self.horizon_steps
+
+    def times(self, first: int, stop: int) -> pd.DatetimeIndex:
+        """The starts of steps `first` to `stop - 1`."""
+        return self.start + pd.to_timedelta(np.arange(first, stop) * self.step_s, unit="s")
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Wholesale prices over `Clock.covered_steps`."""
+
+    actual_per_mwh: NDArray[np.float64]
+    forecast_per_mwh: NDArray[np.float64]
+    known_until: NDArray[np.int64]  # at step t, actual prices are known for steps before this one
+    currency: str
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Inflexible demand: home h draws `profiles_kw[past_steps + t, profile[h]] * scale[h]`."""
+
+    profiles_kw: NDArray[np.float32]  # (past_steps + covered_steps, profiles)
+    past_steps: int  # meter history before the start: whole days, at most a week
+    profile: NDArray[np.int64]
+    scale: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Weather:
+    """Weather over `Clock.covered_steps`."""
+
+    outdoor_c: NDArray[np.float64]
+    irradiance_w_per_m2: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that a run needs besides the feeder.
+
+    `devices` has a row a device, numbered from 0 in the scenario's order, and these columns,
+    NaN where one does not apply to the kind:
+
+    - all: `kind`, `home`, `node`, `mode`, `power_kw`, `efficiency` (hvac: heating power and COP)
+    - ev, appliance: `threshold_per_mwh`
+    - v2g: `discharge_kw`, `battery_kwh`, `min_soc`, `target_soc`, `max_soc`
+    - hvac: `cooling_kw`, `cooling_cop`, `conductance_w_per_k`, `capacitance_j_per_k`,
+      `window_m2`, `min_c`, `max_c`, `start_c`
+
+    `sessions` has `device`, `arrival`, `departure` (steps; the device may draw from `arrival` to
+    `departure - 1`) and `energy_kwh` (battery side), sorted by arrival. None overlap, and every
+    need fits its stay. `history` has the same columns, for sessions that were over by step 0.
+    """
+
+    clock: Clock
+    prices: Prices
+    demand: Demand
+    weather: Weather
+    devices: pd.DataFrame
+    sessions: pd.DataFrame
+    history: pd.DataFrame
+    node_of_home: NDArray[np.int64]
+    synthetic: tuple[str, ...]  # which of "prices", "demand", "weather", "sessions" are generated
+    repairs: dict[str, int]  # what was repaired or dropped, in words, and how many times
+    notes: tuple[str, ...]  # what was read: file, span, step, unit, zone, gaps
+    input_hashes: dict[str, str]  # file, as the scenario names it, to SHA-256
