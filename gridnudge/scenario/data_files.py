@@ -1,0 +1,68 @@
+"""The sections that name data files. Without a file, the data are synthetic."""
+
+from typing import Literal
+
+from gridnudge.scenario.values import (
+    AnyCase,
+    Duration,
+    Listed,
+    Moment,
+    OneOrMore,
+    Section,
+    Text,
+    ZoneName,
+    seconds,
+)
+
+
+class TableOptions(Section):
+    """What settles the reading of a table where the file itself does not."""
+
+    sheet: Text | None = None
+    where: dict[str, Text] = {}  # noqa: RUF012 (pydantic copies it)
+    decimal: Literal[".", ","] | None = None
+
+
+class DataOptions(TableOptions):
+    data_start: Moment | None = None  # the moment in the files that plays at time.start
+    timezone: ZoneName | None = None  # of stamps that carry none
+    date_order: AnyCase[Literal["dmy", "mdy", "ymd"]] | None = None
+    unit: Text | None = None
+
+
+class SeriesOptions(DataOptions):
+    time_column: OneOrMore[Text] | None = None  # one column, or a date and a time or hour
+    stamps: AnyCase[Literal["start", "end"]] | None = None
+    max_gap: Duration = "1h"
+
+    @property
+    def max_gap_s(self) -> int:
+        return seconds(self.max_gap)
+
+
+class PriceFiles(SeriesOptions):
+    actual: OneOrMore[Text] | None = None
+    forecast: OneOrMore[Text] | None = None
+    column: Text | None = None
+    forecast_column: Text | None = None
+
+
+class DemandFiles(SeriesOptions):
+    files: OneOrMore[Text] | None = None
+    column: OneOrMore[Text] | None = None
+    subtract: Listed[Text] = ()
+    meter_column: Text | None = None
+
+
+class WeatherFiles(SeriesOptions):
+    file: OneOrMore[Text] | None = None
+    temperature_column: Text | None = None
+    irradiance_column: Text | None = None
+
+
+class SessionFiles(DataOptions):
+    sessions: OneOrMore[Text] | None = None
+    start_column: OneOrMore[Text] | None = None
+    end_column: OneOrMore[Text] | None = None
+    energy_column: Text | None = None
+    charger_column: Text | None = None

@@ -1,0 +1,121 @@
+"""The [[fleet]] groups. A list is dealt to a group's devices in turn."""
+
+from collections.abc import Iterator
+from itertools import cycle, islice
+from math import lcm
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gridnudge.scenario.data_files import SessionFiles
+from gridnudge.scenario.size_limits import MAX_DEVICES
+from gridnudge.scenario.values import (
+    AnyCase,
+    Celsius,
+    Count,
+    Efficiency,
+    Fraction,
+    NotNegative,
+    Number,
+    OneOrMore,
+    Positive,
+    Section,
+)
+
+
+def _dealt_together(*lists: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
+    combinations = min(lcm(*map(len, lists)), MAX_DEVICES)
+    return islice(zip(*map(cycle, lists), strict=False), combinations)
+
+
+class Group(Section):
+    count: Count | None = None  # one a home
+    placement: AnyCase[Literal["spread", "random", "table"]] = "spread"
+
+
+class SessionGroup(Group, SessionFiles):
+    """Devices that are plugged in for a while and need an amount of energy by the end."""
+
+    modes: OneOrMore[AnyCase[Literal["economy", "immediate", "threshold"]]] = ("economy",)
+    threshold_per_mwh: OneOrMore[Number] | None = None
+    power_kw: OneOrMore[Positive] = (7.0,)
+    efficiency: OneOrMore[Efficiency] = (0.9,)
+
+    @model_validator(mode="after")
+    def _threshold_is_given(self) -> Self:
+        if "threshold" in self.modes and self.threshold_per_mwh is None:
+            raise ValueError(
+                'the mode "threshold" has no price to draw below; add threshold_per_mwh = 35'
+            )
+        return self
+
+
+class EvGroup(SessionGroup):
+    kind: Literal["ev"] = "ev"
+
+
+class V2gGroup(SessionGroup):
+    kind: Literal["v2g"] = "v2g"
+    discharge_kw: OneOrMore[NotNegative] | None = None  # as power_kw
+    battery_kwh: OneOrMore[Positive] = (60.0,)
+    min_soc: OneOrMore[Fraction] = (0.2,)
+    target_soc: OneOrMore[Fraction] = (0.9,)
+    max_soc: OneOrMore[Fraction] = (1.0,)
+
+    @model_validator(mode="after")
+    def _charge_levels_are_in_order(self) -> Self:
+        for low, target, high in _dealt_together(self.min_soc, self.target_soc, self.max_soc):
+            if not low < target <= high:
+                raise ValueError(
+                    f"min_soc, target_soc and max_soc are {low:g}, {target:g} and {high:g}; "
+                    "make min_soc < target_soc <= max_soc"
+                )
+        return self
+
+
+class ApplianceGroup(SessionGroup):
+    kind: Literal["appliance"] = "appliance"
+    power_kw: OneOrMore[Positive] = (2.0,)
+    efficiency: OneOrMore[Efficiency] = (1.0,)
+    cycle_kwh: OneOrMore[Positive] = (2.0,)  # of synthetic sessions
+
+
+class Heating(Section):
+    power_kw: OneOrMore[NotNegative] = (1.87,)
+    cop: OneOrMore[Positive] = (2.4,)
+
+
+class Cooling(Section):
+    power_kw: OneOrMore[NotNegative] = (1.5,)
+    cop: OneOrMore[Positive] = (4.68,)
+
+
+class HvacGroup(Group):
+    """Heating and cooling. The defaults are those of the paper's second case study."""
+
+    kind: Literal["hvac"] = "hvac"
+    modes: OneOrMore[AnyCase[Literal["economy", "default"]]] = ("economy",)
+    heating: Heating = Heating()
+    cooling: Cooling = Cooling()
+    conductance_w_per_k: OneOrMore[Positive] = (60.0,)
+    capacitance_j_per_k: OneOrMore[Positive] = (1.5e7,)
+    window_m2: OneOrMore[NotNegative] = (1.3,)
+    min_c: OneOrMore[Celsius] = (19.0,)
+    max_c: OneOrMore[Celsius] = (23.0,)
+    start_c: OneOrMore[Celsius] | None = None  # seeded, within the comfort band
+
+    @model_validator(mode="after")
+    def _comfort_band_is_open(self) -> Self:
+        for low, high in _dealt_together(self.min_c, self.max_c):
+            if low >= high:
+                raise ValueError(f"min_c is {low:g} where max_c is {high:g}; make min_c the lower")
+        return self
+
+
+FleetGroup = Annotated[EvGroup | V2gGroup | ApplianceGroup | HvacGroup, Field(discriminator="kind")]
+GROUP_OF_KIND: dict[str, type[Group]] = {
+    "ev": EvGroup,
+    "v2g": V2gGroup,
+    "appliance": ApplianceGroup,
+    "hvac": HvacGroup,
+}

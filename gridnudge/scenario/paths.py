@@ -1,0 +1,76 @@
+"""The paths in a scenario: where they are anchored, and the files that they name."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from gridnudge.scenario.overrides import Key
+from gridnudge.scenario.values import nearest
+
+_PATH_KEYS = {
+    "feeder": ("model", "placement"),
+    "prices": ("actual", "forecast"),
+    "demand": ("files",),
+    "weather": ("file",),
+    "fleet": ("sessions",),
+}
+
+
+def anchor_paths(tree: dict[str, Any], folder_of: Callable[[Key], Path]) -> dict[Key, list[str]]:
+    """Make every path in `tree` absolute, in place. Returns the paths under each key."""
+    anchored = {}
+    for key, table in _path_keys(tree):
+        value, folder = table[key[-1]], folder_of(key)
+        names = value if isinstance(value, list) else [value]
+        if not all(isinstance(name, str) and name and "\0" not in name for name in names):
+            continue
+        if key == ("feeder", "model") and isinstance(value, str) and _is_name(value, folder):
+            table["model"] = value.lower()
+            continue
+        anchored[key] = [_absolute(name, folder) for name in names]
+        table[key[-1]] = anchored[key] if isinstance(value, list) else anchored[key][0]
+    return anchored
+
+
+def matching_files(pattern: str) -> list[Path]:
+    """The file, or the files in a folder or under a pattern, sorted by name."""
+    path = Path(pattern)
+    try:
+        if path.is_file():
+            return [path]
+        # The folders that exist are taken literally, so that brackets in their names do no harm.
+        folder = next(parent for parent in (path, *path.parents) if parent.is_dir())
+        found = folder.glob("*" if folder == path else str(path.relative_to(folder)))
+        return sorted(f for f in found if f.is_file() and not f.name.startswith((".", "~$")))
+    except (OSError, ValueError, StopIteration):
+        return []
+
+
+def no_file(pattern: str) -> tuple[str, str]:
+    """The cause and the fix when `matching_files` finds nothing."""
+    path = Path(pattern)
+    match = nearest(path.name, (file.name for file in matching_files(str(path.parent))))
+    fix = "correct the path, which is relative to the scenario file"
+    return f"no file matches {pattern}", f"did you mean {match}?" if match else fix
+
+
+def _path_keys(tree: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:
+    for section, names in _PATH_KEYS.items():
+        content = tree.get(section)
+        tables: dict[Key, Any] = {(section,): content}
+        if isinstance(content, list):
+            tables = {(section, str(index)): table for index, table in enumerate(content)}
+        for key, table in tables.items():
+            if isinstance(table, dict):
+                yield from (((*key, name), table) for name in names if name in table)
+
+
+def _is_name(model: str, folder: Path) -> bool:
+    return bool(re.fullmatch(r"[\w-]{1,64}", model)) and not (folder / model).is_file()
+
+
+def _absolute(name: str, folder: Path) -> str:
+    path = folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
+    return os.path.normpath(path)

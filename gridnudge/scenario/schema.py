@@ -1,0 +1,169 @@
+"""The scenario's sections and their defaults."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from gridnudge.scenario.data_files import DemandFiles, PriceFiles, WeatherFiles
+from gridnudge.scenario.fleet import FleetGroup
+from gridnudge.scenario.size_limits import MAX_DEVICES, MAX_HOMES
+from gridnudge.scenario.timing import DAY_S, Time
+from gridnudge.scenario.values import (
+    AnyCase,
+    Bias,
+    Count,
+    Duration,
+    Fraction,
+    Listed,
+    NotNegative,
+    Number,
+    Positive,
+    PositiveCount,
+    PositiveDuration,
+    Section,
+    Text,
+    seconds,
+)
+
+SCHEMA_VERSION = 1
+
+LimitKind = Literal["total", "transformers", "lines", "voltage"]
+
+
+class Feeder(Section):
+    model: Text = "street"  # a built-in name, or the absolute path of a master file
+    homes: Annotated[PositiveCount, Field(le=MAX_HOMES)] | None = None  # follows from the model
+    homes_per_node: Annotated[PositiveCount, Field(le=MAX_HOMES)] = 1
+    kw_per_home: Positive = 5.0
+    placement: Text | None = None
+    load_scale: NotNegative = 1.0
+    transformer_kva: Positive | None = None
+    source_pu: Annotated[Number, Field(ge=0.5, le=1.5)] | None = None
+    linear_model: AnyCase[Literal["no-load", "fixed-point", "tangent"]] = "tangent"
+
+
+class Limits(Section):
+    total_kw: Positive | None = None
+    voltage_pu: tuple[Number, Number] = (0.95, 1.05)
+    enforce: Listed[AnyCase[LimitKind]] = ("total", "transformers", "lines", "voltage")
+    line_amps: dict[str, Positive] = Field(default_factory=dict)
+    transformer_kva: dict[str, Positive] = Field(default_factory=dict)
+
+    @field_validator("voltage_pu")
+    @classmethod
+    def _band_is_per_unit(cls, band: tuple[float, float]) -> tuple[float, float]:
+        if not 0 <= band[0] < band[1] <= 2:
+            raise ValueError(
+                f"{list(band)} is not a band in per unit; write the lower first: [0.95, 1.05]"
+            )
+        return band
+
+
+class Dso(Section):
+    estimator: Text = "metered"  # "noisy-truth", or a plug-in's name
+    noise: Fraction = 0.1
+    energy_bias: Bias = 0.0
+    deadline_bias: Bias = 0.0
+    history: Duration = "28d"
+    demand_forecast: AnyCase[Literal["metered", "perfect"]] = "metered"
+    solver: AnyCase[Literal["fast", "milp"]] = "fast"
+    milp_solver: AnyCase[Literal["highs", "gurobi"]] = "highs"
+    milp_time_limit: PositiveDuration = "30s"
+    max_adder_per_mwh: NotNegative | None = None
+
+    @field_validator("estimator")
+    @classmethod
+    def _built_in_names_take_any_case(cls, name: str) -> str:
+        return name.lower() if name.lower() in ("metered", "noisy-truth") else name
+
+    @field_validator("history")
+    @classmethod
+    def _history_is_bounded(cls, history: str) -> str:
+        if seconds(history) > 3660 * DAY_S:
+            raise ValueError(f'{history} is over ten years; use "3660d" or less')
+        return history
+
+    @property
+    def history_s(self) -> int:
+        return seconds(self.history)
+
+    @property
+    def milp_time_limit_s(self) -> int:
+        return seconds(self.milp_time_limit)
+
+
+class Faults(Section):
+    lost_readings: Fraction = 0.0
+    late_readings: Fraction = 0.0
+    frozen_readings: Fraction = 0.0
+    lost_signals: Fraction = 0.0
+    late_by: PositiveDuration = "15min"
+    frozen_for: PositiveDuration = "1h"
+
+    @property
+    def late_by_s(self) -> int:
+        return seconds(self.late_by)
+
+    @property
+    def frozen_for_s(self) -> int:
+        return seconds(self.frozen_for)
+
+
+class Federation(Section):
+    timeout: PositiveDuration = "60s"
+    broker_address: Text | None = None
+    listen: Text = "127.0.0.1"
+    plain_values: bool = False
+    fleet_shards: Annotated[PositiveCount, Field(le=256)] = 1
+    external: Listed[AnyCase[Literal["fleet", "feeder", "prices"]]] = ()
+
+    @property
+    def timeout_s(self) -> int:
+        return seconds(self.timeout)
+
+
+class Scenario(Section):
+    """A checked scenario. Its paths are absolute."""
+
+    schema_version: Count = SCHEMA_VERSION
+    name: Text = "scenario"
+    seed: Annotated[Count, Field(lt=2**63)] = 0
+    time: Time = Time()
+    feeder: Feeder = Feeder()
+    limits: Limits = Limits()
+    prices: PriceFiles = PriceFiles()
+    demand: DemandFiles = DemandFiles()
+    weather: WeatherFiles = WeatherFiles()
+    fleet: Listed[FleetGroup] = ()
+    dso: Dso = Dso()
+    faults: Faults = Faults()
+    federation: Federation = Federation()
+
+    @field_validator("schema_version")
+    @classmethod
+    def _version_is_known(cls, version: int) -> int:
+        if version != SCHEMA_VERSION:
+            raise ValueError(
+                f"the scenario has version {version} and this gridnudge reads version "
+                f"{SCHEMA_VERSION}; upgrade gridnudge, or write schema_version = {SCHEMA_VERSION}"
+            )
+        return version
+
+    @field_validator("fleet")
+    @classmethod
+    def _fleet_is_bounded(cls, fleet: tuple[FleetGroup, ...]) -> tuple[FleetGroup, ...]:
+        devices = sum(group.count or 0 for group in fleet)
+        if devices > MAX_DEVICES:
+            raise ValueError(
+                f"there are {devices:,} devices and the limit is {MAX_DEVICES:,}; lower count"
+            )
+        return fleet
+
+    @model_validator(mode="after")
+    def _placement_table_is_named(self) -> Self:
+        if self.feeder.placement is None and any(g.placement == "table" for g in self.fleet):
+            raise ValueError(
+                'a fleet has placement = "table" but there is no table; '
+                "name its file in feeder.placement"
+            )
+        return self
