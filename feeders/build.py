@@ -1,0 +1,171 @@
+"""The subprocess of prepare_feeder: reads a request on standard input, writes in its folder."""
+
+import json
+import math
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from feeders import generated
+from feeders.assembly import assemble
+from feeders.catalogue import COORDINATES
+from feeders.circuit import Branch, Circuit, active_elements
+from feeders.compilation import closed_edges, reached_buses, run_commands, solve_model
+from feeders.engine import Engine, new_engine
+from feeders.errors import FeederError, some_of
+from feeders.geometry import draw
+from feeders.network import Network
+from feeders.operating_point import no_load_volts
+from feeders.placement import place_homes
+from feeders.power_flow import PowerFlow
+from feeders.ratings import line_ratings, override, transformer_ratings
+from feeders.rows import choose_rows
+from feeders.script import Script
+from feeders.spec import GENERATED, FeederSpec
+from feeders.storage import MODEL, write_manifest, write_record
+from feeders.stored_model import PROTECTION, stored_model
+from feeders.syntax import Command
+
+_SAME_SOLUTION_PU = 1e-4
+
+
+def build(spec: FeederSpec, master: Path, folder: Path) -> None:
+    engine = new_engine()
+    script = _read_script(engine, spec, master)
+    run_commands(engine, script.commands, Path("trail.txt"))
+    circuit = solve_model(engine, spec.model)
+    parent = reached_buses(circuit)
+    ratings, rating_notes = _ratings(engine, spec, script.commands)
+    ratings = {b.name: ratings[b.name] for b in circuit.branches if _is_rated(b, ratings, parent)}
+    rank = {bus: place for place, bus in enumerate(parent)}
+    homes, owner = place_homes(spec, circuit.customers, rank)
+    network, first_slot = assemble(engine, circuit)
+    unloaded = no_load_volts(network, np.where(network.state_is_tap, 1.0, 0.0))
+    rows = choose_rows(circuit, unloaded, first_slot, homes, spec.voltage_pu, ratings)
+    edges = [edge for edge in closed_edges(circuit) if edge[0] in parent]
+    home_buses = [circuit.customers[index].bus for index in owner]
+    geometry = draw(parent, _coordinates(engine, script.commands), edges, rows.buses, home_buses)
+
+    folder.mkdir()
+    model = stored_model(engine, script.commands, circuit, network)
+    (folder / MODEL).write_text(model, encoding="utf-8")
+    for record in (network, homes, rows.gauges, rows.limits, geometry):
+        write_record(folder, record)
+    own = spec.model in GENERATED
+    manifest = {
+        "home_load": [circuit.customers[index].name.removeprefix("load.") for index in owner],
+        "home_nominal_kw": None if own else homes.nominal_kw.tolist(),
+        "notes": rating_notes + rows.notes + _notes(engine, script, circuit, owner),
+        "input_hashes": {} if own else script.hashes,
+    }
+    write_manifest(folder, manifest)
+    if not own:
+        _check_stored_model(folder, network, spec.model)
+
+
+def _read_script(engine: Engine, spec: FeederSpec, master: Path) -> Script:
+    known = engine.Executive
+    verbs = [known.Command(index + 1).lower() for index in range(known.NumCommands())]
+    options = [known.Option(index + 1).lower() for index in range(known.NumOptions())]
+    script = Script(master, verbs, options)
+    if spec.model in COORDINATES:
+        script.add_coordinates(COORDINATES[spec.model])
+    if script.problems:
+        raise FeederError(script.problems)
+    if spec.source_pu is not None:
+        edit = f"Edit Vsource.source pu={spec.source_pu}"
+        script.commands.append(Command("source_pu", "edit", "vsource.source", edit))
+    return script
+
+
+def _is_rated(branch: Branch, ratings: dict[str, float], fed_buses: dict[str, str]) -> bool:
+    return branch.name in ratings and all(bus in fed_buses for bus in branch.buses)
+
+
+def _ratings(
+    engine: Engine, spec: FeederSpec, commands: list[Command]
+) -> tuple[dict[str, float], list[str]]:
+    amps, kva = line_ratings(engine, commands), transformer_ratings(engine)
+    problems = override(amps, spec.line_amps, "line", "line_amps")
+    problems += override(
+        kva, spec.transformer_ratings_kva, "transformer", "transformer_ratings_kva"
+    )
+    if problems:
+        raise FeederError(problems)
+    ratings = {f"line.{name}": rating for name, rating in amps.items() if rating}
+    unrated = len(amps) - len(ratings)
+    ratings |= {f"transformer.{name}": rating for name, rating in kva.items() if rating}
+    note = (
+        f"{unrated} of {len(amps)} lines are unrated, so neither protected nor scored: "
+        "OpenDSS's default of 400 A is not data. Rate them with line_amps."
+    )
+    return ratings, [note] if unrated else []
+
+
+def _coordinates(engine: Engine, commands: list[Command]) -> dict[str, tuple[float, float]]:
+    known = {}
+    for index, bus in enumerate(engine.Circuit.AllBusNames()):
+        engine.Circuit.SetActiveBusi(index)
+        if engine.Bus.Coorddefined():
+            known[bus.lower()] = (engine.Bus.X(), engine.Bus.Y())
+    for command in commands:
+        if command.verb == "place":
+            with suppress(ValueError):  # a header row
+                x, y = map(float, command.text.split())
+                if math.isfinite(x + y):
+                    known[command.target] = (x, y)
+    return known
+
+
+def _notes(engine: Engine, script: Script, circuit: Circuit, owner: np.ndarray) -> list[str]:
+    names = [customer.name for customer in circuit.customers]
+    with_homes = {names[index] for index in owner}
+    found = {
+        "Left out of the model's script": sorted(script.skipped),
+        "Loads without homes draw their power from the model at every step": [
+            name for name in names if name.startswith("load.") and name not in with_homes
+        ],
+        "Generators, PV and storage keep their snapshot output at every step": [
+            name for name in names if not name.startswith("load.")
+        ],
+        "Protection and switches are held as they are, so that overloads show": [
+            name for kind in PROTECTION for name in active_elements(engine, kind)
+        ],
+        "Autotransformers are unrated and their taps are held": list(
+            active_elements(engine, "autotrans")
+        ),
+    }
+    return [f"{what}: {some_of(which)}." for what, which in found.items() if which]
+
+
+def _check_stored_model(folder: Path, network: Network, model: str) -> None:
+    """Refuse a model whose stored form would not give its own solution."""
+    flow = PowerFlow(folder, hold_controls=True, tolerance=1e-7)
+    solution = flow.solve_ports(network.port_kva)
+    fix = "save the solved circuit from OpenDSS (Save Circuit) and give that master file"
+    if not solution.converged:
+        cause = "its power flow does not converge once its loads draw constant power"
+        raise FeederError([(model, cause, "look for too much load, or a wrong kV or length unit")])
+    one, other = flow.gauges.voltage_nodes.T
+    expected = np.abs(network.volts[one] - network.volts[other]) / flow.gauges.voltage_base
+    if (error := np.abs(solution.values[: len(expected)] - expected).max()) > _SAME_SOLUTION_PU:
+        cause = f"its solution moves by {error:.2g} pu when built without its Solve commands"
+        raise FeederError([(model, cause, fix)])
+
+
+def main() -> None:
+    request = json.load(sys.stdin)
+    spec = FeederSpec(**request["spec"])
+    master = Path(request["master"] or f"{spec.model}.dss").absolute()
+    if spec.model in GENERATED:
+        generated.write_model(spec, master)
+    try:
+        build(spec, master, Path("prepared"))
+    except FeederError as error:
+        Path("problems.json").write_text(json.dumps(error.problems), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

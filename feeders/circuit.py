@@ -1,0 +1,135 @@
+"""Read a solved OpenDSS circuit into plain records."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from feeders.engine import Engine, node_volts
+
+_POWER_CLASSES = ("load", "generator", "pvsystem", "storage")
+_OTHER_INJECTORS = ("vsource", "isource", "vccs", "indmach012", "upfc", "vsconverter", "gicline")
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A line, transformer, capacitor, reactor or source impedance."""
+
+    name: str
+    nodes: np.ndarray  # (terminals, conductors)
+    buses: tuple[str, ...]
+    siemens: np.ndarray
+    open_conductors: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Customer:
+    """A load or generator, port by port."""
+
+    name: str
+    bus: str
+    nodes: np.ndarray  # (ports, 2)
+    kva: np.ndarray
+    rated_volts: float  # across one port
+
+
+@dataclass(frozen=True)
+class Circuit:
+    node_name: np.ndarray  # ground first
+    volts: np.ndarray
+    source_amps: np.ndarray
+    base_volts: dict[str, float]  # line to neutral, by bus
+    branches: list[Branch]
+    customers: list[Customer]  # loads first
+
+
+def read_circuit(engine: Engine) -> Circuit:
+    volts = node_volts(engine).copy()
+    branches = [read_branch(engine) for _ in _each(engine.PDElements)]
+    branches += [read_branch(engine) for _ in active_elements(engine, "vsource")]
+    customers = [
+        _read_customer(engine, volts)
+        for kind in _POWER_CLASSES
+        for _ in active_elements(engine, kind)
+    ]
+    names = np.array(["ground.0", *(name.lower() for name in engine.Circuit.YNodeOrder())])
+    sources = _source_amps(engine, volts)
+    return Circuit(names, volts, sources, _base_volts(engine), branches, customers)
+
+
+def read_branch(engine: Engine) -> Branch:
+    element = engine.CktElement
+    nodes = np.array(element.NodeRef()).reshape(element.NumTerminals(), -1)
+    opened = tuple(
+        (terminal, conductor)
+        for terminal in range(1, len(nodes) + 1)
+        if element.IsOpen(terminal, 0)
+        for conductor in range(1, nodes.shape[1] + 1)
+        if element.IsOpen(terminal, conductor)
+    )
+    siemens = _complex(element.YPrim()).reshape(nodes.size, nodes.size).T
+    buses = tuple(bus.split(".")[0].lower() for bus in element.BusNames())
+    return Branch(element.Name().lower(), nodes, buses, siemens, opened)
+
+
+def active_elements(engine: Engine, kind: str) -> Iterator[str]:
+    """Make each enabled element of a class the active one in turn, and give its name."""
+    engine.Circuit.SetActiveClass(kind)
+    for _ in _each(engine.ActiveClass):
+        if engine.CktElement.Enabled():
+            yield engine.CktElement.Name().lower()
+
+
+def _each(collection: Engine) -> Iterator[None]:
+    more = collection.First()
+    while more:
+        yield
+        more = collection.Next()
+
+
+def _read_customer(engine: Engine, volts: np.ndarray) -> Customer:
+    element = engine.CktElement
+    nodes, phases = np.array(element.NodeRef()), element.NumPhases()
+    delta = engine.Properties.Value("conn").lower() in ("delta", "ll")
+    returns = np.roll(nodes, -1)[:phases] if delta else np.full(phases, nodes[-1])
+    port_volts = volts[nodes[:phases]] - volts[returns]
+    amps = _complex(element.Currents())[:phases]
+    if delta:
+        amps = _delta_amps(amps, port_volts, closed=len(nodes) == phases)
+    rated = 1e3 * float(engine.Properties.Value("kV")) / (1 if delta or phases == 1 else np.sqrt(3))
+    bus = element.BusNames()[0].split(".")[0].lower()
+    pairs = np.column_stack([nodes[:phases], returns])
+    return Customer(element.Name().lower(), bus, pairs, port_volts * amps.conj() / 1e3, rated)
+
+
+def _delta_amps(line_amps: np.ndarray, port_volts: np.ndarray, closed: bool) -> np.ndarray:
+    """Port currents from line currents; what circulates is chosen to share power most evenly."""
+    amps = np.cumsum(line_amps)
+    spread = port_volts - port_volts.mean()
+    if closed and np.isfinite(spread).all() and spread.any():
+        va = port_volts * amps.conj()
+        amps = amps - (np.vdot(spread, va - va.mean()) / np.vdot(spread, spread)).conjugate()
+    return amps
+
+
+def _source_amps(engine: Engine, volts: np.ndarray) -> np.ndarray:
+    amps = np.zeros_like(volts)
+    for kind in _OTHER_INJECTORS:
+        for _ in active_elements(engine, kind):
+            nodes = np.array(engine.CktElement.NodeRef())
+            np.subtract.at(amps, nodes, _complex(engine.CktElement.Currents()))
+            if kind == "vsource":
+                np.add.at(amps, nodes, read_branch(engine).siemens @ volts[nodes])
+    return amps
+
+
+def _base_volts(engine: Engine) -> dict[str, float]:
+    bases = {}
+    for index, bus in enumerate(engine.Circuit.AllBusNames()):
+        engine.Circuit.SetActiveBusi(index)
+        bases[bus.lower()] = 1e3 * engine.Bus.kVBase()
+    return bases
+
+
+def _complex(pairs: list[float]) -> np.ndarray:
+    return np.array(pairs, dtype=float).view(complex)

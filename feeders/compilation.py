@@ -1,0 +1,160 @@
+"""Run a model's commands in OpenDSS, and say why when that gives no sound solution."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from feeders.circuit import Circuit, read_circuit
+from feeders.engine import DSSException, Engine, node_volts
+from feeders.errors import FeederError, Problem, some_of
+from feeders.geometry import walk
+from feeders.syntax import Command
+
+_ITERATIONS = "Set maxiterations=300 maxcontroliter=200"
+_MAX_PROBLEMS = 10
+_CONTROLS_HUNT = 485  # OpenDSS's error number
+
+
+def run_commands(engine: Engine, commands: list[Command], trail: Path) -> None:
+    """Each command's place goes to `trail` first, so that a crash can be traced to it."""
+    problems: list[Problem] = []
+    with trail.open("wb", buffering=0) as log:
+        for command in commands:
+            if command.verb == "place":
+                continue
+            log.write(f"{command.where}\n".encode())
+            try:
+                _run(engine, command)
+            except DSSException as error:
+                problems.append(_rejected(command, error))
+                if len(problems) == _MAX_PROBLEMS or not engine.Basic.NumCircuits():
+                    break
+    if problems:
+        raise FeederError(problems)
+    trail.unlink()
+
+
+def solve_model(engine: Engine, model: str) -> Circuit:
+    """The model's own solution: controls settle as in plain OpenDSS, then the digits are refined."""
+    if not engine.Basic.NumCircuits():
+        fix = "give the master file: the one with New Circuit"
+        raise FeederError([(model, "it defines no circuit", fix)])
+    if engine.Solution.LoadModel() != 1 or _is_positive_sequence(engine):
+        cause = "it asks for a positive-sequence or admittance solution"
+        raise FeederError([(model, cause, "use the full multiphase power-flow model")])
+    failure = _settle(engine)
+    try:
+        circuit = read_circuit(engine)
+    except (DSSException, ValueError) as error:
+        if failure:
+            raise FeederError([(model, *failure)]) from error
+        raise
+    problems = _isolated(circuit, solved=not failure)
+    if failure and not problems:
+        problems.append((model, *failure))
+    if not any(customer.name.startswith("load.") for customer in circuit.customers):
+        problems.append((model, "it has no loads to put homes on", "add or enable its loads"))
+    problems += _missing_bases(circuit, model)
+    if problems:
+        raise FeederError(problems)
+    return circuit
+
+
+def closed_edges(circuit: Circuit) -> list[tuple[str, str]]:
+    """The pairs of buses that a closed branch joins."""
+    return [
+        (branch.buses[0], other)
+        for branch in circuit.branches
+        if not any(
+            sum(terminal == end for terminal, _ in branch.open_conductors) == branch.nodes.shape[1]
+            for end in (1, 2)
+        )
+        for other in branch.buses[1:]
+    ]
+
+
+def reached_buses(circuit: Circuit) -> dict[str, str]:
+    """Buses in depth-first order from the sources, each with the bus before it."""
+    sources = [branch.buses[0] for branch in circuit.branches if branch.name.startswith("vsource.")]
+    if not sources:
+        return {}
+    return walk(sources[0], closed_edges(circuit) + [(sources[0], bus) for bus in sources[1:]])
+
+
+def _run(engine: Engine, command: Command) -> None:
+    if command.verb != "solve":
+        engine.Text.Command(command.text)
+        return
+    engine.Text.Command(_ITERATIONS)
+    with suppress(DSSException):  # only the finished model has to solve
+        engine.Text.Command(command.text)
+
+
+def _settle(engine: Engine) -> tuple[str, str] | None:
+    """Solve; on failure, the cause and its fix."""
+    try:
+        engine.Text.Command(_ITERATIONS)
+        engine.Text.Command("Solve")
+        if engine.Solution.Converged():
+            engine.Text.Command("Set tolerance=1e-9")
+            engine.Solution.SolveNoControl()
+            if not engine.Solution.Converged():  # rounding can keep a stiff model from 1e-9
+                engine.Text.Command("Set tolerance=1e-5")
+                engine.Solution.SolveNoControl()
+    except DSSException as error:
+        if error.args[0] == _CONTROLS_HUNT:
+            cause = "its regulator, capacitor or inverter controls never settle"
+            return cause, "widen their bands, or add Set ControlMode=Off"
+        return f"OpenDSS cannot solve it: {_message(error)}", "correct the element that it names"
+    if engine.Solution.Converged() and np.isfinite(node_volts(engine)).all():
+        return None
+    fix = "look for too much load, a wrong kV or length unit, or a section with no path to ground"
+    return "its power flow does not converge in 300 iterations", fix
+
+
+def _isolated(circuit: Circuit, solved: bool) -> list[Problem]:
+    reached = reached_buses(circuit)
+    wired = np.zeros(len(circuit.volts), dtype=bool)
+    wired[np.concatenate([[0], *(branch.nodes.ravel() for branch in circuit.branches)])] = True
+    cut_off = [
+        customer.name
+        for customer in circuit.customers
+        if customer.bus not in reached
+        or not wired[customer.nodes[:, 0]].all()
+        or (len(customer.nodes) == 1 and not wired[customer.nodes].all())
+        or (solved and _is_dead(circuit, customer.nodes, customer.bus, customer.rated_volts))
+    ]
+    cause = "isolated: no closed path leads from the source to every phase"
+    fix = "check the bus names, phases and open switches, or disable these elements"
+    return [(some_of(cut_off), cause, fix)] if cut_off else []
+
+
+def _is_dead(circuit: Circuit, nodes: np.ndarray, bus: str, rated_volts: float) -> bool:
+    volts = np.abs(circuit.volts[nodes[:, 0]] - circuit.volts[nodes[:, 1]])
+    return bool(volts.min() < 0.05 * min(rated_volts, circuit.base_volts[bus] or rated_volts))
+
+
+def _missing_bases(circuit: Circuit, model: str) -> list[Problem]:
+    served = {customer.bus for customer in circuit.customers} & reached_buses(circuit).keys()
+    lacking = sorted(bus for bus in served if not circuit.base_volts[bus] > 0)
+    fix = "end the master file with Set VoltageBases=[each line-to-line kV] and CalcVoltageBases"
+    return [(model, f"it has no voltage bases at {some_of(lacking)}", fix)] if lacking else []
+
+
+def _is_positive_sequence(engine: Engine) -> bool:
+    engine.Text.Command("Get cktmodel")
+    return engine.Text.Result().lower().startswith("p")
+
+
+def _rejected(command: Command, error: DSSException) -> Problem:
+    crashed = "access violation" in str(error).lower()
+    cause = (
+        f"OpenDSS {'crashed on' if crashed else 'does not compile'} this line: {_message(error)}"
+    )
+    return command.where, cause, f"correct `{command.text[:80]}`"
+
+
+def _message(error: DSSException) -> str:
+    return re.sub(r"\s+", " ", str(error.args[-1])).strip().rstrip(".")[:300]

@@ -1,0 +1,49 @@
+"""A private OpenDSS engine, and the two bulk operations that keep a step fast."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from dss.enums import SetterFlags
+from opendssdirect import DSSException
+from opendssdirect import dss as _shared_engine
+
+__all__ = ["DSSException", "Engine", "LoadBatch", "new_engine", "node_volts"]
+
+Engine = Any  # opendssdirect.py ships no usable types
+
+
+def new_engine() -> Engine:
+    """An engine that shares no circuit, opens no program and leaves the working folder alone."""
+    _shared_engine.Basic.AllowChangeDir(False)
+    engine = _shared_engine.NewContext()
+    engine.Basic.AllowEditor(False)
+    engine.Basic.AllowDOScmd(False)
+    engine.Basic.AllowForms(False)
+    return engine
+
+
+def node_volts(engine: Engine) -> np.ndarray:
+    """A writable view of the engine's voltages, ground first. Stale after the next command."""
+    size = 16 * (engine.Circuit.NumNodes() + 1)
+    return np.frombuffer(engine.dss_ffi.buffer(engine.YMatrix.VVector(), size), dtype=complex)
+
+
+class LoadBatch:
+    """Sets the power of many loads in one call, without rebuilding the admittance matrix."""
+
+    def __init__(self, engine: Engine, names: Sequence[str]) -> None:
+        self._engine, self._ffi, self._lib = engine, engine.dss_ffi, engine.dss_lib
+        pointers = []
+        for name in names:
+            engine.Loads.Name(name)
+            pointers.append(self._lib.Loads_Get_Pointer())
+        self._loads = self._ffi.new("void*[]", pointers)
+
+    def set_power(self, kva: np.ndarray) -> None:
+        for name, values in ((b"kW", kva.real), (b"kvar", kva.imag)):
+            buffer = self._ffi.from_buffer("double[]", np.ascontiguousarray(values))
+            self._lib.Batch_Float64ArrayS(
+                self._loads, len(kva), name, 0, buffer, SetterFlags.AvoidFullRecalc
+            )
+        self._engine.YMatrix.LoadsNeedUpdating(True)

@@ -1,0 +1,32 @@
+"""The limits of a prepared feeder, one row each."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from feeders.storage import read_record
+
+KINDS = ("voltage", "line", "transformer")
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Voltages in pu, then line currents in A a phase, then transformers in kVA.
+
+    Flows are magnitudes, so their `lower` is minus their `upper` and never binds on a solution.
+    """
+
+    kind: np.ndarray
+    element: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    home_voltage_row: np.ndarray
+
+    def excess(self, values: np.ndarray) -> np.ndarray:
+        """How far each row is beyond its limits; 0 within them."""
+        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
+
+
+def read_limits(folder: Path | str) -> Limits:
+    return read_record(folder, Limits)

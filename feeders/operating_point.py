@@ -1,0 +1,88 @@
+"""The network's equations, Y v = i_source - Aᵀ conj(s / A v), and their linearisation.
+
+A is the incidence of ports on nodes, which covers wye and delta loads alike (Bernstein et al.,
+IEEE Trans. Power Systems 33(6), 2018). Conjugation is not complex-linear, so the linear systems
+are real, with each complex entry as a pair of neighbours.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from feeders.network import Network
+
+_SETTLED_PU = 1e-7
+_MAX_ITERATIONS = 40
+
+
+def no_load_volts(network: Network, state: np.ndarray) -> np.ndarray:
+    return np.append(0, factorise(network.admittance(state)).solve(network.source_amps[1:]))
+
+
+def solve_volts(
+    network: Network, state: np.ndarray, kva: np.ndarray, start: np.ndarray
+) -> np.ndarray | None:
+    """AC voltages by Newton's method, refactorising only when it slows; None if it fails."""
+    admittance, ports = network.admittance(state), network.port_incidence
+    size = np.abs(ports @ network.volts)
+    volts, last_move, factors = start.copy(), np.inf, None
+    for _ in range(_MAX_ITERATIONS):
+        try:
+            factors = factors or factorise(jacobian(network, admittance, volts, kva))
+        except RuntimeError:
+            return None
+        drawn = ports.T @ (1e3 * kva / (ports @ volts)).conj()
+        mismatch = (network.source_amps - drawn)[1:] - admittance @ volts[1:]
+        step = np.append(0, factors.solve(mismatch.view(float)).view(complex))
+        volts += step
+        move = np.max(np.abs(ports @ step) / size)
+        # Rounding at near-ideal switches can stall the last digits.
+        if move < _SETTLED_PU or last_move <= move < 100 * _SETTLED_PU:
+            return volts
+        if not move < 1 or move > 2 * last_move > 1e-2:
+            return None
+        factors, last_move = (None if move > 0.4 * last_move else factors), move
+    return None
+
+
+def jacobian(
+    network: Network, admittance: sparse.csr_array, volts: np.ndarray, kva: np.ndarray
+) -> sparse.csr_array:
+    """Y, and the further current that loads of constant power `kva` draw as their voltage sags."""
+    ports = network.port_incidence[:, 1:]
+    slope = -(1e3 * kva / (ports @ volts[1:]) ** 2).conj()
+    return as_real(admittance) + as_real(ports.T @ diagonal(slope) @ ports, of_conjugate=True)
+
+
+def injection(
+    network: Network, volts: np.ndarray, kva_per_kw: sparse.csr_array
+) -> sparse.csr_array:
+    """Current into the nodes per kW at each home, with port voltages held."""
+    ports = network.port_incidence
+    amps = -ports[:, 1:].T @ diagonal(1e3 / (ports @ volts).conj()) @ kva_per_kw.conj()
+    return as_real(amps)[:, ::2]
+
+
+def as_real(matrix: sparse.sparray, of_conjugate: bool = False) -> sparse.csr_array:
+    """The real matrix of z -> M z, or of z -> M conj(z)."""
+    entries = sparse.coo_array(matrix)
+    real, imaginary, sign = entries.data.real, entries.data.imag, -1 if of_conjugate else 1
+    values = np.concatenate([real, -sign * imaginary, imaginary, sign * real])
+    rows = (2 * entries.row + np.array([[0], [0], [1], [1]])).ravel()
+    columns = (2 * entries.col + np.array([[0], [1], [0], [1]])).ravel()
+    return sparse.csr_array((values, (rows, columns)), (2 * matrix.shape[0], 2 * matrix.shape[1]))
+
+
+def diagonal(entries: np.ndarray) -> sparse.csr_array:
+    index = np.arange(len(entries))
+    return sparse.csr_array((entries, (index, index)), (len(entries),) * 2)
+
+
+def factorise(matrix: sparse.sparray) -> SuperLU:
+    # The pattern is symmetric and nearly a tree: this ordering leaves almost no fill.
+    return splu(
+        sparse.csc_array(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.01,
+        options={"SymmetricMode": True},
+    )

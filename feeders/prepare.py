@@ -1,0 +1,91 @@
+"""Turn a feeder's name or master file into a folder that a run can use on any host."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from feeders.catalogue import find_master
+from feeders.errors import FeederError
+from feeders.spec import FeederSpec, spec_problems
+from feeders.storage import MANIFEST, read_manifest
+
+__all__ = ["FeederLayout", "FeederSpec", "prepare_feeder", "read_layout"]
+
+COMPILE_TIMEOUT_S = 900
+
+
+@dataclass(frozen=True)
+class FeederLayout:
+    """The homes of a prepared feeder, numbered depth first from the source."""
+
+    homes: int
+    home_load: tuple[str, ...]
+    home_nominal_kw: np.ndarray | None
+    notes: tuple[str, ...]
+    input_hashes: dict[str, str]
+
+
+def prepare_feeder(spec: FeederSpec, folder: Path | str) -> FeederLayout:
+    """Compile, check and store a feeder. Nothing is written unless all of it is sound."""
+    folder = Path(folder)
+    problems = spec_problems(spec)
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        problems.append((str(folder), "it exists and is not empty", "choose a new folder"))
+    with tempfile.TemporaryDirectory(prefix="gridnudge-") as name:
+        scratch = Path(name)
+        try:
+            master = find_master(spec.model)
+        except FeederError as error:
+            problems += error.problems
+        if problems:
+            raise FeederError(problems)
+        _build_in_subprocess(spec, master, scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in sorted((scratch / "prepared").iterdir(), key=lambda p: p.name == MANIFEST):
+            shutil.copyfile(path, folder / path.name)
+    return read_layout(folder)
+
+
+def read_layout(folder: Path | str) -> FeederLayout:
+    manifest = read_manifest(folder)
+    nominal_kw = manifest["home_nominal_kw"]
+    return FeederLayout(
+        homes=len(manifest["home_load"]),
+        home_load=tuple(manifest["home_load"]),
+        home_nominal_kw=None if nominal_kw is None else np.array(nominal_kw),
+        notes=tuple(manifest["notes"]),
+        input_hashes=manifest["input_hashes"],
+    )
+
+
+def _build_in_subprocess(spec: FeederSpec, master: Path | None, scratch: Path) -> None:
+    """Some models crash OpenDSS, and some make it write files: both stay in the scratch folder."""
+    request = {"spec": asdict(spec), "master": master and str(master)}
+    try:
+        status = subprocess.run(
+            [sys.executable, "-m", "feeders.build"],
+            input=json.dumps(request, default=lambda number: number.item()).encode(),
+            cwd=scratch,
+            capture_output=True,
+            timeout=COMPILE_TIMEOUT_S,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        cause = f"OpenDSS did not finish within {COMPILE_TIMEOUT_S} s"
+    else:
+        if (report := scratch / "problems.json").exists():
+            raise FeederError(json.loads(report.read_text(encoding="utf-8")))
+        if status.returncode == 0:
+            return
+        said = status.stderr.decode(errors="replace").strip().splitlines()
+        cause = f"OpenDSS crashed ({said[-1] if said else f'exit status {status.returncode}'})"
+    trail = scratch / "trail.txt"
+    reached = trail.read_text(encoding="utf-8").splitlines() if trail.exists() else []
+    fix = "check this command and the elements that it uses in OpenDSS itself"
+    raise FeederError([(reached[-1] if reached else spec.model, cause, fix)])

@@ -1,0 +1,206 @@
+"""Flatten a master file and all that it includes into commands that only build a circuit."""
+
+import hashlib
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from feeders.errors import Problem
+from feeders.files import decode, find_file, find_folder
+from feeders.syntax import Command, arguments, code_lines, expand, join_arguments, quote, unquote
+
+SHAPES = ("loadshape", "tshape", "priceshape", "growthshape", "spectrum")
+_EDITS = {"new", "edit", "batchedit", "select", "more", "m", "~", "assign"}
+_BUILDS = {
+    *("clear", "enable", "disable", "open", "close", "calcvoltagebases", "setkvbase", "buildy"),
+    *("allocateloads", "makebuslist", "reprocessbuses", "reconductor", "rephase", "remove"),
+    *("setloadandgenkv", "setbusxy", "reduce", "makeposseq", "interpolate"),
+}
+_OPTIONS = {
+    *("type", "element", "class", "object", "terminal", "bus", "frequency", "basefrequency"),
+    *("defaultbasefrequency", "voltagebases", "tolerance", "loadmult", "genmult", "year"),
+    *("%growth", "allowduplicates", "controlmode", "cktmodel", "earthmodel", "loadmodel"),
+    *("allocationfactors", "cfactors", "numallociterations", "longlinecorrection", "%normal"),
+    *("keeplist", "reduceoption", "keepload", "zmag", "linetypes"),
+}
+_FILE_KEYS = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
+_FILE_ARRAY = re.compile(r"""\s*(file|sngfile|dblfile)\s*=""", re.IGNORECASE)
+_TOUCHES_FILES = re.compile(r"file|csv|sng|dbl|act|debug|usermod|shaftmod|dynadll", re.IGNORECASE)
+_NUMBER_SEPARATOR = re.compile(r"[,\s]+")
+
+
+class Script:
+    """A model's commands in order, with what was skipped, what is wrong and each file's hash.
+
+    `verbs` and `options` are the engine's own lists, whose order settles abbreviations.
+    """
+
+    def __init__(self, master: Path, verbs: Sequence[str], options: Sequence[str]) -> None:
+        self.commands: list[Command] = []
+        self.problems: list[Problem] = []
+        self.skipped: set[str] = set()
+        self.hashes: dict[str, str] = {}
+        self._verbs, self._options = verbs, options
+        self._root = self._folder = master.parent
+        self._open_files: list[Path] = []
+        self._variables: dict[str, str] = {}
+        self._target = self._where = ""
+        self._include(master)
+
+    def add_coordinates(self, name: str, verb: str = "buscoords") -> None:
+        if path := self._find(name):
+            rows = [line for _, line in code_lines(self._read(path))]
+            for row in rows:
+                self._place_bus([value for _, value in arguments(row)], verb == "latlongcoords")
+        else:
+            self.skipped.add(f"{verb} (no file {name})")
+
+    def _place_bus(self, row: list[str], latitude_first: bool) -> None:
+        if len(row) >= 3:
+            x, y = (row[2], row[1]) if latitude_first else (row[1], row[2])
+            self.commands.append(Command(self._where, "place", unquote(row[0]).lower(), f"{x} {y}"))
+
+    def _include(self, path: Path) -> None:
+        self._open_files.append(path)
+        self._folder = path.parent
+        for number, line in code_lines(self._read(path)):
+            self._where = f"{path}:{number}"
+            self._take(self._substitute(line))
+        self._open_files.pop()
+
+    def _take(self, line: str) -> None:
+        line = "~ " + line[1:] if line.startswith("~") else line
+        words = arguments(line)
+        key, word = next(words, ("", ""))
+        verb = "assign" if key else expand(unquote(word), self._verbs)
+        operand = unquote(next(words, ("", ""))[1])
+        if verb in _EDITS:
+            self._edit(verb, key.rpartition(".")[0] if key else operand.lower(), line)
+        elif verb in ("redirect", "compile"):
+            self._redirect(operand, restore_folder=verb == "redirect")
+        elif verb in ("set", "solve"):
+            self._set(list(arguments(line))[1:])
+            if verb == "solve":
+                self._emit(verb, "Solve")
+        elif verb in ("buscoords", "latlongcoords"):
+            self.add_coordinates(operand, verb)
+        elif verb == "cd":
+            self._change_folder(operand)
+        elif verb == "var":
+            self._variables.update((name, value) for name, value in arguments(line) if name)
+        elif verb in _BUILDS or verb not in self._verbs:
+            self._emit(verb, line)  # OpenDSS itself names a command that it does not know
+        else:
+            self.skipped.add(verb)
+
+    def _redirect(self, name: str, restore_folder: bool) -> None:
+        path, folder = self._find(name) or self._find(f"{name}.dss"), self._folder
+        if path is None:
+            self._missing(name)
+        elif path in self._open_files:
+            self.problems.append((self._where, f"{name} includes itself", "remove this line"))
+        else:
+            self._include(path)
+            self._folder = folder if restore_folder else path.parent
+
+    def _set(self, pairs: list[tuple[str, str]]) -> None:
+        for key, value in pairs:
+            option = expand(key, self._options)
+            if option == "datapath":
+                self._change_folder(unquote(value))
+            elif option in _OPTIONS or (option and option not in self._options):
+                self._emit("set", f"Set {option}={self._inline(value)}")
+            elif option == "mode" and not unquote(value).lower().startswith("s"):
+                self.skipped.add(f"set mode={value}")
+
+    def _edit(self, verb: str, target: str, line: str) -> None:
+        if target and verb not in ("more", "m", "~"):
+            # A bare name is of the class last used.
+            self._target = target if "." in target else f"{self._target.split('.')[0]}.{target}"
+        if _TOUCHES_FILES.search(line):
+            pairs = list(arguments(line))
+            safe = [new for key, value in pairs if (new := self._argument(key, value))]
+            line = line if safe == pairs else join_arguments(safe)
+        if line:
+            self.commands.append(Command(self._where, verb, self._target, line))
+
+    def _argument(self, key: str, value: str) -> tuple[str, str] | None:
+        """An argument that reads from the right file and writes to none."""
+        name = key.rpartition(".")[2]
+        kind = self._target.split(".")[0]
+        if len(name) >= 3:
+            name = expand(name, (*_FILE_KEYS, "debugtrace", "action"))
+        if name.startswith(("usermod", "shaftmod", "dynadll")) and unquote(value):
+            cause = f"{self._target} loads a program library ({name})"
+            self.problems.append((self._where, cause, "use one of OpenDSS's own models"))
+        writes = name == "action" and kind in (*SHAPES, "monitor", "energymeter")
+        if name == "debugtrace" or (writes and not unquote(value).lower().startswith("n")):
+            return None
+        if name in _FILE_KEYS and kind == "xycurve":
+            return key[: key.rfind(".") + 1] + "points", self._numbers(name, unquote(value), None)
+        if name in _FILE_KEYS:
+            return key, quote(self._data_file(unquote(value)))
+        if kind in SHAPES and _FILE_ARRAY.match(unquote(value)):
+            (form, file), *rest = arguments(unquote(value))
+            located = (form, quote(self._data_file(unquote(file))))
+            return key, f"[{join_arguments([located, *rest])}]"
+        return key, self._inline(value)
+
+    def _inline(self, value: str) -> str:
+        """An array kept in a file, written out."""
+        if not _FILE_ARRAY.match(unquote(value)):
+            return value
+        (form, name), *rest = arguments(unquote(value))
+        column = next((int(v) for key, v in rest if key.startswith("c") and v.isdigit()), 1)
+        header = any(key.startswith("h") and v.lower()[0] in "yt" for key, v in rest)
+        return self._numbers(form, unquote(name), column, header)
+
+    def _numbers(self, form: str, name: str, column: int | None, header: bool = False) -> str:
+        if not (found := self._data_file(name)):
+            return "[]"
+        if form in ("sngfile", "dblfile"):
+            numbers = np.fromfile(found, "<f4" if form == "sngfile" else "<f8")
+            return f"[{' '.join(map(str, numbers))}]"
+        lines = [line for _, line in code_lines(self._read(Path(found)))][header:]
+        wanted = slice(column - 1, column) if column else slice(2)
+        return f"[{' '.join(x for line in lines for x in _NUMBER_SEPARATOR.split(line)[wanted])}]"
+
+    def _data_file(self, name: str) -> str:
+        if path := self._find(name):
+            self._read(path)
+            return str(path)
+        self._missing(name)
+        return ""
+
+    def _substitute(self, line: str) -> str:
+        if "@" not in line or line.lower().startswith("var"):
+            return line
+        return re.sub(r"@\w+", lambda name: self._variables.get(name[0].lower(), name[0]), line)
+
+    def _change_folder(self, name: str) -> None:
+        self._folder = find_folder(name, self._folder) or self._folder
+
+    def _find(self, name: str) -> Path | None:
+        return find_file(
+            name, self._folder, *(p.parent for p in self._open_files[::-1]), self._root
+        )
+
+    def _read(self, path: Path) -> str:
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            self.problems.append((str(path), f"{error.strerror}", "make the file readable"))
+            return ""
+        name = Path(os.path.relpath(path, self._root)).as_posix()
+        self.hashes[name] = hashlib.sha256(content).hexdigest()
+        return decode(content)
+
+    def _missing(self, name: str) -> None:
+        cause = f"the file {name} is not in {self._folder}, or is there in several letter cases"
+        self.problems.append((self._where, cause, "add the file, or correct its name"))
+
+    def _emit(self, verb: str, text: str) -> None:
+        self.commands.append(Command(self._where, verb, "", text))

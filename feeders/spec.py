@@ -1,0 +1,78 @@
+"""What a user asks of a feeder."""
+
+import math
+from dataclasses import dataclass, field
+
+from feeders.errors import Problem
+
+GENERATED = ("street", "town")
+MAX_HOMES = 1_000_000
+
+
+@dataclass(frozen=True)
+class FeederSpec:
+    """A feeder by name or master file, its homes and its limits. See docs/feeders.md."""
+
+    model: str
+    homes: int | None = None
+    kw_per_home: float = 5.0
+    homes_per_load: dict[str, int] | None = None
+    load_scale: float = 1.0
+    transformer_kva: float | None = None
+    voltage_pu: tuple[float, float] = (0.95, 1.05)
+    line_amps: dict[str, float] = field(default_factory=dict)
+    transformer_ratings_kva: dict[str, float] = field(default_factory=dict)
+    source_pu: float | None = None
+
+
+def spec_problems(spec: FeederSpec) -> list[Problem]:
+    """All that is wrong with a spec before its model is opened."""
+    return _range_problems(spec) + _combination_problems(spec)
+
+
+def _range_problems(spec: FeederSpec) -> list[Problem]:
+    positive = {
+        "kw_per_home": spec.kw_per_home,
+        "load_scale": spec.load_scale,
+        "transformer_kva": spec.transformer_kva,
+        **{f"line_amps.{name}": amps for name, amps in spec.line_amps.items()},
+        **{f"transformer_ratings_kva.{n}": kva for n, kva in spec.transformer_ratings_kva.items()},
+    }
+    problems = [
+        (key, f"{value} is not a positive number", "give a number above 0")
+        for key, value in positive.items()
+        if value is not None and not 0 < value < math.inf
+    ]
+    if spec.homes is not None and not 1 <= spec.homes <= MAX_HOMES:
+        problems.append(("homes", f"{spec.homes} is out of range", f"give 1 to {MAX_HOMES:,}"))
+    if spec.source_pu is not None and not 0.5 <= spec.source_pu <= 1.5:
+        problems.append(("source_pu", f"{spec.source_pu} is not in per unit", "give 0.5 to 1.5"))
+    if not 0 <= spec.voltage_pu[0] < spec.voltage_pu[1] <= 2:
+        cause = f"{list(spec.voltage_pu)} is not a band in per unit"
+        problems.append(("voltage_pu", cause, "give the lower limit first, as in [0.95, 1.05]"))
+    problems += [
+        (f"homes_per_load.{name}", f"{count} is not a number of homes", "give 0, 1, 2, ...")
+        for name, count in (spec.homes_per_load or {}).items()
+        if not 0 <= count <= MAX_HOMES or count != int(count)
+    ]
+    return problems
+
+
+def _combination_problems(spec: FeederSpec) -> list[Problem]:
+    problems = []
+    if spec.model in GENERATED:
+        if spec.homes_per_load is not None:
+            problems.append(("homes_per_load", f"{spec.model} has one home a load", "set homes"))
+        if spec.load_scale != 1:
+            cause = f"{spec.model} has no loads of its own to scale"
+            problems.append(("load_scale", cause, "remove it, and scale the household demand"))
+        return problems
+    if spec.transformer_kva is not None:
+        cause = "only street and town are sized by it"
+        problems.append(("transformer_kva", cause, "rate this model with transformer_ratings_kva"))
+    if spec.homes_per_load is not None and spec.homes is not None:
+        listed = sum(spec.homes_per_load.values())
+        if listed != spec.homes:
+            cause = f"it is {spec.homes}, but homes_per_load lists {listed}"
+            problems.append(("homes", cause, "remove homes"))
+    return problems

@@ -1,0 +1,55 @@
+"""The prepared folder: one OpenDSS script, a manifest, and a file of plain arrays a record."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from feeders.errors import FeederError
+
+FORMAT_VERSION = 1
+MANIFEST = "feeder.json"
+MODEL = "model.dss"
+
+Record = TypeVar("Record")
+
+
+def write_manifest(folder: Path, content: dict[str, Any]) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1)
+    (folder / MANIFEST).write_text(text, encoding="utf-8")
+
+
+def read_manifest(folder: Path | str) -> dict[str, Any]:
+    path = Path(folder) / MANIFEST
+    fix = "prepare the feeder again"
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise FeederError([(str(path), "this is not a prepared feeder", fix)]) from error
+    if (version := manifest.get("format_version")) != FORMAT_VERSION:
+        cause = f"it has format {version}, and this release reads {FORMAT_VERSION}"
+        raise FeederError([(str(path), cause, fix)])
+    return manifest
+
+
+def read_model(folder: Path | str) -> str:
+    read_manifest(folder)
+    return (Path(folder) / MODEL).read_text(encoding="utf-8")
+
+
+def write_record(folder: Path, record: Any) -> None:
+    """Store a dataclass of arrays under the name of its class."""
+    arrays = {field.name: getattr(record, field.name) for field in fields(record)}
+    np.savez(_record_path(folder, type(record)), **arrays)
+
+
+def read_record(folder: Path | str, kind: type[Record]) -> Record:
+    read_manifest(folder)
+    with np.load(_record_path(Path(folder), kind), allow_pickle=False) as arrays:
+        return kind(**arrays)
+
+
+def _record_path(folder: Path, kind: type) -> Path:
+    return folder / f"{kind.__name__.lower()}.npz"

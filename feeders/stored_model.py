@@ -1,0 +1,78 @@
+"""Write the one script that a run solves: the model as solved, with constant-power loads."""
+
+from collections.abc import Iterator
+
+from feeders.assembly import port_loads
+from feeders.circuit import Circuit, active_elements
+from feeders.controls import state_commands
+from feeders.engine import Engine
+from feeders.network import Network
+from feeders.script import SHAPES
+from feeders.syntax import Command, quote
+
+PROTECTION = ("fuse", "recloser", "relay", "swtcontrol")
+_ONLY_WHILE_COMPILING = ("place", "solve", "allocateloads", "interpolate", "setbusxy")
+# Outside vminpu to vmaxpu OpenDSS would turn a load into an impedance, and hide the sag.
+_CONSTANT_POWER = "model=1 vminpu=0 vlowpu=0 vmaxpu=100 status=fixed"
+
+
+def stored_model(
+    engine: Engine, commands: list[Command], circuit: Circuit, network: Network
+) -> str:
+    lines = [
+        *(line for command in commands if (line := _without_time_series(command))),
+        "! Switches, taps and generators as solved; protection held",
+        *_held_equipment(engine, circuit, network),
+        *state_commands(network, network.state),
+        "! Each phase of each load, at the power that it draws in the model's own solution",
+        *_single_phase_loads(circuit),
+        f"BatchEdit Load..* {_CONSTANT_POWER}",
+        "Set year=0 loadmult=1 maxiterations=100 maxcontroliter=100 tolerance=1e-5",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _without_time_series(command: Command) -> str:
+    """Shapes may be customers' meter data, and a snapshot has no use for them."""
+    kind = command.target.split(".")[0]
+    if command.verb in _ONLY_WHILE_COMPILING:
+        return ""
+    if kind in SHAPES:
+        return f"New {quote(command.target)}" if command.verb == "new" else ""
+    return command.text
+
+
+def _held_equipment(engine: Engine, circuit: Circuit, network: Network) -> Iterator[str]:
+    for kind in PROTECTION:
+        yield from (f"Edit {quote(name)} enabled=no" for name in active_elements(engine, kind))
+    for _ in active_elements(engine, "regcontrol"):
+        if (
+            f"transformer.{engine.Properties.Value('transformer').lower()}"
+            not in network.state_element
+        ):
+            yield f"Edit {quote(engine.CktElement.Name())} enabled=no"
+    for name in active_elements(engine, "autotrans"):
+        yield f"Edit {quote(name)} taps={engine.Properties.Value('taps')}"
+    for name in active_elements(engine, "generator"):
+        if any(engine.Properties.Value(shape) for shape in ("yearly", "daily", "duty")):
+            kw, kvar = engine.Properties.Value("kW"), engine.Properties.Value("kvar")
+            yield f"Edit {quote(name)} kW={kw} kvar={kvar}"
+    for branch in circuit.branches:
+        if branch.name not in network.state_element:
+            for terminal, conductor in branch.open_conductors:
+                yield f"Open {quote(branch.name)} {terminal} {conductor}"
+
+
+def _single_phase_loads(circuit: Circuit) -> Iterator[str]:
+    for customer in circuit.customers:
+        ports = zip(port_loads(customer), customer.nodes, customer.kva, strict=True)
+        for number, (name, nodes, kva) in enumerate(ports):
+            if not name:
+                continue
+            wiring = ""
+            if len(customer.kva) > 1:
+                ends = (circuit.node_name[node].rpartition(".")[2] for node in nodes)
+                bus = quote(".".join([customer.bus, *ends]))
+                wiring = f" phases=1 conn=wye bus1={bus} kV={customer.rated_volts / 1e3:.9g}"
+            power = f"kW={kva.real:.12g} kvar={kva.imag:.12g}"
+            yield f"{'New' if number else 'Edit'} {quote(f'Load.{name}')}{wiring} {power}"

@@ -1,0 +1,70 @@
+"""Just enough of OpenDSS's language to tell what a line does."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+_QUOTED = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?"""
+_WORD = r"(?:(?!//)[^\s,=!])+"
+_TOKEN = re.compile(rf"!|//|{_QUOTED}|{_WORD}")
+_ARGUMENT = re.compile(rf"(?:([^\s,=\"'(\[{{]+)\s*=\s*)?({_QUOTED}|{_WORD})")
+
+
+@dataclass(frozen=True)
+class Command:
+    """One line for OpenDSS. `target` is the class.name that it defines or edits, if any."""
+
+    where: str
+    verb: str
+    target: str
+    text: str
+
+
+def code_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines without comments or blanks."""
+    in_block = False
+    for number, raw in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
+        line = raw.replace("\x1a", "").replace("\xa0", " ").strip()
+        if in_block or line.startswith("/*"):
+            in_block = "*/" not in line
+        elif line := _without_comment(line):
+            yield number, line
+
+
+def arguments(line: str) -> Iterator[tuple[str, str]]:
+    """Each (lower-case key, value as written) of a line; the key is empty where there is none."""
+    return (((found[1] or "").lower(), found[2]) for found in _ARGUMENT.finditer(line))
+
+
+def join_arguments(pairs: Sequence[tuple[str, str]]) -> str:
+    return " ".join(f"{key}={value}" if key else value for key, value in pairs)
+
+
+def unquote(value: str) -> str:
+    if not value or value[0] not in "\"'([{":
+        return value
+    return value[1:-1] if value[-1] in "\"')]}" else value[1:]
+
+
+def quote(value: str) -> str:
+    """A name or path as one token, whatever it holds."""
+    if re.fullmatch(r"[\w.\-/]+", value) and "//" not in value:
+        return value
+    left, right = next(pair for pair in ('""', "''", "[]", "{}", "()") if pair[1] not in value)
+    return f"{left}{value}{right}"
+
+
+def expand(word: str, names: Sequence[str]) -> str:
+    """The name that an abbreviation stands for: as in OpenDSS, the first that it begins."""
+    word = word.lower()
+    if not word or word in names:
+        return word
+    return next((name for name in names if name.startswith(word)), word)
+
+
+def _without_comment(line: str) -> str:
+    if "!" in line or "//" in line:
+        for token in _TOKEN.finditer(line):
+            if token[0] in ("!", "//"):
+                return line[: token.start()].rstrip()
+    return line
