@@ -1,0 +1,84 @@
+"""All devices of all kinds, stepped together."""
+
+from typing import Protocol
+
+import numpy as np
+
+from device_fleet.appliance import Appliances
+from device_fleet.ev import Chargers
+from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff, select_rows
+from device_fleet.thermal import HeatPumps
+from device_fleet.v2g import BidirectionalChargers
+
+SESSION_KINDS = {"ev": Chargers, "v2g": BidirectionalChargers, "appliance": Appliances}
+TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
+
+
+class Devices(Protocol):
+    """The devices of one kind."""
+
+    totals: dict[str, Floats]
+
+    @property
+    def plugged(self) -> Mask: ...
+
+    def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats: ...
+
+    def advance(self, step: int, kw: Floats) -> None: ...
+
+    def true_needs(self) -> Table: ...
+
+
+def sessions_of(sessions: Table, devices: Ints) -> Table:
+    """The sessions of some devices, which are given in rising order and numbered anew from 0."""
+    own = select_rows(sessions, np.isin(sessions["device"], devices))
+    return own | {"device": np.searchsorted(devices, own["device"])}
+
+
+def without_smart_control(devices: Table) -> Table:
+    """The same devices, each in the mode that ignores prices."""
+    return devices | {"mode": np.where(devices["kind"] == "hvac", "default", "immediate")}
+
+
+class Fleet:
+    def __init__(self, devices: Table, sessions: Table, weather: Table, step_h: float) -> None:
+        self.count = len(devices["kind"])
+        self.takes_part: Mask = devices["mode"] == "economy"
+        self._kinds: list[tuple[Ints, Devices]] = []
+        for kind in np.unique(devices["kind"]):
+            members = np.flatnonzero(devices["kind"] == kind)
+            own = select_rows(devices, members)
+            group: Devices
+            if kind == "hvac":
+                group = HeatPumps(own, weather, step_h)
+            else:
+                group = SESSION_KINDS[kind](own, sessions_of(sessions, members), step_h)
+            self._kinds.append((members, group))
+
+    def step(
+        self, step: int, tariff: Tariff, command_kw: Floats | None = None
+    ) -> tuple[Floats, Mask]:
+        """Each device's kW and whether it is plugged in. Commands bind `economy` devices alone."""
+        kw, plugged = np.zeros(self.count), np.zeros(self.count, bool)
+        for members, group in self._kinds:
+            own_command_kw = None if command_kw is None else command_kw[members]
+            plugged[members] = group.plugged
+            kw[members] = group.decide(step, tariff.of(members), own_command_kw)
+            group.advance(step, kw[members])
+        return kw, plugged
+
+    def true_needs(self) -> Table:
+        """The private state at the start of the next step. Zero where a column does not apply."""
+        return self._gather([group.true_needs() for _, group in self._kinds])
+
+    def totals(self) -> Table:
+        """What each owner has gone without so far."""
+        nothing = {name: np.zeros(self.count) for name in TOTALS}
+        return nothing | self._gather([group.totals for _, group in self._kinds])
+
+    def _gather(self, tables: list[Table]) -> Table:
+        whole: Table = {}
+        for (members, _), table in zip(self._kinds, tables, strict=True):
+            for name, column in table.items():
+                whole.setdefault(name, np.zeros(self.count, column.dtype))[members] = column
+        return whole

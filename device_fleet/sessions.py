@@ -1,0 +1,92 @@
+"""Devices that arrive with a need for energy and leave at a deadline."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff
+
+ENERGY_TOLERANCE_KWH = 1e-9
+
+
+class SessionDevices(ABC):
+    """The sessions and modes that chargers and appliances share; a subclass adds `economise`."""
+
+    def __init__(self, devices: Table, sessions: Table, step_h: float) -> None:
+        self.devices = devices
+        self.power_kw: Floats = devices["power_kw"]
+        self.efficiency: Floats = devices["efficiency"]
+        self.step_h = step_h
+        self._sessions = sessions
+        self._by_threshold = devices["mode"] == "threshold"
+        self._immediate = devices["mode"] == "immediate"
+        count = len(self.power_kw)
+        self.steps_left: Ints = np.zeros(count, np.int64)
+        self.need_kwh: Floats = np.zeros(count)  # battery side; below 0 once past the target
+        self.started: Mask = np.zeros(count, bool)
+        self.totals = {name: np.zeros(count) for name in ("unmet_energy_kwh", "interruptions")}
+        self._arrive(0)
+
+    @abstractmethod
+    def economise(self, tariff: Tariff) -> Floats:
+        """The kW now on each device's cheapest way to meet its need (eq. 1-3)."""
+
+    @property
+    def plugged(self) -> Mask:
+        return self.steps_left > 0
+
+    @property
+    def step_kwh(self) -> Floats:
+        """What one step at full power delivers."""
+        return self.power_kw * self.efficiency * self.step_h
+
+    @property
+    def need_steps(self) -> Ints:
+        whole = np.ceil((self.need_kwh - ENERGY_TOLERANCE_KWH) / self.step_kwh)
+        return np.maximum(whole, 0).astype(np.int64)
+
+    def charging_kw(self, on: Mask) -> Floats:
+        """Full power where `on`; the last step of a charge draws only what is left."""
+        left_kw = self.need_kwh / (self.efficiency * self.step_h)
+        return np.where(on & (self.need_steps > 0), np.minimum(self.power_kw, left_kw), 0.0)
+
+    def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
+        chosen_kw = self.economise(tariff) if command_kw is None else self.obey(command_kw)
+        cheap_enough = tariff.now_per_mwh <= self.devices["threshold_per_mwh"]
+        simple_kw = self.charging_kw(self._immediate | cheap_enough | self.committed())
+        return np.where(self._immediate | self._by_threshold, simple_kw, chosen_kw)
+
+    def committed(self) -> Mask:
+        """Devices that cannot stop."""
+        return np.zeros(len(self.power_kw), bool)
+
+    def obey(self, command_kw: Floats) -> Floats:
+        """Follow an aggregator as far as the owner's need allows."""
+        urgent = self.need_steps >= self.steps_left
+        return self.charging_kw((command_kw > 0) | urgent | self.committed())
+
+    def advance(self, step: int, kw: Floats) -> None:
+        self.totals["interruptions"] += self.committed() & (kw == 0)
+        stored_kw = np.where(kw > 0, kw * self.efficiency, kw / self.efficiency)
+        self.need_kwh -= stored_kw * self.step_h
+        self.started |= kw > 0
+        leaving = self.steps_left == 1
+        short = leaving & (self.need_kwh > ENERGY_TOLERANCE_KWH)
+        self.totals["unmet_energy_kwh"][short] += self.need_kwh[short]
+        self.need_kwh[leaving], self.started[leaving] = 0.0, False
+        self.steps_left = np.maximum(self.steps_left - 1, 0)
+        self._arrive(step + 1)
+
+    def true_needs(self) -> Table:
+        return {
+            "active": self.plugged & (self.need_steps > 0),
+            "energy_kwh": self.need_kwh,
+            "steps_left": self.steps_left,
+            "forced": self.committed(),
+        }
+
+    def _arrive(self, step: int) -> None:
+        first, stop = np.searchsorted(self._sessions["arrival"], [step, step + 1])
+        arriving = self._sessions["device"][first:stop]
+        self.steps_left[arriving] = self._sessions["departure"][first:stop] - step
+        self.need_kwh[arriving] = self._sessions["energy_kwh"][first:stop]

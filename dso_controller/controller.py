@@ -1,0 +1,48 @@
+"""The DSO's loop: estimate, price, watch the meters, and again."""
+
+from collections import Counter
+
+import numpy as np
+
+from dso_controller.arrays import Floats
+from dso_controller.monitor import Monitor
+from dso_controller.outlook import Adders, Outlook
+from dso_controller.pricing import signals
+from dso_controller.situation import Estimator, Response, Setup, SolverError, Strategy
+
+
+class Controller:
+    def __init__(
+        self, setup: Setup, monitor: Monitor, estimator: Estimator, strategy: Strategy
+    ) -> None:
+        self._setup, self._monitor = setup, monitor
+        self._estimator, self._strategy = estimator, strategy
+        self._sent: tuple[Outlook, Adders] | None = None
+        self.device_kw: Floats = np.zeros(len(setup.devices))
+        self._plugged = np.zeros(len(setup.devices), bool)
+        self.solver_failures: Counter[str] = Counter()
+
+    def adders(self, outlook: Outlook) -> Adders:
+        situation = self._monitor.situation(outlook, self._estimator.estimate(outlook))
+        try:
+            adders = self._strategy.adders(situation)
+        except SolverError as error:
+            self.solver_failures[str(error)] += 1
+            adders = self._hold_all(outlook)
+        self._sent = outlook, adders
+        return adders
+
+    def observe(self, device_kw: Floats, plugged: Floats) -> None:
+        """Take the devices' readings for the step last priced; NaN is one that was lost."""
+        assert self._sent is not None, "readings come after prices"
+        heard = ~np.isnan(device_kw) & ~np.isnan(plugged)
+        self.device_kw = np.where(heard, device_kw, self.device_kw)
+        self._plugged = np.where(heard, plugged > 0, self._plugged)
+        self._estimator.observe(Response(*self._sent, self.device_kw, self._plugged, heard))
+
+    def _hold_all(self, outlook: Outlook) -> Adders:
+        """The safe signal: only devices that cannot wait will draw."""
+        shapes = signals.reach_signal(outlook.price_per_mwh, 1, stores=True)[None]
+        if self._setup.max_adder_per_mwh is not None:
+            shapes = signals.capped(shapes, self._setup.max_adder_per_mwh)
+        return Adders(shapes, np.zeros(self._setup.nodes, np.int64))

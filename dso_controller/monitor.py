@@ -1,0 +1,74 @@
+"""What meters and sensors say about the network, step by step."""
+
+import numpy as np
+
+from dso_controller.arrays import Floats, Mask
+from dso_controller.demand_forecast import DemandForecast
+from dso_controller.headroom import Headroom
+from dso_controller.needs import Needs
+from dso_controller.network import Network
+from dso_controller.outlook import Outlook
+from dso_controller.planning.blocks import Blocks
+from dso_controller.situation import Setup, Situation
+
+
+class Monitor:
+    """Keeps the demand forecast, the network model and the margins up to date."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        homes: int,
+        forecast: DemandForecast,
+        total_kw: float | None,
+        network: Network | None = None,
+        enforced: Mask | None = None,
+        every_step: bool = False,
+    ) -> None:
+        self._home_of_device = setup.devices.home
+        self._forecast, self._network, self._every_step = forecast, network, every_step
+        self._enforced = np.zeros(0, bool) if enforced is None else enforced
+        self.headroom = Headroom(
+            setup.devices, homes, setup.step_h, total_kw, network, self._enforced
+        )
+        self._expected_kw: Floats | None = None
+        self._home_kw: Floats = np.zeros(homes)
+
+    def situation(self, outlook: Outlook, needs: Needs) -> Situation:
+        if self._every_step:
+            blocks = Blocks.every_step(outlook.horizon_steps)
+        else:
+            blocks = Blocks.coarsening(outlook.step, outlook.step_h, outlook.horizon_steps)
+        home_kw = self._forecast.predict(outlook.step, blocks)
+        self._expected_kw = home_kw[:, 0]
+        self.headroom.update(home_kw)
+        return Situation(outlook, needs, blocks, self.headroom)
+
+    def observe(
+        self,
+        step: int,
+        home_kw: Floats,
+        device_kw: Floats,
+        values: Floats | None = None,
+        state: Floats | None = None,
+    ) -> Floats | None:
+        """Learn from a finished step, where NaN is a reading that was lost.
+
+        Returns what the network model made of the step's meter readings before it was shown the
+        measured `values`.
+        """
+        expected_kw, self._expected_kw = self._expected_kw, None
+        stand_in_kw = self._home_kw if expected_kw is None else expected_kw
+        self._home_kw = home_kw = np.where(np.isnan(home_kw), stand_in_kw, home_kw)
+        self._forecast.observe(step, home_kw)
+        if expected_kw is not None:
+            self.headroom.total_margin.observe(np.atleast_1d((home_kw - expected_kw).sum()))
+        if self._network is None or values is None:
+            return None
+        by_home_kw = np.bincount(self._home_of_device, device_kw, len(home_kw)).astype(float)
+        predicted = self._network.predict(home_kw, by_home_kw)
+        if expected_kw is not None and self._enforced.any() and step > 0:
+            foreseen = self._network.predict(expected_kw, by_home_kw)
+            self.headroom.network_margin.observe(values - foreseen)
+        self._network.observe(home_kw, by_home_kw, values, state)
+        return predicted

@@ -1,0 +1,47 @@
+"""What devices need from now on: the DSO's estimates, or an aggregator's true values."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from dso_controller.arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Needs:
+    """One row a device, at the start of a step; 0 where a column does not apply to the kind."""
+
+    active: Mask  # plugged in and not finished; thermal devices always
+    forced: Mask  # draws whatever the price: opted out, out of time, or mid-cycle
+    energy_kwh: Floats  # still to deliver, battery side; below 0 for a v2g past its target
+    steps_left: Ints  # until the deadline
+    spare_kwh: Floats  # v2g: how far the battery may fall
+    space_kwh: Floats  # v2g: how far it may rise
+    indoor_c: Floats
+    min_c: Floats
+    max_c: Floats
+    heating_doubt_k: Floats  # half-width of the error in indoor_c - min_c
+    cooling_doubt_k: Floats  # and in max_c - indoor_c
+    ignores_prices: Mask  # thermal devices that run only when comfort demands it
+
+    @classmethod
+    def of(cls, count: int, **columns: np.ndarray) -> "Needs":
+        """Needs of `count` devices, with zeros in every column that is not given."""
+        types = {"active": bool, "forced": bool, "ignores_prices": bool, "steps_left": np.int64}
+        zeros = {f.name: np.zeros(count, types.get(f.name, float)) for f in fields(cls)}
+        return cls(**(zeros | columns))
+
+    def take(self, rows: Ints | Mask) -> "Needs":
+        return Needs(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def with_rows(self, rows: Ints | Mask, part: "Needs") -> "Needs":
+        merged = {column.name: getattr(self, column.name).copy() for column in fields(self)}
+        for name, column in merged.items():
+            column[rows] = getattr(part, name)
+        return replace(self, **merged)
+
+
+def whole_steps(energy_kwh: Floats, step_kwh: Floats) -> Ints:
+    """The steps at full power that deliver an energy."""
+    steps = np.ceil((energy_kwh - 1e-9) / np.maximum(step_kwh, 1e-12))
+    return np.maximum(steps, 0).astype(np.int64)

@@ -1,0 +1,45 @@
+"""What is public about the steps ahead, and the adders that the DSO lays on top."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dso_controller.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Wholesale price and weather over the horizon; entry 0 is the step about to begin."""
+
+    step: int
+    step_h: float
+    price_per_mwh: Floats
+    outdoor_c: Floats
+    irradiance_w_per_m2: Floats
+
+    @property
+    def horizon_steps(self) -> int:
+        return len(self.price_per_mwh)
+
+
+@dataclass(frozen=True)
+class Adders:
+    """Node i is sent `shapes_per_mwh[shape_of_node[i]]`, so a shared vector is stored once."""
+
+    shapes_per_mwh: Floats  # (shapes, horizon)
+    shape_of_node: Ints
+
+    @classmethod
+    def zero(cls, nodes: int, horizon_steps: int) -> "Adders":
+        return cls(np.zeros((1, horizon_steps)), np.zeros(nodes, np.int64))
+
+    @classmethod
+    def from_vectors(cls, adders_per_mwh: Floats) -> "Adders":
+        """From one vector a node."""
+        shapes, shape_of_node = np.unique(adders_per_mwh, axis=0, return_inverse=True)
+        return cls(shapes, shape_of_node.ravel())
+
+    @property
+    def in_force_per_mwh(self) -> Floats:
+        """Each node's adder now. Only a vector's first entry is ever paid."""
+        return self.shapes_per_mwh[self.shape_of_node, 0]

@@ -1,0 +1,1 @@
+"""From needs to a least-cost schedule within the limits."""

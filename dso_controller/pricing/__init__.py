@@ -1,0 +1,1 @@
+"""From a schedule to the zero-sum adders under which devices choose it."""

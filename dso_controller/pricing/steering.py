@@ -1,0 +1,74 @@
+"""Which signal each node gets: the plan's, or the plain price wherever that is safe."""
+
+import numpy as np
+
+from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.headroom import Constraints
+from dso_controller.nameplates import Nameplates
+from dso_controller.planning.planner import SIGNIFICANT_EFFECT
+from dso_controller.planning.rounding import Choices, fit_to_limits
+from dso_controller.planning.urgency import urgency
+from dso_controller.pricing.responses import HOLD, PLAIN, by_node, nearest_choice, retreats
+from dso_controller.situation import Situation
+
+MOST_ROUNDS = 4
+ARRIVING_SHARE = 0.02  # of the idle devices: room is kept for that many, and one more, to arrive
+
+
+def choose_signals(
+    devices: Nameplates, nodes: int, situation: Situation, planned_kw: Floats, choices: Choices
+) -> Ints:
+    node, headroom = devices.node, situation.headroom
+    node_kw = by_node(node, choices.high_kw, nodes)
+    planned_node_kw = np.bincount(node, planned_kw, nodes)
+    unit_kw = np.bincount(node, devices.peak_kw, nodes) / np.bincount(node, None, nodes).clip(1)
+    choice = nearest_choice(planned_node_kw, node_kw, unit_kw)
+    pressing = np.zeros(nodes)
+    np.maximum.at(pressing, node, urgency(choices.high_kw[:, HOLD:], devices.peak_kw))
+    share = np.abs(planned_node_kw) / (np.abs(node_kw[np.arange(nodes), choice]) + 1e-9)
+    worth = np.clip(share, 0.1, 1) * (0.1 + pressing)
+    retreat = retreats(node_kw)
+    for _ in range(MOST_ROUNDS):
+        choice, _ = fit_to_limits(choice, retreat, worth, choices, headroom.constraints)
+        released = _release(choice, worth, choices, devices, headroom.constraints)
+        low_kw, high_kw = choices.range_kw(released).T
+        if not (headroom.admit(high_kw[:, None]) | _admit_low(situation, low_kw)):
+            break
+    return released
+
+
+def _admit_low(situation: Situation, low_kw: Floats) -> bool:
+    return bool((low_kw < 0).any()) and situation.headroom.admit(low_kw[:, None])
+
+
+def _release(
+    choice: Ints, worth: Floats, choices: Choices, devices: Nameplates, constraints: Constraints
+) -> Ints:
+    """Lift the holds that no limit needs: a device left alone knows best when to run."""
+    nodes = len(choice)
+    held = choice == HOLD
+    stay = np.tile(np.arange(choices.high_kw.shape[1]), (nodes, 1))
+    stay[:, PLAIN] = HOLD
+    released, left_kw = fit_to_limits(
+        np.where(held, PLAIN, choice), stay, worth, choices, constraints
+    )
+    unforeseen_kw = devices.peak_kw - choices.high_kw[:, PLAIN]
+    # A device that draws while held may have missed its signal, so it is held like an idle one.
+    doubtful_kw = np.maximum(unforeseen_kw, choices.high_kw[:, HOLD])
+    at_risk = _would_break(doubtful_kw, left_kw, constraints.effect)
+    return np.where(held & (np.bincount(devices.node, at_risk, nodes) > 0), HOLD, released)
+
+
+def _would_break(surprise_kw: Floats, left_kw: Floats, effect: Floats) -> Mask:
+    """Devices for whose unexpected start some limit has no room."""
+    doubtful = np.flatnonzero(surprise_kw > 0)
+    at_risk = np.zeros(len(surprise_kw), bool)
+    effect, kw = effect[:, doubtful], surprise_kw[doubtful].astype(np.float32)
+    left_kw = left_kw - ARRIVING_SHARE * np.maximum(effect @ kw, 0)
+    tight = left_kw < effect.max(axis=1, initial=0) * kw.max(initial=0)
+    effect = effect[tight]
+    breaks = (effect * kw > left_kw[tight, None].astype(np.float32)) & (
+        effect >= SIGNIFICANT_EFFECT
+    )
+    at_risk[doubtful] = breaks.any(axis=0)
+    return at_risk
