@@ -37,7 +37,7 @@ def run_commands(engine: Engine, commands: list[Command], trail: Path) -> None:
 
 
 def solve_model(engine: Engine, model: str) -> Circuit:
-    """The model's own solution: controls settle as in plain OpenDSS, then the digits are refined."""
+    """The model's own solution: controls settle as in plain OpenDSS, then digits are refined."""
     if not engine.Basic.NumCircuits():
         fix = "give the master file: the one with New Circuit"
         raise FeederError([(model, "it defines no circuit", fix)])

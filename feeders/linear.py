@@ -14,7 +14,9 @@ FORMS = ("no-load", "fixed-point", "tangent")
 DEFAULT_FORM = "tangent"
 
 # A sensitivity is off by about as much as the voltages or taps have moved since it was taken.
-_STALE_PU = 0.03
+_STALE_RMS_PU = 0.02
+_STALE_ANYWHERE_PU = 0.08
+_STALE_TAP_PU = 0.04
 
 
 class LinearNetwork:
@@ -114,10 +116,11 @@ class LinearNetwork:
 
     def _is_stale(self, values: np.ndarray, state: np.ndarray) -> bool:
         taps = np.abs(state - self._linearised_state)[self._network.state_is_tap]
-        if self.form == "no-load":
-            return bool(taps.max(initial=0) > _STALE_PU)
-        voltages = np.abs(values[: self._voltages] - self._linearised_pu)
-        return bool(max(taps.max(initial=0), voltages.max()) > _STALE_PU)
+        if taps.max(initial=0) > _STALE_TAP_PU:
+            return True
+        drift = np.abs(values[: self._voltages] - self._linearised_pu)
+        far = drift.max() > _STALE_ANYWHERE_PU or (drift**2).mean() > _STALE_RMS_PU**2
+        return bool(far) and self.form != "no-load"
 
     def _anchor(self, state: np.ndarray, relinearise: bool) -> bool:
         """Make the model exact at the last step seen (at no load, for that form), if it solves."""

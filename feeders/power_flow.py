@@ -32,7 +32,7 @@ class PowerFlow:
     ) -> None:
         self.network = read_record(folder, Network)
         self.gauges = read_record(folder, Gauges)
-        self._homes = read_record(folder, Homes)
+        self.homes = read_record(folder, Homes)
         self._model = read_model(folder)
         if hold_controls:
             self._model += (
@@ -48,9 +48,10 @@ class PowerFlow:
 
     def solve(self, home_kw: np.ndarray, device_kw: np.ndarray) -> Solution:
         """Household demand at each load's power factor, devices at unity, one value a home."""
-        return self.solve_ports(self._homes.port_kva(home_kw, device_kw))
+        return self.solve_ports(self.homes.port_kva(home_kw, device_kw))
 
     def solve_ports(self, kva: np.ndarray) -> Solution:
+        """The same, from the complex power at each port of the network."""
         if not (np.isfinite(kva).all() and (self._converges(kva) or self._ramp_to(kva))):
             self._restore()
             rows = len(self.gauges.phasors(self.volts, *self._slot_flows()))
@@ -65,6 +66,9 @@ class PowerFlow:
             head_kw=-self.engine.Circuit.TotalPower()[0],
             loss_kw=float(((slot_volts * slot_amps.conj()).real * self._passive).sum()) / 1e3,
         )
+
+    def set_loads(self, kva: np.ndarray) -> None:
+        self._loads.set_power(kva[self._load_ports])
 
     def _slot_flows(self) -> tuple[np.ndarray, np.ndarray]:
         return slot_flows(self.network, self.volts, self._state)
@@ -84,7 +88,7 @@ class PowerFlow:
         self.engine.YMatrix.SolutionInitialized(True)
 
     def _converges(self, kva: np.ndarray) -> bool:
-        self._loads.set_power(kva[self._load_ports])
+        self.set_loads(kva)
         try:
             self.engine.Solution.Solve()
         except DSSException:
@@ -112,6 +116,6 @@ class PowerFlow:
             self._start_engine()  # NaN may have reached the memory of a control
             return
         self.engine.CtrlQueue.ClearQueue()
-        self._loads.set_power(self._kva[self._load_ports])
+        self.set_loads(self._kva)
         self.engine.Text.Commands("\n".join([*state_commands(self.network, self._state), "BuildY"]))
         self._seed_voltages()

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+# A NUL would end the script early; Ctrl-Z and no-break spaces come from old editors and mail.
+_STRAY = str.maketrans({"\0": None, "\x1a": None, "\xa0": " "})
 _QUOTED = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?"""
 _WORD = r"(?:(?!//)[^\s,=!])+"
 _TOKEN = re.compile(rf"!|//|{_QUOTED}|{_WORD}")
@@ -24,7 +26,7 @@ def code_lines(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines without comments or blanks."""
     in_block = False
     for number, raw in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
-        line = raw.replace("\x1a", "").replace("\xa0", " ").strip()
+        line = raw.translate(_STRAY).strip()
         if in_block or line.startswith("/*"):
             in_block = "*/" not in line
         elif line := _without_comment(line):
