@@ -33,6 +33,7 @@ class DataOptions(TableOptions):
 class SeriesOptions(DataOptions):
     time_column: OneOrMore[Text] | None = None  # one column, or a date and a time or hour
     stamps: AnyCase[Literal["start", "end"]] | None = None
+    hour_25: AnyCase[Literal["last", "repeated"]] | None = None
     max_gap: Duration = "1h"
 
     @property

@@ -1,0 +1,50 @@
+"""The table of devices, from the scenario's groups."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridnudge.scenario import Scenario
+from gridnudge.scenario.fleet import FleetGroup, HvacGroup
+from gridnudge.synthetic.draws import Draws
+
+_TYPES = {"kind": str, "home": np.int64, "node": np.int64, "mode": str}
+_NUMBERS = (
+    *("power_kw", "efficiency", "threshold_per_mwh"),
+    *("discharge_kw", "battery_kwh", "min_soc", "target_soc", "max_soc"),
+    *("cooling_kw", "cooling_cop", "conductance_w_per_k", "capacitance_j_per_k", "window_m2"),
+    *("min_c", "max_c", "start_c"),
+)
+
+
+def nodes_of_homes(homes: int, homes_per_node: int) -> NDArray[np.int64]:
+    return np.arange(homes) // homes_per_node
+
+
+def device_table(
+    scenario: Scenario, placed: Sequence[NDArray[np.int64]], node_of_home: NDArray[np.int64]
+) -> pd.DataFrame:
+    groups = [
+        _group_table(group, homes, Draws(scenario.seed, f"fleet.{index}"))
+        for index, (group, homes) in enumerate(zip(scenario.fleet, placed, strict=True))
+    ]
+    devices = pd.concat(groups, ignore_index=True) if groups else pd.DataFrame({"home": []})
+    devices["node"] = node_of_home[devices["home"].to_numpy(dtype=np.int64)]
+    types = _TYPES | dict.fromkeys(_NUMBERS, float)
+    return devices.reindex(columns=list(types)).astype(types)
+
+
+def _group_table(group: FleetGroup, homes: NDArray[np.int64], draws: Draws) -> pd.DataFrame:
+    lists = {name: getattr(group, name, None) for name in _NUMBERS} | {"mode": group.modes}
+    if isinstance(group, HvacGroup):
+        lists |= {"power_kw": group.heating.power_kw, "efficiency": group.heating.cop}
+        lists |= {"cooling_kw": group.cooling.power_kw, "cooling_cop": group.cooling.cop}
+    dealt = {name: np.resize(values, len(homes)) for name, values in lists.items() if values}
+    if group.kind == "v2g":
+        dealt.setdefault("discharge_kw", dealt["power_kw"])
+    if group.kind == "hvac":
+        share = 0.1 + 0.8 * draws.uniform("start", np.arange(len(homes)))
+        dealt.setdefault("start_c", dealt["min_c"] + share * (dealt["max_c"] - dealt["min_c"]))
+    return pd.DataFrame({"kind": group.kind, "home": homes, **dealt})

@@ -1,0 +1,84 @@
+"""Which home each device stands in."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridnudge.readers.findings import Findings, listing, refusal
+from gridnudge.readers.placement import read_placement_table
+from gridnudge.readers.source import Source
+from gridnudge.scenario import Scenario
+from gridnudge.synthetic.draws import Draws
+
+Homes = NDArray[np.int64]
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def read_placement(scenario: Scenario) -> dict[str, int] | None:
+    """The homes at each load, by its lower-case name, if the scenario gives a table of them."""
+    table = placement_table(scenario, Findings())
+    return None if table is None else {load: int(n) for load, n in table["homes"].items()}
+
+
+def placement_table(scenario: Scenario, findings: Findings) -> pd.DataFrame | None:
+    if scenario.feeder.placement is None:
+        return None
+    source = Source("feeder", findings=findings)
+    tables = source.read_each(
+        "placement", [scenario.feeder.placement], lambda path: read_placement_table(path, source)
+    )
+    if len(tables) > 1:
+        raise refusal("feeder.placement", "it names several files", "name one")
+    return tables[0]
+
+
+def place_fleet(
+    scenario: Scenario, homes: int, home_load: Sequence[str], table: pd.DataFrame | None
+) -> list[Homes]:
+    """The homes of each group. A group goes on from where the last of its kind stopped."""
+    placed: Counter[tuple[str, str]] = Counter()
+    groups = []
+    for index, group in enumerate(scenario.fleet):
+        first = placed[group.kind, group.placement]
+        count = homes if group.count is None else group.count
+        if group.placement == "table":
+            order = _from_table(f"fleet.{index}", group.kind, table, home_load)
+            count = len(order) - first if group.count is None else count
+            if first + count > len(order):
+                cause = f"the table has room for {len(order) - first:,} and count is {count:,}"
+                raise refusal(f"fleet.{index}.count", cause, "lower it, or leave it out")
+        elif count and not homes:
+            raise refusal(f"fleet.{index}", "the feeder has no homes", "use a model with loads")
+        elif group.placement == "random":
+            order = np.argsort(Draws(scenario.seed, group.kind).uniform("home", np.arange(homes)))
+        else:
+            order = _spread(homes, first, count)
+        groups.append(order[(first + np.arange(count)) % max(1, len(order))])
+        placed[group.kind, group.placement] += count
+    return groups
+
+
+def _spread(homes: int, first: int, count: int) -> Homes:
+    """Evenly along the feeder, and with no fixed stride, which could pick out a single phase."""
+    order = np.argsort(np.arange(homes) * _GOLDEN_RATIO % 1)
+    taken = (first + np.arange(min(count, homes))) % max(1, homes)
+    if count <= homes or count % max(1, homes) == 0:
+        order[taken] = np.sort(order[taken])
+    return order
+
+
+def _from_table(key: str, kind: str, table: pd.DataFrame | None, home_load: Sequence[str]) -> Homes:
+    if table is None or kind not in table:
+        cause = f'feeder.placement has no column "{kind}"'
+        raise refusal(f"{key}.placement", cause, "add it, with the number of devices at each load")
+    homes_of = pd.Series(range(len(home_load))).groupby([n.lower() for n in home_load]).indices
+    counts = table[kind][table[kind] > 0]
+    if homeless := [load for load in counts.index if load not in homes_of]:
+        cause = f"the table puts devices at loads that have no homes: {listing(homeless)}"
+        raise refusal(f"{key}.placement", cause, "give those loads homes, or move the devices")
+    dealt = [np.resize(homes_of[load], count) for load, count in counts.items()]
+    return np.concatenate([np.empty(0, dtype=np.int64), *dealt])

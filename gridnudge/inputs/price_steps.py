@@ -1,0 +1,67 @@
+"""The run's prices, from files or synthetic."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridnudge.inputs.aligned import Clock, Prices
+from gridnudge.inputs.resampling import describe, on_steps
+from gridnudge.inputs.timeline import Replay, replay, wall_hours
+from gridnudge.readers.findings import Findings, listing, refusal
+from gridnudge.readers.prices import read_prices
+from gridnudge.readers.series import Series, join_series
+from gridnudge.scenario import Scenario
+from gridnudge.scenario.data_files import PriceFiles
+from gridnudge.synthetic.prices import synthetic_prices
+
+
+def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
+    options = scenario.prices
+    always_known = np.full(clock.covered_steps, clock.covered_steps)
+    has_forecast = bool(options.forecast or options.forecast_column)
+    if options.actual is None:
+        if has_forecast:
+            raise refusal("prices.forecast", "there are no actual prices", "set prices.actual")
+        findings.note("prices: synthetic, hourly, in USD/MWh, known ahead")
+        prices = synthetic_prices(scenario.seed, wall_hours(clock, 0, clock.covered_steps))
+        return Prices(prices, prices, always_known, "USD")
+
+    played, faults = replay("prices", options, clock, findings), Findings()
+    currencies: set[str] = set()
+    with faults.collecting():
+        series, actual = _read("actual", options, played, currencies)
+    if has_forecast:
+        with faults.collecting():
+            _, forecast = _read("forecast", options, played, currencies)
+    faults.raise_problems()
+    if len(currencies) > 1:
+        cause = f"the files are in several currencies: {listing(sorted(currencies))}"
+        raise refusal("prices", cause, "convert them to one")
+    currency = next(iter(currencies), "currency")
+    if has_forecast:
+        return Prices(actual, forecast, _period_ends(series, played), currency)
+    findings.note("prices: with no forecast, the actual prices are known ahead")
+    return Prices(actual, actual, always_known, currency)
+
+
+def _read(
+    key: str, options: PriceFiles, played: Replay, currencies: set[str]
+) -> tuple[Series, NDArray[np.float64]]:
+    read = partial(read_prices, source=played.source, options=options, forecast=key == "forecast")
+    parts = played.source.read_each(key, getattr(options, key) or options.actual or (), read)
+    currencies.update(currency for _, currency in parts if currency)
+    series = join_series([part for part, _ in parts], "prices")
+    per_mwh = on_steps(series, played, options.max_gap_s)
+    describe(f"prices.{key}: {Path(series.name).name}", [series], played)
+    return series, per_mwh
+
+
+def _period_ends(series: Series, played: Replay) -> NDArray[np.int64]:
+    """For each step, the first step that does not lie wholly within its price period."""
+    clock = played.clock
+    step = np.arange(clock.covered_steps)
+    row = np.searchsorted(series.start_s, played.origin_s + step * clock.step_s, side="right") - 1
+    ends = ((series.end_s[row] - played.origin_s) // clock.step_s).astype(np.int64)
+    return np.clip(ends, step + 1, clock.covered_steps)

@@ -1,0 +1,109 @@
+"""Deals the chargers in a group's files to its devices."""
+
+from datetime import timedelta
+from functools import partial
+from itertools import count, takewhile
+
+import numpy as np
+import pandas as pd
+
+from gridnudge.inputs.timeline import Replay
+from gridnudge.readers.findings import counted, refusal
+from gridnudge.readers.sessions import read_sessions
+from gridnudge.readers.stamps import DAY_S
+from gridnudge.readers.zones import shown
+from gridnudge.scenario.fleet import SessionGroup
+
+
+def read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
+    """The sessions in the group's files, with chargers numbered by file and then by name."""
+    source = played.source
+    read = partial(read_sessions, source=source, options=group)
+    files = source.read_each("sessions", group.sessions or (), read)
+    one_a_file = all(file["charger"].nunique() == 1 for file in files)
+    for index, file in enumerate(files):
+        nameless = (file["charger"] == "") | one_a_file
+        file["charger"] = file["charger"].mask(nameless, f" {index:09d}")
+    recorded = pd.concat(files, ignore_index=True)
+    recorded["charger"] = pd.factorize(recorded["charger"], sort=True)[0]
+    source.findings.note(
+        f"{source.section}: {counted(len(recorded), 'session')} at "
+        f"{counted(recorded['charger'].nunique(), 'charger')} in {counted(len(files), 'file')}, "
+        f"{recorded['energy_kwh'].sum():,.1f} kWh, {_span(recorded, played)} "
+        f"({group.timezone or source.zone} where the file gives no zone)"
+    )
+    distinct = recorded.drop_duplicates()
+    source.findings.repaired("sessions given twice, dropped", len(recorded) - len(distinct))
+    _check_reach(distinct, played)
+    return distinct.sort_values(["charger", "start_s", "end_s"], ignore_index=True)
+
+
+def deal_chargers(
+    recorded: pd.DataFrame, played: Replay, devices: int, already_dealt: int, history_s: int
+) -> pd.DataFrame:
+    """Stays in seconds from the start. Each further round of the chargers plays another week."""
+    chargers = recorded["charger"].nunique()
+    turn = already_dealt + np.arange(devices)
+    origins_s = _week_origins_s(recorded, played)
+    week = turn // chargers % len(origins_s)
+    _note_dealing(played, chargers, already_dealt + devices, len(origins_s))
+    run_s = played.clock.steps * played.clock.step_s
+    stays = []
+    for index in np.unique(np.r_[0, week]):
+        moved = recorded.assign(
+            start_s=recorded["start_s"] - origins_s[index],
+            end_s=recorded["end_s"] - origins_s[index],
+        )
+        near = moved[(moved["end_s"] >= -history_s) & (moved["start_s"] < run_s)]
+        takers = np.flatnonzero(week == index)
+        stays.append(
+            pd.DataFrame({"device": takers, "charger": turn[takers] % chargers}).merge(near)
+        )
+    return pd.concat(stays).sort_values(["device", "start_s", "end_s"], ignore_index=True)
+
+
+def _span(recorded: pd.DataFrame, played: Replay) -> str:
+    times = (recorded["start_s"].min(), recorded["end_s"].max())
+    return " to ".join(shown(time, played.source.zone) for time in times)
+
+
+def _arrivals_s(played: Replay) -> int:
+    return played.clock.arrival_steps * played.clock.step_s
+
+
+def _check_reach(recorded: pd.DataFrame, played: Replay) -> None:
+    source, start_s = played.source, recorded["start_s"] - played.origin_s
+    if not start_s.between(0, _arrivals_s(played), inclusive="left").any():
+        raise refusal(
+            f"{source.section}.sessions",
+            f"no session begins in the run, which plays from {shown(played.origin_s, source.zone)}; "
+            f"the files run from {_span(recorded, played)}",
+            f"set {source.section}.data_start to the moment in them that plays at the start",
+        )
+    days = max(0, start_s.min()) // DAY_S + max(0, _arrivals_s(played) - start_s.max()) // DAY_S
+    source.findings.repaired("days of the run beyond the session files, with no arrivals", days)
+
+
+def _week_origins_s(recorded: pd.DataFrame, played: Replay) -> list[float]:
+    """The origin, and those whole weeks from it at which the files hold the run; nearest first."""
+    first_s = min(recorded["start_s"].min() - DAY_S / 2, played.origin_s)
+    last_s = max(recorded["start_s"].max() + DAY_S / 2 - _arrivals_s(played), played.origin_s)
+    origin = played.origin.astimezone(played.source.zone)
+    origins_s = [played.origin_s]
+    for direction in (1, -1):
+        moved = ((origin + timedelta(weeks=n)).timestamp() for n in count(direction, direction))
+        origins_s += takewhile(lambda time: first_s <= time <= last_s, moved)
+    return sorted(origins_s, key=lambda time: abs(time - played.origin_s))
+
+
+def _note_dealing(played: Replay, chargers: int, devices: int, weeks: int) -> None:
+    findings, section = played.source.findings, played.source.section
+    if devices < chargers:
+        findings.note(f"{section}: only the first {devices:,} of {chargers:,} chargers are used")
+    elif devices > chargers:
+        findings.note(
+            f"{section}: {devices:,} devices share {counted(chargers, 'charger')}, which are "
+            f"reused shifted by whole weeks; the files allow {counted(weeks - 1, 'shift')}"
+        )
+    copies = max(0, devices - chargers * weeks)
+    findings.repaired("devices that copy another's sessions, for want of data", copies)

@@ -1,0 +1,91 @@
+"""The fleet's sessions and their history, from files or synthetic."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridnudge.inputs.aligned import Clock
+from gridnudge.inputs.recorded_stays import deal_chargers, read_chargers
+from gridnudge.inputs.session_rules import CUT_BY_THE_END, fit_to_steps
+from gridnudge.inputs.timeline import replay
+from gridnudge.readers.findings import Findings, counted
+from gridnudge.readers.stamps import DAY_S
+from gridnudge.readers.zones import offsets_s
+from gridnudge.scenario import Scenario
+from gridnudge.scenario.fleet import ApplianceGroup, SessionGroup
+from gridnudge.synthetic.draws import Draws
+from gridnudge.synthetic.sessions import appliance_sessions, ev_sessions
+
+_COLUMNS = {"device": np.int64, "arrival": np.int64, "departure": np.int64, "energy_kwh": float}
+_DEVICE_DAYS_AT_ONCE = 200_000
+
+
+def load_sessions(
+    scenario: Scenario,
+    clock: Clock,
+    findings: Findings,
+    devices: pd.DataFrame,
+    counts: Sequence[int],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The run's sessions and their history. `counts` holds the size of each group."""
+    history_s = scenario.dso.history_s
+    sessions, history, faults = [], [], Findings()
+    dealt: Counter[object] = Counter()
+    for index, (group, count) in enumerate(zip(scenario.fleet, counts, strict=True)):
+        if not isinstance(group, SessionGroup) or not count:
+            continue
+        section, first = f"fleet.{index}", sum(counts[:index])
+        members = devices.iloc[first : first + count]
+        with faults.collecting():
+            if group.sessions:
+                played = replay(section, group, clock, findings)
+                files = (group.sessions, str(group.where), played.origin_s)
+                recorded = read_chargers(group, played)
+                batches = iter([deal_chargers(recorded, played, count, dealt[files], history_s)])
+                dealt[files] += count
+            else:
+                findings.note(f"{section}: synthetic sessions for {counted(count, 'device')}")
+                draws = Draws(scenario.seed, section)
+                batches = _synthetic_stays(group, members, draws, clock, history_s)
+            for stays in batches:
+                run, past, repairs = fit_to_steps(stays, members, clock, history_s)
+                sessions.append(run.assign(device=run["device"] + first))
+                history.append(past.assign(device=past["device"] + first))
+                for what in repairs if group.sessions else [CUT_BY_THE_END]:
+                    findings.repaired(what, repairs[what])
+    faults.raise_problems()
+    return _by_arrival(sessions), _by_arrival(history)
+
+
+def _synthetic_stays(
+    group: SessionGroup, members: pd.DataFrame, draws: Draws, clock: Clock, history_s: int
+) -> Iterator[pd.DataFrame]:
+    """In batches of devices, to bound the memory."""
+    origin_s = clock.start.timestamp()
+    end_s = origin_s + clock.steps * clock.step_s
+    days = np.arange((origin_s - history_s) // DAY_S - 3, end_s // DAY_S + 3, dtype=np.int64)
+    noon_offsets_s = offsets_s(
+        (np.r_[days, days[-1] + np.arange(1, 9)] + 0.5) * DAY_S, clock.start.tz
+    )[0]
+
+    def elapsed_s(wall_h: pd.Series) -> pd.Series:
+        day = ((wall_h.to_numpy() - 3) // 24).astype(np.int64) - days[0]
+        return wall_h * 3600 - noon_offsets_s.take(day, mode="clip") - origin_s
+
+    size = max(1, _DEVICE_DAYS_AT_ONCE // len(days))
+    for batch in np.split(np.arange(len(members)), range(size, len(members), size)):
+        if isinstance(group, ApplianceGroup):
+            cycle_kwh = np.array(group.cycle_kwh).take(batch, mode="wrap")
+            stored_kw = (members["power_kw"] * members["efficiency"]).to_numpy()[batch]
+            cycle_h = cycle_kwh / stored_kw + 2 * clock.step_h
+            stays = appliance_sessions(draws, batch, days, cycle_kwh, cycle_h)
+        else:
+            stays = ev_sessions(draws, batch, days)
+        yield stays.assign(start_s=elapsed_s(stays["start_h"]), end_s=elapsed_s(stays["end_h"]))
+
+
+def _by_arrival(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    sessions = pd.concat(parts) if parts else pd.DataFrame(columns=list(_COLUMNS))
+    return sessions.astype(_COLUMNS).sort_values("arrival", kind="stable", ignore_index=True)

@@ -1,0 +1,57 @@
+"""The run's clock, and where it falls in a section's files."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone, tzinfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridnudge.inputs.aligned import Clock
+from gridnudge.readers.findings import Findings
+from gridnudge.readers.source import Source
+from gridnudge.scenario.data_files import DataOptions
+from gridnudge.scenario.timing import Time
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A section's files, played so that `origin` in them falls on step 0."""
+
+    source: Source
+    origin: datetime
+    clock: Clock
+
+    @property
+    def origin_s(self) -> float:
+        return self.origin.timestamp()
+
+
+def make_clock(time: Time) -> Clock:
+    return Clock(
+        start=pd.Timestamp(_in_zone(time.start, time.zone)),
+        step_s=time.step_s,
+        steps=time.steps,
+        arrival_steps=time.duration_s // time.step_s,
+        horizon_steps=time.horizon_s // time.step_s,
+    )
+
+
+def replay(section: str, options: DataOptions, clock: Clock, findings: Findings) -> Replay:
+    zone = clock.start.tz
+    if options.data_start is None:
+        return Replay(Source(section, zone, findings), clock.start.to_pydatetime(), clock)
+    origin = _in_zone(options.data_start, zone)
+    # Stamps without a zone are a plain clock, which reads data_start at the origin.
+    plain = timezone(origin.utcoffset() or timedelta(), "plain clock time")
+    return Replay(Source(section, plain, findings), origin, clock)
+
+
+def wall_hours(clock: Clock, first: int, stop: int) -> NDArray[np.float64]:
+    """The local clock's reading in the middle of each step, in hours from 1970."""
+    wall_s = clock.times(first, stop).tz_localize(None).as_unit("s").asi8
+    return (wall_s + clock.step_s / 2) / 3600
+
+
+def _in_zone(moment: datetime, zone: tzinfo) -> datetime:
+    return moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)

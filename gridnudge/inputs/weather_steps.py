@@ -1,0 +1,30 @@
+"""The run's weather, from files or synthetic."""
+
+from functools import partial
+from pathlib import Path
+
+from gridnudge.inputs.aligned import Clock, Weather
+from gridnudge.inputs.resampling import describe, on_steps
+from gridnudge.inputs.timeline import replay, wall_hours
+from gridnudge.readers.findings import Findings
+from gridnudge.readers.series import join_series
+from gridnudge.readers.weather import read_weather
+from gridnudge.scenario import Scenario
+from gridnudge.synthetic.weather import synthetic_weather
+
+
+def load_weather(scenario: Scenario, clock: Clock, findings: Findings) -> Weather:
+    options = scenario.weather
+    if options.file is None:
+        findings.note("weather: synthetic, a mild northern climate")
+        return Weather(*synthetic_weather(scenario.seed, wall_hours(clock, 0, clock.covered_steps)))
+    played = replay("weather", options, clock, findings)
+    run_years = clock.covered_steps * clock.step_s // (365 * 86_400)
+    years = range(played.origin.year - 1, played.origin.year + run_years + 2)
+    read = partial(read_weather, source=played.source, options=options, years=years)
+    quantities = []
+    for parts in zip(*played.source.read_each("file", options.file, read), strict=True):
+        series = join_series(parts, "weather")
+        quantities.append(on_steps(series, played, options.max_gap_s))
+        describe(f"weather: {Path(series.name).name}", [series], played)
+    return Weather(*quantities)

@@ -1,0 +1,164 @@
+"""Household demand: NREL End-Use Load Profiles, and wide or long meter exports."""
+
+import re
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridnudge.readers.any_table import read_table
+from gridnudge.readers.findings import Findings, listing, refusal
+from gridnudge.readers.numbers import holds_numbers, numbers
+from gridnudge.readers.series import Series, build_series
+from gridnudge.readers.source import Source
+from gridnudge.readers.table import Table, words
+from gridnudge.readers.time_axis import TimeAxis, one_row_a_period, read_time_axis
+from gridnudge.readers.units import ElectricUnit, electric_unit, settle_unit
+from gridnudge.scenario.data_files import DemandFiles
+
+_EULP_TOTAL = r"^out electricity total energy consumption( kwh)?$"
+_METER = (
+    r"^(meter|home|house(hold)?|customer|account|building|bldg|site|premises?|service point|lcl"
+    r"|data|mpan|nmi|esi)? ?(id|no|number|name|serial)?$"
+)
+_OTHER_QUANTITY = (
+    r"volt|\bk?v(ar?h?)?\b|current|\bamps?\b|cost|price|temp|quality|flag|status|factor|\bpf\b"
+    r"|^(index|row|year|month|day|hour|minute|weekday|duration|interval)\b"
+)
+_PART_OF_A_HOME = (
+    r"total|\bsum\b|\bnet\b|heat|cool|import|export|solar|\bpv\b|generat|deliver|receiv|phase"
+    r"|\b(min|max|peak|mean|average|grid)\b"
+)
+
+
+def read_demand(path: Path, source: Source, options: DemandFiles) -> Iterator[tuple[str, Series]]:
+    """Each meter's name and demand in kW. The name is "" in a file of one nameless meter."""
+    table = one_row_a_period(read_table(path, source, options))
+    is_eulp = bool(table.matching(r"^out electricity "))
+    axis = read_time_axis(table, options, usual_marks="end" if is_eulp else "")
+    meter_column = _meter_column(table, axis, options)
+    columns = _demand_columns(table, options, {*axis.columns, meter_column or ""})
+    if meter_column or options.subtract:
+        columns = [table.only(columns, "the demand", "column")]
+    if is_eulp:
+        _note_eulp(table, options)
+    faults = Findings()
+    for column in columns:
+        with faults.collecting():
+            values, unit = _net_values(table, column, options)
+            for meter, rows in _meters(table, meter_column, column if columns[1:] else ""):
+                name = f'{path}, meter "{meter}"' if meter else str(path)
+                _check_not_a_register(name, values[rows], unit)
+                of_meter = table.rows(rows) if meter_column else table
+                what = f'"{column}"' if len(columns) == 1 else "a column a meter"
+                what += f" less {listing(options.subtract)}" if options.subtract else ""
+                what += f" in {unit.name}{' an interval' if unit.is_energy else ''}"
+                yield (
+                    meter,
+                    build_series(
+                        of_meter, axis[rows], values[rows], name, what, per_hour=unit.is_energy
+                    ),
+                )
+    faults.raise_problems()
+
+
+def _meter_column(table: Table, axis: TimeAxis, options: DemandFiles) -> str | None:
+    if options.meter_column:
+        return table.named(options.meter_column, "meter_column")
+    rows = len(table.cells)
+    times = len(pd.unique(axis.stamps.wall_s - np.nan_to_num(axis.stamps.offset_s)))
+    if times > 0.9 * rows or rows - times < 2:
+        return None
+    named = [c for c in table.matching(_METER) if 1 < len(table.distinct(c)) <= rows / 2]
+    return max(named, key=lambda column: len(table.distinct(column)), default=None)
+
+
+def _meters(
+    table: Table, meter_column: str | None, name: str
+) -> list[tuple[str, NDArray[np.intp]]]:
+    if meter_column is None:
+        return [(name, np.arange(len(table.cells)))]
+    if (blank := table.is_blank(meter_column)).any():
+        raise table.bad_cells(meter_column, blank, "names no meter", "fill it in")
+    meters = table.text(meter_column)
+    return sorted(meters.groupby(meters.to_numpy()).indices.items())
+
+
+def _demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> list[str]:
+    free = [column for column in table.columns if column not in taken]
+    if options.column:
+        return [column for name in options.column for column in _named(table, free, name)]
+    if total := table.matching(_EULP_TOTAL):
+        return total[:1]
+    subtracted = {table.find(name) for name in options.subtract}
+    is_index = {"column 1", "__index_level_0__"}
+    found = [
+        column
+        for column in free
+        if column not in subtracted | is_index
+        and not re.search(f"{_METER}|{_OTHER_QUANTITY}", words(column))
+        and holds_numbers(table, column)
+    ]
+    found = [column for column in found if electric_unit(column)] or found
+    are_meters = len({electric_unit(column) for column in found}) == 1 and not any(
+        re.search(_PART_OF_A_HOME, words(column)) for column in found
+    )
+    return found if are_meters else [table.only(found, "the demand", "column")]
+
+
+def _named(table: Table, free: list[str], name: str) -> list[str]:
+    matches = [
+        column for column in free if "*" in name and fnmatchcase(column.lower(), name.lower())
+    ]
+    return matches or [table.named(name, "column")]
+
+
+def _net_values(
+    table: Table, column: str, options: DemandFiles
+) -> tuple[NDArray[np.float64], ElectricUnit]:
+    """The column less those to subtract, in kW or kWh."""
+    values, unit = _in_kilo(table, column, options.unit)
+    for name in options.subtract:
+        part, part_unit = _in_kilo(table, table.named(name, "subtract"), options.unit)
+        if part_unit.is_energy != unit.is_energy:
+            cause = f'"{name}" is in {part_unit.name} and "{column}" in {unit.name}'
+            raise refusal(table.path, cause, "subtract power from power, or energy from energy")
+        values = values - part
+    for homes in table.matching("^units represented$"):
+        table.note(f'an aggregate of many homes: divided by "{homes}"')
+        values = values / np.maximum(numbers(table, homes), 1)
+    return values, unit
+
+
+def _in_kilo(
+    table: Table, column: str, given: str | None
+) -> tuple[NDArray[np.float64], ElectricUnit]:
+    usual = "kWh" if re.match(r"out electricity .*energy consumption$", words(column)) else None
+    examples = '"kW" or "W" for power, "kWh" or "Wh" for the energy of an interval'
+    values = numbers(table, column)
+    unit = settle_unit(table, column, electric_unit, given, examples, usual=usual)
+    if (bad := np.isin(values, (-999, -9999, -99999)) | (abs(values) * unit.to_kilo > 1e9)).any():
+        raise table.bad_cells(column, bad, "is not a reading", "empty the cell if it is missing")
+    return values * unit.to_kilo, unit
+
+
+def _check_not_a_register(name: str, values: NDArray[np.float64], unit: ElectricUnit) -> None:
+    rises = np.diff(values[~np.isnan(values)])
+    only_rises = len(rises) >= 23 and (rises >= 0).all() and (rises > 0).mean() > 0.5
+    if unit.is_energy and only_rises and np.nanmax(values) > 50:
+        cause = "the energy only ever rises, as a meter's running total does"
+        raise refusal(name, cause, "export the energy of each interval")
+
+
+def _note_eulp(table: Table, options: DemandFiles) -> None:
+    section, note = table.source.section, table.source.findings.note
+    if not options.subtract:
+        note(f"{section}: heating and cooling are included; {section}.subtract takes them out")
+    if not options.timezone:
+        note(
+            f"{section}: NREL stamps End-Use Load Profiles in Eastern Standard Time; "
+            f'for homes in another zone, set {section}.timezone = "-05:00"'
+        )

@@ -1,0 +1,132 @@
+"""Wholesale prices: CAISO OASIS, ENTSO-E, gridstatus, or any table of times and prices."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from gridnudge.readers.any_table import read_table, rows_where
+from gridnudge.readers.findings import Findings, listing, refusal
+from gridnudge.readers.numbers import check_range, holds_numbers, numbers
+from gridnudge.readers.series import Series, build_series
+from gridnudge.readers.source import Source
+from gridnudge.readers.table import Table, words
+from gridnudge.readers.time_axis import TimeAxis, one_row_a_period, read_time_axis
+from gridnudge.readers.units import PriceUnit, currency_in, price_unit, settle_unit
+from gridnudge.scenario.data_files import PriceFiles
+
+_PRICE_NAMES = (  # the first that finds any column decides
+    r"^(lmp|spp|lbmp|rrp|prc)( \w+ mwh\w*)?$|^total lmp",
+    r"price|preis|prix|\b(lmp|lbmp|spp)\b",
+    r"\b[km]wh\b",
+    r"^value\b",
+)
+_NOT_A_PRICE = r"\b(id|type|name|area|zone|volume|load|demand|currency|unit)\b"
+_SERIES_LABELS = (
+    r"^(node|location|(settlement point|pnode|zone)( name)?|(bidding |price )?(zone|area)|name"
+    r"|region ?(id)?|hub|market( run id)?|sequence|map code)$"
+)
+
+
+def read_prices(
+    path: Path, source: Source, options: PriceFiles, *, forecast: bool = False
+) -> tuple[Series, str]:
+    """Prices per MWh, and their currency ("" if nothing names it)."""
+    table = one_row_a_period(_selected_rows(path, source, options, forecast))
+    faults = Findings()
+    with faults.collecting():
+        _check_one_series(table)
+    with faults.collecting():
+        axis = read_time_axis(table, options)
+    with faults.collecting():
+        column = _price_column(table, options, forecast)
+        with faults.collecting():
+            values = numbers(table, column)
+        unit = _unit(table, column, options.unit)
+    faults.raise_problems()
+    _check_times_differ(table, axis, column)
+    per_mwh = values * unit.to_per_mwh
+    check_range(table, column, per_mwh, -100_000, 999_000, "per MWh")
+    scale = "" if unit.to_per_mwh == 1 else f" times {unit.to_per_mwh:g}"
+    described = f'"{column}"{scale} in {unit.currency or "currency"}/MWh'
+    return build_series(table, axis, per_mwh, str(path), described), unit.currency
+
+
+def _selected_rows(path: Path, source: Source, options: PriceFiles, forecast: bool) -> Table:
+    table = read_table(path, source, options.model_copy(update={"where": {}}))
+    for name, wanted in options.where.items():
+        if table.find(name) or not forecast:  # a forecast often holds the one series alone
+            table = rows_where(table, table.named(name, "where"), wanted)
+    component = table.find("LMP_TYPE")
+    if component and len(table.distinct(component)) > 1:
+        return rows_where(table, component, "LMP")
+    return table
+
+
+def _is_oasis(table: Table) -> bool:
+    return bool(table.matching(r"^(lmp type|xml data item|market run id)$"))
+
+
+def _price_column(table: Table, options: PriceFiles, forecast: bool) -> str:
+    if forecast and options.forecast_column:
+        return table.named(options.forecast_column, "forecast_column")
+    if options.column and (table.find(options.column) or not forecast):
+        return table.named(options.column, "column")
+    key = "forecast_column" if forecast else "column"
+    patterns = (r"^(mw|prc|value)$", *_PRICE_NAMES) if _is_oasis(table) else _PRICE_NAMES
+    for pattern in patterns:
+        named = [c for c in table.matching(pattern) if not re.search(_NOT_A_PRICE, words(c))]
+        if found := [column for column in named if holds_numbers(table, column)] or named:
+            return table.only(found, "the price", key)
+    when = r"time|date|hour|^(hh|he|hr|index|day|month|year)$"
+    others = [c for c in table.columns if not re.search(when, words(c))]
+    return table.only([c for c in others if holds_numbers(table, c)], "the price", key)
+
+
+def _unit(table: Table, column: str, given: str | None) -> PriceUnit:
+    usual = None
+    is_gridstatus = table.matching("^interval start") and words(column) in ("lmp", "spp")
+    if _is_oasis(table) or is_gridstatus:
+        usual = "USD/MWh"
+    elif table.matching(r"^(mtu|bzn)\b"):  # ENTSO-E
+        usual = "per MWh"
+    examples = '"USD/MWh", "EUR/MWh", "USD/kWh" or "ct/kWh", for example'
+    unit = settle_unit(table, column, price_unit, given, examples, usual=usual, agree=_agree)
+    named = {name.upper() for c in table.matching("^currency$") for name in table.distinct(c)}
+    if len(named) > 1:
+        cause = f"the prices are in several currencies: {listing(sorted(named))}"
+        raise refusal(table.path, cause, f"pick one with {table.key('where')}")
+    currency = currency_in(given or "") or "".join(named) or unit.currency or currency_in(column)
+    return PriceUnit(unit.to_per_mwh, currency)
+
+
+def _agree(in_file: PriceUnit, given: PriceUnit) -> bool:
+    either_open = not given.currency or in_file.currency in ("", "USD")  # "$" is many currencies
+    same_currency = either_open or in_file.currency == given.currency
+    return in_file.to_per_mwh == given.to_per_mwh and same_currency
+
+
+def _check_one_series(table: Table) -> None:
+    for column in table.matching(_SERIES_LABELS):
+        _refuse_several(table, column)
+
+
+def _check_times_differ(table: Table, axis: TimeAxis, price_column: str) -> None:
+    """Where most times come again, some column must tell several series apart."""
+    times = np.unique(axis.stamps.wall_s - np.nan_to_num(axis.stamps.offset_s))
+    if len(times) < 0.75 * len(table.cells):
+        for column in table.columns:
+            is_label = len(table.distinct(column)) <= 2 * len(table.cells) / len(times)
+            if is_label and column not in (*axis.columns, price_column):
+                _refuse_several(table, column)
+
+
+def _refuse_several(table: Table, column: str) -> None:
+    labels = table.distinct(column)
+    if len(labels) > 1:
+        name = column if column.isidentifier() else f'"{column}"'
+        raise refusal(
+            table.path,
+            f'it holds {len(labels):,} series, with {listing(labels)} under "{column}"',
+            f'pick one: {table.key("where")} = {{ {name} = "{labels[0]}" }}',
+        )

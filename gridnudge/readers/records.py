@@ -1,0 +1,81 @@
+"""Cells from files that name their own fields: Parquet and JSON."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from gridnudge.readers.findings import refusal
+from gridnudge.readers.source import Source
+from gridnudge.readers.table import TEXT, Table
+from gridnudge.scenario.size_limits import MAX_PARQUET_CELLS
+
+
+def read_parquet(path: Path, source: Source, content: bytes) -> Table:
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        if file.metadata.num_rows * file.metadata.num_columns > MAX_PARQUET_CELLS:
+            cause = f"it holds more than the limit of {MAX_PARQUET_CELLS:,} cells"
+            raise refusal(path, cause, "cut it to the dates of the run, or split it")
+        stored = file.read()
+        columns = {
+            name.strip(): _column(column)
+            for name, column in zip(stored.column_names, stored.columns, strict=True)
+            if not pa.types.is_nested(column.type)
+        }
+    except (pa.ArrowException, OSError) as error:
+        raise refusal(path, f"the Parquet file is damaged ({error})", "save it again") from None
+    cells = pd.DataFrame(columns)
+    return Table(path, source, cells.set_axis(cells.index + 1), row_word="row")
+
+
+def read_json(path: Path, source: Source, text: str) -> Table:
+    """A list of records: bare, one on each line, or under a key as ACN-Data gives it."""
+    records = [record for document in _documents(path, text) for record in _records(document)]
+    rows = [{key.strip(): _text(value) for key, value in record.items()} for record in records]
+    cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=TEXT).fillna("")
+    return Table(path, source, cells, row_word="record")
+
+
+def _column(column: pa.ChunkedArray) -> pd.Series:
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_timestamp)
+    if any(is_kind(column.type) for is_kind in kinds):
+        return column.to_pandas()
+    return pd.Series(column.cast(pa.string()), dtype=TEXT).fillna("").str.strip()
+
+
+def _documents(path: Path, text: str) -> list[Any]:
+    documents, decoder, position = [], json.JSONDecoder(), 0
+    try:
+        while position < len(text):
+            if text[position].isspace():
+                position += 1
+            else:
+                document, position = decoder.raw_decode(text, position)
+                documents.append(document)
+    except (ValueError, RecursionError) as error:
+        raise refusal(
+            f"{path}, line {getattr(error, 'lineno', 1)}",
+            f"this is not JSON ({getattr(error, 'msg', error)})",
+            "mend that line, or download the file again if it was cut short",
+        ) from None
+    return documents
+
+
+def _records(document: Any) -> list[dict[str, Any]]:
+    if isinstance(document, list):
+        return [record for item in document for record in _records(item)]
+    if not isinstance(document, dict):
+        return []
+    for key, value in document.items():
+        if key.strip("_ ").lower() in ("items", "data", "sessions", "records", "results"):
+            return _records(value) if isinstance(value, list) else [document]
+    return [document]
+
+
+def _text(value: object) -> str:
+    return "" if value is None or isinstance(value, list | dict) else str(value).strip()

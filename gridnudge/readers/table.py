@@ -1,0 +1,136 @@
+"""A table, whatever file it came from."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridnudge.errors import InputError, Problem
+from gridnudge.readers.findings import listing, refusal
+from gridnudge.readers.source import Source
+from gridnudge.scenario.values import nearest
+
+TEXT = pd.StringDtype("pyarrow")
+MISSING = ("", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "nat", "null", "none", "\u2013")
+
+
+@cache
+def words(name: str) -> str:
+    """A column's name as lower-case words: "stationID" and "STATION_ID" give "station id"."""
+    name = re.sub(r"(?i)([kmg]wh?)", _spaced_unit, _normal(name))
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", name.lower()))
+
+
+def _normal(name: str) -> str:
+    return unicodedata.normalize("NFKC", name)
+
+
+def _spaced_unit(unit: re.Match[str]) -> str:
+    """Part "kWhDelivered" and "totalKwh", but leave "parkway" whole."""
+    following = unit.string[unit.end() : unit.end() + 1]
+    is_unit = unit[0].lower().endswith("h") or not following.isalpha()
+    return f" {unit[0].lower()} " if is_unit else unit[0]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells under their column names, indexed by their line in the file.
+
+    Cells are trimmed text, except where the file gives a column a type.
+    """
+
+    path: Path
+    source: Source
+    cells: pd.DataFrame
+    above: tuple[tuple[str, ...], ...] = ()  # the rows above the header
+    row_word: str = "line"
+    separator: str = ""
+    decimal: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def key(self, name: str) -> str:
+        return f"{self.source.section}.{name}"
+
+    def note(self, text: str) -> None:
+        self.source.findings.note(f"{self.source.section}: {self.path.name}: {text}")
+
+    def rows(self, keep: NDArray[Any]) -> Self:
+        return replace(self, cells=self.cells.iloc[keep])
+
+    def text(self, column: str) -> pd.Series:
+        return self.cells[column].astype(TEXT).fillna("")
+
+    def is_blank(self, column: str) -> NDArray[np.bool_]:
+        return self.text(column).str.lower().isin(MISSING).to_numpy(dtype=bool)
+
+    def distinct(self, column: str) -> list[str]:
+        return sorted(value for value in self.text(column).unique() if value.lower() not in MISSING)
+
+    def sample(self, column: str) -> list[str]:
+        """Some filled cells, from all along the column."""
+        stride = max(1, len(self.cells) // 40)
+        for cells in (self.cells[column].iloc[::stride], self.cells[column]):
+            texts = cells.dropna().astype(TEXT)
+            filled = texts[~texts.str.lower().isin(MISSING)]
+            if len(filled):
+                return list(filled.iloc[:80])
+        return []
+
+    def matching(self, pattern: str) -> list[str]:
+        """The columns in whose `words` the pattern is found."""
+        return [column for column in self.columns if re.search(pattern, words(column))]
+
+    def find(self, name: str) -> str | None:
+        """The column of this name, in any letter case and with or without its unit."""
+        for spell in (str, words, _without_unit):
+            found = [column for column in self.columns if spell(column) == spell(name)]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def named(self, name: str, key: str) -> str:
+        """The column that the scenario names under `key`."""
+        if column := self.find(name):
+            return column
+        match = nearest(name, self.columns)
+        hint = f'did you mean "{match}"? ' if match else ""
+        cause = f'there is no column "{name}", which {self.key(key)} names'
+        raise refusal(self.path, cause, f"{hint}The columns are {listing(self.columns, 30)}")
+
+    def only(self, candidates: list[str], what: str, key: str) -> str:
+        """The one candidate, or an error that asks for `key`."""
+        if len(candidates) == 1:
+            return candidates[0]
+        cause = f"no column was found for {what}; the columns are {listing(self.columns, 30)}"
+        if candidates:
+            cause = f"several columns could be {what}: {listing(candidates)}"
+        raise refusal(self.path, cause, f"name the column in {self.key(key)}")
+
+    def place(self, position: int) -> str:
+        return f"{self.path}, {self.row_word} {self.cells.index[position]}"
+
+    def bad_cells(self, column: str, bad: NDArray[np.bool_], cause: str, fix: str) -> InputError:
+        """An error for the first few cells marked `bad`. `cause` follows the cell's text."""
+        positions = np.flatnonzero(bad)
+        shown = positions if len(positions) <= 5 else positions[:1]
+        more = f" (and {len(positions) - 1:,} more like it)" if len(positions) > 5 else ""
+        cells = self.text(column)
+        return InputError(
+            Problem(f'{self.place(p)}, "{column}"', f'"{cells.iloc[p][:60]}" {cause}{more}', fix)
+            for p in shown
+        )
+
+
+def _without_unit(name: str) -> str:
+    """Only a name in brackets that ends the header is dropped."""
+    return words(re.sub(r"\s*[(\[][^(\[]*[)\]]\s*$", "", _normal(name)))

@@ -1,0 +1,155 @@
+"""Weather: NSRDB and EPW through pvlib, or any table of times, temperature and irradiance."""
+
+import io
+import re
+from dataclasses import dataclass, replace
+from datetime import timedelta, timezone
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridnudge.readers.any_table import read_table, text_of
+from gridnudge.readers.encoding import decode
+from gridnudge.readers.findings import Findings, refusal
+from gridnudge.readers.numbers import check_range, holds_numbers, numbers
+from gridnudge.readers.series import Series, build_series
+from gridnudge.readers.source import Source
+from gridnudge.readers.stamps import DAY_S, Stamps, calendar_days
+from gridnudge.readers.table import Table
+from gridnudge.readers.time_axis import TimeAxis, one_row_a_period, read_time_axis
+from gridnudge.readers.units import settle_unit, temperature_unit
+from gridnudge.scenario.data_files import WeatherFiles
+from gridnudge.scenario.values import zone
+
+_TEMPERATURE = r"^((air|outdoor|outside|ambient) ?)?(temp|dry ?bulb)|^outdoor [cf]$"
+_IRRADIANCE = r"^(ghi|global horizontal|(solar |shortwave )?(irradiance|radiation))"
+_TO_CELSIUS = {"C": (0.0, 1.0), "F": (32.0, 5 / 9), "K": (273.15, 1.0)}
+_EPW_MISSING = {"temp_air": 99.9, "ghi": 9999}
+
+
+@dataclass(frozen=True)
+class _Reading:
+    table: Table
+    axis: TimeAxis
+    usual_unit: str | None = "C"
+
+
+def read_weather(
+    path: Path, source: Source, options: WeatherFiles, years: range
+) -> tuple[Series, Series]:
+    """Temperature in °C and global irradiance in W/m². A typical year repeats over `years`."""
+    reading = _through_pvlib(path, source, options) or _from_table(path, source, options)
+    reading = _repeat_typical_year(reading, years)
+    table, faults = reading.table, Findings()
+    with faults.collecting():
+        column = _column(table, options.temperature_column, _TEMPERATURE, "temperature")
+        examples = '"C", "F" or "K"'
+        unit = settle_unit(
+            table, column, temperature_unit, options.unit, examples, usual=reading.usual_unit
+        )
+        zero, degree = _TO_CELSIUS[unit]
+        celsius = (numbers(table, column) - zero) * degree
+        check_range(table, column, celsius, -70, 60, "°C")
+        outdoor = build_series(table, reading.axis, celsius, str(path), f'"{column}" in °{unit}')
+    with faults.collecting():
+        column = _column(table, options.irradiance_column, _IRRADIANCE, "irradiance")
+        if re.search(r"(?i)(kwh?|j) ?/ ?c?m", column):
+            raise refusal(path, f'"{column}" is not in W/m²', "convert it")
+        watts = numbers(table, column)
+        check_range(table, column, watts, -50, 2000, "W/m²")
+        sun = build_series(table, reading.axis, watts.clip(0), str(path), f'"{column}" in W/m²')
+    faults.raise_problems()
+    return outdoor, sun
+
+
+def _column(table: Table, given: str | None, pattern: str, what: str) -> str:
+    if given:
+        return table.named(given, f"{what}_column")
+    found = [column for column in table.matching(pattern) if holds_numbers(table, column)]
+    return table.only(found, f"the {what}", f"{what}_column")
+
+
+def _through_pvlib(path: Path, source: Source, options: WeatherFiles) -> _Reading | None:
+    content = source.content(path)
+    head = decode(content[:400]).lstrip().lower()
+    is_epw = (
+        bool(re.match(r'"?location"? ?[,;\t]', head))
+        and b"DATA PERIODS" in content.replace(b"\0", b"").upper()
+    )
+    if not is_epw and (not head.startswith("source,location id") or options.temperature_column):
+        return None
+    from pvlib import iotools
+
+    text = text_of(path, content)
+    try:
+        if is_epw:
+            frame, _ = iotools.read_epw(io.StringIO(_plain_epw(text)))
+            frame = frame[list(_EPW_MISSING)].astype(float)
+            frame = frame.mask(frame >= pd.Series(_EPW_MISSING))
+        else:
+            frame = iotools.read_nsrdb_psm4(io.StringIO(text))[0][list(_EPW_MISSING)]
+    except (ValueError, KeyError, IndexError, TypeError, OverflowError) as error:
+        if not is_epw:
+            return None  # saved again since: the table reader takes it, or names the line
+        cause = f"it is not a sound EPW file ({str(error).splitlines()[0][:120]})"
+        raise refusal(path, cause, "download it again") from None
+    if frame.empty:
+        raise refusal(path, "it holds no rows of data", "download it again")
+    wall_s = frame.index.tz_localize(None).as_unit("s").asi8.astype(float)
+    clock = zone(options.timezone) if options.timezone else timezone(frame.index[0].utcoffset())
+    stamps = Stamps(wall_s, np.full(len(frame), np.nan))
+    first_line = 9 if is_epw else 4
+    cells = frame.assign(time=wall_s).set_axis(np.arange(len(frame)) + first_line)
+    marks = "start" if is_epw else options.stamps or "middle"
+    return _Reading(Table(path, source, cells), TimeAxis(stamps, None, marks, clock, ("time",)))
+
+
+def _plain_epw(text: str) -> str:
+    """An EPW file as it was before a spreadsheet saved it."""
+    lines = [line for line in text.replace('"', "").split("\n") if line.strip(",;\t ")]
+    separator = max(",;\t", key=lines[0].count)
+    if separator != ",":
+        lines = [line.replace(",", ".").replace(separator, ",") for line in lines]
+    rows = [",".join(cell.strip() for cell in line.split(",")[:35]) for line in lines]
+    return "\n".join(rows)
+
+
+def _from_table(path: Path, source: Source, options: WeatherFiles) -> _Reading:
+    table = one_row_a_period(read_table(path, source, options))
+    site = [[cell.lower() for cell in row] for row in table.above if any(row)]
+    names = next((row for row in site[:-1] if "time zone" in row and "latitude" in row), None)
+    if names is None:
+        return _Reading(table, read_time_axis(table, options), usual_unit=None)
+    try:
+        hours = float(site[site.index(names) + 1][names.index("time zone")].replace(",", "."))
+        clock = zone(options.timezone) if options.timezone else timezone(timedelta(hours=hours))
+    except (ValueError, IndexError, OverflowError):
+        cause = 'the "Time Zone" above the header is not a number of hours'
+        raise refusal(path, cause, "download the file again") from None
+    axis = read_time_axis(table, options, usual_marks="middle")
+    return _Reading(table, replace(axis, clock=clock))
+
+
+def _repeat_typical_year(reading: _Reading, years: range) -> _Reading:
+    """A typical year takes each month from another year, and stands for any."""
+    wall_s = reading.axis.stamps.wall_s
+    if np.isnan(wall_s).any():
+        return reading
+    times = pd.DatetimeIndex(wall_s.astype("datetime64[s]"))
+    months = np.unique(times.year * 12 + times.month - 1)
+    if len(months) != len(set(months % 12)) or len(months) < 12 or (np.diff(months) == 1).all():
+        return reading
+    month, day = times.month.to_numpy(dtype=int), times.day.to_numpy(dtype=int)
+    rows = np.flatnonzero((month != 2) | (day != 29))
+    leap_rows = np.flatnonzero((month == 2) & (day == 28))
+    days = np.r_[day[rows], day[leap_rows] + 1]
+    rows = np.tile(np.r_[rows, leap_rows], len(years))
+    year = np.repeat(np.array(years), len(days))
+    moved_s = calendar_days(year, month[rows], np.tile(days, len(years))) * DAY_S
+    moved_s += wall_s[rows] % DAY_S
+    rows, moved_s = rows[~np.isnan(moved_s)], moved_s[~np.isnan(moved_s)]
+    axis = reading.axis[rows]
+    reading.table.note("a typical year, repeated for the run's; 29 February is as the day before")
+    axis = replace(axis, stamps=Stamps(moved_s, axis.stamps.offset_s))
+    return replace(reading, table=reading.table.rows(rows), axis=axis)

@@ -1,0 +1,1 @@
+"""Seeded stand-ins for the data that a scenario does not give."""
