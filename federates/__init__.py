@@ -1,0 +1,1 @@
+"""The federates: their step functions, their messages, and HELICS between them."""

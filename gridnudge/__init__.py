@@ -1,0 +1,28 @@
+"""Keep a distribution feeder within its limits with zero-sum price perturbations."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridnudge.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from gridnudge.api import compare, run
+    from gridnudge.results.run_folder import Run
+    from gridnudge.scenario import Scenario, load_scenario
+
+__all__ = ["InputError", "Run", "RunError", "Scenario", "compare", "load_scenario", "run"]
+
+# Loaded on first use, so that `gridnudge --help` does not wait for pandas.
+_MODULE_OF = {
+    "run": "gridnudge.api",
+    "compare": "gridnudge.api",
+    "Run": "gridnudge.results.run_folder",
+    "Scenario": "gridnudge.scenario",
+    "load_scenario": "gridnudge.scenario",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'gridnudge' has no attribute {name!r}")
+    return getattr(import_module(_MODULE_OF[name]), name)

@@ -1,0 +1,1 @@
+"""What each federate does in a step. Nothing here knows HELICS."""

@@ -1,0 +1,58 @@
+"""The fleet's step: devices answer their prices, and the meters are read."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from device_fleet.fleet import Fleet
+from device_fleet.tariff import Tariff
+from federates.folder import Folder
+from federates.messages import Commands, Readings, Signal, TrueNeeds
+from federates.steps.faults import FaultySignals
+from federates.steps.stopwatch import Stopwatch
+
+NEED_TYPES = {"active": bool, "forced": bool, "steps_left": np.int64}
+
+
+class FleetStep:
+    def __init__(self, folder: Folder) -> None:
+        self._folder, settings = folder, folder.settings
+        self._devices = folder.read_table("devices")
+        self._demand = folder.read_table("demand")
+        sessions, weather = folder.read_table("sessions"), folder.read_table("weather")
+        self._fleet = Fleet(self._devices, sessions, weather, settings["step_s"] / 3600)
+        self._link = FaultySignals(settings["lost_signals"], settings["nodes"], settings["seed"])
+        self._command_kw = np.zeros(self._fleet.count)
+        self._stopwatch = Stopwatch()
+
+    def step(self, signal: Signal, commands: Commands | None = None) -> Readings:
+        with self._stopwatch:
+            signal, node = self._link.as_received(signal), self._devices["node"]
+            tariff = Tariff(signal.price_per_mwh + signal.adder_per_mwh, signal.shape_of_node[node])
+            if commands is not None:
+                sent_kw = commands.device_kw[self._devices["device"]]
+                self._command_kw = np.where(self._link.lost[node], self._command_kw, sent_kw)
+            command_kw = None if commands is None else self._command_kw
+            device_kw, plugged = self._fleet.step(signal.step, tariff, command_kw)
+            demand = self._demand
+            home_kw = demand["profiles_kw"][signal.step][demand["profile"]] * demand["scale"]
+            return Readings(signal.step, home_kw, device_kw, plugged)
+
+    def true_needs(self, step: int) -> TrueNeeds | None:
+        """After a step, the private state that the run's settings disclose: normally none."""
+        discloses_to = self._folder.settings["discloses_to"]
+        if discloses_to is None:
+            return None
+        takes_part, known = self._fleet.takes_part, self._fleet.true_needs()
+        shown = takes_part | (discloses_to == "dso")
+        columns = {
+            name: (known.get(name, 0) * shown).astype(NEED_TYPES.get(name, float))
+            for name in (column.name for column in fields(TrueNeeds)[2:])
+        }
+        return TrueNeeds(step, takes_part, **columns)
+
+    def close(self) -> None:
+        self._folder.log.write_table(
+            "outcomes", {"device": self._devices["device"], **self._fleet.totals()}
+        )
+        self._folder.log.write_json("done", {"seconds": self._stopwatch.seconds})

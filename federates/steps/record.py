@@ -1,0 +1,91 @@
+"""The record of a run: what was sent, metered and measured, streamed to disk."""
+
+import numpy as np
+
+from federates.folder import Folder
+from federates.journal import Journal
+from federates.messages import Measurements, Readings, Signal
+from feeders.limits import Limits
+
+
+class Record:
+    def __init__(self, folder: Folder, home_of_device: np.ndarray, limits: Limits) -> None:
+        self._log, self._limits, self._home_of_device = folder.log, limits, home_of_device
+        self._node_of_home = folder.read_table("homes")["node"]
+        self._step_h = folder.settings["step_s"] / 3600
+        self._is_voltage = limits.kind == "voltage"
+        self._transformers = np.flatnonzero(limits.kind == "transformer")
+        self._journals: dict[str, Journal] = {}
+        names = ("energy_kwh", "bill_plain", "bill_with_adder")
+        self._homes = {name: np.zeros(len(self._node_of_home)) for name in names}
+        names = ("lowest", "highest", "max_model_error")
+        self._elements = {name: np.full(len(limits.kind), np.nan) for name in names}
+
+    def add(
+        self, signal: Signal, readings: Readings, measured: Measurements, predicted: np.ndarray
+    ) -> None:
+        step, values, kw = signal.step, measured.values, readings.device_kw
+        adder = signal.adder_per_mwh[signal.shape_of_node, 0]
+        drawing, perturbed = np.flatnonzero(kw), np.flatnonzero(adder)
+        broken = np.flatnonzero(self._limits.excess(values) > 0)
+        self._write("devices", step, device=drawing, kw=kw[drawing])
+        self._write("signals", step, node=perturbed, adder_per_mwh=adder[perturbed])
+        self._write("violations", step, row=broken, value=values[broken])
+        self._write("controls", step, state=measured.state[None])
+        self._write("transformers", step, kva=values[None, self._transformers].astype(np.float32))
+        self._bill(readings, signal.price_per_mwh[0], adder)
+        for name, keep, seen in (
+            ("lowest", np.fmin, values),
+            ("highest", np.fmax, values),
+            ("max_model_error", np.fmax, np.abs(predicted - values)),
+        ):
+            keep(self._elements[name], seen, out=self._elements[name])
+        # Last, so that a step which is in this journal is whole in all the others.
+        figures = {
+            "price_per_mwh": signal.price_per_mwh[0],
+            "base_kw": readings.home_kw.sum(),
+            "flexible_kw": kw.sum(),
+            "head_kw": measured.head_kw,
+            "loss_kw": measured.loss_kw,
+            "converged": measured.converged,
+            **self._network_figures(values, predicted),
+        }
+        self._write("steps", step, **{name: np.array([value]) for name, value in figures.items()})
+
+    def close(self) -> None:
+        for journal in self._journals.values():
+            journal.close()
+        self._log.write_table("homes", self._homes)
+        self._log.write_table("elements", self._elements)
+
+    def _network_figures(self, values: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
+        voltage, rating = self._is_voltage, self._limits.upper[~self._is_voltage]
+        error = np.abs(predicted - values)
+        figures = {}
+        for prefix, rows in (("", values), ("predicted_", predicted)):
+            figures[f"{prefix}min_voltage_pu"] = -_largest(-rows[voltage])
+            figures[f"{prefix}max_voltage_pu"] = _largest(rows[voltage])
+            figures[f"{prefix}max_loading"] = _largest(rows[~voltage] / rating)
+        figures["max_voltage_error_pu"] = _largest(error[voltage])
+        figures["max_loading_error"] = _largest(error[~voltage] / rating)
+        return figures
+
+    def _bill(self, readings: Readings, price_per_mwh: float, adder_per_mwh: np.ndarray) -> None:
+        """Both of the paper's options: the wholesale price alone, or with the node's adder."""
+        device_kw = np.bincount(self._home_of_device, readings.device_kw, len(readings.home_kw))
+        kwh = (readings.home_kw + device_kw) * self._step_h
+        self._homes["energy_kwh"] += kwh
+        self._homes["bill_plain"] += kwh * price_per_mwh / 1000
+        perturbed_per_mwh = price_per_mwh + adder_per_mwh[self._node_of_home]
+        self._homes["bill_with_adder"] += kwh * perturbed_per_mwh / 1000
+
+    def _write(self, name: str, step: int, **columns: np.ndarray) -> None:
+        if name not in self._journals:
+            layout = [(key, cells.dtype.str, cells.shape[1:]) for key, cells in columns.items()]
+            self._journals[name] = Journal(self._log.path / name, layout)
+        self._journals[name].append(step, len(next(iter(columns.values()))), columns)
+
+
+def _largest(values: np.ndarray) -> float:
+    """NaN if nothing was measured."""
+    return float(np.fmax.reduce(values, initial=np.nan))

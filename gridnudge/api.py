@@ -1,0 +1,82 @@
+"""`run` and `compare`, as the command line and a notebook both call them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from federates.folder import Folder
+from gridnudge.errors import InputError, Problem
+from gridnudge.results.comparison import side_by_side
+from gridnudge.results.description import SCHEMA_VERSION
+from gridnudge.runs.execute import Progress, execute
+from gridnudge.runs.output import claim, output_folder, output_problems
+from gridnudge.runs.strategies import BASELINE, STRATEGIES, strategy_problems
+from gridnudge.runs.study import open_study
+from gridnudge.scenario import Scenario, load_scenario, scenario_from_dict
+
+ScenarioSource = str | Path | Scenario | Mapping[str, Any] | None
+Overrides = Sequence[str] | Mapping[str, Any]
+
+
+def resolve(
+    source: ScenarioSource, overrides: Overrides = (), known_problems: Iterable[Problem] = ()
+) -> Scenario:
+    """A scenario from a file, a built-in name, a mapping like its TOML, or another scenario."""
+    try:
+        if isinstance(source, Scenario):
+            source = source.model_dump(mode="json")
+        if isinstance(source, Mapping):
+            return scenario_from_dict(source, overrides)
+        return load_scenario(source, overrides)
+    except InputError as error:
+        raise InputError([*error.problems, *known_problems]) from None
+
+
+def run(
+    scenario: ScenarioSource = None,
+    strategy: str = "perturbed",
+    *,
+    out: str | Path | None = None,
+    overrides: Overrides = (),
+    in_process: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Run one strategy into a folder, and return its metrics as one row.
+
+    `gridnudge.Run(table["folder"].item())` opens the run's tables. Raises `InputError` before
+    anything is written, or `RunError`.
+    """
+    problems = strategy_problems(strategy)
+    resolved = resolve(scenario, overrides, problems)
+    folder = output_folder(out, f"{resolved.name}-{strategy}")
+    with open_study(resolved, problems + output_problems(folder, overwrite)) as study:
+        claim(folder, overwrite)
+        finished = execute(study, strategy, folder, in_process, progress)
+    return side_by_side([finished])
+
+
+def compare(
+    scenario: ScenarioSource = None,
+    *,
+    also: Sequence[str] = (),
+    out: str | Path | None = None,
+    overrides: Overrides = (),
+    in_process: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Run the feeder without devices, the four strategies and any in `also`: one row each."""
+    strategies = list(dict.fromkeys([BASELINE, *STRATEGIES, *also]))
+    problems = [problem for name in also for problem in strategy_problems(name)]
+    resolved = resolve(scenario, overrides, problems)
+    folder = output_folder(out, resolved.name)
+    with open_study(resolved, problems + output_problems(folder, overwrite)) as study:
+        claim(folder, overwrite)
+        runs = [execute(study, name, folder / name, in_process, progress) for name in strategies]
+    table = side_by_side(runs)
+    table.drop(columns="folder").to_csv(folder / "comparison.csv")
+    Folder(folder).write_json("comparison", {"schema_version": SCHEMA_VERSION, "runs": strategies})
+    return table

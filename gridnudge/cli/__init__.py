@@ -1,0 +1,58 @@
+"""The command line. Exit status: 0 done, 2 bad input, 1 failed while running."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from gridnudge.cli import inspecting, simulating
+from gridnudge.errors import InputError, RunError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+COMMANDS = (
+    inspecting.init,
+    inspecting.check,
+    simulating.run,
+    simulating.compare,
+    inspecting.validate,
+    inspecting.export,
+)
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gridnudge {version('gridnudge')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _describe(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Keep a distribution feeder within its limits with zero-sum price perturbations."""
+
+
+def main() -> None:
+    try:
+        status = app(standalone_mode=True)
+    except InputError as error:
+        count = len(error.problems)
+        heading = "1 problem" if count == 1 else f"{count} problems"
+        print(f"{heading} with the input; nothing was started.\n\n{error}", file=sys.stderr)
+        status = 2
+    except (RunError, OSError) as error:
+        print(f"The run failed: {error}", file=sys.stderr)
+        status = 1
+    except SystemExit as stop:
+        status = stop.code
+        if status == 130:  # how typer ends on Ctrl-C
+            print("Interrupted. The steps done so far are kept.", file=sys.stderr)
+            status = 1
+    sys.exit(status)

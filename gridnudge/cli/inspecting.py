@@ -1,0 +1,114 @@
+"""`init`, `check`, `validate` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridnudge.cli import options
+from gridnudge.cli.display import figure, print_json, print_table, progress_bars, say
+from gridnudge.errors import InputError, Problem
+
+
+def init(
+    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
+) -> None:
+    """Write a commented scenario to start from."""
+    from gridnudge.scenario.template import scenario_template
+
+    path = path / "scenario.toml" if path.is_dir() else path
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(scenario_template())
+    except OSError as error:
+        cause = f"it cannot be written ({error.strerror})"
+        raise InputError([Problem(str(path), cause, "name a new file")]) from None
+    say(f"Wrote {path}. Edit it, then: gridnudge check {path}")
+
+
+def check(
+    scenario: options.ScenarioArgument = None,
+    changes: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Read a scenario and all its files, and say what was read or what is wrong."""
+    from gridnudge.api import resolve
+    from gridnudge.results.description import describe_run
+    from gridnudge.runs.study import open_study
+
+    with open_study(resolve(scenario, options.overrides(changes))) as study:
+        found = describe_run(study, "perturbed")
+    if as_json:
+        print_json({key: value for key, value in found.items() if key != "strategy"})
+        return
+    say(
+        f"{found['scenario']['name']}: {found['homes']:,} homes, {found['devices']:,} devices, "
+        f"{found['sessions']:,} sessions; {found['steps']:,} steps of "
+        f"{found['scenario']['time']['step']} from {found['start']}"
+    )
+    for note in found["notes"]:
+        say(f"  {note}")
+    for what, count in found["repairs"].items():
+        say(f"  Repaired: {what} ({count:,})")
+    if found["synthetic"]:
+        say(f"  Synthetic: {', '.join(found['synthetic'])}")
+    if not found["private"]:
+        say("  Not private: noisy-truth tells the DSO the owners' needs")
+    say("No problems found.")
+
+
+def validate(
+    targets: Annotated[
+        list[str], typer.Argument(help="Feeders, by name or master file, or one scenario.")
+    ],
+    strategy: Annotated[str, typer.Option(help="Whose steps to replay.")] = "top-down",
+    out: options.Out = None,
+    changes: options.Set = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Measure the linear model against AC power flow: over a loading sweep, or a scenario's steps."""
+    from gridnudge.validation import validate as measure
+
+    with progress_bars() as progress:
+        table = measure(
+            *targets,
+            strategy=strategy,
+            out=out,
+            overrides=options.overrides(changes),
+            overwrite=overwrite,
+            progress=progress,
+        )
+    folder = Path(table.attrs["folder"])
+    if as_json:
+        print((folder / "validation.json").read_text(encoding="utf-8"), end="")
+        return
+    header = ["feeder", "model", "added load", "voltage max, pu", "RMS", "at"]
+    header += ["flow max, of rating", "false safe", "false alarm"]
+    rows = [
+        [
+            Path(row["feeder"]).name,
+            row["model"],
+            figure(row.get("added_load"), "+.0%"),
+            figure(row["max_voltage_error_pu"], ".5f"),
+            figure(row["rms_voltage_error_pu"], ".5f"),
+            str(row["worst_voltage_element"]),
+            figure(row["max_flow_error_pu"], ".2%"),
+            *(figure(row[name], ",.0f") for name in ("false_safe", "false_alarm")),
+        ]
+        for row in table.to_dict("records")
+    ]
+    print_table(header, rows, text_columns=2)
+    say(f"Results: {folder}")
+
+
+def export(
+    run: Annotated[Path, typer.Argument(help="A run folder.")],
+    time: Annotated[str, typer.Option(help="A step, as in 2021-01-04T18:00, in the run's zone.")],
+    out: Annotated[Path, typer.Option(help="The .dss file to write.")],
+) -> None:
+    """Write one step of a run as a file that plain OpenDSS solves."""
+    from gridnudge.results.replay import export as export_step
+
+    say(f"Wrote {out}: the step that begins at {export_step(run, time, out).isoformat()}")

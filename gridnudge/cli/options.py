@@ -1,0 +1,32 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ScenarioArgument = Annotated[
+    str | None,
+    typer.Argument(help="A TOML file or a built-in name. The default is street-ev, all synthetic."),
+]
+Out = Annotated[Path | None, typer.Option(help="The output folder. The default is new, in runs/.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in fleet.0.count=10."),
+]
+StrategyOption = Annotated[
+    str, typer.Option(help="uncontrolled, top-down, direct, perturbed, or a plug-in's name.")
+]
+InProcess = Annotated[
+    bool, typer.Option("--in-process", help="The same results in one process, without HELICS.")
+]
+FleetShards = Annotated[int | None, typer.Option(help="Split the fleet over so many federates.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Empty an output folder that gridnudge wrote earlier.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
+
+
+def overrides(changes: list[str] | None, fleet_shards: int | None = None) -> list[str]:
+    sharding = [] if fleet_shards is None else [f"federation.fleet_shards={fleet_shards}"]
+    return [*(changes or []), *sharding]

@@ -1,0 +1,1 @@
+"""Stored tables, and the metrics that come from them."""

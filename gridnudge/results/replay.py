@@ -1,0 +1,86 @@
+"""The powers of a stored run, step by step, for solving them again."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dso_controller.demand_forecast import Profiles
+from federates.steps.shards import shard_names
+from feeders.errors import FeederError
+from feeders.export import export_step
+from gridnudge.errors import InputError, Problem
+from gridnudge.results.run_folder import Run
+from gridnudge.runs.study import as_input_error
+
+
+class Powers:
+    """Household and device kW, one value a home."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, feeder = run, run.inputs("feeder")
+        if "fleet" in run.description["scenario"]["federation"]["external"]:
+            cause = "its fleet was another party's, so its household demand is not stored"
+            raise InputError([Problem(str(run.folder), cause, "use a run with the built-in fleet")])
+        names = shard_names(feeder.settings["fleet_shards"])
+        self._demand = [Profiles(**run.inputs(name).read_table("demand")) for name in names]
+        self._home_of_device = feeder.read_table("devices")["home"]
+
+    def at(self, step: int, devices: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """`devices` holds that step's rows of devices.parquet."""
+        home_kw = np.concatenate([shard.home_kw(step) for shard in self._demand])
+        home = self._home_of_device[devices["device"].to_numpy()]
+        return home_kw, np.bincount(home, devices["kw"], len(home_kw)).astype(float)
+
+    def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        devices = self._run.devices
+        times = self._run.times(np.arange(self._run.description["steps"] + 1))
+        edges = devices["time"].searchsorted(times)
+        for step in range(len(times) - 1):
+            yield self.at(step, devices.iloc[edges[step] : edges[step + 1]])
+
+
+def export(run: str | Path, time: str | datetime, out: str | Path) -> pd.Timestamp:
+    """Write the step in which `time` falls as a .dss file, and return the step's start."""
+    opened = Run(run)
+    if not (opened.folder / "controls.parquet").exists():
+        raise InputError([Problem(str(run), "it holds no steps", "run it first")])
+    steps = opened.steps
+    step = _step_at(time, steps["time"], pd.Timedelta(seconds=opened.description["step_s"]))
+    start = steps["time"].iloc[step]
+    if not steps["converged"].iloc[step]:
+        cause = f"power flow did not converge at {start.isoformat()}, so no voltages are stored"
+        raise InputError([Problem("--time", cause, "choose another step")])
+    then = [("time", "==", start)]
+    powers = Powers(opened).at(step, opened.table("devices", filters=then))
+    state = np.array(opened.table("controls", filters=then)["state"].item())
+    try:
+        export_step(opened.inputs("feeder").network, *powers, state, out)
+    except FeederError as error:
+        raise as_input_error(error) from None
+    return start
+
+
+def _step_at(time: str | datetime, starts: pd.Series, step: pd.Timedelta) -> int:
+    first, end = starts.iloc[0], starts.iloc[-1] + step
+    try:
+        moment = datetime.fromisoformat(time.strip()) if isinstance(time, str) else time
+    except ValueError:
+        fix = f"write it as in {first:%Y-%m-%dT%H:%M}"
+        raise InputError([Problem("--time", f"{time!r} is not an ISO time", fix)]) from None
+    stamp = pd.Timestamp(moment)
+    if stamp.tzinfo is None:
+        stamp = stamp.tz_localize(first.tzinfo, ambiguous="NaT", nonexistent="NaT")
+    if pd.isna(stamp):
+        cause, fix = (
+            f"the clocks skip or repeat {time}",
+            f"add the offset, as in {first.isoformat()}",
+        )
+    elif not first <= stamp < end:
+        cause = f"{time} is outside the run"
+        fix = f"choose a time from {first.isoformat()} to before {end.isoformat()}"
+    else:
+        return int((stamp - first) // step)
+    raise InputError([Problem("--time", cause, fix)])

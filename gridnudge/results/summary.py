@@ -1,0 +1,66 @@
+"""Finish a run folder. summary.json is written last: a folder without it is an unfinished run."""
+
+import math
+import shutil
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from federates.folder import Folder
+from gridnudge.errors import RunError
+from gridnudge.results.metrics import compute_metrics
+from gridnudge.results.run_folder import Run
+from gridnudge.results.tables import write_tables
+from gridnudge.results.totals import element_totals, home_totals
+
+MOST_NAMED = 200
+
+
+def summarise(folder: Path, wall_s: float) -> None:
+    run = Run(folder)
+    done, steps = write_tables(folder), run.description["steps"]
+    if done < steps or not run.inputs("dso").log.has("done"):
+        raise RunError(f"{folder}: the run ended after {done} of {steps} steps")
+    home_totals(run).to_parquet(folder / "homes.parquet", index=False)
+    element_totals(run).to_parquet(folder / "elements.parquet", index=False)
+    logs = {path.parent.name: Folder(path) for path in sorted(folder.glob("inputs/*/log"))}
+    outcomes = {name: log.read_json("done") for name, log in logs.items() if log.has("done")}
+    failures, events = (_counted(outcomes, key) for key in ("solver_failures", "solver_events"))
+    metrics = compute_metrics(run) | {"solver_failures": sum(failures.values())}
+    summary = {
+        **{key: run.description[key] for key in ("schema_version", "strategy", "private")},
+        "metrics": {name: None if math.isnan(v) else float(v) for name, v in metrics.items()},
+        "timing": {"wall_s": wall_s, **_seconds(outcomes)},
+        **_network_caveats(run),
+        "solver_failures": failures,
+        "solver_events": events,
+        **run.description,
+    }
+    Folder(folder).write_json("summary", summary)
+    for log in logs.values():
+        shutil.rmtree(log.path)
+
+
+def _counted(outcomes: dict[str, Any], key: str) -> dict[str, int]:
+    return dict(sum((Counter(outcome.get(key, {})) for outcome in outcomes.values()), Counter()))
+
+
+def _seconds(outcomes: dict[str, Any]) -> dict[str, float]:
+    """Each role's own work. The aggregator's counts as the DSO's, whose place it takes."""
+    seconds = {"dso_s": 0.0, "fleet_s": 0.0, "feeder_s": 0.0}
+    for name, outcome in outcomes.items():
+        seconds[f"{name.split('-')[0].replace('aggregator', 'dso')}_s"] += outcome["seconds"]
+    return seconds
+
+
+def _network_caveats(run: Run) -> dict[str, Any]:
+    steps, elements = run.table("steps", columns=["time", "converged"]), run.elements
+    unsolved = steps.loc[~steps["converged"], "time"]
+    unmendable = elements[(elements["unmendable_h"] > 0) & (elements["violation_h"] > 0)]
+    named = unmendable.nlargest(MOST_NAMED, "excess_times_h")[["kind", "element", "unmendable_h"]]
+    return {
+        "network_figures_are_lower_bounds": not unsolved.empty,
+        "unconverged_times": [time.isoformat() for time in unsolved[:MOST_NAMED]],
+        "unmendable_limits": len(unmendable),
+        "unmendable": named.to_dict("records"),
+    }

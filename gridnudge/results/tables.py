@@ -1,0 +1,106 @@
+"""The journals of a run, finished or not, as Parquet tables by time."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from federates.journal import read_journal
+from feeders.limits import read_limits
+from gridnudge.results.run_folder import Run
+
+ROWS_AT_ONCE = 1_000_000
+
+Columns = dict[str, Any]  # the first is `step`
+
+
+def write_tables(folder: Path) -> int:
+    """Write the steps that are whole, and return their number."""
+    if not (folder / "inputs/dso/log/steps.rows").exists():
+        return 0
+    journals = _Journals(Run(folder))
+    for name in ("steps", "devices", "signals", "violations", "transformers", "controls"):
+        _write(journals.run, name, getattr(journals, name)())
+    return journals.steps_done
+
+
+def _write(run: Run, name: str, pieces: Iterable[Columns]) -> None:
+    draft, writer = run.folder / f"{name}.parquet.part", None
+    try:
+        for columns in pieces:
+            table = pa.table({"time": run.times(columns.pop("step")), **columns})
+            writer = writer or pq.ParquetWriter(draft, table.schema, compression="zstd")
+            writer.write_table(table, row_group_size=max(len(table), 1))
+        if writer is not None:
+            writer.close()
+        draft.replace(run.folder / f"{name}.parquet")
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class _Journals:
+    def __init__(self, run: Run) -> None:
+        self.run, dso = run, run.inputs("dso")
+        self._log = dso.log.path
+        self._nodes = dso.settings["nodes"]
+        self._node_of_device = dso.read_table("nameplates")["node"]
+        self._limits = read_limits(dso.network)
+        widest = max(self._nodes, len(self._node_of_device), len(self._limits.kind))
+        self._steps_at_once = max(1, ROWS_AT_ONCE // widest)
+        self.steps_done = run.description["steps"]
+        self.steps_done = sum(len(rows) for rows in self._read("steps"))
+
+    def steps(self) -> Iterator[Columns]:
+        for rows in self._read("steps"):
+            yield {name: np.ascontiguousarray(rows[name]) for name in rows.dtype.names or ()}
+
+    def devices(self) -> Iterator[Columns]:
+        for rows in self._read("devices"):
+            device, kw = np.array(rows["device"]), np.array(rows["kw"])
+            node = self._node_of_device[device]
+            yield {"step": rows["step"], "device": device, "node": node, "kw": kw}
+
+    def signals(self) -> Iterator[Columns]:
+        for piece, rows in enumerate(self._read("signals")):
+            first = piece * self._steps_at_once
+            steps = np.arange(first, min(first + self._steps_at_once, self.steps_done))
+            adder = np.zeros((len(steps), self._nodes))
+            adder[rows["step"] - first, rows["node"]] = rows["adder_per_mwh"]
+            node = np.tile(np.arange(self._nodes), len(steps))
+            yield {"step": steps.repeat(self._nodes), "node": node, "adder_per_mwh": adder.ravel()}
+
+    def violations(self) -> Iterator[Columns]:
+        limits = self._limits
+        for rows in self._read("violations"):
+            row, value = rows["row"], np.array(rows["value"])
+            yield {
+                "step": rows["step"],
+                "kind": _names(limits.kind, row),
+                "element": _names(limits.element, row),
+                "value": value,
+                "limit": np.where(value > limits.upper[row], limits.upper[row], limits.lower[row]),
+            }
+
+    def transformers(self) -> Iterator[Columns]:
+        transformers = np.flatnonzero(self._limits.kind == "transformer")
+        for rows in self._read("transformers"):
+            yield {
+                "step": rows["step"].repeat(len(transformers)),
+                "element": _names(self._limits.element, np.tile(transformers, len(rows))),
+                "kva": rows["kva"].ravel(),
+            }
+
+    def controls(self) -> Iterator[Columns]:
+        for rows in self._read("controls"):
+            state = pa.array(rows["state"].tolist(), pa.list_(pa.float64()))
+            yield {"step": rows["step"], "state": state}
+
+    def _read(self, name: str) -> Iterator[np.ndarray]:
+        return read_journal(self._log / name, self.steps_done, self._steps_at_once)
+
+
+def _names(names: np.ndarray, rows: np.ndarray) -> pa.Array:
+    return pa.array(names.tolist(), pa.string()).take(pa.array(np.array(rows)))

@@ -1,0 +1,52 @@
+"""Tables over the whole run: one row a home, and one row a limit of the network."""
+
+import numpy as np
+import pandas as pd
+
+from feeders.limits import read_limits
+from gridnudge.results.run_folder import Run
+
+OUTCOMES = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
+
+
+def home_totals(run: Run) -> pd.DataFrame:
+    dso = run.inputs("dso")
+    node = dso.read_table("homes")["node"]
+    homes = pd.DataFrame({"home": np.arange(len(node)), "node": node})
+    homes = homes.assign(**dso.log.read_table("homes"))
+    adder_sum = np.zeros(dso.settings["nodes"])
+    for signals in run.batches("signals", ["node", "adder_per_mwh"]):
+        adder_sum += np.bincount(signals["node"], signals["adder_per_mwh"], len(adder_sum))
+    homes["mean_adder_per_mwh"] = adder_sum[node] / run.description["steps"]
+    voltage_row = read_limits(dso.network).home_voltage_row
+    homes["min_voltage_pu"] = dso.log.read_table("elements")["lowest"][voltage_row]
+    home_of_device = dso.read_table("nameplates")["home"]
+    homes["devices"] = np.bincount(home_of_device, minlength=len(node))
+    # Only the fleet knows these, so they are missing when it is someone else's.
+    logs = [run.inputs(path.name).log for path in sorted(run.folder.glob("inputs/fleet*"))]
+    outcomes = [log.read_table("outcomes") for log in logs if log.has("outcomes")]
+    for name in OUTCOMES:
+        of_device = np.full(len(home_of_device), np.nan)
+        for outcome in outcomes:
+            of_device[outcome["device"]] = outcome[name]
+        homes[name] = np.bincount(home_of_device, of_device, len(node)).astype(float)
+    return homes
+
+
+def element_totals(run: Run) -> pd.DataFrame:
+    dso = run.inputs("dso")
+    limits = read_limits(dso.network)
+    columns = {name: getattr(limits, name) for name in ("kind", "element", "lower", "upper")}
+    elements = pd.DataFrame(columns | dso.log.read_table("elements"))
+    keys = pd.MultiIndex.from_frame(elements[["kind", "element"]])
+    excess, steps = np.zeros(len(keys)), np.zeros(len(keys), np.int64)
+    for broken in run.batches("violations", ["kind", "element", "value", "limit"]):
+        row = keys.get_indexer(pd.MultiIndex.from_frame(broken[["kind", "element"]]))
+        excess += np.bincount(row, (broken["value"] - broken["limit"]).abs(), len(keys))
+        steps += np.bincount(row, minlength=len(keys))
+    planner = run.inputs("aggregator" if run.description["strategy"] == "direct" else "dso")
+    return elements.assign(
+        violation_h=steps * run.step_h,
+        excess_times_h=excess * run.step_h,
+        unmendable_h=planner.log.read_table("unmendable")["steps"] * run.step_h,
+    )

@@ -1,0 +1,1 @@
+"""A run from start to end: read the inputs, write the folders, simulate."""

@@ -1,0 +1,46 @@
+"""The strategies that a run can take, by name."""
+
+from difflib import get_close_matches
+
+from dso_controller import registry
+from gridnudge.errors import Problem
+from gridnudge.scenario import Scenario
+
+BASELINE = "no-devices"
+STRATEGIES = ("uncontrolled", "top-down", "direct", "perturbed")
+ESTIMATORS = ("metered", "noisy-truth")
+
+
+def sets_prices(strategy: str) -> bool:
+    """True of `perturbed` and of every plug-in."""
+    return strategy not in (BASELINE, "uncontrolled", "top-down", "direct")
+
+
+def discloses_to(scenario: Scenario, strategy: str) -> str | None:
+    """The federate that is told owners' true needs, which makes a run not private."""
+    if strategy == "direct":
+        return "aggregator"
+    return "dso" if sets_prices(strategy) and scenario.dso.estimator == "noisy-truth" else None
+
+
+def strategy_problems(strategy: str) -> list[Problem]:
+    return _name_problems("strategy", strategy, (*STRATEGIES, BASELINE), registry.STRATEGY_GROUP)
+
+
+def estimator_problems(estimator: str) -> list[Problem]:
+    return _name_problems("dso.estimator", estimator, ESTIMATORS, registry.ESTIMATOR_GROUP)
+
+
+def _name_problems(key: str, name: str, built_in: tuple[str, ...], group: str) -> list[Problem]:
+    if name in built_in:
+        return []
+    known = [*built_in, *registry.plugged_in(group)]
+    if name not in known:
+        near = "".join(f"did you mean {match}? Or " for match in get_close_matches(name, known, 1))
+        return [Problem(key, f"{name!r} is not known", f"{near}use one of: {', '.join(known)}")]
+    try:
+        registry.load_plug_in(group, name)
+    except Exception as error:  # a plug-in's import may raise anything
+        cause = f"the plug-in {name!r} does not load ({type(error).__name__}: {error})"
+        return [Problem(key, cause, "repair or reinstall the package that provides it")]
+    return []
