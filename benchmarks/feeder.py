@@ -36,6 +36,10 @@ def measure() -> dict[str, float]:
             folder = Path(scratch) / name
             layout = prepare_feeder(FeederSpec(name, homes=homes), folder)
             figures |= {f"{name}_{key}": x for key, x in _time_steps(folder, layout).items()}
+        # With taps held OpenDSS has least to do, so what a step adds to it weighs most.
+        held = _time_steps(folder, layout, hold_controls=True)
+        for key in ("step_ms", "bare_solve_ms", "step_over_bare_solve"):
+            figures[f"{name}_taps_held_{key}"] = held[key]
     return figures
 
 
@@ -65,9 +69,12 @@ def _cold_start() -> dict[str, float]:
     return {"ieee8500_load_and_linearise_s": seconds, "ieee8500_peak_mb": megabytes}
 
 
-def _time_steps(folder: Path, layout: FeederLayout) -> dict[str, float]:
+def _time_steps(
+    folder: Path, layout: FeederLayout, hold_controls: bool = False
+) -> dict[str, float]:
     """A twin engine takes the same loads outside the clock, and only its Solve is timed."""
-    flow, twin, model = PowerFlow(folder), PowerFlow(folder), LinearNetwork(folder)
+    flow, twin = (PowerFlow(folder, hold_controls=hold_controls) for _ in range(2))
+    model = LinearNetwork(folder)
     step_ms, bare_ms, linear_ms = [], [], []
     for home_kw, device_kw in _day(layout):
         twin.set_loads(twin.homes.port_kva(home_kw, device_kw))
@@ -113,4 +120,4 @@ if __name__ == "__main__":
         print(error_table())
     else:
         for key, figure in measure().items():
-            print(f"{key:36}{figure:10.2f}")
+            print(f"{key:44}{figure:10.2f}")

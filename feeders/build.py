@@ -14,7 +14,7 @@ from feeders.catalogue import COORDINATES
 from feeders.circuit import Branch, Circuit, active_elements
 from feeders.compilation import closed_edges, reached_buses, run_commands, solve_model
 from feeders.engine import Engine, new_engine
-from feeders.errors import FeederError, some_of
+from feeders.errors import FeederError, Problem, some_of
 from feeders.geometry import draw
 from feeders.network import Network
 from feeders.operating_point import no_load_volts
@@ -37,10 +37,15 @@ def build(spec: FeederSpec, master: Path, folder: Path) -> None:
     run_commands(engine, script.commands, Path("trail.txt"))
     circuit = solve_model(engine, spec.model)
     parent = reached_buses(circuit)
-    ratings, rating_notes = _ratings(engine, spec, script.commands)
+    ratings, rating_notes, problems = _ratings(engine, spec, script.commands)
     ratings = {b.name: ratings[b.name] for b in circuit.branches if _is_rated(b, ratings, parent)}
     rank = {bus: place for place, bus in enumerate(parent)}
-    homes, owner = place_homes(spec, circuit.customers, rank)
+    try:
+        homes, owner = place_homes(spec, circuit.customers, rank)
+    except FeederError as error:
+        problems += error.problems
+    if problems:
+        raise FeederError(problems)
     network, first_slot = assemble(engine, circuit)
     unloaded = no_load_volts(network, np.where(network.state_is_tap, 1.0, 0.0))
     rows = choose_rows(circuit, unloaded, first_slot, homes, spec.voltage_pu, ratings)
@@ -86,14 +91,12 @@ def _is_rated(branch: Branch, ratings: dict[str, float], fed_buses: dict[str, st
 
 def _ratings(
     engine: Engine, spec: FeederSpec, commands: list[Command]
-) -> tuple[dict[str, float], list[str]]:
+) -> tuple[dict[str, float], list[str], list[Problem]]:
     amps, kva = line_ratings(engine, commands), transformer_ratings(engine)
     problems = override(amps, spec.line_amps, "line", "line_amps")
     problems += override(
         kva, spec.transformer_ratings_kva, "transformer", "transformer_ratings_kva"
     )
-    if problems:
-        raise FeederError(problems)
     ratings = {f"line.{name}": rating for name, rating in amps.items() if rating}
     unrated = len(amps) - len(ratings)
     ratings |= {f"transformer.{name}": rating for name, rating in kva.items() if rating}
@@ -101,7 +104,7 @@ def _ratings(
         f"{unrated} of {len(amps)} lines are unrated, so neither protected nor scored: "
         "OpenDSS's default of 400 A is not data. Rate them with line_amps."
     )
-    return ratings, [note] if unrated else []
+    return ratings, [note] if unrated else [], problems
 
 
 def _coordinates(engine: Engine, commands: list[Command]) -> dict[str, tuple[float, float]]:

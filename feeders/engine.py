@@ -1,14 +1,14 @@
-"""A private OpenDSS engine, and the two bulk operations that keep a step fast."""
+"""A private OpenDSS engine, and the bulk operations that keep a step fast."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from dss.enums import SetterFlags
+from dss.enums import SetterFlags, SparseSolverOptions
 from opendssdirect import DSSException
 from opendssdirect import dss as _shared_engine
 
-__all__ = ["DSSException", "Engine", "LoadBatch", "new_engine", "node_volts"]
+__all__ = ["DSSException", "Engine", "LoadBatch", "new_engine", "node_volts", "reuse_factorisation"]
 
 Engine = Any  # opendssdirect.py ships no usable types
 
@@ -21,6 +21,11 @@ def new_engine() -> Engine:
     engine.Basic.AllowDOScmd(False)
     engine.Basic.AllowForms(False)
     return engine
+
+
+def reuse_factorisation(engine: Engine) -> None:
+    """Patch the admittance matrix when a tap or capacitor moves, rather than build it anew."""
+    engine.YMatrix.SolverOptions(SparseSolverOptions.ReuseSymbolicFactorization)
 
 
 def node_volts(engine: Engine) -> np.ndarray:

@@ -14,13 +14,13 @@ from feeders.spec import FeederSpec
 
 DEFAULT_HOMES = {"street": 30, "town": 1000}
 _STANDARD_KVA = (25, 50, 100, 160, 250, 400, 630, 800, 1000)
-_KVA_PER_HOME = 3.0
-_PRIMARY_KVA_PER_HOME = 4.0
+_KVA_PER_HOME = 3.3
+_PRIMARY_KVA_PER_HOME = 5.0
 _HOMES_PER_CABLE = 36
 _PILLAR_SPACING_M = 25
-_STREET_SPACING_M = 400
-_STREETS_PER_LINE = 25
-_TOWN_STREET_HOMES = (48, 72, 30, 66, 51, 81, 60)
+_STREET_SPACING_M = 300
+_STREETS_PER_LINE = 20
+_TOWN_STREET_HOMES = (48, 72, 30, 66, 45, 75, 60)
 _BUSBAR_PU = 1.02
 
 # The neutral is earthed at the transformer alone, so a cable's four currents sum to zero and its
@@ -100,7 +100,7 @@ def _town(homes: int, kva: float | None, places: Places) -> Iterator[str]:
         f" kvs=[110 20] kvas=[{primary_kva} {primary_kva}] xhl=12 %loadloss=0.3"
     )
     yield (
-        f"New RegControl.primary transformer=primary winding=2 vreg={100 * _BUSBAR_PU} band=2"
+        f"New RegControl.primary transformer=primary winding=2 vreg=103 band=1.5"
         f" ptratio={200 / math.sqrt(3):.4f}"
     )
     streets = list(_split_into_streets(homes))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from feeders.controls import read_state, state_commands
-from feeders.engine import DSSException, LoadBatch, new_engine, node_volts
+from feeders.engine import DSSException, LoadBatch, new_engine, node_volts, reuse_factorisation
 from feeders.network import Gauges, Homes, Network, slot_flows
 from feeders.storage import read_model, read_record
 
@@ -81,6 +81,7 @@ class PowerFlow:
         order = {name.lower(): k + 1 for k, name in enumerate(self.engine.Circuit.YNodeOrder())}
         self._engine_node = np.array([0, *(order[name] for name in self.network.node_name[1:])])
         self._loads = LoadBatch(self.engine, self.network.port_load[self._load_ports].tolist())
+        reuse_factorisation(self.engine)
         self._seed_voltages()
 
     def _seed_voltages(self) -> None:
