@@ -76,7 +76,7 @@ def _check_reach(recorded: pd.DataFrame, played: Replay) -> None:
     if not start_s.between(0, _arrivals_s(played), inclusive="left").any():
         raise refusal(
             f"{source.section}.sessions",
-            f"no session begins in the run, which plays from {shown(played.origin_s, source.zone)}; "
+            f"no session begins in the run, from {shown(played.origin_s, source.zone)}; "
             f"the files run from {_span(recorded, played)}",
             f"set {source.section}.data_start to the moment in them that plays at the start",
         )

@@ -62,7 +62,7 @@ def _cells(path: Path, source: Source, options: TableOptions) -> Table:
     text = text_of(path, content)
     if "```" in text:
         text = re.sub(r"(?m)^```.*$", "", text)
-    if re.match(r"\s*(\{|\[\s*[{\]])", text):
+    if re.match(r"\s*(//.*\s*)?(\{|\[\s*[{\]])", text):
         return read_json(path, source, text)
     return read_delimited(path, source, text)
 

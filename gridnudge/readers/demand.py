@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from gridnudge.readers.any_table import read_table
 from gridnudge.readers.findings import Findings, listing, refusal
 from gridnudge.readers.numbers import holds_numbers, numbers
+from gridnudge.readers.periods import Periods, periods_of
 from gridnudge.readers.series import Series, build_series
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import Table, words
@@ -45,23 +46,20 @@ def read_demand(path: Path, source: Source, options: DemandFiles) -> Iterator[tu
         columns = [table.only(columns, "the demand", "column")]
     if is_eulp:
         _note_eulp(table, options)
+    meters = _meters(table, axis, meter_column)
     faults = Findings()
     for column in columns:
         with faults.collecting():
             values, unit = _net_values(table, column, options)
-            for meter, rows in _meters(table, meter_column, column if columns[1:] else ""):
+            what = "a column a meter" if columns[1:] else f'"{column}"'
+            what += f" less {listing(options.subtract)}" if options.subtract else ""
+            what += f" in {unit.name}{' an interval' if unit.is_energy else ''}"
+            for meter, rows, periods in meters:
+                meter = column if columns[1:] else meter
                 name = f'{path}, meter "{meter}"' if meter else str(path)
-                _check_not_a_register(name, values[rows], unit)
+                kw = _power_kw(name, values[rows], unit, periods)
                 of_meter = table.rows(rows) if meter_column else table
-                what = f'"{column}"' if len(columns) == 1 else "a column a meter"
-                what += f" less {listing(options.subtract)}" if options.subtract else ""
-                what += f" in {unit.name}{' an interval' if unit.is_energy else ''}"
-                yield (
-                    meter,
-                    build_series(
-                        of_meter, axis[rows], values[rows], name, what, per_hour=unit.is_energy
-                    ),
-                )
+                yield meter, build_series(of_meter, periods, kw, name, what)
     faults.raise_problems()
 
 
@@ -77,14 +75,17 @@ def _meter_column(table: Table, axis: TimeAxis, options: DemandFiles) -> str | N
 
 
 def _meters(
-    table: Table, meter_column: str | None, name: str
-) -> list[tuple[str, NDArray[np.intp]]]:
+    table: Table, axis: TimeAxis, meter_column: str | None
+) -> list[tuple[str, NDArray[np.intp], Periods]]:
     if meter_column is None:
-        return [(name, np.arange(len(table.cells)))]
+        return [("", np.arange(len(table.cells)), periods_of(axis, table.path))]
     if (blank := table.is_blank(meter_column)).any():
         raise table.bad_cells(meter_column, blank, "names no meter", "fill it in")
-    meters = table.text(meter_column)
-    return sorted(meters.groupby(meters.to_numpy()).indices.items())
+    names = table.text(meter_column)
+    return [
+        (meter, rows, periods_of(axis[rows], f'{table.path}, meter "{meter}"'))
+        for meter, rows in sorted(names.groupby(names).indices.items())
+    ]
 
 
 def _demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> list[str]:
@@ -94,11 +95,11 @@ def _demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> list
     if total := table.matching(_EULP_TOTAL):
         return total[:1]
     subtracted = {table.find(name) for name in options.subtract}
-    is_index = {"column 1", "__index_level_0__"}
+    left_out = subtracted | {"column 1", "Unnamed: 0", "__index_level_0__"}
     found = [
         column
         for column in free
-        if column not in subtracted | is_index
+        if column not in left_out
         and not re.search(f"{_METER}|{_OTHER_QUANTITY}", words(column))
         and holds_numbers(table, column)
     ]
@@ -145,12 +146,17 @@ def _in_kilo(
     return values * unit.to_kilo, unit
 
 
-def _check_not_a_register(name: str, values: NDArray[np.float64], unit: ElectricUnit) -> None:
+def _power_kw(
+    name: str, values: NDArray[np.float64], unit: ElectricUnit, periods: Periods
+) -> NDArray[np.float64]:
+    if not unit.is_energy:
+        return values
     rises = np.diff(values[~np.isnan(values)])
     only_rises = len(rises) >= 23 and (rises >= 0).all() and (rises > 0).mean() > 0.5
-    if unit.is_energy and only_rises and np.nanmax(values) > 50:
+    if only_rises and np.nanmax(values) > 50:
         cause = "the energy only ever rises, as a meter's running total does"
         raise refusal(name, cause, "export the energy of each interval")
+    return values * 3600 / np.nan_to_num(periods.end_s - periods.start_s, nan=3600)
 
 
 def _note_eulp(table: Table, options: DemandFiles) -> None:

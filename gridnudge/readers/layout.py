@@ -28,7 +28,8 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _UNIT_CELL = re.compile(
-    rf"[(\[]?(?:{UNIT}|-*|utc|gmt|h|min|s|m/s|k?v|a|kvarh?|[ymdhs]{{2,4}}[-/.:][ymdhs/.: -]+)[)\]]?",
+    rf"[(\[]?(?:{UNIT}|-*|utc|gmt|h|min|s|m/s|k?v|a|kvarh?"
+    r"|[ymdhs]{2,4}[-/.:][ymdhs/.: -]+)[)\]]?",
     re.IGNORECASE,
 )
 

@@ -63,7 +63,8 @@ def _plain(table: Table, column: str) -> NDArray[np.float64] | None:
 
 def _spelled(table: Table, column: str) -> NDArray[np.float64]:
     text = _split_units(table, column)[0]
-    text = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+    for negative in (r"^\((.+)\)$", r"^(\d.*)-$"):  # as accountants write it
+        text = text.str.replace(negative, r"-\1", regex=True)
     text = text.str.replace("(\\d)[ '\u2019](\\d{3})", r"\1\2", regex=True)
     blank = text.str.lower().isin(MISSING)
     decimal = table.decimal or _decimal_mark(table, column, text)

@@ -1,5 +1,6 @@
 """The user's table of how many homes, and devices, stand at each load of the model."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ _COUNT = r"^(?:(?:n|no|num|number)(?: of)? )?(?:{})s?(?: count)?$"
 def read_placement_table(path: Path, source: Source) -> pd.DataFrame:
     """`homes`, and a column for each kind of device that the file has, by lower-case load name."""
     table = read_table(path, source, TableOptions())
+    table = replace(table, decimal="," if table.separator == ";" else ".")
     loads = table.matching(r"^(load|name|load ?(name|id))$")
     homes = table.matching(_COUNT.format("home|house|household|customer"))
     if len(loads) != 1 or len(homes) != 1:

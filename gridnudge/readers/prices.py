@@ -8,6 +8,7 @@ import numpy as np
 from gridnudge.readers.any_table import read_table, rows_where
 from gridnudge.readers.findings import Findings, listing, refusal
 from gridnudge.readers.numbers import check_range, holds_numbers, numbers
+from gridnudge.readers.periods import periods_of
 from gridnudge.readers.series import Series, build_series
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import Table, words
@@ -49,7 +50,8 @@ def read_prices(
     check_range(table, column, per_mwh, -100_000, 999_000, "per MWh")
     scale = "" if unit.to_per_mwh == 1 else f" times {unit.to_per_mwh:g}"
     described = f'"{column}"{scale} in {unit.currency or "currency"}/MWh'
-    return build_series(table, axis, per_mwh, str(path), described), unit.currency
+    series = build_series(table, periods_of(axis, path), per_mwh, str(path), described)
+    return series, unit.currency
 
 
 def _selected_rows(path: Path, source: Source, options: PriceFiles, forecast: bool) -> Table:
@@ -92,7 +94,8 @@ def _unit(table: Table, column: str, given: str | None) -> PriceUnit:
         usual = "per MWh"
     examples = '"USD/MWh", "EUR/MWh", "USD/kWh" or "ct/kWh", for example'
     unit = settle_unit(table, column, price_unit, given, examples, usual=usual, agree=_agree)
-    named = {name.upper() for c in table.matching("^currency$") for name in table.distinct(c)}
+    written = (name for c in table.matching("^currency$") for name in table.distinct(c))
+    named = {currency_in(name) or name.upper() for name in written}
     if len(named) > 1:
         cause = f"the prices are in several currencies: {listing(sorted(named))}"
         raise refusal(table.path, cause, f"pick one with {table.key('where')}")
@@ -123,7 +126,7 @@ def _check_times_differ(table: Table, axis: TimeAxis, price_column: str) -> None
 
 def _refuse_several(table: Table, column: str) -> None:
     labels = table.distinct(column)
-    if len(labels) > 1:
+    if len({words(label) for label in labels}) > 1:
         name = column if column.isidentifier() else f'"{column}"'
         raise refusal(
             table.path,

@@ -1,6 +1,6 @@
 """A quantity over time: sorted periods in UTC seconds, each with its mean value."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
@@ -9,12 +9,9 @@ from numpy.typing import NDArray
 
 from gridnudge.errors import InputError, Problem
 from gridnudge.readers.findings import refusal
-from gridnudge.readers.stamps import Stamps
+from gridnudge.readers.periods import Floats, Periods
 from gridnudge.readers.table import Table
-from gridnudge.readers.time_axis import TimeAxis
-from gridnudge.readers.zones import Instants, localise, shown
-
-Floats = NDArray[np.float64]
+from gridnudge.readers.zones import shown
 
 
 @dataclass(frozen=True)
@@ -37,31 +34,24 @@ class Series:
     doubts: tuple[Doubt, ...] = ()
 
 
-def build_series(
-    table: Table, axis: TimeAxis, values: Floats, name: str, unit: str, *, per_hour: bool = False
-) -> Series:
-    """The rows that have a value. With `per_hour`, each is divided by its period's hours."""
-    undated = np.isnan(axis.stamps.wall_s)
-    if (bad := undated & ~np.isnan(values)).any():
+def build_series(table: Table, periods: Periods, values: Floats, name: str, unit: str) -> Series:
+    """The rows that have a value."""
+    axis, filled = periods.axis, ~np.isnan(values)
+    if (bad := np.isnan(periods.start_s) & filled).any():
         raise table.bad_cells(axis.columns[0], bad, "is no time for the row's value", "fill it in")
-    if np.isnan(values).all():
+    if not filled.any():
         raise refusal(name, "there are no values", "export the data again")
-    instants = _instants(axis)
-    known = ~undated & ~(instants.skipped & np.isnan(values))
-    start_s, end_s = _periods(name, axis, instants.utc_s, known)
-    if per_hour:
-        values = values * 3600 / (end_s - start_s)
-    filled = ~np.isnan(values)
-    doubts = _clock_doubts(table, axis, instants, filled, (start_s, end_s))
-    rows = np.flatnonzero(filled & ~instants.skipped)
+    doubts = _clock_doubts(table, periods, filled)
+    rows = np.flatnonzero(filled & ~periods.instants.skipped)
     if not len(rows):
         raise InputError(doubt.problem for doubt in doubts)
     bare = np.isnan(axis.stamps.offset_s).any()
     zone = f"stamps in {axis.clock}" if bare else "stamps with their own zone"
     reading = f"{unit}, {zone}, at each period's {axis.marks}"
-    clock = table.source.zone
-    series = Series(name, start_s[rows], end_s[rows], values[rows], reading, clock, doubts)
-    return _in_order(series, table.source.section, table.rows(rows))
+    kept = slice(None) if len(rows) == len(values) else rows  # so that meters share their times
+    start_s, end_s = periods.start_s[kept], periods.end_s[kept]
+    series = Series(name, start_s, end_s, values[kept], reading, table.source.zone, doubts)
+    return _in_order(series, table.source.section, lambda row: table.place(rows[row]))
 
 
 def join_series(parts: Sequence[Series], section: str) -> Series:
@@ -76,49 +66,13 @@ def join_series(parts: Sequence[Series], section: str) -> Series:
         values=np.concatenate([part.values for part in parts]),
         doubts=tuple(doubt for part in parts for doubt in part.doubts),
     )
-    return _in_order(joined, section, None)
+    return _in_order(joined, section, lambda _: joined.name)
 
 
-def _instants(axis: TimeAxis) -> Instants:
-    exact = localise(axis.stamps, axis.clock)
-    if axis.marks != "end":
-        return exact
-    # A period that ends as the clocks change is stamped by the old clock in some files.
-    just_before = localise(Stamps(axis.stamps.wall_s - 1, axis.stamps.offset_s), axis.clock)
-    by_old_clock = replace(just_before, utc_s=just_before.utc_s + 1)
-    return min(exact, by_old_clock, key=lambda found: (found.skipped | found.unpaired).sum())
-
-
-def _periods(
-    name: str, axis: TimeAxis, utc_s: Floats, known: NDArray[np.bool_]
-) -> tuple[Floats, Floats]:
-    if axis.length_s is not None:
-        return utc_s, utc_s + axis.length_s
-    sign = -1 if axis.marks == "end" else 1
-    times, which = np.unique(sign * utc_s[known], return_inverse=True)
-    if len(times) < 2:
-        raise refusal(name, "there is only one time, so no step", "give at least two rows")
-    length_s = np.full(len(utc_s), np.nan)
-    length_s[known] = _spacing_s(times)[which]
-    before = {"start": 0.0, "middle": 0.5, "end": 1.0}[axis.marks]
-    return utc_s - before * length_s, utc_s + (1 - before) * length_s
-
-
-def _spacing_s(times: Floats) -> Floats:
-    """How long each row lasts. A spacing that keeps up is a step, and any other holds a gap."""
-    spacing = np.diff(times)
-    sizes, counts = np.unique(spacing, return_counts=True)
-    usual = sizes[np.argmax(counts)]
-    run = np.cumsum(np.r_[0, spacing[1:] != spacing[:-1]])
-    is_step = (spacing == usual) | ((np.bincount(run)[run] >= 4) & (spacing <= 3600))
-    latest = np.maximum.accumulate(np.where(is_step, np.arange(len(spacing)), np.argmax(is_step)))
-    step = spacing[latest]
-    jitter = spacing < 1.1 * step
-    return np.r_[np.where(jitter, spacing, step), step[-1]]
-
-
-def _in_order(series: Series, section: str, table: Table | None) -> Series:
+def _in_order(series: Series, section: str, place: Callable[[int], str]) -> Series:
     """Sorted, with repeated rows dropped. Rows that disagree become a doubt."""
+    if (series.end_s[:-1] <= series.start_s[1:]).all():
+        return series
     order = np.argsort(series.start_s, kind="stable")
     start_s, end_s, values = series.start_s[order], series.end_s[order], series.values[order]
     repeat = np.r_[False, start_s[1:] == start_s[:-1]]
@@ -128,7 +82,7 @@ def _in_order(series: Series, section: str, table: Table | None) -> Series:
         if len(rows):
             row = rows[0]
             problem = Problem(
-                table.place(order[row]) if table else series.name,
+                place(order[row]),
                 f"{shown(start_s[row], series.clock)} has two values, "
                 f"{values[row - 1]:g} and {values[row]:g}",
                 f"remove one; or pick one series with {section}.where; or, if the clocks go "
@@ -140,13 +94,8 @@ def _in_order(series: Series, section: str, table: Table | None) -> Series:
     return replace(series, start_s=start_s, end_s=end_s, values=values, doubts=tuple(doubts))
 
 
-def _clock_doubts(
-    table: Table,
-    axis: TimeAxis,
-    instants: Instants,
-    filled: NDArray[np.bool_],
-    periods: tuple[Floats, Floats],
-) -> tuple[Doubt, ...]:
+def _clock_doubts(table: Table, periods: Periods, filled: NDArray[np.bool_]) -> tuple[Doubt, ...]:
+    axis, instants = periods.axis, periods.instants
     fixed = (
         f"if the file keeps no summer time, give its fixed offset in {table.key('timezone')}, "
         'such as "+01:00"; or else download it again'
@@ -163,6 +112,6 @@ def _clock_doubts(
         for row in rows[firsts]:
             wall = np.datetime64(int(axis.stamps.wall_s[row]), "s").item()
             text = f"{wall:%Y-%m-%d %H:%M} {cause} in {axis.clock}"
-            start_s = periods[0][row]
+            start_s = periods.start_s[row]
             doubts.append(Doubt(start_s, start_s + 7200, Problem(table.place(row), text, fix)))
     return tuple(doubts)

@@ -41,7 +41,7 @@ _NOT_ENERGY = r"request|cost|price|fee|\bper\b|capacity|battery|meter (start|sto
 _CHARGER = (
     r"^(evse|charger|(charging )?station|charge ?point|cp|device) ?(id|no|number)?$",
     r"^(evse|charger|(charging )?station|charge ?point) ?name$",
-    r"^(space|meter|home|house(hold)?|vehicle|ev|car|driver|user|participant) ?(id|no|number|name)?$",
+    r"^(space|meter|home|house(hold)?|vehicle|ev|car|driver|user|participant) ?(id|no|name)?$",
 )
 _PORT = r"^(port|connector|outlet|socket)( ?(id|no|number))?$"
 
@@ -112,7 +112,7 @@ def _instants_s(
     bare = np.isnan(stamps.offset_s) & ~np.isnan(stamps.wall_s)
     utc_s = np.where(bare & (first > second), stamps.wall_s - first, localise(stamps, clock).utc_s)
     too_early = bare & (first > second) & (utc_s < after_s) & np.isfinite(after_s)
-    if doubtful := np.count_nonzero(bare & (first != second)):
+    if doubtful := int((bare & (first != second)).sum()):
         table.note(f"{counted(doubtful, 'stamp')} in an hour that the clocks skip or repeat")
     return np.where(too_early, stamps.wall_s - second, utc_s)
 

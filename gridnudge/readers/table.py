@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -23,7 +23,8 @@ MISSING = ("", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "nat", "null", "non
 @cache
 def words(name: str) -> str:
     """A column's name as lower-case words: "stationID" and "STATION_ID" give "station id"."""
-    name = re.sub(r"(?i)([kmg]wh?)", _spaced_unit, _normal(name))
+    name = re.sub(r"(?i)(?<![^\W_])([kmg])[ _](?=wh?(?![^\W_]))", r"\1", _normal(name))  # "k Wh"
+    name = re.sub(r"(?i)[kmg]wh?", _spaced_unit, name)
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W_]+", name.lower()))
 
@@ -54,9 +55,13 @@ class Table:
     separator: str = ""
     decimal: str | None = None
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
-        return list(self.cells.columns)
+        return self.cells.columns.tolist()
+
+    @cached_property
+    def _matches(self) -> dict[str, list[str]]:
+        return {}
 
     def key(self, name: str) -> str:
         return f"{self.source.section}.{name}"
@@ -88,7 +93,9 @@ class Table:
 
     def matching(self, pattern: str) -> list[str]:
         """The columns in whose `words` the pattern is found."""
-        return [column for column in self.columns if re.search(pattern, words(column))]
+        if pattern not in self._matches:  # asked again for each of thousands of meters
+            self._matches[pattern] = [c for c in self.columns if re.search(pattern, words(c))]
+        return self._matches[pattern]
 
     def find(self, name: str) -> str | None:
         """The column of this name, in any letter case and with or without its unit."""

@@ -55,7 +55,7 @@ def price_unit(text: str) -> PriceUnit | None:
 
 
 def electric_unit(text: str) -> ElectricUnit | None:
-    found = set(re.findall(r"\b([km]?)w(h?)\b", words(text).replace("kw h", "kwh")))
+    found = set(re.findall(r"\b([km]?)w(h?)\b", _symbols(words(text))))
     if len(found) != 1 or re.search(r"(/|per[ _]) ?[km]?wh?\b", text.lower()):
         return None
     prefix, hours = found.pop()
@@ -96,6 +96,12 @@ def settle_unit(
     return settled
 
 
+def _symbols(spelled: str) -> str:
+    for word, symbol in (("kilo ?(?=w)", "k"), ("mega ?(?=w)", "m"), ("watts?", "w")):
+        spelled = re.sub(word, symbol, spelled)
+    return re.sub(r"w ?(h|hrs?|hours?)\b", "wh", spelled)
+
+
 def _signs_as_words(text: str) -> str:
     text = unicodedata.normalize("NFKC", text)
-    return words(re.sub("[$€£¢]", lambda sign: f" {_SIGNS[sign[0]]} ", text))
+    return _symbols(words(re.sub("[$€£¢]", lambda sign: f" {_SIGNS[sign[0]]} ", text)))

@@ -13,6 +13,7 @@ from gridnudge.readers.any_table import read_table, text_of
 from gridnudge.readers.encoding import decode
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.numbers import check_range, holds_numbers, numbers
+from gridnudge.readers.periods import periods_of
 from gridnudge.readers.series import Series, build_series
 from gridnudge.readers.source import Source
 from gridnudge.readers.stamps import DAY_S, Stamps, calendar_days
@@ -41,7 +42,7 @@ def read_weather(
     """Temperature in °C and global irradiance in W/m². A typical year repeats over `years`."""
     reading = _through_pvlib(path, source, options) or _from_table(path, source, options)
     reading = _repeat_typical_year(reading, years)
-    table, faults = reading.table, Findings()
+    table, periods, faults = reading.table, periods_of(reading.axis, path), Findings()
     with faults.collecting():
         column = _column(table, options.temperature_column, _TEMPERATURE, "temperature")
         examples = '"C", "F" or "K"'
@@ -51,14 +52,14 @@ def read_weather(
         zero, degree = _TO_CELSIUS[unit]
         celsius = (numbers(table, column) - zero) * degree
         check_range(table, column, celsius, -70, 60, "°C")
-        outdoor = build_series(table, reading.axis, celsius, str(path), f'"{column}" in °{unit}')
+        outdoor = build_series(table, periods, celsius, str(path), f'"{column}" in °{unit}')
     with faults.collecting():
         column = _column(table, options.irradiance_column, _IRRADIANCE, "irradiance")
         if re.search(r"(?i)(kwh?|j) ?/ ?c?m", column):
             raise refusal(path, f'"{column}" is not in W/m²', "convert it")
         watts = numbers(table, column)
         check_range(table, column, watts, -50, 2000, "W/m²")
-        sun = build_series(table, reading.axis, watts.clip(0), str(path), f'"{column}" in W/m²')
+        sun = build_series(table, periods, watts.clip(0), str(path), f'"{column}" in W/m²')
     faults.raise_problems()
     return outdoor, sun
 

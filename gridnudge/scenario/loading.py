@@ -42,7 +42,7 @@ class _Origin:
             return f"--set {dotted}"
         prefixes = (key[:length] for length in range(len(key), 0, -1))
         line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
-        return ", ".join(filter(None, (self.name, line and f"line {line}", dotted)))
+        return ", ".join(filter(None, (self.name, f"line {line}" if line else "", dotted)))
 
 
 def builtin_scenarios() -> dict[str, Path]:

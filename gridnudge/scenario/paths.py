@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ def anchor_paths(tree: dict[str, Any], folder_of: Callable[[Key], Path]) -> dict
         if not all(isinstance(name, str) and name and "\0" not in name for name in names):
             continue
         if key == ("feeder", "model") and isinstance(value, str) and _is_name(value, folder):
-            table["model"] = value.lower()
+            table["model"] = unicodedata.normalize("NFKC", value).lower()
             continue
         anchored[key] = [_absolute(name, folder) for name in names]
         table[key[-1]] = anchored[key] if isinstance(value, list) else anchored[key][0]
@@ -52,7 +53,7 @@ def no_file(pattern: str) -> tuple[str, str]:
     """The cause and the fix when `matching_files` finds nothing."""
     path = Path(pattern)
     match = nearest(path.name, (file.name for file in matching_files(str(path.parent))))
-    fix = "correct the path, which is relative to the scenario file"
+    fix = "correct the path, which starts from the scenario's folder (with --set, from here)"
     return f"no file matches {pattern}", f"did you mean {match}?" if match else fix
 
 

@@ -31,7 +31,7 @@ _ENERGY_KWH_AT_QUANTILE = {
     0.98: 34,
     1: 55,
 }
-_CHANCE_OF_SESSION = np.array([0.70, 0.17])  # the day's usual one, and one at any hour
+_CHANCE_OF_SESSION = np.array([0.69, 0.165])  # the day's usual one, and one at any hour
 _SHORTEST_TRIP_H = 0.25
 
 
@@ -50,10 +50,13 @@ def ev_sessions(draws: Draws, devices: Integers, days: Integers) -> pd.DataFrame
 
     hour = _arrival_hour(ndtr(habitual("arrival", np.where(slot == 0, 0.5, 0.0))))
     overnight = ndtr(habitual("overnight", 0.2)) < np.interp(hour, [11, 15, 19], [0.25, 0.6, 0.93])
-    lie_in_h = 1.9 * np.exp(0.75 * habitual("departure", 0.6))
-    short_stay_h = np.exp(0.75 + 0.85 * draws.normal("short stay", device, day, slot))
+    lie_in_h = 1.9 * np.exp(0.7 * habitual("departure", 0.6))
+    lie_in_h += 14 * (draws.uniform("day at home", device, day, slot) < 0.12)
+    thirst = habitual("energy", 0.6)
+    errand = 0.6 * thirst + 0.8 * draws.normal("short stay", device, day, slot)
+    short_stay_h = np.exp(0.7 + 0.9 * errand)
     stay_h = np.where(overnight, 24 + 6 + lie_in_h - hour, short_stay_h)
-    appetite = 0.9 * habitual("energy", 0.6) + np.where(overnight, 0.3, -0.55)
+    appetite = 0.87 * thirst + np.where(overnight, 0.3, -0.65)
     quantiles, energies_kwh = zip(*_ENERGY_KWH_AT_QUANTILE.items(), strict=True)
     energy_kwh = np.interp(ndtr(appetite), quantiles, energies_kwh)
     return _one_at_a_time(device, 24 * day + hour, stay_h, energy_kwh)
