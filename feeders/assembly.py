@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from dss.enums import YMatrixModes
 
 from feeders.circuit import Branch, Circuit, Customer, read_branch
-from feeders.controls import list_controlled, read_state
+from feeders.controls import capacitor_commands, list_controlled, read_state
 from feeders.engine import Engine
 from feeders.network import Network
-from feeders.syntax import quote
 
 
 def assemble(engine: Engine, circuit: Circuit) -> tuple[Network, dict[str, int]]:
@@ -70,9 +70,8 @@ def _blocks(
 
 
 def _capacitor_step(engine: Engine, branch: Branch, step: int, steps: int) -> Branch:
-    states = " ".join(str(int(other == step)) for other in range(1, steps + 1))
-    engine.Text.Command(f"Edit {quote(branch.name)} states=[{states}]")
-    engine.Text.Command(f"Close {quote(branch.name)} 1")
-    engine.Text.Command("BuildY")
+    for command in capacitor_commands(branch.name, np.arange(1, steps + 1) == step):
+        engine.Text.Command(command)
+    engine.Solution.BuildYMatrix(YMatrixModes.WholeMatrix, False)
     engine.Circuit.SetActiveElement(branch.name)
     return replace(branch, siemens=read_branch(engine).siemens)

@@ -17,7 +17,7 @@ from feeders.engine import Engine, new_engine
 from feeders.errors import FeederError, Problem, some_of
 from feeders.geometry import draw
 from feeders.network import Network
-from feeders.operating_point import no_load_volts
+from feeders.operating_point import no_load_volts, solve_volts
 from feeders.placement import place_homes
 from feeders.power_flow import PowerFlow
 from feeders.ratings import line_ratings, override, transformer_ratings
@@ -58,11 +58,12 @@ def build(spec: FeederSpec, master: Path, folder: Path) -> None:
     (folder / MODEL).write_text(model, encoding="utf-8")
     for record in (network, homes, rows.gauges, rows.limits, geometry):
         write_record(folder, record)
+    notes = rating_notes + rows.notes + _notes(engine, script, circuit, owner)
     own = spec.model in GENERATED
     manifest = {
         "home_load": [circuit.customers[index].name.removeprefix("load.") for index in owner],
         "home_nominal_kw": None if own else homes.nominal_kw.tolist(),
-        "notes": rating_notes + rows.notes + _notes(engine, script, circuit, owner),
+        "notes": notes + _mismatch_notes(network),
         "input_hashes": {} if own else script.hashes,
     }
     write_manifest(folder, manifest)
@@ -130,7 +131,7 @@ def _notes(engine: Engine, script: Script, circuit: Circuit, owner: np.ndarray) 
         "Loads without homes draw their power from the model at every step": [
             name for name in names if name.startswith("load.") and name not in with_homes
         ],
-        "Generators, PV and storage keep their snapshot output at every step": [
+        "Generators, PV and storage keep their snapshot output, unless a control moves it": [
             name for name in names if not name.startswith("load.")
         ],
         "Protection and switches are held as they are, so that overloads show": [
@@ -141,6 +142,19 @@ def _notes(engine: Engine, script: Script, circuit: Circuit, owner: np.ndarray) 
         ),
     }
     return [f"{what}: {some_of(which)}." for what, which in found.items() if which]
+
+
+def _mismatch_notes(network: Network) -> list[str]:
+    """The linear model's own equations must give the solution that OpenDSS gave."""
+    volts = solve_volts(network, network.state, network.port_kva, network.volts)
+    if volts is None:
+        cause = "its voltages have no unique solution with loads at constant power"
+        fix = "lighten the load, and give every load's neutral a path to the source"
+        raise FeederError([("the model", cause, fix)])
+    ports = network.port_incidence
+    error = np.abs(np.abs(ports @ volts) / np.abs(ports @ network.volts) - 1).max()
+    note = f"Until it is corrected by measurements, the linear model is off by {error:.2g} pu."
+    return [note] if error > _SAME_SOLUTION_PU else []
 
 
 def _check_stored_model(folder: Path, network: Network, model: str) -> None:
@@ -168,7 +182,3 @@ def main() -> None:
         build(spec, master, Path("prepared"))
     except FeederError as error:
         Path("problems.json").write_text(json.dumps(error.problems), encoding="utf-8")
-
-
-if __name__ == "__main__":
-    main()

@@ -23,10 +23,16 @@ def state_commands(network: Network, state: np.ndarray) -> list[str]:
             taps = zip(network.state_index[mine], state[mine], strict=True)
             commands += [f"Edit {name} wdg={winding} tap={tap:.15g}" for winding, tap in taps]
         else:
-            # A capacitor's control reads its switch, not its steps: both must agree.
-            commands.append(f"Edit {name} states=[{' '.join(f'{on:.0f}' for on in state[mine])}]")
-            commands.append(f"{'Close' if state[mine].any() else 'Open'} {name} 1")
+            commands += capacitor_commands(element, state[mine])
     return commands
+
+
+def capacitor_commands(element: str, steps_on: np.ndarray) -> list[str]:
+    """Its control reads the switch, so both must agree; the switch resets the steps, so is first."""
+    return [
+        f"{'Close' if steps_on.any() else 'Open'} {quote(element)} 1",
+        f"Edit {quote(element)} states=[{' '.join(str(int(on)) for on in steps_on)}]",
+    ]
 
 
 def read_state(engine: Engine, elements: np.ndarray, indices: np.ndarray) -> np.ndarray:

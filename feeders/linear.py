@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from feeders.errors import FeederError
 from feeders.limits import read_limits
 from feeders.network import Gauges, Homes, Network, slot_flows
 from feeders.operating_point import no_load_volts, solve_volts
@@ -44,7 +45,9 @@ class LinearNetwork:
         if not self._anchor(self._network.state, relinearise=True):
             # The nominal load is more than the feeder can carry; start from none.
             self._home_kw = np.zeros_like(self._home_kw)
-            self._anchor(self._network.state, relinearise=True)
+            if not self._anchor(self._network.state, relinearise=True):
+                cause = "its power flow has no solution to linearise at, even without homes"
+                raise FeederError([(str(folder), cause, "lower load_scale")])
 
     def observe(
         self,

@@ -18,6 +18,8 @@ from feeders.storage import MANIFEST, read_manifest
 __all__ = ["FeederLayout", "FeederSpec", "prepare_feeder", "read_layout"]
 
 COMPILE_TIMEOUT_S = 900
+# opendssdirect.py imports pandas if it can, which would double the subprocess's start-up.
+_BUILD = "import sys; sys.modules['pandas'] = None; from feeders.build import main; main()"
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def _build_in_subprocess(spec: FeederSpec, master: Path | None, scratch: Path) -
     request = {"spec": asdict(spec), "master": master and str(master)}
     try:
         status = subprocess.run(
-            [sys.executable, "-m", "feeders.build"],
+            [sys.executable, "-c", _BUILD],
             input=json.dumps(request, default=lambda number: number.item()).encode(),
             cwd=scratch,
             capture_output=True,

@@ -28,7 +28,7 @@ _OPTIONS = {
 }
 _FILE_KEYS = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
 _FILE_ARRAY = re.compile(r"""\s*(file|sngfile|dblfile)\s*=""", re.IGNORECASE)
-_TOUCHES_FILES = re.compile(r"file|csv|sng|dbl|act|debug|usermod|shaftmod|dynadll", re.IGNORECASE)
+_NEEDS_CARE = re.compile(r"(?i)file|csv|sng|dbl|act|deb|poi|usermod|shaftmod|dynadll")
 _NUMBER_SEPARATOR = re.compile(r"[,\s]+")
 
 
@@ -120,7 +120,7 @@ class Script:
         if target and verb not in ("more", "m", "~"):
             # A bare name is of the class last used.
             self._target = target if "." in target else f"{self._target.split('.')[0]}.{target}"
-        if _TOUCHES_FILES.search(line):
+        if _NEEDS_CARE.search(line):
             pairs = list(arguments(line))
             safe = [new for key, value in pairs if (new := self._argument(key, value))]
             line = line if safe == pairs else join_arguments(safe)
@@ -132,15 +132,17 @@ class Script:
         name = key.rpartition(".")[2]
         kind = self._target.split(".")[0]
         if len(name) >= 3:
-            name = expand(name, (*_FILE_KEYS, "debugtrace", "action"))
+            name = expand(name, (*_FILE_KEYS, "debugtrace", "action", "points"))
         if name.startswith(("usermod", "shaftmod", "dynadll")) and unquote(value):
             cause = f"{self._target} loads a program library ({name})"
             self.problems.append((self._where, cause, "use one of OpenDSS's own models"))
         writes = name == "action" and kind in (*SHAPES, "monitor", "energymeter")
         if name == "debugtrace" or (writes and not unquote(value).lower().startswith("n")):
             return None
-        if name in _FILE_KEYS and kind == "xycurve":
-            return key[: key.rfind(".") + 1] + "points", self._numbers(name, unquote(value), None)
+        if kind == "xycurve" and name in (*_FILE_KEYS, "points"):
+            in_file = name != "points"
+            points = self._numbers(name, unquote(value), None) if in_file else self._inline(value)
+            return key[: key.rfind(".") + 1] + "npts", _curve(points)
         if name in _FILE_KEYS:
             return key, quote(self._data_file(unquote(value)))
         if kind in SHAPES and _FILE_ARRAY.match(unquote(value)):
@@ -204,3 +206,10 @@ class Script:
 
     def _emit(self, verb: str, text: str) -> None:
         self.commands.append(Command(self._where, verb, "", text))
+
+
+def _curve(points: str) -> str:
+    """A curve's points as a count and two arrays: `points=` crashes DSS C-API 0.14."""
+    numbers = unquote(points).replace(",", " ").split()
+    x, y = " ".join(numbers[::2]), " ".join(numbers[1::2])
+    return f"{len(numbers) // 2} xarray=[{x}] yarray=[{y}]"

@@ -12,6 +12,7 @@ from feeders.syntax import Command, quote
 
 PROTECTION = ("fuse", "recloser", "relay", "swtcontrol")
 _ONLY_WHILE_COMPILING = ("place", "solve", "allocateloads", "interpolate", "setbusxy")
+_HOLDS_VOLTAGE = "3"  # a generator model
 # Outside vminpu to vmaxpu OpenDSS would turn a load into an impedance, and hide the sag.
 _CONSTANT_POWER = "model=1 vminpu=0 vlowpu=0 vmaxpu=100 status=fixed"
 
@@ -53,10 +54,11 @@ def _held_equipment(engine: Engine, circuit: Circuit, network: Network) -> Itera
             yield f"Edit {quote(engine.CktElement.Name())} enabled=no"
     for name in active_elements(engine, "autotrans"):
         yield f"Edit {quote(name)} taps={engine.Properties.Value('taps')}"
+    output = {customer.name: -customer.kva.sum() for customer in circuit.customers}
     for name in active_elements(engine, "generator"):
-        if any(engine.Properties.Value(shape) for shape in ("yearly", "daily", "duty")):
-            kw, kvar = engine.Properties.Value("kW"), engine.Properties.Value("kvar")
-            yield f"Edit {quote(name)} kW={kw} kvar={kvar}"
+        shaped = any(engine.Properties.Value(shape) for shape in ("yearly", "daily", "duty"))
+        if shaped or engine.Properties.Value("model") == _HOLDS_VOLTAGE:
+            yield f"Edit {quote(name)} model=1 status=fixed {_power(output[name])}"
     for branch in circuit.branches:
         if branch.name not in network.state_element:
             for terminal, conductor in branch.open_conductors:
@@ -74,5 +76,8 @@ def _single_phase_loads(circuit: Circuit) -> Iterator[str]:
                 ends = (circuit.node_name[node].rpartition(".")[2] for node in nodes)
                 bus = quote(".".join([customer.bus, *ends]))
                 wiring = f" phases=1 conn=wye bus1={bus} kV={customer.rated_volts / 1e3:.9g}"
-            power = f"kW={kva.real:.12g} kvar={kva.imag:.12g}"
-            yield f"{'New' if number else 'Edit'} {quote(f'Load.{name}')}{wiring} {power}"
+            yield f"{'New' if number else 'Edit'} {quote(f'Load.{name}')}{wiring} {_power(kva)}"
+
+
+def _power(kva: complex) -> str:
+    return f"kW={kva.real:.12g} kvar={kva.imag:.12g}"
