@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 from typing import Any
 
 import numpy as np
@@ -94,6 +94,7 @@ def _time_steps(
         "bare_solve_ms": mean(bare_ms),
         "step_over_bare_solve": mean(step_ms) / mean(bare_ms),
         "linear_model_step_ms": mean(linear_ms),
+        "linear_model_median_step_ms": median(linear_ms),
         "linearisations": model.revision,
     }
 

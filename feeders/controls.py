@@ -28,7 +28,7 @@ def state_commands(network: Network, state: np.ndarray) -> list[str]:
 
 
 def capacitor_commands(element: str, steps_on: np.ndarray) -> list[str]:
-    """Its control reads the switch, so both must agree; the switch resets the steps, so is first."""
+    """Its control reads the switch, so both must agree. The switch resets the steps: it leads."""
     return [
         f"{'Close' if steps_on.any() else 'Open'} {quote(element)} 1",
         f"Edit {quote(element)} states=[{' '.join(str(int(on)) for on in steps_on)}]",
