@@ -29,6 +29,7 @@ class Controller:
         except SolverError as error:
             self.solver_failures[str(error)] += 1
             adders = self._hold_all(outlook)
+        _check(adders, self._setup)
         self._sent = outlook, adders
         return adders
 
@@ -46,3 +47,12 @@ class Controller:
         if self._setup.max_adder_per_mwh is not None:
             shapes = signals.capped(shapes, self._setup.max_adder_per_mwh)
         return Adders(shapes, np.zeros(self._setup.nodes, np.int64))
+
+
+def _check(adders: Adders, setup: Setup) -> None:
+    """A plug-in's mistake must stop the run, not turn into a plausible result."""
+    shapes, index = adders.shapes_per_mwh, adders.shape_of_node
+    if shapes.ndim != 2 or shapes.shape[1] != setup.horizon_steps or not np.isfinite(shapes).all():
+        raise ValueError(f"a strategy must give rows of {setup.horizon_steps} finite adders")
+    if index.shape != (setup.nodes,) or index.min() < 0 or index.max() >= len(shapes):
+        raise ValueError(f"a strategy must name one of its rows for each of {setup.nodes} nodes")

@@ -66,6 +66,9 @@ class Monitor:
         if self._network is None or values is None:
             return None
         by_home_kw = np.bincount(self._home_of_device, device_kw, len(home_kw)).astype(float)
+        if step == 0 and state is not None and len(state):
+            # Until now the model had the taps of the nominal load, which says nothing of its error.
+            self._network.observe(home_kw, by_home_kw, np.full_like(values, np.nan), state)
         predicted = self._network.predict(home_kw, by_home_kw)
         if expected_kw is not None and self._enforced.any() and step > 0:
             foreseen = self._network.predict(expected_kw, by_home_kw)

@@ -4,6 +4,8 @@ A device that stays off can wait at least until the next cheaper step. One that 
 for all the cheaper steps; if it runs while held, it has no laxity left or has opted out.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
@@ -18,14 +20,18 @@ OVERRUN_H = 0.5  # what is assumed of a device that has outrun every guess
 V2G_RANGE_H = 1.0  # how long a battery is assumed able to go on past its need, either way
 UNBOUNDED = np.iinfo(np.int32).max
 
+# Devices and the step at which they plug in, to quantiles of their energy and laxity.
+Guess = Callable[[Ints, int], tuple[Floats, Floats]]
+
 
 class SessionTracker:
     """For all devices but the thermal ones. Laxity is counted from plug-in."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, guess: Guess | None = None) -> None:
         self._devices, self._step_h = setup.devices, setup.step_h
         self._step_kwh = setup.devices.step_kwh(setup.step_h)
         self._habits = Habits(setup)
+        self._guess = guess or self._habits.expect
         count = len(setup.devices)
         self._plugged = np.zeros(count, bool)
         self._arrival = np.zeros(count, np.int64)
@@ -49,10 +55,6 @@ class SessionTracker:
         stored_kw = np.where(kw > 0, kw * devices.efficiency, kw / devices.efficiency.clip(1e-9))
         self._delivered_kwh += plugged * stored_kw * self._step_h
 
-    def guess(self, device: Ints, step: int) -> tuple[Floats, Floats]:
-        """Quantiles of energy and laxity for sessions that begin at a step."""
-        return self._habits.expect(device, step)
-
     def estimate(self, outlook: Outlook) -> Needs:
         devices, delivered_kwh = self._devices, self._delivered_kwh
         overrun_steps = max(OVERRUN_H / self._step_h, 1.0)
@@ -67,7 +69,8 @@ class SessionTracker:
         laxity = np.minimum(
             np.where(np.isnan(laxity), least + overrun_steps, laxity), self._most_laxity
         )
-        laxity = np.maximum(np.round(laxity - waited), 0).astype(np.int64)
+        # Until a device has shown that it cannot wait, it is worth trying to hold it.
+        laxity = np.maximum(np.round(laxity - waited), 1).astype(np.int64)
         active = self._plugged & ~self._finished
         forced = (
             active & self._running & ((self._most_laxity - waited < 0.5) | devices.is_appliance)
@@ -86,7 +89,7 @@ class SessionTracker:
         )
 
     def _waited_steps(self, step: int) -> Floats:
-        """The laxity used up so far: time since plug-in, less the time that the energy stands for."""
+        """The laxity used so far: time since plug-in, less the time that its energy stands for."""
         return step - self._arrival - self._delivered_kwh / self._step_kwh.clip(1e-12)
 
     def _narrow(self, response: Response, heard: Mask) -> None:
@@ -127,7 +130,7 @@ class SessionTracker:
         self._finished[device] = self._running[device] = self._drained[device] = False
         self._delivered_kwh[device] = self._least_laxity[device] = 0
         self._most_laxity[device] = UNBOUNDED
-        self._energy_guesses_kwh[device], self._laxity_guesses[device] = self.guess(device, step)
+        self._energy_guesses_kwh[device], self._laxity_guesses[device] = self._guess(device, step)
 
     def _end(self, device: Ints, step: int) -> None:
         self._plugged[device] = False

@@ -39,11 +39,11 @@ class Planner:
     def plan(self, situation: Situation, delay: Floats) -> None:
         """Update `kw`, (devices, blocks). Of equal devices, one with more `delay` goes first."""
         step, needs, blocks = situation.outlook.step, situation.needs, situation.blocks
-        fresh = not len(self._edges) or self._edges[0] != step - 1
+        fresh = self._edges[0] != step - 1
         self._carry_over(step, blocks)
         free = needs.active & ~needs.forced
         self.kw[~free] = 0
-        self.kw[needs.forced] = self._forced_kw(situation)
+        self.kw[needs.forced] = forced_kw(self._devices, situation)
         due = self._groups if fresh else self._groups[step % self._turns :: self._turns]
         for _ in range(2 if self._turns == 1 else 1):
             constraints = situation.headroom.constraints
@@ -57,12 +57,6 @@ class Planner:
         old_block = np.searchsorted(self._edges, step + blocks.starts, side="right") - 1
         self.kw = np.pad(self.kw, ((0, 0), (0, 1)))[:, old_block]
         self._edges = step + blocks.edges
-
-    def _forced_kw(self, situation: Situation) -> Floats:
-        forced = situation.needs.forced
-        step_kwh = self._devices.step_kwh(situation.outlook.step_h)[forced]
-        steps = np.maximum(whole_steps(situation.needs.energy_kwh[forced], step_kwh), 1)
-        return situation.blocks.share_before(steps) * self._devices.power_kw[forced, None]
 
     def _plan_group(
         self, members: Ints, situation: Situation, effect: Floats, left_kw: Floats, delay: Floats
@@ -95,6 +89,14 @@ class Planner:
         self.kw[members] = schedule.kw
         self.cooling[members] = devices.is_thermal & (schedule.action_kw < 0)
         left_kw -= effect @ schedule.kw.astype(np.float32)
+
+
+def forced_kw(devices: Nameplates, situation: Situation) -> Floats:
+    """(forced devices, blocks): they draw until their need is met."""
+    forced = situation.needs.forced
+    step_kwh = devices.step_kwh(situation.outlook.step_h)[forced]
+    steps = np.maximum(whole_steps(situation.needs.energy_kwh[forced], step_kwh), 1)
+    return situation.blocks.share_before(steps) * devices.power_kw[forced, None]
 
 
 def whole_devices(constraints: Constraints, power_kw: Floats) -> Constraints:

@@ -39,7 +39,7 @@ def fit_to_limits(
     """Step nodes back from their wish until the coming step breaks no limit that they can keep.
 
     `retreat[node, choice]` is the next more cautious choice, or the same at the last. The nodes
-    that go first are those of least `worth` for their effect. Returns the choices and the room left.
+    that go first are those of least `worth` for their effect. Also returns the room left.
     """
     choice, nodes = wish.copy(), np.arange(len(wish))
     room_kw = constraints.room_kw[:, 0]

@@ -77,7 +77,7 @@ class PlanAndPrice:
         return signals.shifted(adder, self._ledger.payback_per_mwh(payback)) if payback else adder
 
     def _invitation_windows(self, situation: Situation, leaks: Mask) -> Ints:
-        """Each node's estimated window, cut after its cheapest step, which gives the same vector."""
+        """Each node's estimated window, cut after its cheapest step: the vector is the same."""
         price, needs = situation.outlook.price_per_mwh, situation.needs
         window = np.ones(self._setup.nodes, np.int64)
         np.maximum.at(window, self._setup.devices.node, needs.steps_left * needs.active)

@@ -29,13 +29,16 @@ def zero_sum(wanted_per_mwh: Floats, price_per_mwh: Floats) -> Floats:
 def invitation(price_per_mwh: Floats, window_steps: int, retention: float = 1.0) -> Floats:
     """Make now the cheapest step of a window, allowing for a store's leakage (eq. 6).
 
-    Later prices stay true, so a device that stays longer than estimated declines if it can do better.
+    Later prices stay true, so a device that stays longer than estimated is free to do better.
     """
-    later = price_per_mwh[1:window_steps]
-    leak = retention ** (LEAK_ALLOWANCE * np.arange(1, len(later) + 1))
-    wanted = price_per_mwh.copy()
-    wanted[0] = min(wanted[0], np.minimum(later, later * leak).min(initial=np.inf) - GAP_PER_MWH)
-    return zero_sum(wanted, price_per_mwh)
+    leak = retention ** (LEAK_ALLOWANCE * np.arange(1, min(window_steps, len(price_per_mwh))))
+    adder = np.zeros(len(price_per_mwh))
+    # Lowering the first price lifts the rest, and leakage is a share of them: so go round again.
+    for _ in range(1 if retention == 1 else 3):
+        now, later = price_per_mwh[0] + adder[0], (price_per_mwh + adder)[1:window_steps]
+        adder[0] += min(np.minimum(later, later * leak).min(initial=np.inf) - GAP_PER_MWH - now, 0)
+        adder -= adder.mean()
+    return adder
 
 
 def reach_signal(

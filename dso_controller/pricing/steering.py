@@ -53,8 +53,8 @@ def _release(
         np.where(held, PLAIN, choice), stay, worth, choices, constraints
     )
     unforeseen_kw = devices.peak_kw - choices.high_kw[:, PLAIN]
-    # A device that draws while held may have missed its signal, so it is held like an idle one.
-    doubtful_kw = np.maximum(unforeseen_kw, choices.high_kw[:, HOLD])
+    # A device that draws while held may have missed its signal, so a broken limit keeps it held.
+    doubtful_kw = np.maximum(unforeseen_kw, 1e-6 * choices.high_kw[:, HOLD])
     at_risk = _would_break(doubtful_kw, left_kw, constraints.effect)
     return np.where(held & (np.bincount(devices.node, at_risk, nodes) > 0), HOLD, released)
 

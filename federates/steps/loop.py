@@ -11,7 +11,7 @@ from federates.steps.fleet import FleetStep
 
 
 def simulate_in_process(inputs: Path, on_step: Callable[[int], None]) -> None:
-    """Run the federates whose folders are in `inputs`, and tell `on_step` how many steps are done."""
+    """Run the federates whose folders are in `inputs`, telling `on_step` the steps done."""
     dso_folder = Folder(inputs / "dso")
     dso, feeder = DsoStep(dso_folder), FeederStep(Folder(inputs / "feeder"))
     fleets = [FleetStep(Folder(inputs / name)) for name in dso.shards.names]

@@ -1,4 +1,4 @@
-"""Tables and progress on the terminal. Results go to standard output, the rest to standard error."""
+"""Tables on standard output, and progress on standard error."""
 
 import json
 import math

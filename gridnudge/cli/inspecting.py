@@ -68,7 +68,7 @@ def validate(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Measure the linear model against AC power flow: over a loading sweep, or a scenario's steps."""
+    """Measure the linear model against AC power flow, over a loading sweep or a scenario."""
     from gridnudge.validation import validate as measure
 
     with progress_bars() as progress:

@@ -1,0 +1,41 @@
+"""Distribution locational marginal pricing, and the worked example of a plug-in strategy.
+
+Each node's adder is the congestion part of its marginal price: the shadow prices of the limits,
+weighed by the node's effect on them. It does not sum to zero, and has no loss part.
+"""
+
+import numpy as np
+
+from dso_controller.headroom import Constraints
+from dso_controller.outlook import Adders
+from dso_controller.planning.columns import device_columns
+from dso_controller.planning.planner import forced_kw
+from dso_controller.planning.programme import solve_schedule
+from dso_controller.situation import Setup, Situation
+
+SCARCITY_PER_MWH = 1000.0  # the price of room that is not there
+
+
+class MarginalPricing:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+
+    def adders(self, situation: Situation) -> Adders:
+        devices, nodes = self._setup.devices, self._setup.nodes
+        needs, outlook, blocks = situation.needs, situation.outlook, situation.blocks
+        limits, free = situation.headroom.constraints, needs.active & ~needs.forced
+        if not (len(limits) and free.any()):
+            return Adders.zero(nodes, outlook.horizon_steps)
+
+        fixed_kw = limits.effect[:, needs.forced] @ forced_kw(devices, situation)
+        columns = device_columns(devices.take(free), needs.take(free), outlook, blocks)
+        cost = columns.kw @ (blocks.mean(outlook.price_per_mwh) * blocks.lengths)
+        left = Constraints(limits.effect[:, free], limits.room_kw - fixed_kw)
+        schedule = solve_schedule(columns, cost, left, SCARCITY_PER_MWH * blocks.lengths)
+
+        by_node = np.zeros((nodes, len(blocks)))
+        np.add.at(by_node, devices.node, limits.effect.T @ schedule.shadow_price / blocks.lengths)
+        by_node /= np.bincount(devices.node, minlength=nodes).clip(1)[:, None]
+        cap = self._setup.max_adder_per_mwh
+        by_node = by_node.round(2) if cap is None else by_node.round(2).clip(-cap, cap)
+        return Adders.from_vectors(by_node.repeat(blocks.lengths, axis=1))
