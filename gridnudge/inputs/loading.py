@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gridnudge.errors import InputError
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.demand_steps import metered_demand, synthetic_demand
 from gridnudge.inputs.devices import device_table, nodes_of_homes
@@ -47,7 +48,8 @@ def load_inputs(
         placed = place_fleet(scenario, homes, home_load, placement_table(scenario, findings))
         devices, counts = device_table(scenario, placed, node_of_home), list(map(len, placed))
         sessions, history = load_sessions(scenario, clock, findings, devices, counts)
-    findings.raise_problems()
+    if findings.problems:
+        raise InputError(findings.problems)
     if len(sessions):
         findings.note(
             f"fleet: {counted(len(sessions), 'session')} in the run, needing "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -47,6 +48,7 @@ def read_demand(path: Path, source: Source, options: DemandFiles) -> Iterator[tu
     if is_eulp:
         _note_eulp(table, options)
     meters = _meters(table, axis, meter_column)
+    lines = replace(table, cells=table.cells[[]])  # enough to place an error, and quick to cut
     faults = Findings()
     for column in columns:
         with faults.collecting():
@@ -58,7 +60,7 @@ def read_demand(path: Path, source: Source, options: DemandFiles) -> Iterator[tu
                 meter = column if columns[1:] else meter
                 name = f'{path}, meter "{meter}"' if meter else str(path)
                 kw = _power_kw(name, values[rows], unit, periods)
-                of_meter = table.rows(rows) if meter_column else table
+                of_meter = lines.rows(rows) if meter_column else lines
                 yield meter, build_series(of_meter, periods, kw, name, what)
     faults.raise_problems()
 
@@ -107,6 +109,8 @@ def _demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> list
     are_meters = len({electric_unit(column) for column in found}) == 1 and not any(
         re.search(_PART_OF_A_HOME, words(column)) for column in found
     )
+    if unread := sorted({*free} - {*found, *left_out}):
+        table.note(f"columns not read: {listing(unread)}")
     return found if are_meters else [table.only(found, "the demand", "column")]
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from gridnudge.errors import InputError, Problem
 
+_MOST_PROBLEMS = 20
+
 
 def refusal(where: object, cause: str, fix: str) -> InputError:
     return InputError([Problem(str(where), cause, fix)])
@@ -38,8 +40,15 @@ class Findings:
             self.problems += error.problems
 
     def raise_problems(self) -> None:
-        if self.problems:
-            raise InputError(self.problems)
+        problems = list(dict.fromkeys(self.problems))
+        if len(problems) > 2 * _MOST_PROBLEMS:  # one fault in thousands of files or meters
+            first, *rest = problems[_MOST_PROBLEMS:]
+            more = Problem(
+                first.where, f"{first.cause} (and {len(rest):,} more problems)", first.fix
+            )
+            problems[_MOST_PROBLEMS:] = [more]
+        if problems:
+            raise InputError(problems)
 
     def note(self, text: str) -> None:
         self.notes.append(text)

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gridnudge.readers.layout import UNIT, is_number
-from gridnudge.readers.table import MISSING, Table
+from gridnudge.readers.table import MISSING, TEXT, Table
 
 _WITH_UNIT = rf"(?i)^(?P<sign>-?)(?P<before>[$€£]?) ?(?P<digits>.*?[\d.)]) ?(?P<after>{UNIT})?$"
 
@@ -52,11 +53,12 @@ def _plain(table: Table, column: str) -> NDArray[np.float64] | None:
         return cells.to_numpy(dtype=float, na_value=np.nan)
     if table.decimal == ",":
         return None
-    text = table.text(column)
-    if table.separator == ";" and not _only_fits(text, ".", ",").any():
+    if table.separator == ";" and not _only_fits(table.text(column), ".", ",").any():
         return None
+    text = pa.array(cells.astype(TEXT).array)
     try:
-        return pa.array(text.mask(text == "")).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        filled = pc.if_else(pc.equal(text, ""), None, text)
+        return filled.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
 

@@ -13,11 +13,11 @@ from gridnudge.readers.series import Series, build_series
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.time_axis import TimeAxis, one_row_a_period, read_time_axis
-from gridnudge.readers.units import PriceUnit, currency_in, price_unit, settle_unit
+from gridnudge.readers.units import PriceUnit, currency_in, electric_unit, price_unit, settle_unit
 from gridnudge.scenario.data_files import PriceFiles
 
 _PRICE_NAMES = (  # the first that finds any column decides
-    r"^(lmp|spp|lbmp|rrp|prc)( \w+ mwh\w*)?$|^total lmp",
+    r"^(lmp|spp|lbmp|rrp|(lmp )?prc)( \w+ mwh\w*)?$|^total lmp",
     r"price|preis|prix|\b(lmp|lbmp|spp)\b",
     r"\b[km]wh\b",
     r"^value\b",
@@ -25,7 +25,7 @@ _PRICE_NAMES = (  # the first that finds any column decides
 _NOT_A_PRICE = r"\b(id|type|name|area|zone|volume|load|demand|currency|unit)\b"
 _SERIES_LABELS = (
     r"^(node|location|(settlement point|pnode|zone)( name)?|(bidding |price )?(zone|area)|name"
-    r"|region ?(id)?|hub|market( run id)?|sequence|map code)$"
+    r"|region ?(id)?|hub|market( run id)?|map code)$"
 )
 
 
@@ -60,13 +60,15 @@ def _selected_rows(path: Path, source: Source, options: PriceFiles, forecast: bo
         if table.find(name) or not forecast:  # a forecast often holds the one series alone
             table = rows_where(table, table.named(name, "where"), wanted)
     component = table.find("LMP_TYPE")
-    if component and len(table.distinct(component)) > 1:
+    if component and not {"lmp type", "xml data item"} & set(map(words, options.where)):
         return rows_where(table, component, "LMP")
     return table
 
 
 def _is_oasis(table: Table) -> bool:
-    return bool(table.matching(r"^(lmp type|xml data item|market run id)$"))
+    """Its price reports, that is: in the others, the column MW holds megawatts."""
+    items = (item for c in table.matching("^xml data item$") for item in table.sample(c))
+    return bool(table.matching("^lmp type$")) or any("PRC" in item.upper() for item in items)
 
 
 def _price_column(table: Table, options: PriceFiles, forecast: bool) -> str:
@@ -90,7 +92,7 @@ def _unit(table: Table, column: str, given: str | None) -> PriceUnit:
     is_gridstatus = table.matching("^interval start") and words(column) in ("lmp", "spp")
     if _is_oasis(table) or is_gridstatus:
         usual = "USD/MWh"
-    elif table.matching(r"^(mtu|bzn)\b"):  # ENTSO-E
+    elif table.matching(r"^(mtu|bzn)\b") and not electric_unit(column):  # ENTSO-E
         usual = "per MWh"
     examples = '"USD/MWh", "EUR/MWh", "USD/kWh" or "ct/kWh", for example'
     unit = settle_unit(table, column, price_unit, given, examples, usual=usual, agree=_agree)

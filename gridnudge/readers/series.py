@@ -38,7 +38,7 @@ def build_series(table: Table, periods: Periods, values: Floats, name: str, unit
     """The rows that have a value."""
     axis, filled = periods.axis, ~np.isnan(values)
     if (bad := np.isnan(periods.start_s) & filled).any():
-        raise table.bad_cells(axis.columns[0], bad, "is no time for the row's value", "fill it in")
+        raise refusal(table.place(int(bad.argmax())), "the value has no time", "fill it in")
     if not filled.any():
         raise refusal(name, "there are no values", "export the data again")
     doubts = _clock_doubts(table, periods, filled)

@@ -21,6 +21,7 @@ from gridnudge.readers.table import Table
 from gridnudge.readers.time_axis import TimeAxis, one_row_a_period, read_time_axis
 from gridnudge.readers.units import settle_unit, temperature_unit
 from gridnudge.scenario.data_files import WeatherFiles
+from gridnudge.scenario.size_limits import FIRST_YEAR, LAST_YEAR
 from gridnudge.scenario.values import zone
 
 _TEMPERATURE = r"^((air|outdoor|outside|ambient) ?)?(temp|dry ?bulb)|^outdoor [cf]$"
@@ -73,37 +74,38 @@ def _column(table: Table, given: str | None, pattern: str, what: str) -> str:
 
 def _through_pvlib(path: Path, source: Source, options: WeatherFiles) -> _Reading | None:
     content = source.content(path)
-    head = decode(content[:400]).lstrip().lower()
-    is_epw = (
-        bool(re.match(r'"?location"? ?[,;\t]', head))
-        and b"DATA PERIODS" in content.replace(b"\0", b"").upper()
-    )
-    if not is_epw and (not head.startswith("source,location id") or options.temperature_column):
+    head = decode(content[:20_000]).lstrip().lower()
+    is_epw = bool(re.match(r'"?location"? ?[,;\t]', head)) and "data periods" in head
+    names_columns = options.temperature_column or options.irradiance_column
+    if not is_epw and (names_columns or not head.startswith("source,location id")):
         return None
-    from pvlib import iotools
-
     text = text_of(path, content)
     try:
-        if is_epw:
-            frame, _ = iotools.read_epw(io.StringIO(_plain_epw(text)))
-            frame = frame[list(_EPW_MISSING)].astype(float)
-            frame = frame.mask(frame >= pd.Series(_EPW_MISSING))
-        else:
-            frame = iotools.read_nsrdb_psm4(io.StringIO(text))[0][list(_EPW_MISSING)]
-    except (ValueError, KeyError, IndexError, TypeError, OverflowError) as error:
+        frame = _pvlib_frame(text, is_epw)
+    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
         if not is_epw:
             return None  # saved again since: the table reader takes it, or names the line
-        cause = f"it is not a sound EPW file ({str(error).splitlines()[0][:120]})"
-        raise refusal(path, cause, "download it again") from None
-    if frame.empty:
-        raise refusal(path, "it holds no rows of data", "download it again")
+        reason = str(error).partition("\n")[0][:120]
+        raise refusal(path, f"it is not a sound EPW file ({reason})", "download it again") from None
     wall_s = frame.index.tz_localize(None).as_unit("s").asi8.astype(float)
     clock = zone(options.timezone) if options.timezone else timezone(frame.index[0].utcoffset())
     stamps = Stamps(wall_s, np.full(len(frame), np.nan))
     first_line = 9 if is_epw else 4
-    cells = frame.assign(time=wall_s).set_axis(np.arange(len(frame)) + first_line)
+    cells = frame.set_axis(np.arange(len(frame)) + first_line)
     marks = "start" if is_epw else options.stamps or "middle"
-    return _Reading(Table(path, source, cells), TimeAxis(stamps, None, marks, clock, ("time",)))
+    return _Reading(Table(path, source, cells), TimeAxis(stamps, None, marks, clock, ()))
+
+
+def _pvlib_frame(text: str, is_epw: bool) -> pd.DataFrame:
+    from pvlib import iotools
+
+    read = iotools.read_epw if is_epw else iotools.read_nsrdb_psm4
+    with np.errstate(invalid="raise"):
+        frame, _ = read(io.StringIO(_plain_epw(text) if is_epw else text))
+    if frame.empty or not frame.index.year.isin(range(FIRST_YEAR, LAST_YEAR + 1)).all():
+        raise ValueError(f"its rows must be dated {FIRST_YEAR} to {LAST_YEAR}")
+    frame = frame[list(_EPW_MISSING)].astype(float)
+    return frame.mask(frame >= pd.Series(_EPW_MISSING)) if is_epw else frame
 
 
 def _plain_epw(text: str) -> str:

@@ -64,3 +64,17 @@ def test_monthly_files_join_and_a_forecast_limits_what_is_known(load, tmp_path):
     assert set(found.forecast_per_mwh) == {7}
     assert found.known_until[:5].tolist() == [2, 2, 4, 4, 6]
     assert set(load("prices.actual", files).prices.known_until) == {26}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"XML_DATA_ITEM": "SYS_FCST_DA_MW", "MW": 21000},
+        {"LMP_TYPE": "MCC", "MW": 0.5},
+        {"BZN|FR": "", "Total Load [MW]": 60000},
+    ],
+)
+def test_another_report_from_the_same_source_is_not_taken_for_prices(prices, columns):
+    table = pd.DataFrame({"time": pd.date_range("2021-01-13", periods=30, freq="h"), **columns})
+    with pytest.raises(InputError, match=r"prices\.(unit|where)"):
+        prices(table)
