@@ -39,6 +39,7 @@ class Controller:
         heard = ~np.isnan(device_kw) & ~np.isnan(plugged)
         self.device_kw = np.where(heard, device_kw, self.device_kw)
         self._plugged = np.where(heard, plugged > 0, self._plugged)
+        self._monitor.arrivals.observe(self._sent[0].step, self.device_kw, self._plugged)
         self._estimator.observe(Response(*self._sent, self.device_kw, self._plugged, heard))
 
     def _hold_all(self, outlook: Outlook) -> Adders:

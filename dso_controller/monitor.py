@@ -4,6 +4,7 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Mask
 from dso_controller.demand_forecast import DemandForecast
+from dso_controller.estimation.arrivals import ArrivalForecast
 from dso_controller.headroom import Headroom
 from dso_controller.needs import Needs
 from dso_controller.network import Network
@@ -31,6 +32,7 @@ class Monitor:
         self.headroom = Headroom(
             setup.devices, homes, setup.step_h, total_kw, network, self._enforced
         )
+        self.arrivals = ArrivalForecast(setup.devices, setup.history, setup.step_h)
         self._expected_kw: Floats | None = None
         self._home_kw: Floats = np.zeros(homes)
 
@@ -42,7 +44,8 @@ class Monitor:
         home_kw = self._forecast.predict(outlook.step, blocks)
         self._expected_kw = home_kw[:, 0]
         self.headroom.update(home_kw)
-        return Situation(outlook, needs, blocks, self.headroom)
+        arrivals = self.arrivals.predict(outlook.step, blocks)
+        return Situation(outlook, needs, blocks, self.headroom, arrivals)
 
     def observe(
         self,

@@ -3,22 +3,13 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.arrays import Floats, Mask
+from dso_controller.estimation.arrivals import Arrivals, MeterHistory
 from dso_controller.headroom import Headroom
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.outlook import Adders, Outlook
 from dso_controller.planning.blocks import Blocks
-
-
-@dataclass(frozen=True)
-class MeterHistory:
-    """Sessions before the start as a meter shows them: plug-in, unplug and energy drawn."""
-
-    device: Ints
-    arrival: Ints  # steps, so below 0
-    departure: Ints
-    drawn_kwh: Floats
 
 
 @dataclass(frozen=True)
@@ -53,6 +44,7 @@ class Situation:
     needs: Needs
     blocks: Blocks
     headroom: Headroom
+    arrivals: Arrivals
 
 
 class Estimator(Protocol):

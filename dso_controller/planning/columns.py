@@ -7,6 +7,7 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Ints
 from dso_controller.buildings import Buildings
+from dso_controller.estimation.arrivals import Arrivals
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs, whole_steps
 from dso_controller.outlook import Outlook
@@ -104,6 +105,21 @@ def thermal_columns(devices: Nameplates, needs: Needs, outlook: Outlook, blocks:
     )
 
 
+def arrival_columns(arrivals: Arrivals, power_kw: float, step_h: float, blocks: Blocks) -> Columns:
+    """Devices yet to arrive, as one store that fills no sooner and no later than they can."""
+    ones = np.ones((1, len(blocks)))
+    return store_columns(
+        kw=np.array([[power_kw], [0.0]]),
+        sign=np.zeros(2),
+        rise=ones * power_kw * blocks.lengths * step_h,
+        fall=0 * ones,
+        available=ones,
+        retained=ones,
+        lowest=arrivals.least_kwh[None],
+        highest=arrivals.most_kwh[None],
+    )
+
+
 def store_columns(
     kw: Floats,
     sign: Floats,
@@ -164,13 +180,19 @@ COLUMNS_OF_KIND: dict[str, Callable[[Nameplates, Needs, Outlook, Blocks], Column
 
 
 def device_columns(devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks) -> Columns:
-    """The columns of devices of any kinds, side by side."""
+    """The columns of devices of any kinds."""
     parts, owners = [], []
     for kind in np.unique(devices.kind):
         members = np.flatnonzero(devices.kind == kind)
         part = COLUMNS_OF_KIND[kind](devices.take(members), needs.take(members), outlook, blocks)
         parts.append(part)
-        owners.append(members[part.device])
+        owners.append(members)
+    return side_by_side(parts, owners)
+
+
+def side_by_side(parts: list[Columns], owners: list[Ints]) -> Columns:
+    """`owners` gives the new number of each part's devices."""
+    owners = [numbers[part.device] for part, numbers in zip(parts, owners, strict=True)]
     first_row = np.cumsum([0, *(len(part.target) for part in parts)])
     first_column = np.cumsum([0, *map(len, owners)])
     entries = (

@@ -7,12 +7,13 @@ planned into the room that the others' plans leave, so the work grows with the f
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.estimation.arrivals import Arrivals
 from dso_controller.headroom import Constraints
 from dso_controller.limit_pool import most_effect_kw
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import whole_steps
 from dso_controller.planning.blocks import Blocks
-from dso_controller.planning.columns import device_columns
+from dso_controller.planning.columns import arrival_columns, device_columns, side_by_side
 from dso_controller.planning.programme import solve_schedule
 from dso_controller.situation import Situation
 
@@ -23,6 +24,7 @@ LONGEST_PLAN_AGE_H = 0.5
 PENALTY = 100.0
 EARLY_PREFERENCE_AN_HOUR = 0.004  # leaves room for devices yet to arrive
 SIGNIFICANT_EFFECT = 0.05
+ARRIVALS_FACTOR = 1.0  # on the usual day
 
 
 class Planner:
@@ -34,6 +36,8 @@ class Planner:
         self._turns = min(-(-len(self._groups) // GROUPS_A_STEP), most_turns)
         self._edges: Ints = np.array([0, 1])  # of the stored plan, in steps from the run's start
         self.kw: Floats = np.zeros((len(devices), 1))
+        self._arriving_kw: Floats = np.zeros((len(devices), 1))  # the room kept for later sessions
+        self._session_kw = devices.power_kw * ~devices.is_thermal
         self.cooling: Mask = np.zeros(len(devices), bool)
 
     def plan(self, situation: Situation, delay: Floats) -> None:
@@ -47,48 +51,67 @@ class Planner:
         due = self._groups if fresh else self._groups[step % self._turns :: self._turns]
         for _ in range(2 if self._turns == 1 else 1):
             constraints = situation.headroom.constraints
-            left_kw = constraints.room_kw - constraints.effect @ self.kw.astype(np.float32)
+            taken_kw = constraints.effect @ (self.kw + self._arriving_kw).astype(np.float32)
+            left_kw = constraints.room_kw - taken_kw
             for group in due:
-                self._plan_group(group[free[group]], situation, constraints.effect, left_kw, delay)
-            if not situation.headroom.admit(self.kw):
+                effect = constraints.effect[:, group]
+                left_kw += effect @ self._movable_kw(group, free)
+                self._plan_group(group, free[group], situation, Constraints(effect, left_kw), delay)
+                left_kw -= effect @ self._movable_kw(group, free)
+            if not situation.headroom.admit(self.kw + self._arriving_kw):
                 break
+
+    def _movable_kw(self, group: Ints, free: Mask) -> Floats:
+        return (self.kw[group] * free[group, None] + self._arriving_kw[group]).astype(np.float32)
 
     def _carry_over(self, step: int, blocks: Blocks) -> None:
         old_block = np.searchsorted(self._edges, step + blocks.starts, side="right") - 1
         self.kw = np.pad(self.kw, ((0, 0), (0, 1)))[:, old_block]
+        self._arriving_kw = np.pad(self._arriving_kw, ((0, 0), (0, 1)))[:, old_block]
         self._edges = step + blocks.edges
 
     def _plan_group(
-        self, members: Ints, situation: Situation, effect: Floats, left_kw: Floats, delay: Floats
+        self, group: Ints, free: Mask, situation: Situation, left: Constraints, delay: Floats
     ) -> None:
-        """Plan some devices anew, and take what they use off `left_kw`."""
-        if not len(members):
+        """Plan a group's free devices anew, with its share of the later arrivals as one more."""
+        self._arriving_kw[group] = 0
+        if not free.any():
             return
-        devices, blocks = self._devices.take(members), situation.blocks
-        effect = effect[:, members]
-        left_kw += effect @ self.kw[members].astype(np.float32)
-        binding = most_effect_kw(effect, devices) > left_kw.min(axis=1)
-        constraints = whole_devices(Constraints(effect[binding], left_kw[binding]), devices.peak_kw)
-        needs = situation.needs.take(members)
-        columns = device_columns(devices, needs, situation.outlook, blocks)
-        price = blocks.mean(situation.outlook.price_per_mwh)
-        price = price / max(np.ptp(price), 0.1 * np.abs(price).max(), 1e-6)
-        wait_h = (blocks.starts + (blocks.lengths - 1) / 2) * situation.outlook.step_h
+        members, outlook, blocks = group[free], situation.outlook, situation.blocks
+        devices, group_devices = self._devices.take(members), self._devices.take(group)
+        binding = most_effect_kw(left.effect, group_devices) > left.room_kw.min(axis=1)
+        effect = left.effect[binding]
+        room_kw = whole_devices(effect, left.room_kw[binding], group_devices.peak_kw)
+        columns = device_columns(devices, situation.needs.take(members), outlook, blocks)
+        session_kw = float(self._session_kw[group].sum())
+        spread = self._session_kw[group] / max(session_kw, 1e-9)
+        if session_kw and situation.arrivals.least_kwh[-1] > 0:
+            share = ARRIVALS_FACTOR * session_kw / self._session_kw.sum()
+            arrivals = Arrivals(*(share * kwh for kwh in vars(situation.arrivals).values()))
+            later = arrival_columns(arrivals, session_kw, outlook.step_h, blocks)
+            columns = side_by_side(
+                [columns, later], [np.arange(len(members)), np.array([len(members)])]
+            )
         # Only deadline devices gain by being early: a store would waste energy on it.
-        haste = (1 + delay[members]) * np.where(devices.is_thermal, 0.05, 1.0)
-        cost = columns.kw @ (price * blocks.lengths)
-        cost += (
-            columns.kw
-            @ (wait_h * blocks.lengths)
-            * EARLY_PREFERENCE_AN_HOUR
-            * haste[columns.device]
-        )
-        # An overload that cannot be avoided is put off, since the estimates may yet prove wrong.
-        penalty = PENALTY * blocks.lengths * (1 + 0.1 / (1 + wait_h))
+        haste = np.append((1 + delay[members]) * np.where(devices.is_thermal, 0.05, 1.0), 0.5)
+        price, waiting, penalty = block_costs(situation)
+        cost = columns.kw @ price + columns.kw @ waiting * haste[columns.device]
+        constraints = Constraints(np.column_stack([effect[:, free], effect @ spread]), room_kw)
         schedule = solve_schedule(columns, cost, constraints, penalty)
-        self.kw[members] = schedule.kw
-        self.cooling[members] = devices.is_thermal & (schedule.action_kw < 0)
-        left_kw -= effect @ schedule.kw.astype(np.float32)
+        self.kw[members] = schedule.kw[:-1]
+        self._arriving_kw[group] = np.outer(spread, schedule.kw[-1])
+        self.cooling[members] = devices.is_thermal & (schedule.action_kw[:-1] < 0)
+
+
+def block_costs(situation: Situation) -> Floats:
+    """For a kW through each block: its price, the cost of waiting for it, and of overloading it."""
+    blocks = situation.blocks
+    price = blocks.mean(situation.outlook.price_per_mwh)
+    price = price / max(np.ptp(price), 0.1 * np.abs(price).max(), 1e-6)
+    wait_h = (blocks.starts + (blocks.lengths - 1) / 2) * situation.outlook.step_h
+    # An overload that cannot be avoided is put off, since the estimates may yet prove wrong.
+    penalty = PENALTY * (1 + 0.1 / (1 + wait_h))
+    return np.stack([price, EARLY_PREFERENCE_AN_HOUR * wait_h, penalty]) * blocks.lengths
 
 
 def forced_kw(devices: Nameplates, situation: Situation) -> Floats:
@@ -99,12 +122,10 @@ def forced_kw(devices: Nameplates, situation: Situation) -> Floats:
     return situation.blocks.share_before(steps) * devices.power_kw[forced, None]
 
 
-def whole_devices(constraints: Constraints, power_kw: Floats) -> Constraints:
+def whole_devices(effect: Floats, room_kw: Floats, power_kw: Floats) -> Floats:
     """Round the room down where all devices behind a limit are alike: half a charger is no use."""
-    effect_kw = constraints.effect * power_kw
+    effect_kw = effect * power_kw
     unit_kw = effect_kw.max(axis=1, keepdims=True, initial=1e-9)
     alike = (effect_kw > 0.9 * unit_kw) | (np.abs(effect_kw) < SIGNIFICANT_EFFECT * unit_kw)
-    rounds = alike.all(axis=1, keepdims=True) & (constraints.room_kw > 0)
-    rounds &= unit_kw > 0.5 * power_kw.min()
-    floored_kw = np.floor(constraints.room_kw / unit_kw + 1e-6) * unit_kw
-    return Constraints(constraints.effect, np.where(rounds, floored_kw, constraints.room_kw))
+    rounds = alike.all(axis=1, keepdims=True) & (room_kw > 0) & (unit_kw > 0.5 * power_kw.min())
+    return np.where(rounds, np.floor(room_kw / unit_kw + 1e-4) * unit_kw, room_kw)

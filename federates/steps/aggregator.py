@@ -44,6 +44,8 @@ class AggregatorStep:
             self._needs = as_needs(truth)
             home_kw = self._meters.as_received(readings).home_kw
             device_kw = readings.device_kw * truth.takes_part
+            plugged = (readings.plugged > 0) & truth.takes_part
+            self._monitor.arrivals.observe(readings.step, device_kw, plugged)
             self._monitor.observe(
                 readings.step, home_kw, device_kw, measured.values, measured.state
             )

@@ -80,7 +80,8 @@ def _write_operator(
     nameplates = {column.name: devices[column.name] for column in fields(Nameplates)}
     folder.write_table("nameplates", {k: np.nan_to_num(v) for k, v in nameplates.items()})
     folder.write_table("homes", {"node": inputs.node_of_home})
-    past = inputs.history if sets_prices(strategy) else inputs.history.iloc[:0]
+    seen = plans & ((devices["mode"] == "economy") | (strategy != "direct"))
+    past = inputs.history[seen[inputs.history["device"].to_numpy(np.int64)]]
     history = {name: past[name].to_numpy(np.int64) for name in ("device", "arrival", "departure")}
     drawn_kwh = past["energy_kwh"].to_numpy(float) / devices["efficiency"][history["device"]]
     folder.write_table("meter_history", history | {"drawn_kwh": drawn_kwh})
