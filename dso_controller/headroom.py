@@ -4,11 +4,11 @@ A feeder has thousands of limits and few that matter, so only those that some sc
 up against are carried.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.arrays import Floats, Ints, Names
 from dso_controller.limit_pool import LimitPool
 from dso_controller.nameplates import Nameplates
 from dso_controller.network import Network
@@ -24,6 +24,7 @@ class Constraints:
 
     effect: Floats  # (limits, devices)
     room_kw: Floats  # (limits, blocks); below 0 where households alone break the limit
+    kind: Names = field(default_factory=lambda: np.array([], str))  # total, or a row's kind
 
     def __len__(self) -> int:
         return len(self.effect)
@@ -55,8 +56,10 @@ class Headroom:
         step_h: float,
         total_kw: float | None,
         network: Network | None,
-        enforced: Mask,
+        enforced_kind: Names,
     ) -> None:
+        """`enforced_kind` has each row's kind, or "" for a row that is not protected."""
+        self._kind, enforced = np.tile(enforced_kind, 2), enforced_kind != ""
         self._devices, self._homes = devices, homes
         self._total_kw = total_kw
         self._network = network if enforced.any() else None
@@ -109,10 +112,12 @@ class Headroom:
                 room_kw = self._room[self._pool.limits] / self._pool.scale[:, None]
                 binding = self._pool.most_kw > room_kw.min(axis=1)
                 self._pool.note_use(binding)
-                parts.append(Constraints(self._pool.effect[binding], room_kw[binding]))
+                kind = self._kind[self._pool.limits[binding]]
+                parts.append(Constraints(self._pool.effect[binding], room_kw[binding], kind))
             self._constraints = Constraints(
                 np.concatenate([part.effect for part in parts]),
                 np.concatenate([part.room_kw for part in parts]),
+                np.concatenate([part.kind for part in parts]),
             )
         return self._constraints
 
@@ -123,7 +128,8 @@ class Headroom:
         room_kw = limit_kw - sign * self._base_kw
         most_kw = np.array([self._devices.peak_kw.sum(), self._devices.discharge_kw.sum()])
         binding = (most_kw > room_kw.min(axis=1)) & (room_kw.max(axis=1) >= -most_kw[::-1])
-        return Constraints(sign[binding].repeat(len(self._devices), axis=1), room_kw[binding])
+        effect = sign[binding].repeat(len(self._devices), axis=1)
+        return Constraints(effect, room_kw[binding], np.full(len(effect), "total"))
 
     def _moved(self, device_kw: Floats) -> Floats:
         assert self._network is not None

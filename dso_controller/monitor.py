@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Mask
+from dso_controller.arrays import Floats, Names
 from dso_controller.demand_forecast import DemandForecast
 from dso_controller.estimation.arrivals import ArrivalForecast
 from dso_controller.headroom import Headroom
@@ -23,15 +23,14 @@ class Monitor:
         forecast: DemandForecast,
         total_kw: float | None,
         network: Network | None = None,
-        enforced: Mask | None = None,
+        enforced_kind: Names | None = None,
         every_step: bool = False,
     ) -> None:
         self._home_of_device = setup.devices.home
         self._forecast, self._network, self._every_step = forecast, network, every_step
-        self._enforced = np.zeros(0, bool) if enforced is None else enforced
-        self.headroom = Headroom(
-            setup.devices, homes, setup.step_h, total_kw, network, self._enforced
-        )
+        kind = np.array([], str) if enforced_kind is None else enforced_kind
+        self._protects_network = bool((kind != "").any())
+        self.headroom = Headroom(setup.devices, homes, setup.step_h, total_kw, network, kind)
         self.arrivals = ArrivalForecast(setup.devices, setup.history, setup.step_h)
         self._expected_kw: Floats | None = None
         self._home_kw: Floats = np.zeros(homes)
@@ -73,7 +72,7 @@ class Monitor:
             # Until now the model had the taps of the nominal load, which says nothing of its error.
             self._network.observe(home_kw, by_home_kw, np.full_like(values, np.nan), state)
         predicted = self._network.predict(home_kw, by_home_kw)
-        if expected_kw is not None and self._enforced.any() and step > 0:
+        if expected_kw is not None and self._protects_network and step > 0:
             foreseen = self._network.predict(expected_kw, by_home_kw)
             self.headroom.network_margin.observe(values - foreseen)
         self._network.observe(home_kw, by_home_kw, values, state)

@@ -4,16 +4,15 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.arrays import Floats, Ints, Mask, Names
 
 
 @dataclass(frozen=True)
 class Nameplates:
     """One row a device; 0 where a column does not apply to the kind."""
 
-    kind: NDArray[np.str_]  # ev, v2g, appliance or hvac
+    kind: Names  # ev, v2g, appliance or hvac
     home: Ints
     node: Ints
     power_kw: Floats  # hvac: heating

@@ -14,7 +14,7 @@ from dso_controller.needs import Needs, whole_steps
 from dso_controller.outlook import Outlook
 from dso_controller.situation import Response, Setup
 
-ENERGY_QUANTILE = 0.8
+ENERGY_QUANTILE = 0.6
 LAXITY_QUANTILE = 0.2
 OVERRUN_H = 0.5  # what is assumed of a device that has outrun every guess
 V2G_RANGE_H = 1.0  # how long a battery is assumed able to go on past its need, either way

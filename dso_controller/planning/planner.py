@@ -22,8 +22,9 @@ GROUPS_A_STEP = 16
 LONGEST_PLAN_AGE_H = 0.5
 # Costs are in units of the horizon's price spread.
 PENALTY = 100.0
-EARLY_PREFERENCE_AN_HOUR = 0.004  # leaves room for devices yet to arrive
+EARLY_PREFERENCE_AN_HOUR = 0.001  # leaves room for devices yet to arrive
 SIGNIFICANT_EFFECT = 0.05
+ARRIVALS_COST_WEIGHT = 0.0
 ARRIVALS_FACTOR = 1.0  # on the usual day
 
 
@@ -96,6 +97,7 @@ class Planner:
         haste = np.append((1 + delay[members]) * np.where(devices.is_thermal, 0.05, 1.0), 0.5)
         price, waiting, penalty = block_costs(situation)
         cost = columns.kw @ price + columns.kw @ waiting * haste[columns.device]
+        cost[columns.device == len(members)] *= ARRIVALS_COST_WEIGHT
         constraints = Constraints(np.column_stack([effect[:, free], effect @ spread]), room_kw)
         schedule = solve_schedule(columns, cost, constraints, penalty)
         self.kw[members] = schedule.kw[:-1]

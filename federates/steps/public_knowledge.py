@@ -60,7 +60,7 @@ class PublicKnowledge:
             self._forecast(),
             settings["total_kw"] if "total" in enforce else None,
             self.network,
-            np.isin(self.network.limits.kind, kinds),
+            np.where(np.isin(self.network.limits.kind, kinds), self.network.limits.kind, ""),
             every_step=settings["solver"] == "milp",
         )
 

@@ -1,6 +1,7 @@
 """The strategies that a run can take, by name."""
 
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 from dso_controller import registry
 from gridnudge.errors import Problem
@@ -27,8 +28,13 @@ def strategy_problems(strategy: str) -> list[Problem]:
     return _name_problems("strategy", strategy, (*STRATEGIES, BASELINE), registry.STRATEGY_GROUP)
 
 
-def estimator_problems(estimator: str) -> list[Problem]:
-    return _name_problems("dso.estimator", estimator, ESTIMATORS, registry.ESTIMATOR_GROUP)
+def dso_problems(scenario: Scenario) -> list[Problem]:
+    dso = scenario.dso
+    problems = _name_problems("dso.estimator", dso.estimator, ESTIMATORS, registry.ESTIMATOR_GROUP)
+    if (dso.solver, dso.milp_solver) == ("milp", "gurobi") and find_spec("gurobipy") is None:
+        fix = 'run `pip install gurobipy`, or set dso.milp_solver = "highs"'
+        problems.append(Problem("dso.milp_solver", "Gurobi is not installed", fix))
+    return problems
 
 
 def _name_problems(key: str, name: str, built_in: tuple[str, ...], group: str) -> list[Problem]:

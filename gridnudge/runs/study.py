@@ -11,7 +11,7 @@ from feeders.prepare import FeederLayout, FeederSpec, prepare_feeder
 from gridnudge.errors import InputError, Problem
 from gridnudge.inputs import load_inputs, read_placement
 from gridnudge.inputs.aligned import Inputs
-from gridnudge.runs.strategies import estimator_problems
+from gridnudge.runs.strategies import dso_problems
 from gridnudge.scenario import Scenario
 
 HOMES_IF_UNKNOWN = 30  # to go on checking the other files when the feeder is at fault
@@ -39,7 +39,7 @@ class Study:
 @contextmanager
 def open_study(scenario: Scenario, known_problems: Iterable[Problem] = ()) -> Iterator[Study]:
     """Check everything, and raise one `InputError` with all that is wrong."""
-    problems = [*known_problems, *estimator_problems(scenario.dso.estimator)]
+    problems = [*known_problems, *dso_problems(scenario)]
     with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
         network = Path(scratch) / "network"
         layout = FeederLayout(scenario.feeder.homes or HOMES_IF_UNKNOWN, (), None, (), {})

@@ -1,0 +1,1 @@
+"""The paper's MILP, equation by equation: the reference for the default controller."""

@@ -1,0 +1,77 @@
+"""The two models: the DSO's (eq. 7, 8 and 10) and the direct benchmark (eq. 11)."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pyomo.environ as pyo
+
+from dso_controller.milp.device_constraints import DEVICE_CONSTRAINTS, Model, Rows
+from dso_controller.milp.network_constraints import NETWORK_CONSTRAINTS
+from dso_controller.milp.price_constraints import PRICE_CONSTRAINTS
+from dso_controller.milp.problem import Problem
+
+THRESHOLD_WEIGHT = 1e-3  # on a shared signal thresholds do trade against cost, and must lose
+COMFORT_WEIGHT = 100.0  # owners come before the network
+
+
+def direct_model(problem: Problem) -> Model:
+    """Eq. 11: choose x outright."""
+    model = _schedule_model(problem)
+    model.objective = pyo.Objective(expr=cost_and_penalty(model, problem))
+    return model
+
+
+def dso_model(problem: Problem) -> Model:
+    """Eq. 7: choose adders under which devices choose x."""
+    model = _schedule_model(problem)
+    priced = [s for s in problem.switches if problem.follows_prices(s.device)]
+    model.nodes = pyo.Set(initialize=sorted({int(problem.devices.node[s.device]) for s in priced}))
+    lowest, highest = (problem.price_bounds_per_mwh - problem.outlook.price_per_mwh).tolist()
+    model.adder = pyo.Var(model.nodes, model.steps, bounds=lambda _, i, t: (lowest[t], highest[t]))
+    buying = [(s.device, s.role) for s in priced if s.role != "discharge"]
+    bound = problem.threshold_bound_per_mwh
+    model.threshold = pyo.Var(buying, bounds=(-bound, bound))
+    _constrain(model, problem, PRICE_CONSTRAINTS)
+    thresholds = THRESHOLD_WEIGHT * sum(model.threshold.values())
+    model.objective = pyo.Objective(expr=cost_and_penalty(model, problem) + thresholds)
+    return model
+
+
+def cost_and_penalty(model: Model, problem: Problem) -> Any:
+    """The part that eq. 7 and eq. 11 share, without the constant factor of the step's length."""
+    price = problem.outlook.price_per_mwh.tolist()
+    cost = sum(
+        price[t] * s.kw * model.on[s.device, s.role, t]
+        for s in problem.switches
+        for t in range(s.window_steps)
+    )
+    penalised_kw = sum(model.violation_kw.values())
+    for j in problem.devices_of("hvac"):
+        building = problem.building(j)
+        kw_per_k = problem.devices.peak_kw[j] / max(building.heating_k[0], building.cooling_k[0])
+        discomfort_k = sum(model.discomfort_k[j, t] for t in model.steps)
+        penalised_kw += COMFORT_WEIGHT * float(kw_per_k) * discomfort_k
+    return cost + problem.penalty_per_mwh * penalised_kw
+
+
+def _schedule_model(problem: Problem) -> Model:
+    model = pyo.ConcreteModel()
+    model.steps = pyo.RangeSet(0, problem.outlook.horizon_steps - 1)
+    model.on = pyo.Var(
+        [(s.device, s.role) for s in problem.switches], model.steps, within=pyo.Binary
+    )
+    model.indoor_c = pyo.Var(problem.devices_of("hvac"), model.steps)
+    model.discomfort_k = pyo.Var(problem.devices_of("hvac"), model.steps, bounds=(0, None))
+    model.violation_kw = pyo.Var(range(len(problem.limits)), model.steps, bounds=(0, None))  # 8l
+    _constrain(model, problem, (*DEVICE_CONSTRAINTS, *NETWORK_CONSTRAINTS))
+    return model
+
+
+def _constrain(
+    model: Model, problem: Problem, equations: Iterable[Callable[[Model, Problem], Rows]]
+) -> None:
+    for equation in equations:
+        rows = pyo.ConstraintList()
+        model.add_component(equation.__name__, rows)
+        for row in equation(model, problem):
+            rows.add(row)

@@ -1,0 +1,48 @@
+"""What ties devices to prices: eq. 8a-8e."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dso_controller.milp.device_constraints import Model, Rows
+from dso_controller.milp.problem import Problem
+
+
+def adders_sum_to_zero(model: Model, problem: Problem) -> Rows:
+    """Eq. 8a."""
+    for node in model.nodes:
+        yield sum(model.adder[node, t] for t in model.steps) == 0
+
+
+def on_only_below_threshold(model: Model, problem: Problem) -> Rows:
+    """Eq. 8b."""
+    for on, above_threshold in _comparisons(model, problem):
+        yield above_threshold <= problem.big_m * (1 - on)
+
+
+def off_only_above_threshold(model: Model, problem: Problem) -> Rows:
+    """Eq. 8c, with a gap, so that no price equals a threshold."""
+    for on, above_threshold in _comparisons(model, problem):
+        yield above_threshold + (problem.big_m + problem.gap_per_mwh) * on >= problem.gap_per_mwh
+
+
+def _comparisons(model: Model, problem: Problem) -> Iterator[tuple[Any, Any]]:
+    """Each x before its deadline, with its price less alpha times c (eq. 8d, 8e and 9).
+
+    A battery sells above the price at which it buys, grossed up for the loss both ways.
+    """
+    for switch in (s for s in problem.switches if problem.follows_prices(s.device)):
+        j, alpha = switch.device, problem.inflation(switch.device).tolist()
+        node = int(problem.devices.node[j])
+        for t in range(switch.window_steps):
+            price = float(problem.outlook.price_per_mwh[t]) + model.adder[node, t]
+            if switch.role == "discharge":
+                selling = model.threshold[j, "charge"] / float(problem.devices.efficiency[j]) ** 2
+                yield model.on[j, switch.role, t], selling - price
+            else:
+                yield (
+                    model.on[j, switch.role, t],
+                    price - alpha[t] * model.threshold[j, switch.role],
+                )
+
+
+PRICE_CONSTRAINTS = (adders_sum_to_zero, on_only_below_threshold, off_only_above_threshold)

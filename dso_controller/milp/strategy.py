@@ -1,0 +1,72 @@
+"""The MILP as the DSO's strategy, and as the aggregator's."""
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from dso_controller.arrays import Floats
+from dso_controller.milp.device_constraints import Model
+from dso_controller.milp.models import direct_model, dso_model
+from dso_controller.milp.problem import Problem
+from dso_controller.milp.solvers import solve
+from dso_controller.outlook import Adders
+from dso_controller.situation import Setup, Situation
+
+MOST_ROUNDS = 2  # of taking up limits that the solution breaks
+AT_TIME_LIMIT = "the MILP reached its time limit, and the best solution so far was used"
+
+
+class _Milp:
+    def __init__(self, setup: Setup, solver: str = "highs", time_limit_s: float = 30.0) -> None:
+        self._setup, self._solver, self._time_limit_s = setup, solver, time_limit_s
+        self.events: Counter[str] = Counter()
+        self.predicted_kw: Floats = np.zeros((len(setup.devices), setup.horizon_steps))
+        self.thresholds_per_mwh: dict[tuple[int, str], float] = {}
+
+    def _solved(self, situation: Situation, build: Callable[[Problem], Model]) -> Model | None:
+        """None if no device has anything to do."""
+        setup, needs, outlook = self._setup, situation.needs, situation.outlook
+        for _ in range(MOST_ROUNDS):
+            limits = situation.headroom.constraints
+            problem = Problem(setup.devices, needs, outlook, limits, setup.max_adder_per_mwh)
+            self.predicted_kw = np.zeros_like(self.predicted_kw)
+            if not problem.switches:
+                return None
+            model = build(problem)
+            optimal = solve(model, self._solver, self._time_limit_s)
+            for switch in problem.switches:
+                on = [round(model.on[switch.device, switch.role, t].value) for t in model.steps]
+                self.predicted_kw[switch.device] += switch.kw * np.array(on)
+            if not situation.headroom.admit(self.predicted_kw):
+                break
+        self.events.update([] if optimal else [AT_TIME_LIMIT])
+        return model
+
+
+class MilpStrategy(_Milp):
+    def adders(self, situation: Situation) -> Adders:
+        adders = np.zeros((self._setup.nodes, self._setup.horizon_steps))
+        can_bind = len(situation.headroom.constraints)
+        model = self._solved(situation, dso_model) if can_bind else None
+        if model is not None and len(model.nodes):
+            # With x whole, an LP settles the prices free of the solver's gap and tolerance.
+            for on in model.on.values():
+                on.setlb(round(on.value))
+                on.setub(on.lb)
+            model.objective.expr = sum(model.threshold.values())
+            solve(model, self._solver, max(self._time_limit_s, 30.0))
+            for (node, step), adder in model.adder.items():
+                adders[node, step] = adder.value
+            self.thresholds_per_mwh = model.threshold.extract_values()
+        return Adders.from_vectors(adders - adders.mean(axis=1, keepdims=True))
+
+
+class MilpDispatcher(_Milp):
+    def commands_kw(self, situation: Situation) -> Floats:
+        model = self._solved(situation, direct_model)
+        command_kw = self.predicted_kw[:, 0].copy()
+        for (device, role, step), on in model.on.items() if model is not None else ():
+            if role == "cool" and step == 0 and on.value > 0.5:
+                command_kw[device] *= -1
+        return command_kw
