@@ -16,7 +16,8 @@ Rows = Iterator[Any]
 
 def on(model: Model, device: int, role: str, step: int) -> Any:
     """x, or 0 for a switch that the device lacks."""
-    return model.on[device, role, step] if (device, role, step) in model.on else 0
+    index = device, role, step
+    return model.on[index] if index in model.on.index_set() else 0
 
 
 def observed_state(model: Model, problem: Problem) -> Rows:

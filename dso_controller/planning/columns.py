@@ -69,6 +69,11 @@ def v2g_columns(devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blo
     plugged = blocks.share_before(window)
     hours = blocks.lengths * outlook.step_h
     due = blocks.edges[1:] >= window[:, None]
+    # A price cannot ask for part of a step, so a last partial one takes a whole step's room.
+    step_kwh = devices.step_kwh(outlook.step_h)
+    target_kwh = np.where(
+        needs.energy_kwh > 0, whole_steps(needs.energy_kwh, step_kwh) * step_kwh, needs.energy_kwh
+    )
     return store_columns(
         kw=np.stack([devices.power_kw, -devices.discharge_kw]),
         sign=np.array([1.0, 1.0]),
@@ -76,8 +81,8 @@ def v2g_columns(devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blo
         fall=np.outer(devices.discharge_kw / devices.efficiency, hours),
         available=plugged,
         retained=np.ones_like(plugged),
-        lowest=np.where(due, needs.energy_kwh[:, None], -needs.spare_kwh[:, None]),
-        highest=needs.space_kwh[:, None] + 0 * plugged,
+        lowest=np.where(due, target_kwh[:, None], -needs.spare_kwh[:, None]),
+        highest=np.maximum(needs.space_kwh, target_kwh)[:, None] + 0 * plugged,
     )
 
 
@@ -89,6 +94,9 @@ def thermal_columns(devices: Nameplates, needs: Needs, outlook: Outlook, blocks:
     steps_kept = blocks.lengths * buildings.retention[:, None] ** ((blocks.lengths - 1) / 2)
     lowest, highest = needs.min_c[:, None] - idle_c, needs.max_c[:, None] - idle_c
     wanted = np.stack([(lowest > 0).any(axis=1), (highest < 0).any(axis=1)])
+    kept = buildings.retention[:, None] ** (blocks.edges[1:] - 1)
+    lowest = in_whole_steps(lowest, buildings.heating_k, kept)
+    highest = -in_whole_steps(-highest, buildings.cooling_k, kept)
     # A device that ignores prices stays at the edge of its band.
     fixed = needs.ignores_prices[:, None]
     lazy = np.maximum(np.maximum.accumulate(lowest, axis=1), 0) * wanted[0][:, None]
@@ -102,6 +110,14 @@ def thermal_columns(devices: Nameplates, needs: Needs, outlook: Outlook, blocks:
         retained=retained,
         lowest=np.where(fixed, lazy, lowest),
         highest=np.where(fixed, lazy, highest),
+    )
+
+
+def in_whole_steps(shortfall_k: Floats, step_k: Floats, kept: Floats) -> Floats:
+    """A single-speed unit makes up even a small shortfall with a whole step: plan room for that."""
+    steps = np.ceil(shortfall_k / step_k[:, None].clip(1e-9))
+    return np.where(
+        shortfall_k > 0, np.maximum(shortfall_k, steps * step_k[:, None] * kept), shortfall_k
     )
 
 

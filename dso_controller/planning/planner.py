@@ -81,8 +81,9 @@ class Planner:
         members, outlook, blocks = group[free], situation.outlook, situation.blocks
         devices, group_devices = self._devices.take(members), self._devices.take(group)
         binding = most_effect_kw(left.effect, group_devices) > left.room_kw.min(axis=1)
-        effect = left.effect[binding]
-        room_kw = whole_devices(effect, left.room_kw[binding], group_devices.peak_kw)
+        effect, room_kw = whole_devices(
+            left.effect[binding], left.room_kw[binding], group_devices.peak_kw
+        )
         columns = device_columns(devices, situation.needs.take(members), outlook, blocks)
         session_kw = float(self._session_kw[group].sum())
         spread = self._session_kw[group] / max(session_kw, 1e-9)
@@ -124,10 +125,17 @@ def forced_kw(devices: Nameplates, situation: Situation) -> Floats:
     return situation.blocks.share_before(steps) * devices.power_kw[forced, None]
 
 
-def whole_devices(effect: Floats, room_kw: Floats, power_kw: Floats) -> Floats:
-    """Round the room down where all devices behind a limit are alike: half a charger is no use."""
+def whole_devices(effect: Floats, room_kw: Floats, power_kw: Floats) -> tuple[Floats, Floats]:
+    """Add limits that count the largest devices in whole ones: room for half a charger is no use."""
     effect_kw = effect * power_kw
     unit_kw = effect_kw.max(axis=1, keepdims=True, initial=1e-9)
-    alike = (effect_kw > 0.9 * unit_kw) | (np.abs(effect_kw) < SIGNIFICANT_EFFECT * unit_kw)
-    rounds = alike.all(axis=1, keepdims=True) & (room_kw > 0) & (unit_kw > 0.5 * power_kw.min())
-    return np.where(rounds, np.floor(room_kw / unit_kw + 1e-4) * unit_kw, room_kw)
+    large = effect_kw > 0.9 * unit_kw
+    slight = np.abs(effect_kw) < SIGNIFICANT_EFFECT * unit_kw
+    smaller = (effect_kw > 0) & (power_kw < 0.9 * power_kw.max())
+    counted = (large | slight | smaller).all(axis=1) & (unit_kw[:, 0] > 0.5 * power_kw.min())
+    floored_kw = np.where(room_kw > 0, np.floor(room_kw / unit_kw + 1e-4) * unit_kw, room_kw)
+    kept = ~(counted & (large | slight).all(axis=1))
+    return (
+        np.concatenate([effect[kept], (effect * (large | slight))[counted]]),
+        np.concatenate([room_kw[kept], floored_kw[counted]]),
+    )

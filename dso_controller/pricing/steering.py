@@ -46,7 +46,9 @@ def _release(
 ) -> Ints:
     """Lift the holds that no limit needs: a device left alone knows best when to run."""
     nodes = len(choice)
-    held = choice == HOLD
+    # A battery that sold unplanned would have to buy the energy back in room that nobody kept.
+    may_sell = np.bincount(devices.node, choices.low_kw[:, PLAIN] < 0, nodes) > 0
+    held = (choice == HOLD) & ~may_sell
     stay = np.tile(np.arange(choices.high_kw.shape[1]), (nodes, 1))
     stay[:, PLAIN] = HOLD
     released, left_kw = fit_to_limits(

@@ -115,5 +115,5 @@ def test_a_model_too_large_for_the_bundled_gurobi_licence_says_so():
     if gurobi.Model().getAttr("LicenseExpiration") == 99999999:
         pytest.skip("this Gurobi licence has no size limit")
     case = tiny(["ev"] * 30, 0, horizon=96)
-    with pytest.raises(LicenceError, match="too many for this Gurobi licence.*highs"):
+    with pytest.raises(LicenceError, match=r"too many for this Gurobi licence.*highs"):
         MilpStrategy(case.setup, "gurobi").adders(situation_of(case))
