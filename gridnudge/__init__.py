@@ -7,15 +7,26 @@ from gridnudge.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from gridnudge.api import compare, run
+    from gridnudge.federation.writing import write_federation
     from gridnudge.results.run_folder import Run
     from gridnudge.scenario import Scenario, load_scenario
 
-__all__ = ["InputError", "Run", "RunError", "Scenario", "compare", "load_scenario", "run"]
+__all__ = [
+    "InputError",
+    "Run",
+    "RunError",
+    "Scenario",
+    "compare",
+    "load_scenario",
+    "run",
+    "write_federation",
+]
 
 # Loaded on first use, so that `gridnudge --help` does not wait for pandas.
 _MODULE_OF = {
     "run": "gridnudge.api",
     "compare": "gridnudge.api",
+    "write_federation": "gridnudge.federation.writing",
     "Run": "gridnudge.results.run_folder",
     "Scenario": "gridnudge.scenario",
     "load_scenario": "gridnudge.scenario",

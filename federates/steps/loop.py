@@ -2,32 +2,46 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
+from federates.errors import acting_as
 from federates.folder import Folder
 from federates.steps.aggregator import AggregatorStep
 from federates.steps.dso import DsoStep
 from federates.steps.feeder import FeederStep
 from federates.steps.fleet import FleetStep
 
+Result = TypeVar("Result")
+
 
 def simulate_in_process(inputs: Path, on_step: Callable[[int], None]) -> None:
     """Run the federates whose folders are in `inputs`, telling `on_step` the steps done."""
-    dso_folder = Folder(inputs / "dso")
-    dso, feeder = DsoStep(dso_folder), FeederStep(Folder(inputs / "feeder"))
-    fleets = [FleetStep(Folder(inputs / name)) for name in dso.shards.names]
-    direct = (inputs / "aggregator").is_dir()
-    aggregator = AggregatorStep(Folder(inputs / "aggregator")) if direct else None
-    for step in range(dso_folder.settings["steps"]):
-        signal = dso.publish(step)
-        commands = aggregator.publish(step) if aggregator else None
-        readings = dso.shards.join([fleet.step(signal, commands) for fleet in fleets])
-        disclosed = [needs for fleet in fleets if (needs := fleet.true_needs(step))]
+
+    def load(name: str, kind: Callable[[Folder], Result]) -> Result:
+        return _as(name, kind, Folder(inputs / name))
+
+    dso, feeder = load("dso", DsoStep), load("feeder", FeederStep)
+    fleets = {name: load(name, FleetStep) for name in dso.shards.names}
+    aggregator = load("aggregator", AggregatorStep) if (inputs / "aggregator").is_dir() else None
+    for step in range(Folder(inputs / "dso").settings["steps"]):
+        signal = _as("dso", dso.publish, step)
+        commands = _as("aggregator", aggregator.publish, step) if aggregator else None
+        readings = dso.shards.join([_as(n, f.step, signal, commands) for n, f in fleets.items()])
+        disclosed = [needs for n, f in fleets.items() if (needs := _as(n, f.true_needs, step))]
         truth = dso.shards.join(disclosed) if disclosed else None
-        measured = feeder.step(readings)
+        measured = _as("feeder", feeder.step, readings)
         if aggregator and truth:
-            aggregator.observe(readings, measured, truth)
-        dso.observe(readings, measured, None if aggregator else truth)
+            _as("aggregator", aggregator.observe, readings, measured, truth)
+        _as("dso", dso.observe, readings, measured, None if aggregator else truth)
         on_step(step + 1)
-    for federate in (*fleets, feeder, aggregator, dso):
-        if federate:
-            federate.close()
+    for name, fleet in fleets.items():
+        _as(name, fleet.close)
+    _as("feeder", feeder.close)
+    if aggregator:
+        _as("aggregator", aggregator.close)
+    _as("dso", dso.close)
+
+
+def _as(federate: str, work: Callable[..., Result], *arguments: Any) -> Result:
+    with acting_as(federate):
+        return work(*arguments)

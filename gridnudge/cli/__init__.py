@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridnudge.cli import inspecting, simulating
+from gridnudge.cli import federating, inspecting, simulating
 from gridnudge.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -16,6 +16,8 @@ COMMANDS = (
     inspecting.check,
     simulating.run,
     simulating.compare,
+    federating.federation,
+    federating.federate,
     inspecting.validate,
     inspecting.export,
 )

@@ -2,13 +2,19 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
+from federates.errors import FederateError, cause_of
+from federates.process import keep_traceback
 from gridnudge.errors import RunError
+from gridnudge.federation.checks import check_federation
+from gridnudge.federation.interrupts import Terminated, raising_on_termination
+from gridnudge.federation.keeper import Keeper
+from gridnudge.federation.launcher import launch
+from gridnudge.federation.runner import federated
+from gridnudge.federation.salvage import release_space, reserve_space, salvage
 from gridnudge.results.run_folder import Run
 from gridnudge.results.summary import summarise
-from gridnudge.results.tables import write_tables
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study
 
@@ -18,27 +24,43 @@ Progress = Callable[[str, int, int], None]  # a label, steps done, steps in all
 def execute(
     study: Study, strategy: str, out: Path, in_process: bool, progress: Progress | None = None
 ) -> Run:
+    """Raises `RunError` if it does not finish, and keeps the steps done however it ends."""
+    check_federation(study, [strategy], in_process)
     started, steps = time.perf_counter(), study.inputs.clock.steps
 
     def on_step(done: int) -> None:
         if progress is not None:
             progress(strategy, done, steps)
 
+    keeper = Keeper(out)
     try:
-        on_step(0)
-        prepare_run(study, strategy, out)
-        _simulate(study, out, in_process, on_step)
-        summarise(out, wall_s=time.perf_counter() - started)
-    except BaseException as error:
-        with suppress(OSError):
-            write_tables(out)  # the steps done so far
-        if isinstance(error, OSError):
-            raise RunError(f"{out}: {error.strerror or error}") from error
+        with raising_on_termination():
+            on_step(0)
+            prepare_run(study, strategy, out)
+            reserve_space(out)
+            if in_process:
+                _simulate_here(out, on_step)
+            else:
+                with federated(study, strategy, out) as commands:
+                    launch(out, commands, keeper, on_step)
+            release_space(out)
+            summarise(out, wall_s=time.perf_counter() - started)
+    except (RunError, FederateError, Terminated, OSError) as error:
+        cause = cause_of(error) if isinstance(error, OSError) else str(error)
+        raise RunError(f"{cause.rstrip('.')}. {salvage(out)}") from error
+    except BaseException:
+        salvage(out)
         raise
+    finally:
+        keeper.release()
     return Run(out)
 
 
-def _simulate(study: Study, out: Path, in_process: bool, on_step: Callable[[int], None]) -> None:
+def _simulate_here(out: Path, on_step: Callable[[int], None]) -> None:
     from federates.steps.loop import simulate_in_process
 
-    simulate_in_process(out / "inputs", on_step)
+    try:
+        simulate_in_process(out / "inputs", on_step)
+    except FederateError as error:
+        keep_traceback(out / "inputs" / error.federate, error)
+        raise

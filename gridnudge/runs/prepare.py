@@ -14,6 +14,9 @@ from device_fleet.tariff import select_rows
 from dso_controller.nameplates import Nameplates
 from federates.folder import Folder, Table
 from federates.steps.shards import first_homes, shard_names
+from feeders.limits import read_limits
+from feeders.network import Homes, Network
+from feeders.storage import read_record
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.results.description import describe_run
 from gridnudge.runs.strategies import BASELINE, discloses_to, sets_prices
@@ -38,12 +41,22 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
     _write_feeder(Folder(folder / "feeder"), study, devices)
     _write_fleets(folder, study, strategy, devices)
     _write_operator(Folder(folder / "dso"), study, strategy, devices, sets_prices(strategy))
+    _describe_homes(folder, study, devices)
     if strategy == "direct":
         _write_operator(Folder(folder / "aggregator"), study, strategy, devices, plans=True)
 
 
+def _describe_homes(inputs_folder: Path, study: Study, devices: Table) -> None:
+    """For another party's federate: what the numbers in its topics stand for, as plain JSON."""
+    homes = {"node": study.inputs.node_of_home.tolist(), "load": list(study.layout.home_load)}
+    nameplates = {name: devices[name].tolist() for name in ("kind", "home", "node")}
+    nameplates["power_kw"] = np.nan_to_num(devices["power_kw"]).tolist()
+    for role in {"fleet", "feeder"}.intersection(study.scenario.federation.external):
+        Folder(inputs_folder / role).write_json("layout", {"homes": homes, "devices": nameplates})
+
+
 def _write_feeder(folder: Folder, study: Study, devices: Table) -> None:
-    folder.write_settings(_shared_settings(study))
+    folder.write_settings(_shared_settings(folder, study))
     folder.write_table("devices", {"home": devices["home"]})
     folder.write_table("homes", {"node": study.inputs.node_of_home})
     shutil.copytree(study.network, folder.network)
@@ -53,6 +66,7 @@ def _write_fleets(inputs_folder: Path, study: Study, strategy: str, devices: Tab
     inputs, scenario = study.inputs, study.scenario
     shards = scenario.federation.fleet_shards
     sessions = {name: inputs.sessions[name].to_numpy() for name in inputs.sessions}
+    homes = {"node": inputs.node_of_home, "kvar_per_kw": _kvar_per_kw(study)}
     edges = first_homes(study.layout.homes, shards)
     for name, first, stop in zip(shard_names(shards), edges, edges[1:], strict=False):
         folder = Folder(inputs_folder / name)
@@ -62,9 +76,9 @@ def _write_fleets(inputs_folder: Path, study: Study, strategy: str, devices: Tab
             "discloses_to": discloses_to(scenario, strategy),
             "lost_signals": scenario.faults.lost_signals,
         }
-        folder.write_settings(_shared_settings(study) | settings)
+        folder.write_settings(_shared_settings(folder, study) | settings)
         folder.write_table("devices", select_rows(devices, own))
-        folder.write_table("homes", {"node": inputs.node_of_home[first:stop]})
+        folder.write_table("homes", {key: column[first:stop] for key, column in homes.items()})
         folder.write_table("sessions", sessions_of(sessions, own))
         folder.write_table("weather", vars(inputs.weather))
         future = slice(inputs.demand.past_steps, None)
@@ -76,7 +90,7 @@ def _write_operator(
 ) -> None:
     """For the DSO or the aggregator: nameplates, past readings, prices, weather and the network."""
     inputs, scenario = study.inputs, study.scenario
-    folder.write_settings(_shared_settings(study) | _operator_settings(study, strategy))
+    folder.write_settings(_shared_settings(folder, study) | _operator_settings(study, strategy))
     nameplates = {column.name: devices[column.name] for column in fields(Nameplates)}
     folder.write_table("nameplates", {k: np.nan_to_num(v) for k, v in nameplates.items()})
     folder.write_table("homes", {"node": inputs.node_of_home})
@@ -103,16 +117,21 @@ def _write_operator(
     shutil.copytree(study.network, folder.network)
 
 
-def _shared_settings(study: Study) -> dict[str, Any]:
+def _shared_settings(folder: Folder, study: Study) -> dict[str, Any]:
     clock, scenario = study.inputs.clock, study.scenario
     return {
+        "federate": folder.path.name,
         "start": clock.start.isoformat(),
         "step_s": clock.step_s,
         "steps": clock.steps,
         "horizon_steps": clock.horizon_steps,
         "homes": study.layout.homes,
         "nodes": int(study.inputs.node_of_home.max()) + 1,
+        "devices": len(study.inputs.devices),
+        "currency": study.inputs.prices.currency,
         "fleet_shards": scenario.federation.fleet_shards,
+        "external": list(dict.fromkeys(scenario.federation.external)),
+        "timeout_s": scenario.federation.timeout_s,
         # Not the scenario's own seed, from which synthetic sessions could be drawn again.
         "seed": int.from_bytes(hashlib.sha256(str(scenario.seed).encode()).digest()[:4], "little"),
     }
@@ -125,6 +144,8 @@ def _operator_settings(study: Study, strategy: str) -> dict[str, Any]:
         "strategy": strategy if sets_prices(strategy) else None,
         "total_kw": scenario.limits.total_kw,
         "enforce": list(scenario.limits.enforce),
+        "limit_rows": len(read_limits(study.network).kind),
+        "controls": len(read_record(study.network, Network).state),
         "linear_model": scenario.feeder.linear_model,
         "estimator": dso.estimator,
         "estimate_errors": dso.model_dump(include={"noise", "energy_bias", "deadline_bias"}),
@@ -148,6 +169,11 @@ def _device_table(devices: pd.DataFrame) -> Table:
         **{name: devices[name].to_numpy(np.int64) for name in ("home", "node")},
         **{name: numbers[name].to_numpy(float) for name in NUMBER_COLUMNS},
     }
+
+
+def _kvar_per_kw(study: Study) -> np.ndarray:
+    homes = read_record(study.network, Homes)
+    return np.bincount(homes.home, homes.kva_per_home_kw.imag, study.layout.homes)
 
 
 def _demand(inputs: Inputs, steps: slice, homes: slice) -> Table:

@@ -1,0 +1,22 @@
+"""The feeder on HELICS."""
+
+from federates import topics
+from federates.adapters.sources import FleetSource
+from federates.folder import Folder
+from federates.link import Link
+from federates.steps.feeder import FeederStep
+from feeders.limits import read_limits
+
+
+def run(folder: Folder, link: Link) -> None:
+    feeder, limits = FeederStep(folder), read_limits(folder.network)
+    fleet = FleetSource(folder, link, feeder.shards)
+    gauges = topics.gauges(folder.settings["homes"], limits.kind, limits.element)
+    for step in link.turns(folder.settings["steps"]):
+        measured = feeder.step(fleet.readings(step))
+        link.send(topics.MEASUREMENTS, measured)
+        if link.publishes(topics.CONVERGED.key):
+            totals = float(measured.converged), measured.head_kw, measured.loss_kw
+            home_pu = measured.values[limits.home_voltage_row]
+            link.send_plain(gauges, [*totals, *home_pu.tolist(), *measured.values.tolist()])
+    feeder.close()

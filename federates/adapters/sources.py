@@ -1,0 +1,137 @@
+"""A step's inputs: packed messages from our federates, or plain values from someone else's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from federates import topics
+from federates.errors import PeerError
+from federates.folder import Folder
+from federates.link import Link, unusable
+from federates.messages import Measurements, Readings, TrueNeeds
+from federates.steps.shards import Part, Shards
+from federates.topics import Topic
+from feeders.limits import read_limits
+
+PRICE_HOLDS_S = 3600
+
+
+class FleetSource:
+    def __init__(self, folder: Folder, link: Link, shards: Shards) -> None:
+        self._link, self._shards = link, shards
+        self._homes, self._devices = int(shards.homes.sum()), int(shards.devices.sum())
+        self._plain: list[Topic] = []
+        if "fleet" in folder.settings["external"]:
+            self._plain = topics.meters(range(self._homes), range(self._devices))
+
+    def readings(self, step: int) -> Readings:
+        if not self._plain:
+            return self._joined(Readings, list(map(topics.readings, self._shards.names)), step)
+        if step == 0:
+            _require(self._link, self._plain)
+        values = self._link.receive_numbers(self._plain, step)
+        _refuse(~np.isfinite(values), self._plain, step, "it is not a finite number")
+        home_kw, device_kw, plugged = np.split(values, [self._homes, self._homes + self._devices])
+        flags = self._plain[self._homes + self._devices :]
+        _refuse(~np.isin(plugged, (0, 1)), flags, step, "it is neither 0 nor 1")
+        return Readings(step, home_kw, device_kw, plugged > 0)
+
+    def true_needs(self, step: int) -> TrueNeeds:
+        return self._joined(TrueNeeds, list(map(topics.true_needs, self._shards.names)), step)
+
+    def _joined(self, kind: type[Part], keys: list[str], step: int) -> Part:
+        shards = zip(keys, self._shards.homes, self._shards.devices, strict=True)
+        return self._shards.join(
+            [
+                self._link.receive(key, kind, step, {"homes": homes, "devices": devices})
+                for key, homes, devices in shards
+            ]
+        )
+
+
+class FeederSource:
+    """Whatever another party's feeder does not publish is NaN: not measured."""
+
+    def __init__(self, folder: Folder, link: Link) -> None:
+        self._link, self._settings = link, folder.settings
+        self._plain: list[Topic] = []
+        if "feeder" in folder.settings["external"]:
+            self._limits = limits = read_limits(folder.network)
+            self._plain = topics.gauges(folder.settings["homes"], limits.kind, limits.element)
+
+    def measurements(self, step: int) -> Measurements:
+        if not self._plain:
+            return self._link.receive(topics.MEASUREMENTS, Measurements, step, self._settings)
+        numbers = self._numbers(step)
+        converged = bool(numbers[0] != 0)
+        head_kw, loss_kw = numbers[1:3] if converged else (np.nan, np.nan)
+        home_pu, values = np.split(numbers[3:], [self._settings["homes"]])
+        values = self._with_homes(values, home_pu) if converged else np.full_like(values, np.nan)
+        state = np.full(self._settings["controls"], np.nan)
+        return Measurements(step, converged, values, state, head_kw, loss_kw)
+
+    def _numbers(self, step: int) -> np.ndarray:
+        if step == 0:
+            self._offered = [
+                at for at, topic in enumerate(self._plain) if self._link.offered(topic)
+            ]
+            if not self._offered:
+                raise PeerError(
+                    "feeder publishes none of its topics, such as " + self._plain[3].key
+                )
+        numbers = np.full(len(self._plain), np.nan)
+        offered = [self._plain[at] for at in self._offered]
+        numbers[self._offered] = self._link.receive_numbers(offered, step)
+        if numbers[0] != 0:
+            _refuse(np.isinf(numbers), self._plain, step, "it is infinite")
+            _refuse(numbers[3:] < 0, self._plain[3:], step, "it is a magnitude below 0")
+            per_unit = np.array([topic.unit == "pu" for topic in self._plain])
+            _refuse(per_unit & (numbers > 3), self._plain, step, "it is not in per unit")
+        return numbers
+
+    def _with_homes(self, values: np.ndarray, home_pu: np.ndarray) -> np.ndarray:
+        """A row with no value of its own takes that of its home which is nearest to a limit."""
+        lowest, highest = np.full((2, len(values)), np.nan)
+        np.fmin.at(lowest, self._limits.home_voltage_row, home_pu)
+        np.fmax.at(highest, self._limits.home_voltage_row, home_pu)
+        sags = lowest - self._limits.lower < self._limits.upper - highest
+        return np.where(np.isnan(values), np.where(sags, lowest, highest), values)
+
+
+class PriceSource:
+    """Entry i of an outside vector is the price i steps after the one in which it came."""
+
+    def __init__(self, folder: Folder, link: Link) -> None:
+        self._link, self._step_s = link, folder.settings["step_s"]
+        self._topic = topics.wholesale_price(folder.settings["currency"])
+        self._latest: tuple[int, np.ndarray] | None = None
+
+    def price_per_mwh(self, step: int) -> np.ndarray | None:
+        """None where the scenario's own prices apply."""
+        key = self._topic.key
+        if not self._link.subscribes(key):
+            return None
+        if step == 0:
+            _require(self._link, [self._topic])
+        if (arrived := self._link.latest_vector(self._topic)) is not None:
+            self._latest = step, arrived
+        if self._latest is None:
+            raise PeerError(f"prices did not publish {key} at time 0")
+        first, vector = self._latest
+        if not len(vector) or not np.isfinite(vector).all():
+            raise unusable(key, step, "it is not a vector of finite numbers")
+        entry = min(step - first, len(vector) - 1)
+        if (step - first - entry) * self._step_s >= PRICE_HOLDS_S:
+            raise PeerError(f"prices left {key} without a new price for an hour, at step {step}")
+        return vector[entry:]
+
+
+def _require(link: Link, needed: Sequence[Topic]) -> None:
+    for topic in needed:
+        if not link.offered(topic):
+            raise PeerError(f"{topic.key.split('/')[0]} does not publish {topic.key}")
+
+
+def _refuse(wrong: np.ndarray, sources: Sequence[Topic], step: int, cause: str) -> None:
+    if wrong.any():
+        raise unusable(sources[int(wrong.argmax())].key, step, cause)

@@ -1,0 +1,162 @@
+"""One federate's connection to HELICS, as its helics.json describes it."""
+
+import json
+import socket
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import helics
+import numpy as np
+
+from federates import wire
+from federates.addresses import interface_towards, split_address
+from federates.errors import CutOffError, PeerError
+from federates.folder import Folder
+from federates.status import Phase, StatusFile
+from federates.topics import OFFSET, Topic, role_of
+
+_PUBLISH = {
+    "double": helics.helicsPublicationPublishDouble,
+    "complex": helics.helicsPublicationPublishComplex,
+    "vector": helics.helicsPublicationPublishVector,
+}
+
+
+class Link:
+    def __init__(
+        self, folder: Folder, status: StatusFile, broker: str | None, listen: str | None
+    ) -> None:
+        config = folder.read_json("helics")
+        self._status, self._step_s = status, folder.settings["step_s"]
+        self._offset_s = OFFSET[role_of(folder.settings["federate"])] * self._step_s
+        self._run = bytes.fromhex(config["tags"]["run"])
+        address = broker or config["broker_address"]
+        with self._waiting(Phase.CONNECTING, f"no broker took it in at {address}"):
+            _set_addresses(config, address, listen)
+            self._federate = helics.helicsCreateValueFederateFromConfig(json.dumps(config))
+        self._outputs, self._inputs = self._federate.publications, {}
+        for index, subscription in enumerate(config["subscriptions"]):
+            self._inputs[subscription["key"]] = helics.helicsFederateGetInputByIndex(
+                self._federate, index
+            )
+
+    def join(self) -> None:
+        """Wait until all have connected. Loading comes after, so it cannot be taken for absence."""
+        with self._waiting(Phase.JOINING):
+            helics.helicsFederateEnterInitializingMode(self._federate)
+
+    def turns(self, count: int) -> Iterator[int]:
+        """Each step's number, as this federate's turn in it comes."""
+        with self._waiting(Phase.WAITING):
+            helics.helicsFederateEnterExecutingMode(self._federate)
+        self._skip_initial_values()
+        for step in range(count):
+            due_s, self._status.steps_done = step * self._step_s + self._offset_s, step
+            with self._waiting(Phase.WAITING):
+                granted_s = helics.helicsFederateRequestTime(self._federate, due_s)
+            if abs(granted_s - due_s) > 1e-3:
+                raise CutOffError(f"the federation ended before step {step}")
+            if step == 0:
+                self._refuse_early_values()
+            yield step
+
+    def leave(self, error: str | None = None) -> None:
+        with suppress(helics.HelicsException):
+            if error is not None:
+                helics.helicsFederateGlobalError(self._federate, 1, error)
+            helics.helicsFederateDisconnect(self._federate)
+            helics.helicsCloseLibrary()
+
+    def publishes(self, key: str) -> bool:
+        return key in self._outputs
+
+    def subscribes(self, key: str) -> bool:
+        return key in self._inputs
+
+    def send(self, key: str, message: wire.Message) -> None:
+        helics.helicsPublicationPublishBytes(self._outputs[key], wire.encode(message, self._run))
+
+    def receive(
+        self, key: str, kind: type[wire.Message], step: int, sizes: Mapping[str, int]
+    ) -> wire.Message:
+        self._require_fresh(key, step)
+        content = helics.helicsInputGetBytes(self._inputs[key])
+        try:
+            return wire.decode(content, kind, self._run, step, sizes)
+        except wire.WireError as error:
+            raise unusable(key, step, str(error)) from None
+
+    def send_plain(self, topics: Sequence[Topic], values: Sequence[Any]) -> None:
+        for topic, value in zip(topics, values, strict=True):
+            _PUBLISH[topic.type](self._outputs[topic.key], value)
+
+    def offered(self, topic: Topic) -> bool:
+        """Whether anyone publishes it. A unit other than the topic's is refused, not guessed at."""
+        source = self._inputs[topic.key]
+        if not helics.helicsInputGetOption(source, helics.HelicsHandleOption.CONNECTIONS):
+            return False
+        unit = helics.helicsInputGetInjectionUnits(source)
+        if topic.unit and unit not in ("", topic.unit):
+            raise unusable(topic.key, 0, f"it is in {unit}, not {topic.unit}")
+        return True
+
+    def receive_numbers(self, topics: Sequence[Topic], step: int) -> np.ndarray:
+        for topic in topics:
+            self._require_fresh(topic.key, step)
+        numbers = np.array([helics.helicsInputGetDouble(self._inputs[t.key]) for t in topics])
+        return np.where(numbers == helics.HELICS_INVALID_DOUBLE, np.nan, numbers)
+
+    def latest_vector(self, topic: Topic) -> np.ndarray | None:
+        """The vector, if one has come since the last call."""
+        source = self._inputs[topic.key]
+        if not helics.helicsInputIsUpdated(source):
+            return None
+        vector = np.array(helics.helicsInputGetVector(source), float)
+        return np.where(vector == helics.HELICS_INVALID_DOUBLE, np.nan, vector)
+
+    def _skip_initial_values(self) -> None:
+        for key in self._later_in_step():
+            helics.helicsInputClearUpdate(self._inputs[key])
+
+    def _refuse_early_values(self) -> None:
+        """Plain values carry no step, so a sender ahead of its turn would shift them all by one."""
+        for key in self._later_in_step():
+            if helics.helicsInputIsUpdated(self._inputs[key]):
+                due_s = OFFSET[_sender(key)] * self._step_s
+                raise PeerError(f"{_sender(key)} published {key} before its offset of {due_s:g} s")
+
+    def _later_in_step(self) -> list[str]:
+        offsets_s = {
+            key: OFFSET.get(role_of(_sender(key)), 0) * self._step_s for key in self._inputs
+        }
+        return [key for key, offset_s in offsets_s.items() if offset_s > self._offset_s]
+
+    def _require_fresh(self, key: str, step: int) -> None:
+        if not helics.helicsInputIsUpdated(self._inputs[key]):
+            raise PeerError(f"{_sender(key)} did not publish {key} in its turn of step {step}")
+
+    @contextmanager
+    def _waiting(self, phase: Phase, trouble: str = "the federation broke up") -> Iterator[None]:
+        self._status.tell(phase)
+        try:
+            yield
+        except (helics.HelicsException, OSError) as error:
+            raise CutOffError(f"{trouble} ({error})") from error
+        self._status.tell(Phase.WORKING)
+
+
+def unusable(key: str, step: int, cause: str) -> PeerError:
+    return PeerError(f"{_sender(key)} sent an unusable {key} for step {step}: {cause}")
+
+
+def _sender(key: str) -> str:
+    return key.split("/")[0]
+
+
+def _set_addresses(config: dict[str, Any], broker: str, listen: str | None) -> None:
+    host, port = split_address(broker)
+    host = socket.gethostbyname(host)
+    interface = socket.gethostbyname(listen) if listen else interface_towards(host, port)
+    config["broker_address"] = f"tcp://{host}:{port}"
+    config["local_interface"] = f"tcp://{interface}"

@@ -1,0 +1,115 @@
+"""One federate as a process, from its folder to its exit status."""
+
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import NoReturn
+
+from federates.addresses import split_address
+from federates.errors import CutOffError, FederateError, PeerError, cause_of
+from federates.folder import Folder
+from federates.status import Phase, StatusFile
+from federates.topics import OFFSET, role_of
+
+JOIN_GRACE_S = 10
+LEAVE_S = 10
+
+
+def serve(
+    path: Path, broker: str | None = None, listen: str | None = None, supervised: bool = False
+) -> NoReturn:
+    """Exit with 0 when done, 1 on a failure, and 2 if the folder or an address cannot be used."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler would wait for HELICS
+    folder = Folder(path.absolute())
+    status = _claim(folder, broker)
+    watch = _follow_parent if supervised else _give_up_joining
+    threading.Thread(target=watch, args=(folder, status, os.getppid()), daemon=True).start()
+    _exit(_simulate(folder, status, broker, listen))
+
+
+def _claim(folder: Folder, broker: str | None) -> StatusFile:
+    try:
+        split_address(broker or folder.read_json("helics")["broker_address"])
+        if folder.settings["federate"] in folder.settings["external"]:
+            raise ValueError("federation.external gives this role to a federate of your own")
+        if role_of(folder.settings["federate"]) not in OFFSET:
+            raise ValueError("it names no federate of gridnudge")
+        return StatusFile(folder.path)
+    except FileExistsError:
+        cause = "it has been run already; prepare it again with `gridnudge federation`"
+    except (FileNotFoundError, NotADirectoryError, KeyError):
+        cause = "it is not a federate's folder; name one in the inputs/ of `gridnudge federation`"
+    except (OSError, ValueError) as error:
+        cause = str(error)
+    _say(f"{folder.path}: {cause}")
+    sys.exit(2)
+
+
+def _simulate(folder: Folder, status: StatusFile, broker: str | None, listen: str | None) -> int:
+    name, link, failure = folder.settings["federate"], None, None
+    try:
+        from federates.link import Link
+
+        link = Link(folder, status, broker, listen)
+        link.join()
+        if name == "feeder":  # opendssdirect.py imports pandas if it can, and needs none of it here
+            sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+        import_module(f"federates.adapters.{role_of(name)}").run(folder, link)
+        status.tell(Phase.DONE)
+    except PeerError as error:
+        failure = f"{name} stopped: {error}"
+        status.tell(Phase.CUT_OFF if isinstance(error, CutOffError) else Phase.ABANDONED, failure)
+    except (Exception, SystemExit) as error:
+        failure = str(FederateError(name, cause_of(error)))
+        status.tell(Phase.FAILED, failure)
+        keep_traceback(folder.path, error)
+    if failure:
+        _say(failure)
+    if link is not None:
+        threading.Timer(LEAVE_S, _exit, [int(bool(failure))]).start()  # a dead broker never answers
+        link.leave(failure)
+    return int(bool(failure))
+
+
+def keep_traceback(folder: Path, error: BaseException) -> None:
+    with suppress(OSError):
+        text = "".join(traceback.format_exception(error))
+        (folder / "traceback.txt").write_text(text, encoding="utf-8")
+
+
+def _follow_parent(folder: Folder, status: StatusFile, parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    cause = f"{folder.settings['federate']} stopped: the program that started it has ended"
+    _exit(1, cause)
+
+
+def _give_up_joining(folder: Folder, status: StatusFile, parent: int) -> None:
+    """HELICS notices a federate that is lost, but waits for ever for one that never comes."""
+    timeout_s = folder.settings["timeout_s"]
+    time.sleep(timeout_s + JOIN_GRACE_S)
+    if status.phase in (Phase.CONNECTING, Phase.JOINING):
+        missing = "no broker answered" if status.phase == Phase.CONNECTING else "not all joined"
+        cause = f"{folder.settings['federate']} stopped: {missing} within {timeout_s} s"
+        status.tell(Phase.CUT_OFF, cause)
+        _exit(1, cause)
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def _exit(code: int, text: str | None = None) -> NoReturn:
+    """At once and from any thread: HELICS's own threads can hold up an orderly exit."""
+    if text:
+        _say(text)
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(code)

@@ -1,0 +1,85 @@
+"""Who publishes what, and when in the step. A federate's helics.json is written from this."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+# As shares of a step. Each federate acts after those whose values it needs, so nothing iterates.
+OFFSET = {"dso": 0.25, "aggregator": 0.25, "fleet": 0.5, "feeder": 0.75}
+
+SIGNAL = "dso/signal"
+COMMANDS = "aggregator/commands"
+MEASUREMENTS = "feeder/measurements"
+
+UNIT_OF_LIMIT = {"voltage": "pu", "line": "A", "transformer": "kVA"}
+
+
+@dataclass(frozen=True)
+class Topic:
+    key: str
+    type: str = "bytes"
+    unit: str = ""
+
+
+HEAD_POWER = Topic("feeder/head_power", "double", "kW")
+LOSS = Topic("feeder/loss", "double", "kW")
+CONVERGED = Topic("feeder/converged", "double")
+
+
+def role_of(federate: str) -> str:
+    return federate.split("-")[0]
+
+
+def readings(fleet: str) -> str:
+    return f"{fleet}/readings"
+
+
+def true_needs(fleet: str) -> str:
+    return f"{fleet}/true_needs"
+
+
+def wholesale_price(currency: str) -> Topic:
+    return Topic("prices/wholesale", "vector", f"{currency}/MWh")
+
+
+def node_prices(nodes: int, currency: str) -> list[Topic]:
+    return _each("dso/node/{}/price", range(nodes), "vector", f"{currency}/MWh")
+
+
+def home_demands(homes: Iterable[int]) -> list[Topic]:
+    return _each("fleet/home/{}/demand", homes, "double", "kW")
+
+
+def home_powers(homes: Iterable[int]) -> list[Topic]:
+    return _each("fleet/home/{}/power", homes, "complex", "kVA")
+
+
+def device_powers(devices: Iterable[int]) -> list[Topic]:
+    return _each("fleet/device/{}/power", devices, "double", "kW")
+
+
+def devices_plugged(devices: Iterable[int]) -> list[Topic]:
+    return _each("fleet/device/{}/plugged", devices, "double", "")
+
+
+def meters(homes: Iterable[int], devices: Iterable[int]) -> list[Topic]:
+    devices = list(devices)
+    return [*home_demands(homes), *device_powers(devices), *devices_plugged(devices)]
+
+
+def home_voltages(homes: int) -> list[Topic]:
+    return _each("feeder/home/{}/voltage", range(homes), "double", "pu")
+
+
+def limit_values(kinds: Iterable[str], elements: Iterable[str]) -> list[Topic]:
+    return [
+        Topic(f"feeder/{kind}/{element}", "double", UNIT_OF_LIMIT[kind])
+        for kind, element in zip(kinds, elements, strict=True)
+    ]
+
+
+def gauges(homes: int, kinds: Iterable[str], elements: Iterable[str]) -> list[Topic]:
+    return [CONVERGED, HEAD_POWER, LOSS, *home_voltages(homes), *limit_values(kinds, elements)]
+
+
+def _each(pattern: str, numbers: Iterable[int], kind: str, unit: str) -> list[Topic]:
+    return [Topic(pattern.format(number), kind, unit) for number in numbers]

@@ -1,0 +1,1 @@
+"""Running a prepared folder as HELICS processes: configs, broker, supervision and clean-up."""

@@ -1,0 +1,44 @@
+"""Start a federation's processes, see them through, and leave none behind."""
+
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+
+from federates.status import Phase, StatusFile
+from gridnudge.federation.keeper import Keeper, child_environment
+from gridnudge.federation.roster import SUPERVISOR, Roster
+from gridnudge.federation.runner import Commands
+from gridnudge.federation.watch import Watch
+
+
+def launch(out: Path, commands: Commands, keeper: Keeper, on_step: Callable[[int], None]) -> None:
+    status = StatusFile(out)  # so that `helics run` refuses this folder from now on
+    (out / f"{SUPERVISOR}.log").touch()
+    started: dict[str, subprocess.Popen[bytes]] = {}
+    try:
+        for name, command in commands.items():
+            started[name] = _start(command, out, out / f"{name}.log")
+        pids = {name: process.pid for name, process in started.items()}
+        watch = Watch(Roster.of(out), pids, keeper.keep)
+        watch.until_done(on_step)
+        watch.until_all_left()
+        status.tell(Phase.DONE)
+    finally:
+        keeper.kill_kept()
+        for process in started.values():
+            process.kill()
+            process.wait()
+
+
+def _start(command: list[str], directory: Path, log: Path) -> "subprocess.Popen[bytes]":
+    """In a session of its own, so that Ctrl-C reaches the launcher alone."""
+    with log.open("wb") as file:
+        return subprocess.Popen(
+            command,
+            cwd=directory,
+            env=child_environment(),
+            stdin=subprocess.DEVNULL,
+            stdout=file,
+            stderr=file,
+            start_new_session=True,
+        )

@@ -1,0 +1,38 @@
+"""Keep the steps of a run that did not finish, even when the disk is full."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from federates.folder import Folder
+
+RESERVE = ".reserve"
+MOST_RESERVED_BYTES = 256 * 2**20
+
+
+def reserve_space(out: Path) -> None:
+    """Hold about as much as the tables will take, which a finished run needs in any case."""
+    settings = Folder(out / "inputs/dso").settings
+    step_bytes = 200 + 2 * (settings["devices"] + settings["nodes"])
+    size = min(2**17 + settings["steps"] * step_bytes, MOST_RESERVED_BYTES)
+    with suppress(OSError), (out / RESERVE).open("wb", buffering=0) as file:
+        for _ in range(-(-size // 2**16)):
+            file.write(os.urandom(2**16))  # zeros would take no space on a compressing disk
+
+
+def release_space(out: Path) -> None:
+    (out / RESERVE).unlink(missing_ok=True)
+
+
+def salvage(out: Path) -> str:
+    """Write what tables can be written, and say so in a sentence."""
+    from gridnudge.results.tables import write_tables
+
+    try:
+        release_space(out)
+        if Folder(out).has("summary"):
+            return f"Its results in {out} are complete."
+        steps = write_tables(out)
+    except OSError as error:
+        return f"Not all tables of the steps done could be written to {out} ({error.strerror})."
+    return f"The {steps:,} steps done and the logs are in {out}."

@@ -1,0 +1,97 @@
+"""Under `helics run`, the process that watches the others and writes the results.
+
+`helics run` counts a killed federate as a success, and kills all that are left a second after a
+failure, or at once on Ctrl-C. So the supervisor exits 1 before then, and leaves to its keeper what
+it could not finish.
+"""
+
+import os
+import sys
+import threading
+import time
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import NoReturn
+
+import psutil
+
+from federates.errors import cause_of
+from federates.process import keep_traceback
+from federates.status import Phase, StatusFile
+from gridnudge.errors import RunError
+from gridnudge.federation.interrupts import Terminated, raising_on_termination
+from gridnudge.federation.keeper import Keeper
+from gridnudge.federation.roster import BROKER, Roster
+from gridnudge.federation.salvage import release_space, reserve_space, salvage
+from gridnudge.federation.watch import Watch
+
+SALVAGE_S = 0.3
+
+
+def supervise(out: Path) -> NoReturn:
+    started = time.perf_counter()
+    try:
+        status = StatusFile(out)
+    except FileExistsError:
+        _exit(2, f"{out} has been run already; prepare it again with `gridnudge federation`")
+    except OSError as error:
+        _exit(1, f"The run failed: {cause_of(error)}")
+    keeper = Keeper(out)
+    try:
+        with raising_on_termination():
+            _see_through(out, keeper, started)
+    except KeyboardInterrupt:
+        keeper.kill_kept()
+        _exit(1, "Interrupted. The steps done so far are kept.")
+    except (RunError, Terminated) as error:
+        _fail(out, keeper, str(error))
+    except Exception as error:
+        keep_traceback(out, error)
+        _fail(out, keeper, cause_of(error))
+    status.tell(Phase.DONE)
+    keeper.release()
+    _exit(0)
+
+
+def _see_through(out: Path, keeper: Keeper, started: float) -> None:
+    watch = Watch(Roster.of(out), _broker_beside(out), keeper.keep)
+    reserve_space(out)
+    # Ahead of need and beside the watch: after a fault there is no time to import pandas.
+    threading.Thread(target=import_module, args=["gridnudge.results.summary"], daemon=True).start()
+    watch.until_done(lambda steps_done: None)
+    release_space(out)
+    import_module("gridnudge.results.summary").summarise(out, time.perf_counter() - started)
+    watch.until_all_left()
+    keeper.kill_kept()
+
+
+def _broker_beside(out: Path) -> dict[str, int]:
+    """The broker that the same `helics run` started in this folder, if it has one."""
+    for sibling in psutil.Process(os.getppid()).children():
+        with suppress(psutil.Error):
+            if sibling.name().startswith("helics_broker") and Path(sibling.cwd()) == out:
+                return {BROKER: sibling.pid}
+    return {}
+
+
+def _fail(out: Path, keeper: Keeper, cause: str) -> NoReturn:
+    _say(f"The run failed: {cause}.")
+    keeper.kill_kept()
+    saving = threading.Thread(target=lambda: _say(salvage(out)), daemon=True)
+    saving.start()
+    saving.join(SALVAGE_S)
+    if not saving.is_alive():
+        keeper.release()
+    _exit(1)
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def _exit(code: int, text: str | None = None) -> NoReturn:
+    if text:
+        _say(text)
+    os._exit(code)
