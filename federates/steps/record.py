@@ -20,6 +20,7 @@ class Record:
         self._homes = {name: np.zeros(len(self._node_of_home)) for name in names}
         names = ("lowest", "highest", "max_model_error")
         self._elements = {name: np.full(len(limits.kind), np.nan) for name in names}
+        self._unmeasured_steps = np.zeros(len(limits.kind), np.int64)
 
     def add(
         self, signal: Signal, readings: Readings, measured: Measurements, predicted: np.ndarray
@@ -40,6 +41,8 @@ class Record:
             ("max_model_error", np.fmax, np.abs(predicted - values)),
         ):
             keep(self._elements[name], seen, out=self._elements[name])
+        if measured.converged:
+            self._unmeasured_steps += np.isnan(values)
         # Last, so that a step which is in this journal is whole in all the others.
         figures = {
             "price_per_mwh": signal.price_per_mwh[0],
@@ -55,8 +58,9 @@ class Record:
     def close(self) -> None:
         for journal in self._journals.values():
             journal.close()
+        unmeasured_h = self._unmeasured_steps * self._step_h
         self._log.write_table("homes", self._homes)
-        self._log.write_table("elements", self._elements)
+        self._log.write_table("elements", self._elements | {"unmeasured_h": unmeasured_h})
 
     def _network_figures(self, values: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
         voltage, rating = self._is_voltage, self._limits.upper[~self._is_voltage]

@@ -14,6 +14,8 @@ def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
 
 def _of_inputs(summary: dict[str, Any]) -> list[str]:
     said = [f"Repaired: {what} ({count:,})." for what, count in summary["repairs"].items() if count]
+    if external := summary["scenario"]["federation"]["external"]:
+        said.append(f"From external federates, in place of the scenario's: {', '.join(external)}.")
     if summary["synthetic"]:
         said.insert(0, f"Synthetic inputs: {', '.join(summary['synthetic'])}.")
     return said
@@ -24,7 +26,12 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
     if not summary["private"]:
         told = "the aggregator" if summary["strategy"] == "direct" else "the DSO (noisy-truth)"
         said.append(f"not private, since {told} is told the owners' needs.")
-    if summary["network_figures_are_lower_bounds"]:
+    if summary.get("unmeasured_limits"):
+        said.append(
+            f"the external feeder left {summary['unmeasured_limits']:,} limits unmeasured, "
+            "so network figures are lower bounds or missing."
+        )
+    if summary["unconverged_times"]:
         said.append(
             f"power flow did not converge at {summary['metrics']['unconverged_steps']:,.0f} steps "
             f"({_first(summary['unconverged_times'])}), so its network figures are lower bounds."

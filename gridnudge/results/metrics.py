@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gridnudge.results.ageing import ageing_metrics
 from gridnudge.results.run_folder import Run
 
 VIOLATION_METRIC_OF_KIND = {
@@ -23,6 +24,7 @@ def compute_metrics(run: Run) -> dict[str, float]:
             for name in ("unmet_energy_kwh", "discomfort_kh", "interruptions")
         },
         **network_metrics(steps, run.elements, run.step_h),
+        **ageing_metrics(run.elements),
         **billing_metrics(homes),
     }
 
@@ -42,7 +44,7 @@ def meter_metrics(steps: pd.DataFrame, step_h: float, total_kw: float) -> dict[s
 
 
 def network_metrics(steps: pd.DataFrame, elements: pd.DataFrame, step_h: float) -> dict[str, float]:
-    excess = elements.groupby("kind")["excess_times_h"].sum()
+    excess = elements.groupby("kind")["excess_times_h"].sum(min_count=1)
     return {
         **{name: excess.get(kind, 0.0) for kind, name in VIOLATION_METRIC_OF_KIND.items()},
         "min_voltage_pu": steps["min_voltage_pu"].min(),

@@ -8,6 +8,7 @@ from typing import Any
 
 from federates.folder import Folder
 from gridnudge.errors import RunError
+from gridnudge.results.ageing import with_ageing
 from gridnudge.results.metrics import compute_metrics
 from gridnudge.results.run_folder import Run
 from gridnudge.results.tables import write_tables
@@ -22,7 +23,7 @@ def summarise(folder: Path, wall_s: float) -> None:
     if done < steps or not run.inputs("dso").log.has("done"):
         raise RunError(f"{folder}: the run ended after {done} of {steps} steps")
     home_totals(run).to_parquet(folder / "homes.parquet", index=False)
-    element_totals(run).to_parquet(folder / "elements.parquet", index=False)
+    with_ageing(run, element_totals(run)).to_parquet(folder / "elements.parquet", index=False)
     logs = {path.parent.name: Folder(path) for path in sorted(folder.glob("inputs/*/log"))}
     outcomes = {name: log.read_json("done") for name, log in logs.items() if log.has("done")}
     failures, events = (_counted(outcomes, key) for key in ("solver_failures", "solver_events"))
@@ -58,8 +59,10 @@ def _network_caveats(run: Run) -> dict[str, Any]:
     unsolved = steps.loc[~steps["converged"], "time"]
     unmendable = elements[(elements["unmendable_h"] > 0) & (elements["violation_h"] > 0)]
     named = unmendable.nlargest(MOST_NAMED, "excess_times_h")[["kind", "element", "unmendable_h"]]
+    unmeasured = int((elements["unmeasured_h"] > 0).sum())
     return {
-        "network_figures_are_lower_bounds": not unsolved.empty,
+        "network_figures_are_lower_bounds": not unsolved.empty or unmeasured > 0,
+        "unmeasured_limits": unmeasured,
         "unconverged_times": [time.isoformat() for time in unsolved[:MOST_NAMED]],
         "unmendable_limits": len(unmendable),
         "unmendable": named.to_dict("records"),

@@ -45,8 +45,10 @@ def element_totals(run: Run) -> pd.DataFrame:
         excess += np.bincount(row, (broken["value"] - broken["limit"]).abs(), len(keys))
         steps += np.bincount(row, minlength=len(keys))
     planner = run.inputs("aggregator" if run.description["strategy"] == "direct" else "dso")
+    never_measured = elements["lowest"].isna() & (elements["unmeasured_h"] > 0)
+    hours = np.where(never_measured, np.nan, run.step_h)
     return elements.assign(
-        violation_h=steps * run.step_h,
-        excess_times_h=excess * run.step_h,
+        violation_h=steps * hours,
+        excess_times_h=excess * hours,
         unmendable_h=planner.log.read_table("unmendable")["steps"] * run.step_h,
     )
