@@ -8,18 +8,24 @@ from gridnudge.errors import InputError, RunError
 if TYPE_CHECKING:
     from gridnudge.api import compare, run
     from gridnudge.federation.writing import write_federation
+    from gridnudge.report import write_report
     from gridnudge.results.run_folder import Run
     from gridnudge.scenario import Scenario, load_scenario
+    from gridnudge.studies.capacity import capacity
+    from gridnudge.studies.sweep import sweep
 
 __all__ = [
     "InputError",
     "Run",
     "RunError",
     "Scenario",
+    "capacity",
     "compare",
     "load_scenario",
     "run",
+    "sweep",
     "write_federation",
+    "write_report",
 ]
 
 # Loaded on first use, so that `gridnudge --help` does not wait for pandas.
@@ -27,6 +33,9 @@ _MODULE_OF = {
     "run": "gridnudge.api",
     "compare": "gridnudge.api",
     "write_federation": "gridnudge.federation.writing",
+    "sweep": "gridnudge.studies.sweep",
+    "capacity": "gridnudge.studies.capacity",
+    "write_report": "gridnudge.report",
     "Run": "gridnudge.results.run_folder",
     "Scenario": "gridnudge.scenario",
     "load_scenario": "gridnudge.scenario",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from federates.folder import Folder
 from gridnudge.errors import InputError, Problem
+from gridnudge.report import write_report
 from gridnudge.results.comparison import side_by_side
 from gridnudge.results.description import SCHEMA_VERSION
 from gridnudge.runs.execute import Progress, execute
@@ -79,4 +80,5 @@ def compare(
     table = side_by_side(runs)
     table.drop(columns="folder").to_csv(folder / "comparison.csv")
     Folder(folder).write_json("comparison", {"schema_version": SCHEMA_VERSION, "runs": strategies})
+    write_report(folder)
     return table

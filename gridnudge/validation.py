@@ -13,6 +13,7 @@ from feeders.linear import DEFAULT_FORM
 from feeders.validation import replay_steps, sweep_loading
 from gridnudge.api import Overrides, resolve
 from gridnudge.errors import InputError, Problem
+from gridnudge.report import write_report
 from gridnudge.results.description import SCHEMA_VERSION
 from gridnudge.results.replay import Powers
 from gridnudge.runs.execute import Progress, execute
@@ -53,6 +54,7 @@ def validate(
     header = {"schema_version": SCHEMA_VERSION, "default_model": DEFAULT_FORM, **about}
     records = json.loads(table.to_json(orient="records", double_precision=15))
     Folder(folder).write_json("validation", header | {"rows": records})
+    write_report(folder)
     table.attrs["folder"] = str(folder)
     return table
 

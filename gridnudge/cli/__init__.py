@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridnudge.cli import federating, inspecting, simulating
+from gridnudge.cli import federating, inspecting, simulating, studying
 from gridnudge.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -20,6 +20,9 @@ COMMANDS = (
     federating.federate,
     inspecting.validate,
     inspecting.export,
+    studying.capacity,
+    studying.sweep,
+    studying.report,
 )
 for command in COMMANDS:
     app.command()(command)

@@ -8,11 +8,13 @@ from typing import Any
 
 from federates.folder import Folder
 from gridnudge.errors import RunError
+from gridnudge.report import write_report
 from gridnudge.results.ageing import with_ageing
 from gridnudge.results.metrics import compute_metrics
 from gridnudge.results.run_folder import Run
 from gridnudge.results.tables import write_tables
 from gridnudge.results.totals import element_totals, home_totals
+from gridnudge.runs.output import MARKER
 
 MOST_NAMED = 200
 
@@ -40,6 +42,8 @@ def summarise(folder: Path, wall_s: float) -> None:
     Folder(folder).write_json("summary", summary)
     for log in logs.values():
         shutil.rmtree(log.path)
+    if (folder / MARKER).exists():  # a run inside a comparison or a study has no page of its own
+        write_report(folder)
 
 
 def _counted(outcomes: dict[str, Any], key: str) -> dict[str, int]:

@@ -1,0 +1,41 @@
+"""report.html: one page for an output folder, which opens offline and can be sent as it is."""
+
+from importlib import import_module
+from pathlib import Path
+
+from federates.folder import Folder
+from gridnudge.errors import InputError, Problem
+from gridnudge.report.page import render
+from gridnudge.results.description import SCHEMA_VERSION
+
+# The JSON file that marks each kind of output folder, and the module that lays out its page.
+PAGE_OF_FILE = {
+    "comparison": "runs_page",
+    "run": "runs_page",
+    "validation": "validation_page",
+    "sweep": "sweep_page",
+    "capacity": "capacity_page",
+}
+
+
+def write_report(folder: str | Path) -> Path:
+    """Write report.html into a folder from `run`, `compare`, `validate`, `sweep` or `capacity`."""
+    stored = Folder(Path(folder))
+    kind = next((name for name in PAGE_OF_FILE if stored.has(name)), None)
+    if kind is None:
+        fix = "name the output folder of run, compare, validate, sweep or capacity"
+        raise InputError([Problem(str(folder), "it holds no finished results", fix)])
+    try:
+        content = stored.read_json(kind)
+        if content["schema_version"] > SCHEMA_VERSION:
+            cause = f"it has format version {content['schema_version']}"
+            raise InputError([Problem(str(folder), cause, "upgrade gridnudge")])
+        page = import_module(f"{__name__}.{PAGE_OF_FILE[kind]}").lay_out(stored.path, content)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError) as error:
+        cause = f"a file in it is missing or damaged ({type(error).__name__}: {error})"
+        raise InputError([Problem(str(folder), cause, "restore it, or run it again")]) from error
+    draft = stored.path / "report.html.part"
+    draft.write_text(render(page), encoding="utf-8", errors="replace")
+    return draft.replace(stored.path / "report.html")

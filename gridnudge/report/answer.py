@@ -1,0 +1,108 @@
+"""What a run or a comparison found, in one sentence."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from gridnudge.report.wording import (
+    VIOLATIONS,
+    amount,
+    cost_against,
+    counted,
+    listed,
+    violation,
+)
+
+Summary = Mapping[str, Any]
+Amounts = Mapping[str, float]  # by violation metric
+
+_SHORTFALLS = {
+    "unmet_energy_kwh": "kWh of unmet energy",
+    "discomfort_kh": "K·h of discomfort",
+    "interruptions": "interrupted cycles",
+}
+_NEGLIGIBLE = 1e-6
+
+
+def of_run(summary: Summary) -> str:
+    """A run alone has no baseline, so nothing is laid to the devices."""
+    metrics, devices = summary["metrics"], summary["devices"]
+    setting = f"With {counted(devices, 'device')} under the {summary['strategy']} strategy"
+    broken = [violation(name, metrics[name]) for name in VIOLATIONS if metrics[name]]
+    if summary["network_figures_are_lower_bounds"]:
+        steps = counted(metrics["unconverged_steps"], "step")
+        found = f"power flow does not converge at {steps}, and " + (
+            f"the feeder sees at least {listed(broken)}" if broken else "no other breaks a limit"
+        )
+    else:
+        found = f"the feeder sees {listed(broken)}" if broken else "the feeder breaks no limit"
+    clauses = [f"{setting if devices else 'With no devices'}, {found}"]
+    if metrics["cost_per_mwh"] is not None:
+        cost = f"{metrics['cost_per_mwh']:,.2f} {summary['currency']}/MWh"
+        clauses.append(f"the devices' energy costs {cost}")
+    if short := _shortfalls(metrics, {}):
+        clauses.append(f"owners bear {short}")
+    return "; ".join(clauses) + "."
+
+
+def of_comparison(
+    baseline: Summary, plain: Summary, priced: Summary, before: Amounts, after: Amounts
+) -> str:
+    """`before` and `after` are the violations that devices add under top-down and perturbed."""
+    if not priced["devices"]:
+        return of_run(baseline).removesuffix(".") + "; prices have nothing to move."
+    devices = counted(priced["devices"], "device")
+    unsolved = [
+        f"{counted(run['metrics']['unconverged_steps'], 'step')} of {run['strategy']}"
+        for run in (baseline, plain, priced)
+        if run["network_figures_are_lower_bounds"]
+    ]
+    if unsolved:
+        found = (
+            f"Power flow does not converge at {listed(unsolved)}, so the network's violations are "
+            "lower bounds and the effect of price adders on them is not known"
+        )
+    elif not any([*before.values(), *after.values()]):
+        found = f"With or without price adders, no violation comes from the {devices}"
+    else:
+        found = f"With {devices}, price adders {_effects(before, after)}"
+    clauses = [found]
+    if not unsolved and any(baseline["metrics"][name] for name in VIOLATIONS):
+        clauses.append("the feeder also breaks limits with no devices")
+    costs = priced["metrics"]["cost_per_mwh"], plain["metrics"]["cost_per_mwh"]
+    if None not in costs:
+        against = cost_against(*costs, priced["currency"])
+        clauses.append(f"with adders the devices' energy costs {against}")
+    if short := _shortfalls(priced["metrics"], plain["metrics"]):
+        clauses.append(f"owners bear a further {short}")
+    return "; ".join(clauses) + "."
+
+
+def _effects(before: Amounts, after: Amounts) -> str:
+    if not any(after.values()):
+        removed = listed([violation(name, value) for name, value in before.items() if value])
+        return f"remove every violation that devices cause on the wholesale price alone ({removed})"
+    cuts, others = [], []
+    for name, (what, unit) in VIOLATIONS.items():
+        old, new = before[name], after[name]
+        if math.isclose(old, new, rel_tol=1e-3):
+            others += [f"leave device-caused {what} at {amount(new)} {unit}"] * bool(new)
+        elif new > old:
+            change = f"from {amount(old)} to {amount(new)} {unit}"
+            others.append(f"raise device-caused {what} {change}")
+        else:
+            cut = min(math.floor(1000 * (1 - new / old) + 1e-9) / 10, 99.9) if new else 100
+            cuts.append(f"{what} by {cut:g}%")
+    said = [f"cut device-caused {listed(cuts)}"] * bool(cuts) + [listed(others)] * bool(others)
+    return ", but ".join(said)
+
+
+def _shortfalls(metrics: Summary, reference: Summary) -> str:
+    extra = {name: (metrics[name] or 0) - (reference.get(name) or 0) for name in _SHORTFALLS}
+    return listed(
+        [
+            f"{amount(value, 0 if name == 'interruptions' else 1)} {_SHORTFALLS[name]}"
+            for name, value in extra.items()
+            if value > _NEGLIGIBLE
+        ]
+    )

@@ -1,0 +1,74 @@
+"""What stands behind a page's figures."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from gridnudge.report.page import Section, Table
+from gridnudge.report.wording import capital, counted, listed
+
+AGEING = (
+    "Ageing follows IEC 60076-7 with the constants of a typical oil-filled distribution "
+    "transformer, not those of the units installed: an hour at rated load and 20 °C uses an hour "
+    "of insulation life."
+)
+
+
+def facts(description: dict[str, Any]) -> list[str]:
+    scenario = description["scenario"]
+    days = description["steps"] * description["step_s"] / 86_400
+    return [
+        f"Feeder: {PurePath(scenario['feeder']['model']).name}",
+        counted(description["homes"], "home"),
+        f"{days:.3g} day{'s' * (days != 1)} from {description['start'][:10]}, "
+        f"{scenario['time']['timezone']}",
+        f"{scenario['time']['step']} steps",
+    ]
+
+
+def warnings(synthetic: Sequence[str], not_private: Sequence[str], repaired: bool) -> list[str]:
+    """What must not wait for the foot of the page."""
+    said = [f"Synthetic {listed(synthetic)}"] * bool(synthetic)
+    said += [f"Not private: {listed(not_private)}"] * bool(not_private)
+    return said + ["Inputs were repaired"] * repaired
+
+
+def input_caveats(study: dict[str, Any], not_private: Iterable[str]) -> list[str]:
+    """The caveats of a study, which keeps no run's summary."""
+    said = [f"Synthetic inputs: {', '.join(study['synthetic'])}."] * bool(study["synthetic"])
+    said += (f"Repaired: {what} ({count:,})." for what, count in study["repairs"].items() if count)
+    return said + [f"{name}: not private, since it is told owners' needs." for name in not_private]
+
+
+def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
+    scenario = description["scenario"]
+    limits, dso = scenario["limits"], scenario["dso"]
+    total = f", all meters together {limits['total_kw']:,g} kW" if limits["total_kw"] else ""
+    points = [
+        *caveats,
+        f"Limits: voltage {limits['voltage_pu'][0]:g} to {limits['voltage_pu'][1]:g} pu, lines and "
+        f"transformers at their ratings{total}. All are scored, the network's by AC power flow; "
+        f"the controller protects: {listed(limits['enforce']) or 'none'}.",
+        f"The DSO's estimator of needs is {dso['estimator']}, and its forecast of household "
+        f"demand is {dso['demand_forecast']}.",
+        *(capital(note).removesuffix(".") + "." for note in description["notes"]),
+    ]
+    rows = [
+        *_settings(scenario),
+        ["Versions"],
+        *map(list, description["versions"].items()),
+        *[["Input files, SHA-256"]] * bool(description["input_hashes"]),
+        *map(list, description["input_hashes"].items()),
+    ]
+    folded = "Every setting, version and input file", Table(["Key", "Value"], rows, 2)
+    return Section("Assumptions and repairs", points=points, folded=folded)
+
+
+def _settings(tree: Any, key: str = "") -> Iterator[list[str]]:
+    if isinstance(tree, dict) or key == "fleet":
+        for name, branch in tree.items() if isinstance(tree, dict) else enumerate(tree):
+            yield from _settings(branch, f"{key}.{name}".lstrip("."))
+    elif tree not in (None, []):
+        text = tree if isinstance(tree, str) else json.dumps(tree, ensure_ascii=False)
+        yield [key, text if len(text) <= 500 else text[:500] + "…"]

@@ -1,0 +1,118 @@
+"""The look that all charts share, as plain plotly.js data."""
+
+import html
+import math
+import zlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gridnudge.report.page import Figure
+from gridnudge.report.thinning import extremes
+
+Trace = dict[str, Any]
+
+INK, SOFT, RULE = "#1d2733", "#566270", "#e9ecef"
+# From Okabe and Ito's palette, whose colours stay apart under colour blindness.
+STRATEGY_COLOURS = {
+    "no-devices": "#8b949e",
+    "uncontrolled": "#e69f00",
+    "top-down": "#d55e00",
+    "direct": "#009e73",
+    "perturbed": "#0072b2",
+}
+_PLUG_IN_COLOURS = ("#cc79a7", "#56b4e9", "#332288")
+_SYMBOLS = {"uncontrolled": "triangle-up", "top-down": "square", "direct": "diamond"}
+_GLYPHS = {"triangle-up": "▲", "square": "■", "diamond": "◆", "circle": "●", "cross": "✚"}
+_FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
+
+
+def colour(strategy: str) -> str:
+    spare = _PLUG_IN_COLOURS[zlib.crc32(strategy.encode()) % len(_PLUG_IN_COLOURS)]
+    return STRATEGY_COLOURS.get(strategy, spare)
+
+
+def marker(strategy: str, size: float = 10) -> dict[str, Any]:
+    """Shape as well as colour, for a page printed in grey."""
+    symbol = _SYMBOLS.get(strategy, "circle" if strategy in STRATEGY_COLOURS else "cross")
+    return {"color": colour(strategy), "symbol": symbol, "size": size}
+
+
+def key_of(strategies: Iterable[str]) -> list[tuple[str, str, str]]:
+    return [(_GLYPHS[marker(name)["symbol"]], colour(name), name) for name in strategies]
+
+
+def literal(text: str) -> str:
+    """plotly.js reads tags and links in labels."""
+    return html.escape(text, quote=False)
+
+
+def numbers(values: ArrayLike) -> list[float | None]:
+    """Six digits, which keeps the page small, and null for a gap."""
+    listed = np.asarray(values, float).tolist()
+    return [float(f"{value:.6g}") if math.isfinite(value) else None for value in listed]
+
+
+def clock_ms(times: pd.Series) -> np.ndarray:
+    """Readings of the scenario's clock, which plotly.js shows alike in every zone."""
+    return times.dt.tz_localize(None).to_numpy("datetime64[ms]").astype(np.int64)
+
+
+def over_time(name: str, times: pd.Series, values: ArrayLike, tint: str, **more: Any) -> Trace:
+    kept = extremes(values)
+    return {
+        "name": literal(name),
+        "x": clock_ms(times)[kept].tolist(),
+        "y": numbers(np.asarray(values)[kept]),
+        "mode": "lines",
+        "line": {"color": tint, "width": 1.3, "shape": "hv", "simplify": False},
+        **more,
+    }
+
+
+def dots(strategy: str, x: ArrayLike, y: ArrayLike, size: float = 10, **more: Any) -> Trace:
+    trace = {"name": literal(strategy), "x": numbers(x), "y": numbers(y), "mode": "markers"}
+    return {**trace, "marker": marker(strategy, size), "cliponaxis": False, **more}
+
+
+def axis(title: str = "", **more: Any) -> dict[str, Any]:
+    label = {"text": literal(title), "standoff": 8, "font": {"size": 12}}
+    look = {"gridcolor": RULE, "zeroline": False, "automargin": True, "exponentformat": "none"}
+    return {"title": label, **look, "ticklabelstandoff": 4, **more}
+
+
+def time_axis() -> dict[str, Any]:
+    return axis(type="date", showgrid=False, ticks="outside", tickcolor=RULE, tickangle=0)
+
+
+def level(value: float, label: str, side: str = "bottom") -> dict[str, Any]:
+    """A dashed line across the chart."""
+    return {
+        **{"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value},
+        "line": {"color": INK, "width": 1, "dash": "4px,3px"},
+        "label": {"text": label, "textposition": "end", "yanchor": side, "font": {"size": 11}},
+    }
+
+
+def figure(
+    traces: Iterable[Trace],
+    x: dict[str, Any],
+    y: dict[str, Any],
+    shapes: Sequence[dict[str, Any]] = (),
+    **more: Any,
+) -> Figure:
+    layout = {
+        "font": {"family": _FONT, "size": 12, "color": SOFT},
+        "margin": {"l": 60, "r": 12, "t": 10, "b": 24},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "showlegend": True,
+        "hoverlabel": {"namelength": -1},
+        "hovermode": "x unified" if x.get("type") == "date" else "closest",
+    }
+    return {
+        "data": list(traces),
+        "layout": {**layout, "xaxis": x, "yaxis": y, "shapes": list(shapes), **more},
+    }

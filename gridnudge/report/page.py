@@ -1,0 +1,65 @@
+"""What a page is made of, and its HTML. Every string is escaped, so users' text stays text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+Figure = dict[str, Any]  # `data` and `layout`, as plotly.js takes them
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]  # a row of one cell is a heading
+    text_columns: int = 1
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    figure: Figure
+    height_px: int = 300
+    half_width: bool = False
+    key: Sequence[tuple[str, str, str]] = ()  # a glyph, its colour and what it stands for
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    tables: Sequence[Table] = ()
+    charts: Sequence[Chart] = ()
+    points: Sequence[str] = ()
+    folded: tuple[str, Table] | None = None  # details that open on a click, under their label
+
+
+@dataclass(frozen=True)
+class Page:
+    kind: str
+    name: str
+    answer: str
+    facts: Sequence[str]
+    warnings: Sequence[str]
+    sections: Sequence[Section]
+
+
+def render(page: Page) -> str:
+    from gridnudge.report.charts import STRATEGY_COLOURS
+
+    own = files(__package__)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.from_string((own / "page.html").read_text("utf-8")).render(
+        page=page,
+        colours=STRATEGY_COLOURS,
+        version=version("gridnudge"),
+        style=(own / "page.css").read_text("utf-8"),
+        script=(own / "page.js").read_text("utf-8"),
+        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+    )

@@ -1,0 +1,61 @@
+"""The page of one run, or of a comparison."""
+
+from pathlib import Path
+from typing import Any
+
+from gridnudge.report import answer
+from gridnudge.report.assumptions import AGEING, assumptions, facts, warnings
+from gridnudge.report.feeder_map import feeder_maps
+from gridnudge.report.homes import bills, one_home
+from gridnudge.report.network_charts import linear_against_ac, load_against_limits
+from gridnudge.report.page import Page
+from gridnudge.report.strategies import added_violations, cost_against_violations, strategy_table
+from gridnudge.report.wording import counted
+from gridnudge.results.caveats import caveats
+from gridnudge.results.run_folder import Run
+from gridnudge.runs.strategies import BASELINE
+
+
+def lay_out(folder: Path, content: dict[str, Any]) -> Page:
+    compared = "runs" in content
+    opened = [Run(folder / name) for name in content["runs"]] if compared else [Run(folder)]
+    runs = {run.summary["strategy"]: run for run in opened}
+    summaries = [run.summary for run in opened]
+    if compared:
+        added = {name: added_violations(run, runs[BASELINE]) for name, run in runs.items()}
+        focus = [runs["top-down"], runs["perturbed"]]
+        sentence = answer.of_comparison(
+            runs[BASELINE].summary,
+            focus[0].summary,
+            focus[1].summary,
+            added["top-down"],
+            added["perturbed"],
+        )
+    else:
+        added, focus, sentence = {}, opened, answer.of_run(summaries[0])
+    last = focus[-1].summary
+    flags = warnings(
+        last["synthetic"],
+        [summary["strategy"] for summary in summaries if not summary["private"]],
+        any(last["repairs"].values()),
+    )
+    if any(summary["network_figures_are_lower_bounds"] for summary in summaries):
+        flags.append("Power flow did not always converge")
+    sections = [
+        strategy_table(summaries, added),
+        load_against_limits(opened, focus),
+        cost_against_violations(summaries, added),
+        feeder_maps(focus),
+        linear_against_ac(focus),
+        one_home(focus),
+        bills(focus),
+        assumptions(last, [*caveats(summaries), AGEING]),
+    ]
+    return Page(
+        kind="Strategies compared" if compared else f"One run: {last['strategy']}",
+        name=last["scenario"]["name"],
+        answer=sentence,
+        facts=[*facts(last), counted(last["devices"], "device")],
+        warnings=flags,
+        sections=sections,
+    )

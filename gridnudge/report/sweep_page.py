@@ -1,0 +1,187 @@
+"""The page of `sweep`. The command line prints its answer and its table too."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridnudge.report.assumptions import assumptions, input_caveats, warnings
+from gridnudge.report.charts import axis, colour, dots, figure, key_of, literal, numbers
+from gridnudge.report.page import Chart, Page, Section, Table
+from gridnudge.report.wording import (
+    UNKNOWN,
+    VIOLATIONS,
+    amount,
+    counted,
+    known,
+    listed,
+    meanings,
+    violation_label,
+)
+
+Content = dict[str, Any]
+
+MOST_ROWS, MOST_SETTINGS_DRAWN, MOST_FAILURES = 500, 200, 50
+
+
+def lay_out(folder: Path, content: Content) -> Page:
+    table = pd.read_parquet(folder / "sweep.parquet")
+    not_private = list(table.loc[table["private"].eq(False).fillna(False), "strategy"].unique())
+    flags = warnings(content["synthetic"], not_private, any(content["repairs"].values()))
+    flags += [f"{counted(len(content['failures']), 'run')} failed"] * bool(content["failures"])
+    figures = results_table(content, table)
+    text = intervals(content)
+    if len(figures.rows) > MOST_ROWS:
+        text += f" These are the first {MOST_ROWS} rows; sweep.csv has all {len(figures.rows):,}."
+        figures = Table(figures.header, figures.rows[:MOST_ROWS], figures.text_columns)
+    points = [*cautions(content, table), *meanings(content["strategies"])]
+    caveats = input_caveats(content, not_private)
+    caveats.append("The settings and notes here are those of the sweep's first run.")
+    return Page(
+        kind="Sweep",
+        name=content["scenario"]["name"],
+        answer=answer(content, pd.read_parquet(folder / "runs.parquet")),
+        facts=[
+            f"Varied: {listed(content['keys']) or 'nothing'}",
+            counted(content["seeds"], "seed"),
+            counted(content["runs"], "run"),
+        ],
+        warnings=flags,
+        sections=[
+            Section("The strategies", text, [figures], points=points),
+            *_charts(content, table),
+            assumptions(content | {"input_hashes": {}}, caveats),
+        ],
+    )
+
+
+def answer(content: Content, runs: pd.DataFrame) -> str:
+    """Strategies are compared only on the seeds that both finished with every step solved."""
+    failed, settings = len(content["failures"]), runs["setting"].nunique()
+    if failed == len(runs):
+        return f"No run finished, of {counted(failed, 'run')}."
+    solved = runs[runs["unconverged_steps"] == 0].set_index(["setting", "seed"])
+    plain, priced = (solved[solved["strategy"] == name] for name in ("top-down", "perturbed"))
+    both, columns = plain.index.intersection(priced.index), [*VIOLATIONS, "cost_per_mwh"]
+    if len(both):
+        before, after = (r.loc[both, columns].groupby("setting").mean() for r in (plain, priced))
+        said = _comparison(before, after, content["currency"])
+        if left_out := settings - len(before):
+            said += f"; {counted(left_out, 'other setting')} could not be compared"
+    else:
+        clean = (solved[list(VIOLATIONS)] == 0).all(axis=1).groupby(solved["strategy"]).sum()
+        counts = [f"{clean.get(name, 0):,} under {name}" for name in content["strategies"]]
+        each = counted(settings * content["seeds"], "run")
+        said = f"Of {each} a strategy, those within every limit number {listed(counts)}"
+    return said + f"; {failed:,} of {len(runs):,} runs failed" * bool(failed) + "."
+
+
+def _comparison(before: pd.DataFrame, after: pd.DataFrame, currency: str) -> str:
+    change = (after - before)[list(VIOLATIONS)]
+    worse, better = (change > 1e-9).any(axis=1), (change < -1e-9).any(axis=1)
+    verdicts = {
+        "lower violations": better & ~worse,
+        "raise them": worse & ~better,
+        "lower one kind but raise another": worse & better,
+        "leave them as they are": ~worse & ~better,
+    }
+    found = [f"{what} in {held.sum():,}" for what, held in verdicts.items() if held.any()]
+    said = listed(found) if verdicts["lower violations"].any() else _naming(listed(found))
+    said = f"Against the wholesale price alone, price adders on average {said}"
+    said += f" of {counted(len(change), 'setting')}"
+    cost = (after - before)["cost_per_mwh"].dropna()
+    if len(cost):
+        span = " to ".join(dict.fromkeys(f"{value:+,.2f}" for value in (cost.min(), cost.max())))
+        said += f", and change the devices' cost by {span} {currency}/MWh"
+    return said
+
+
+def _naming(phrase: str) -> str:
+    return phrase.replace("them", "violations", 1).replace("one kind", "one kind of violation")
+
+
+def intervals(content: Content) -> str:
+    if content["seeds"] == 1:
+        return "One seed, so there are no confidence intervals."
+    return (
+        f"Means over {content['seeds']} seeds, ± half the {content['confidence']:.0%} confidence "
+        "interval (Student's t). A seed draws only what is synthetic or random in the scenario."
+    )
+
+
+def cautions(content: Content, table: pd.DataFrame) -> list[str]:
+    said = []
+    for failure in content["failures"][:MOST_FAILURES]:
+        setting = "".join(f"{key}={failure[key]}, " for key in content["keys"])
+        run = f"{setting}{failure['strategy']}, seed {failure['seed']}"
+        said.append(f"Failed: {run}: {failure['error'][:500]}")
+    if content["failures"]:
+        said.append("Means rest on the runs that finished. The same command tries the rest again.")
+    if content["lost_workers"]:
+        lost = counted(len(content["lost_workers"]), "Dask worker")
+        said.append(f"{lost} left during the sweep; unfinished runs went to those that remained.")
+    if table["unconverged_runs"].any():
+        said.append("≥ marks a lower bound: power flow did not converge at some steps.")
+    if (table.loc[table["metric"] == "solver_failures", "mean"] > 0).any():
+        said.append("In some runs the solver failed and a safe signal was sent; see runs.csv.")
+    return said
+
+
+def results_table(content: Content, table: pd.DataFrame) -> Table:
+    labels, rows = _labels(content, table), []
+    for _, group in table.groupby(["setting", "strategy"], sort=False):
+        by_metric = {row["metric"]: row for row in group.to_dict("records")}
+        first = next(iter(by_metric.values()))
+        finished = f"{content['seeds'] - first['failed_runs']}"
+        names = [str(first[key]) for key in (*content["keys"], "strategy")]
+        rows.append([*names, finished, *(_cell(by_metric[metric]) for metric in labels)])
+    header = [*content["keys"], "Strategy", "Seeds", *labels.values()]
+    return Table(header, rows, len(content["keys"]) + 1)
+
+
+def _labels(content: Content, table: pd.DataFrame) -> dict[str, str]:
+    """Cost, and whichever violations and shortfalls occur."""
+    occurs = set(table.loc[table["mean"] > 1e-9, "metric"])
+    labels = {metric: violation_label(metric) for metric in VIOLATIONS}
+    labels |= {"unmet_energy_kwh": "Energy unmet, kWh", "discomfort_kh": "Discomfort, K·h"}
+    always = {"peak_kw": "Peak, kW", "cost_per_mwh": f"Cost, {content['currency']}/MWh"}
+    return {m: label for m, label in labels.items() if m in occurs} | (always if occurs else {})
+
+
+def _cell(row: Content) -> str:
+    if not known(row["mean"]):
+        return UNKNOWN
+    decimals = 2 if row["metric"] == "cost_per_mwh" else 1
+    bound = row["unconverged_runs"] and row["metric"] in set(VIOLATIONS) - {"overload_kwh"}
+    half = row["ci_high"] - row["mean"]
+    spread = f" ± {amount(round(half, 6), decimals)}" if known(half) and row["mean"] else ""
+    return f"{'≥ ' * bool(bound)}{amount(row['mean'], decimals)}{spread}"
+
+
+def _charts(content: Content, table: pd.DataFrame) -> list[Section]:
+    keys, names = content["keys"], content["strategies"]
+    drawn = table[table["setting"] < MOST_SETTINGS_DRAWN]
+    numeric = len(keys) == 1 and pd.api.types.is_numeric_dtype(table[keys[0]])
+    drawn = drawn.sort_values(keys[0], kind="stable") if numeric else drawn
+    charts = []
+    for metric, label in _labels(content, table).items():
+        rows = drawn[drawn["metric"] == metric]
+        traces = [_series(name, rows[rows["strategy"] == name], keys, numeric) for name in names]
+        title, _, unit = label.rpartition(", ")
+        x = axis(" · ".join(keys), type="linear" if numeric else "category")
+        more = {} if numeric else {"scattermode": "group", "scattergap": 0.6}
+        shown = figure(traces, x, axis(unit), showlegend=False, **more)
+        charts.append(Chart(title, shown, 300, drawn["setting"].nunique() <= 8, key_of(names)))
+    text = "Violations here are totals, including any that the feeder has without devices."
+    if len(drawn) < len(table):
+        text += f" The first {MOST_SETTINGS_DRAWN} settings are drawn."
+    return [Section("Violations and cost", text, charts=charts)] if charts else []
+
+
+def _series(strategy: str, rows: pd.DataFrame, keys: list[str], numeric: bool) -> dict[str, Any]:
+    bars = {"array": numbers(rows["ci_high"] - rows["mean"]), "color": colour(strategy)}
+    trace = dots(strategy, [], rows["mean"], 8, error_y=bars | {"thickness": 1, "width": 3})
+    if numeric:
+        return trace | {"x": numbers(rows[keys[0]]), "mode": "lines+markers"}
+    settings = (" · ".join(str(row[key]) for key in keys) for row in rows.to_dict("records"))
+    return trace | {"x": [literal(setting or "as given") for setting in settings]}

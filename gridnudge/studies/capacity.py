@@ -1,0 +1,185 @@
+"""Hosting capacity: the most devices that a feeder takes under each strategy, and who pays."""
+
+import json
+import math
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+from statistics import median_low
+
+import pandas as pd
+
+from federates.folder import Folder
+from gridnudge.api import Overrides, ScenarioSource, resolve
+from gridnudge.errors import InputError, Problem
+from gridnudge.federation.checks import check_federation
+from gridnudge.report import write_report
+from gridnudge.results.description import describe_run
+from gridnudge.runs.execute import Progress
+from gridnudge.runs.output import claim, output_folder, output_problems
+from gridnudge.runs.strategies import BASELINE, discloses_to, strategy_problems
+from gridnudge.runs.study import open_study
+from gridnudge.scenario import Scenario
+from gridnudge.studies import placement
+from gridnudge.studies.harm import WORSENING
+from gridnudge.studies.jobs import Job, Jobs, Message, Tick, cores
+from gridnudge.studies.options import count_problems, distinct
+from gridnudge.studies.tables import write_table
+
+DEFAULT_STRATEGIES = ("uncontrolled", "top-down", "perturbed")
+DEFAULT_TOLERANCE, DEFAULT_PLACEMENTS = "1%", 3
+DEVICES_PER_HOME, GRID_STEPS = 2, 120  # for the default ceiling, and the default resolution
+
+
+def capacity(
+    scenario: ScenarioSource = None,
+    *,
+    tolerance: str | float = DEFAULT_TOLERANCE,
+    placements: int = DEFAULT_PLACEMENTS,
+    strategies: Sequence[str] = DEFAULT_STRATEGIES,
+    fleet: int = 0,
+    max_devices: int | None = None,
+    resolution: int | None = None,
+    workers: int | None = None,
+    out: str | Path | None = None,
+    overrides: Overrides = (),
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """One row a strategy: the median count of `fleet.<fleet>` over placements, and its costs.
+
+    A count passes if devices break no single limit for more than `tolerance` of the run's time,
+    and power flow converges at every step. The rest is in `table.attrs["folder"]`.
+    """
+    counts = {"--placements": placements, "--max-devices": max_devices, "--resolution": resolution}
+    problems = count_problems(counts | {"--workers": workers})
+    share, strategies = _share(tolerance, problems), distinct(strategies) or DEFAULT_STRATEGIES
+    problems += (problem for name in strategies for problem in _strategy_problems(name))
+    resolved = resolve(scenario, overrides, problems)
+    folder = output_folder(out, f"{resolved.name}-capacity")
+    problems += _fleet_problems(resolved, fleet) + output_problems(folder, overwrite)
+    with open_study(resolved, problems) as study:
+        check_federation(study, strategies, in_process=True)
+        ceiling = max_devices or DEVICES_PER_HOME * study.layout.homes
+        terms = {"tolerance": share, "ceiling": ceiling}
+        terms["resolution"] = min(resolution or math.ceil(ceiling / GRID_STEPS), ceiling)
+        common = placement.describe(study, fleet) | terms
+        seeded = [common | {"seed": resolved.seed + repeat} for repeat in range(placements)]
+        description = _at_ceiling(seeded[0], ceiling)
+        claim(folder, overwrite)
+        searches = [each | {"strategy": name} for name in strategies for each in seeded]
+        runs_each = math.ceil(math.log2(ceiling / terms["resolution"] + 2)) + 3
+        tick = _Ticks(progress, len(seeded) + runs_each * len(searches))
+        baselines = _in_parallel(placement.run_baseline, seeded, workers or cores(), tick)
+        # The last strategies tend to be the slowest, so they start first.
+        found = _in_parallel(placement.search, searches[::-1], workers or cores(), tick)[::-1]
+        tick.finish()
+    about = {**terms, "worsening": WORSENING, "fleet": fleet, "baselines": baselines}
+    return _conclude(folder, resolved, found, about, description)
+
+
+def _share(tolerance: str | float, problems: list[Problem]) -> float:
+    text = str(tolerance).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 <= share < 1:
+        cause = f"{text!r} is not a share of the run's time, from 0 to below 100%"
+        problems.append(Problem("--tolerance", cause, "write it as 1% or 0.01"))
+    return share
+
+
+def _strategy_problems(name: str) -> list[Problem]:
+    if name == BASELINE:
+        return [Problem("strategy", f"{name} has no devices to count", "leave it out")]
+    return strategy_problems(name)
+
+
+def _fleet_problems(scenario: Scenario, fleet: int) -> list[Problem]:
+    if 0 <= fleet < len(scenario.fleet):
+        return []
+    cause = f"the scenario has {len(scenario.fleet)} [[fleet]] groups, and none is number {fleet}"
+    fix = "number them from 0" if scenario.fleet else "add one, as with --set fleet.0.kind=ev"
+    return [Problem("--fleet", cause, fix)]
+
+
+def _at_ceiling(request: Message, ceiling: int) -> Message:
+    """Read the inputs of the largest run, so that none fails later."""
+    try:
+        return describe_run(placement.with_count(request, ceiling), BASELINE)
+    except InputError as error:
+        at = f" (with --max-devices {ceiling})"
+        raise InputError(Problem(p.where + at, p.cause, p.fix) for p in error.problems) from None
+
+
+class _Ticks:
+    """Counts runs against an estimate, since a search does not know its length."""
+
+    def __init__(self, progress: Progress | None, expected: int) -> None:
+        self._tell = progress or (lambda *_: None)
+        self._expected, self._done, self._lock = expected, 0, threading.Lock()
+        self._tell("runs", 0, expected)
+
+    def __call__(self) -> None:
+        with self._lock:
+            self._done += 1
+            self._tell("runs", self._done, max(self._expected, self._done + 1))
+
+    def finish(self) -> None:
+        self._tell("runs", self._done, self._done)
+
+
+def _in_parallel(job: Job, requests: list[Message], workers: int, tick: Tick) -> list[Message]:
+    if min(workers, len(requests)) == 1:
+        return [job(request, tick) for request in requests]
+    with ThreadPoolExecutor(workers) as threads, Jobs() as jobs:
+        futures = [threads.submit(jobs.run, job, request, tick) for request in requests]
+        for future in as_completed(futures):
+            future.result()  # the first failure ends the others
+        return [future.result() for future in futures]
+
+
+def _conclude(
+    folder: Path, scenario: Scenario, found: list[Message], about: Message, description: Message
+) -> pd.DataFrame:
+    rows = sorted((each["row"] for each in found), key=lambda row: row["seed"])
+    trials = [trial for each in found for trial in each["trials"]]
+    strategies = [
+        _over_placements([row for row in rows if row["strategy"] == name])
+        | {"private": discloses_to(scenario, name) is None}
+        for name in distinct([row["strategy"] for row in rows])
+    ]
+    tables = {"strategies": strategies, "placements": rows, "trials": trials}
+    for name, records in tables.items():
+        write_table(pd.DataFrame(records), folder / name.replace("strategies", "capacity"))
+    for key in ("strategy", "private", "devices", "sessions"):
+        del description[key]
+    Folder(folder).write_json("capacity", {**about, **tables, **description})
+    write_report(folder)
+    table = pd.DataFrame(strategies).set_index("strategy")
+    table.attrs["folder"] = str(folder)
+    return table
+
+
+def _over_placements(rows: list[Message]) -> Message:
+    """The median count, which is the lower of two, and the mean of each cost at its own count."""
+    counts = [row["devices"] for row in rows]
+    in_order = sorted(rows, key=lambda row: (row["devices"], row["at_ceiling"]))
+    binding = Counter((r["binding_kind"], r["binding_element"]) for r in rows if r["binding_kind"])
+    (kind, element), times = binding.most_common(1)[0] if binding else ((None, None), 0)
+    costs = pd.DataFrame(rows).loc[:, "cost_per_mwh":].astype(float).mean()
+    return {
+        "strategy": rows[0]["strategy"],
+        "devices": median_low(counts),
+        "fewest": min(counts),
+        "most": max(counts),
+        "at_ceiling": in_order[(len(rows) - 1) // 2]["at_ceiling"],
+        "monotone": all(row["monotone"] for row in rows),
+        "binding_kind": kind,
+        "binding_element": element,
+        "binding_placements": times,
+        **json.loads(costs.to_json(double_precision=15)),
+    }
