@@ -16,6 +16,7 @@ from federates.folder import Folder
 from federates.status import Phase, StatusFile
 from federates.topics import OFFSET, Topic, role_of
 
+_NOT_A_NUMBER = -1e49  # what HELICS makes of text that it cannot read as one
 _PUBLISH = {
     "double": helics.helicsPublicationPublishDouble,
     "complex": helics.helicsPublicationPublishComplex,
@@ -105,7 +106,7 @@ class Link:
         for topic in topics:
             self._require_fresh(topic.key, step)
         numbers = np.array([helics.helicsInputGetDouble(self._inputs[t.key]) for t in topics])
-        return np.where(numbers == helics.HELICS_INVALID_DOUBLE, np.nan, numbers)
+        return np.where(numbers == _NOT_A_NUMBER, np.nan, numbers)
 
     def latest_vector(self, topic: Topic) -> np.ndarray | None:
         """The vector, if one has come since the last call."""
@@ -113,7 +114,7 @@ class Link:
         if not helics.helicsInputIsUpdated(source):
             return None
         vector = np.array(helics.helicsInputGetVector(source), float)
-        return np.where(vector == helics.HELICS_INVALID_DOUBLE, np.nan, vector)
+        return np.where(vector == _NOT_A_NUMBER, np.nan, vector)
 
     def _skip_initial_values(self) -> None:
         for key in self._later_in_step():

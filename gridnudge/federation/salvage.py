@@ -26,13 +26,30 @@ def release_space(out: Path) -> None:
 
 def salvage(out: Path) -> str:
     """Write what tables can be written, and say so in a sentence."""
-    from gridnudge.results.tables import write_tables
-
     try:
         release_space(out)
         if Folder(out).has("summary"):
             return f"Its results in {out} are complete."
-        steps = write_tables(out)
+        steps = _write_what_fits(out)
     except OSError as error:
         return f"Not all tables of the steps done could be written to {out} ({error.strerror})."
-    return f"The {steps:,} steps done and the logs are in {out}."
+    return f"The first {steps:,} steps and the logs are kept in {out}."
+
+
+def _write_what_fits(out: Path) -> int:
+    """All steps, or else the first half, quarter and so on. The journals stay whole."""
+    from gridnudge.results.tables import write_tables
+
+    journal = out / "inputs/dso/log/steps.rows"  # its length says how many steps there are
+    try:
+        return write_tables(out)
+    except OSError:
+        rows, whole = journal.read_bytes(), journal.rename(journal.with_suffix(".whole"))
+    try:
+        for halvings in range(1, 8):
+            with suppress(OSError):
+                journal.write_bytes(rows[: len(rows) >> halvings])
+                return write_tables(out)
+    finally:
+        whole.replace(journal)
+    return write_tables(out)

@@ -55,7 +55,7 @@ def supervise(out: Path) -> NoReturn:
 
 
 def _see_through(out: Path, keeper: Keeper, started: float) -> None:
-    watch = Watch(Roster.of(out), _broker_beside(out), keeper.keep)
+    watch = Watch(Roster.of(out), _started_beside(out), keeper.keep)
     reserve_space(out)
     # Ahead of need and beside the watch: after a fault there is no time to import pandas.
     threading.Thread(target=import_module, args=["gridnudge.results.summary"], daemon=True).start()
@@ -66,13 +66,17 @@ def _see_through(out: Path, keeper: Keeper, started: float) -> None:
     keeper.kill_kept()
 
 
-def _broker_beside(out: Path) -> dict[str, int]:
-    """The broker that the same `helics run` started in this folder, if it has one."""
+def _started_beside(out: Path) -> dict[str, int]:
+    """Processes of the same `helics run` that keep no status: the broker, and outsiders."""
+    roles = {"fleet", "feeder"}.intersection(Roster.of(out).external)
+    role_of_log, pids = {out / f"{role}.log": role for role in roles}, {}
     for sibling in psutil.Process(os.getppid()).children():
         with suppress(psutil.Error):
             if sibling.name().startswith("helics_broker") and Path(sibling.cwd()) == out:
-                return {BROKER: sibling.pid}
-    return {}
+                pids[BROKER] = sibling.pid
+            for log in role_of_log.keys() & {Path(file.path) for file in sibling.open_files()}:
+                pids[role_of_log[log]] = sibling.pid
+    return pids
 
 
 def _fail(out: Path, keeper: Keeper, cause: str) -> NoReturn:

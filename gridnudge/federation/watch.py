@@ -110,8 +110,8 @@ class Watch:
     def _fault_of(self, name: str) -> str | None:
         timeout_s, unchanged_s = self._roster.timeout_s, self._unchanged_s[name]
         limit = f"{timeout_s} s (federation.timeout)"
-        if name in self._gone:
-            return f"was killed or crashed; see {name}.log"
+        if name in self._gone:  # `helics run` kills the federates once the broker has died
+            return None if BROKER in self._gone else f"was killed or crashed; see {name}.log"
         if name not in self._vitals:
             return f"never joined: it did not start within {limit}" * (unchanged_s > timeout_s)
         vitals = self._vitals[name]
@@ -132,6 +132,9 @@ class Watch:
             yield from (status.cause for status in self._status.values() if status.phase == phase)
         if BROKER in self._gone:
             yield "the broker was killed, crashed or could not listen; see broker.log"
+        for name in self._gone.intersection(roster.external):
+            if self._steps_done < roster.steps - 1:
+                yield f"the external {name} ended before the last step; see {name}.log"
         if self._stalled_s > roster.timeout_s:
             yield f"{self._awaited()} within {roster.timeout_s} s (federation.timeout)"
 
