@@ -13,7 +13,9 @@ from dso_controller.limit_pool import LimitPool
 from dso_controller.nameplates import Nameplates
 from dso_controller.network import Network
 
+SIGNIFICANT_EFFECT = 0.05  # a device that counts less is far from the limit
 MARGIN_SIGMAS = 2.0
+MARGIN_MOST_SHARE = 0.6
 ERROR_MEMORY_H = 6.0
 BUCKETS = 256  # neighbouring limits bind together, so one of each run is taken up at a time
 
@@ -43,9 +45,10 @@ class Margin:
         change = (error**2 - self._mean_square) / self._seen
         self._mean_square += np.where(np.isnan(change), 0.0, change)
 
-    @property
-    def width(self) -> Floats:
-        return MARGIN_SIGMAS * np.sqrt(self._mean_square)
+    def taken_from(self, room: Floats) -> Floats:
+        """(sides, rows, blocks) of room. Some is always left, or devices would wait until forced."""
+        width = MARGIN_SIGMAS * np.sqrt(self._mean_square)[:, None]
+        return room - np.minimum(width, MARGIN_MOST_SHARE * np.maximum(room, 0))
 
 
 class Headroom:
@@ -72,7 +75,7 @@ class Headroom:
         self._base_kw: Floats = np.zeros(0)
         self._constraints: Constraints | None = None
 
-    def update(self, home_kw: Floats) -> None:
+    def update(self, home_kw: Floats, regulated: bool = False) -> None:
         """Begin a step from the (homes, blocks) forecast of household demand."""
         self._base_kw, self._constraints = home_kw.sum(axis=0), None
         if self._network is None or self._pool is None:
@@ -87,7 +90,10 @@ class Headroom:
         hopeless = self._room.max(axis=1) < np.minimum(moved.min(axis=1), 0)
         self.unmendable_steps += hopeless.reshape(2, -1).any(axis=0)
         self._room[hopeless] = np.inf
-        self._room -= np.tile(self.network_margin.width, 2)[:, None]
+        if regulated:
+            self._leave_to_regulators()
+        by_side = self._room.reshape(2, -1, self._room.shape[1])
+        self._room = self.network_margin.taken_from(by_side).reshape(self._room.shape)
         excess = moved.max(axis=1) - np.maximum(self._room.min(axis=1), 0)
         self._pool.take_up(worst_of_each_run(excess / self._size(moved)))
 
@@ -121,11 +127,19 @@ class Headroom:
             )
         return self._constraints
 
+    def _leave_to_regulators(self) -> None:
+        """The model holds the taps, but they follow the load: no device need prop up a voltage."""
+        voltage = self._kind == "voltage"
+        least = np.zeros((len(voltage), 1))
+        upper = slice(len(voltage) // 2)
+        least[upper] = self._room[upper, :1].clip(0)
+        np.maximum(self._room, least, out=self._room, where=voltage[:, None])
+
     def _total_constraints(self) -> Constraints:
         """Eq. 10a, for import and for export."""
         sign = np.array([[1.0], [-1.0]], np.float32)
-        limit_kw = np.inf if self._total_kw is None else self._total_kw - self.total_margin.width
-        room_kw = limit_kw - sign * self._base_kw
+        limit_kw = np.inf if self._total_kw is None else self._total_kw
+        room_kw = self.total_margin.taken_from(limit_kw - sign * self._base_kw)
         most_kw = np.array([self._devices.peak_kw.sum(), self._devices.discharge_kw.sum()])
         binding = (most_kw > room_kw.min(axis=1)) & (room_kw.max(axis=1) >= -most_kw[::-1])
         effect = sign[binding].repeat(len(self._devices), axis=1)

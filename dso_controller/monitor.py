@@ -33,6 +33,7 @@ class Monitor:
         self.headroom = Headroom(setup.devices, homes, setup.step_h, total_kw, network, kind)
         self.arrivals = ArrivalForecast(setup.devices, setup.history, setup.step_h)
         self._expected_kw: Floats | None = None
+        self._state: Floats | None = None
         self._home_kw: Floats = np.zeros(homes)
 
     def situation(self, outlook: Outlook, needs: Needs) -> Situation:
@@ -42,7 +43,7 @@ class Monitor:
             blocks = Blocks.coarsening(outlook.step, outlook.step_h, outlook.horizon_steps)
         home_kw = self._forecast.predict(outlook.step, blocks)
         self._expected_kw = home_kw[:, 0]
-        self.headroom.update(home_kw)
+        self.headroom.update(home_kw, regulated=self._state is not None and len(self._state) > 0)
         arrivals = self.arrivals.predict(outlook.step, blocks)
         return Situation(outlook, needs, blocks, self.headroom, arrivals)
 
@@ -72,7 +73,9 @@ class Monitor:
             # Until now the model had the taps of the nominal load, which says nothing of its error.
             self._network.observe(home_kw, by_home_kw, np.full_like(values, np.nan), state)
         predicted = self._network.predict(home_kw, by_home_kw)
-        if expected_kw is not None and self._protects_network and step > 0:
+        # A tap that moves is a regulator at work, not an error to guard against.
+        held, self._state = state is None or np.array_equal(state, self._state), state
+        if expected_kw is not None and self._protects_network and step > 0 and held:
             foreseen = self._network.predict(expected_kw, by_home_kw)
             self.headroom.network_margin.observe(values - foreseen)
         self._network.observe(home_kw, by_home_kw, values, state)

@@ -121,8 +121,10 @@ def in_whole_steps(shortfall_k: Floats, step_k: Floats, kept: Floats) -> Floats:
     )
 
 
-def arrival_columns(arrivals: Arrivals, power_kw: float, step_h: float, blocks: Blocks) -> Columns:
-    """Devices yet to arrive, as one store that fills no sooner and no later than they can."""
+def arrival_columns(
+    arrivals: Arrivals, share: float, power_kw: float, step_h: float, blocks: Blocks
+) -> Columns:
+    """A share of the later arrivals, as one store that fills no sooner or later than they can."""
     ones = np.ones((1, len(blocks)))
     return store_columns(
         kw=np.array([[power_kw], [0.0]]),
@@ -131,8 +133,8 @@ def arrival_columns(arrivals: Arrivals, power_kw: float, step_h: float, blocks: 
         fall=0 * ones,
         available=ones,
         retained=ones,
-        lowest=arrivals.least_kwh[None],
-        highest=arrivals.most_kwh[None],
+        lowest=share * arrivals.least_kwh[None],
+        highest=share * arrivals.most_kwh[None],
     )
 
 

@@ -7,7 +7,6 @@ planned into the room that the others' plans leave, so the work grows with the f
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.estimation.arrivals import Arrivals
 from dso_controller.headroom import Constraints
 from dso_controller.limit_pool import most_effect_kw
 from dso_controller.nameplates import Nameplates
@@ -15,6 +14,7 @@ from dso_controller.needs import whole_steps
 from dso_controller.planning.blocks import Blocks
 from dso_controller.planning.columns import arrival_columns, device_columns, side_by_side
 from dso_controller.planning.programme import solve_schedule
+from dso_controller.planning.rounding import whole_devices
 from dso_controller.situation import Situation
 
 GROUP_DEVICES = 128
@@ -22,10 +22,9 @@ GROUPS_A_STEP = 16
 LONGEST_PLAN_AGE_H = 0.5
 # Costs are in units of the horizon's price spread.
 PENALTY = 100.0
-EARLY_PREFERENCE_AN_HOUR = 0.001  # leaves room for devices yet to arrive
-SIGNIFICANT_EFFECT = 0.05
-ARRIVALS_COST_WEIGHT = 0.0
-ARRIVALS_FACTOR = 1.0  # on the usual day
+EARLY_PREFERENCE_AN_HOUR = 0.001
+ARRIVALS_ALLOWANCE = 1.0  # times the usual day's
+WIDELY_SHARED = 0.1  # the mean effect of a group's devices on a limit
 
 
 class Planner:
@@ -85,21 +84,22 @@ class Planner:
             left.effect[binding], left.room_kw[binding], group_devices.peak_kw
         )
         columns = device_columns(devices, situation.needs.take(members), outlook, blocks)
-        session_kw = float(self._session_kw[group].sum())
-        spread = self._session_kw[group] / max(session_kw, 1e-9)
-        if session_kw and situation.arrivals.least_kwh[-1] > 0:
-            share = ARRIVALS_FACTOR * session_kw / self._session_kw.sum()
-            arrivals = Arrivals(*(share * kwh for kwh in vars(situation.arrivals).values()))
-            later = arrival_columns(arrivals, session_kw, outlook.step_h, blocks)
-            columns = side_by_side(
-                [columns, later], [np.arange(len(members)), np.array([len(members)])]
-            )
         # Only deadline devices gain by being early: a store would waste energy on it.
-        haste = np.append((1 + delay[members]) * np.where(devices.is_thermal, 0.05, 1.0), 0.5)
+        haste = (1 + delay[members]) * np.where(devices.is_thermal, 0.05, 1.0)
         price, waiting, penalty = block_costs(situation)
         cost = columns.kw @ price + columns.kw @ waiting * haste[columns.device]
-        cost[columns.device == len(members)] *= ARRIVALS_COST_WEIGHT
-        constraints = Constraints(np.column_stack([effect[:, free], effect @ spread]), room_kw)
+        session_kw = float(self._session_kw[group].sum())
+        spread = self._session_kw[group] / max(session_kw, 1e-9)
+        # Who will arrive is not known, so room is kept only under limits that many share.
+        later_effect = effect @ spread
+        later_effect[np.abs(later_effect) < WIDELY_SHARED] = 0
+        if later_effect.any() and situation.arrivals.least_kwh[-1] > 0:
+            share = ARRIVALS_ALLOWANCE * session_kw / self._session_kw.sum()
+            later = arrival_columns(situation.arrivals, share, session_kw, outlook.step_h, blocks)
+            columns = side_by_side([columns, later], np.split(np.arange(len(members) + 1), [-1]))
+            # They must fit, but have no claim on the cheap hours.
+            cost = np.pad(cost, (0, len(later.device)))
+        constraints = Constraints(np.column_stack([effect[:, free], later_effect]), room_kw)
         schedule = solve_schedule(columns, cost, constraints, penalty)
         self.kw[members] = schedule.kw[:-1]
         self._arriving_kw[group] = np.outer(spread, schedule.kw[-1])
@@ -123,19 +123,3 @@ def forced_kw(devices: Nameplates, situation: Situation) -> Floats:
     step_kwh = devices.step_kwh(situation.outlook.step_h)[forced]
     steps = np.maximum(whole_steps(situation.needs.energy_kwh[forced], step_kwh), 1)
     return situation.blocks.share_before(steps) * devices.power_kw[forced, None]
-
-
-def whole_devices(effect: Floats, room_kw: Floats, power_kw: Floats) -> tuple[Floats, Floats]:
-    """Add limits that count the largest devices in whole ones: room for half a charger is no use."""
-    effect_kw = effect * power_kw
-    unit_kw = effect_kw.max(axis=1, keepdims=True, initial=1e-9)
-    large = effect_kw > 0.9 * unit_kw
-    slight = np.abs(effect_kw) < SIGNIFICANT_EFFECT * unit_kw
-    smaller = (effect_kw > 0) & (power_kw < 0.9 * power_kw.max())
-    counted = (large | slight | smaller).all(axis=1) & (unit_kw[:, 0] > 0.5 * power_kw.min())
-    floored_kw = np.where(room_kw > 0, np.floor(room_kw / unit_kw + 1e-4) * unit_kw, room_kw)
-    kept = ~(counted & (large | slight).all(axis=1))
-    return (
-        np.concatenate([effect[kept], (effect * (large | slight))[counted]]),
-        np.concatenate([room_kw[kept], floored_kw[counted]]),
-    )

@@ -52,11 +52,12 @@ def solve_schedule(
 
 def _rows_to_add(excess_kw: Floats) -> Mask:
     """Each block's worst limits, and the worst of all in every block, since load will move."""
-    count = min(ROWS_A_BLOCK, len(excess_kw))
+    broken = np.flatnonzero((excess_kw > TOLERANCE_KW).any(axis=1))
+    worst = broken[np.argsort(-excess_kw[broken], axis=0)[:ROWS_A_BLOCK]]
     chosen = np.zeros(excess_kw.shape, bool)
-    np.put_along_axis(chosen, np.argpartition(-excess_kw, count - 1, axis=0)[:count], True, axis=0)
+    np.put_along_axis(chosen, worst, True, axis=0)
     chosen &= excess_kw > TOLERANCE_KW
-    chosen[excess_kw.max(axis=1).argmax()] = True
+    chosen[broken[excess_kw[broken].max(axis=1).argmax()]] = True
     return chosen
 
 
@@ -78,7 +79,7 @@ def _add_soft_rows(
     count = len(room_kw)
     slack_row = np.arange(count, dtype=np.int32)
     first_row = solver.getNumRow()
-    row, column = np.nonzero(np.abs(coefficients) > 1e-6)
+    row, column = np.nonzero(np.abs(coefficients) > 1e-4)
     _add_rows(solver, np.full(count, -np.inf), room_kw, row, column, coefficients[row, column])
     bounds = np.zeros(count), np.full(count, np.inf)
     solver.addCols(
@@ -97,6 +98,10 @@ def _solve(solver: highspy.Highs) -> Floats:
     if not solver.getNumCol():
         return np.zeros(0)
     solver.run()
+    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        solver.clearSolver()  # a warm start can stall on rows that are nearly parallel
+        solver.setOptionValue("presolve", "on")
+        solver.run()
     status = solver.getModelStatus()
     if status != highspy.HighsModelStatus.kOptimal:
         raise SolverError(f"HiGHS could not plan: {solver.modelStatusToString(status)}")

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints
-from dso_controller.headroom import Constraints
-from dso_controller.planning.planner import SIGNIFICANT_EFFECT
+from dso_controller.headroom import SIGNIFICANT_EFFECT, Constraints
 
 TOLERANCE_KW = 1e-3
 MOST_PASSES = 4
@@ -24,6 +23,22 @@ class Choices:
         """(devices, 2): lowest and highest."""
         cell = np.arange(len(self.node)), choice_of_node[self.node]
         return np.column_stack([self.low_kw[cell], self.high_kw[cell]])
+
+
+def whole_devices(effect: Floats, room_kw: Floats, power_kw: Floats) -> tuple[Floats, Floats]:
+    """Add limits that count the largest devices in whole ones: half a charger is no use."""
+    effect_kw = effect * power_kw
+    unit_kw = effect_kw.max(axis=1, keepdims=True, initial=1e-9)
+    large = effect_kw > 0.9 * unit_kw
+    slight = np.abs(effect_kw) < SIGNIFICANT_EFFECT * unit_kw
+    smaller = (effect_kw > 0) & (power_kw < 0.9 * power_kw.max())
+    counted = (large | slight | smaller).all(axis=1) & (unit_kw[:, 0] > 0.5 * power_kw.min())
+    floored_kw = np.where(room_kw > 0, np.floor(room_kw / unit_kw + 1e-4) * unit_kw, room_kw)
+    kept = ~(counted & (large | slight).all(axis=1))
+    return (
+        np.concatenate([effect[kept], (effect * (large | slight))[counted]]),
+        np.concatenate([room_kw[kept], floored_kw[counted]]),
+    )
 
 
 def worst_effect_kw(effect: Floats, range_kw: Floats) -> Floats:

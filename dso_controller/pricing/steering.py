@@ -3,9 +3,8 @@
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.headroom import Constraints
+from dso_controller.headroom import SIGNIFICANT_EFFECT, Constraints
 from dso_controller.nameplates import Nameplates
-from dso_controller.planning.planner import SIGNIFICANT_EFFECT
 from dso_controller.planning.rounding import Choices, fit_to_limits
 from dso_controller.planning.urgency import urgency
 from dso_controller.pricing.responses import HOLD, PLAIN, by_node, nearest_choice, retreats
