@@ -75,7 +75,8 @@ def answer(content: Content) -> str:
     others = [name for name in (*ways, *rows) if name in rows and name != lead]
     ways = {name: f"under {name}" for name in rows} | ways
     first = rows[lead]
-    said = f"The feeder takes {'at least ' * first['at_ceiling']}{counted(first['devices'], noun)}"
+    said = f"With devices breaking no limit for over {100 * content['tolerance']:g}% of the time, "
+    said += f"the feeder takes {'at least ' * first['at_ceiling']}{counted(first['devices'], noun)}"
     said += f" {ways[lead]}"
     against = [f"{_count(rows[name], 'at least ')} {ways[name]}" for name in dict.fromkeys(others)]
     said += f", against {listed(against)}" * bool(against)
@@ -84,7 +85,7 @@ def answer(content: Content) -> str:
     cost, reference = first["cost_per_mwh"], first["top_down_cost_per_mwh"]
     if lead != "top-down" and None not in (cost, reference):
         change = cost_against(cost, reference, content["currency"])
-        said += f"; at that count their energy costs {change}"
+        said += f"; at capacity their energy costs {change}"
     if (first["unmet_energy_kwh"] or 0) > 1e-6:
         said += f", with {amount(first['unmet_energy_kwh'])} kWh unmet"
     return said + "."
@@ -103,12 +104,13 @@ def _gain(priced: Content, plain: Content) -> str:
 
 
 def rule(content: Content) -> str:
+    allowed = counted(int(content["tolerance"] * content["steps"] + 1e-9), "step")
     run_h = content["steps"] * content["step_s"] / 3600
     return (
         f"Tolerance: devices may break any one limit for {100 * content['tolerance']:g}% of the "
-        f"time ({content['tolerance'] * run_h * 60:,.0f} minutes of this {run_h:,g}-hour run), and "
-        f"power flow must converge at every step. Counts are medians over placements, searched in "
-        f"steps of {content['resolution']:,} up to {content['ceiling']:,}."
+        f"time ({allowed} of {content['scenario']['time']['step']} in this {run_h:,g}-hour run), "
+        "and power flow must converge at every step. Counts are medians over placements, searched "
+        f"in multiples of {content['resolution']:,} up to {content['ceiling']:,}."
     )
 
 
@@ -145,7 +147,7 @@ def capacity_table(content: Content) -> Table:
         binds = UNKNOWN
         if row["binding_kind"]:
             times = f"{row['binding_placements']} of {len(content['baselines'])}"
-            binds = f"{row['binding_kind']}: {row['binding_element']} ({times})"
+            binds = f"{_limit(row['binding_kind'], row['binding_element'])} ({times})"
         capped = any(
             each["at_ceiling"]
             for each in content["placements"]
@@ -201,7 +203,9 @@ def _trials(content: Content) -> Chart:
         traces.append(dots(name, [trial["devices"] for trial in own], shares, 7, opacity=0.8))
     x = axis(f"{capital(_noun(content))}s", rangemode="tozero")
     y = axis("% of the time", rangemode="tozero")
-    drawn = figure(traces, x, y, [level(100 * content["tolerance"], "tolerance")], showlegend=False)
+    drawn = figure(
+        traces, x, y, [level(100 * content["tolerance"], "tolerance", at="start")], showlegend=False
+    )
     return Chart("The most broken limit, at every count tried", drawn, 300, True, key_of(names))
 
 
@@ -216,6 +220,11 @@ def _method(content: Content) -> list[str]:
         "Each placement has its own seed, which also draws any synthetic inputs anew. The notes "
         "on inputs here are those of the first placement at the ceiling.",
     ]
+
+
+def _limit(kind: str, element: str) -> str:
+    names = {"total": "the total limit", "voltage": f"voltage at {element}"}
+    return names.get(kind, element)
 
 
 def _noun(content: Content) -> str:

@@ -88,12 +88,12 @@ def time_axis() -> dict[str, Any]:
     return axis(type="date", showgrid=False, ticks="outside", tickcolor=RULE, tickangle=0)
 
 
-def level(value: float, label: str, side: str = "bottom") -> dict[str, Any]:
+def level(value: float, label: str, side: str = "bottom", at: str = "end") -> dict[str, Any]:
     """A dashed line across the chart."""
     return {
         **{"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value},
         "line": {"color": INK, "width": 1, "dash": "4px,3px"},
-        "label": {"text": label, "textposition": "end", "yanchor": side, "font": {"size": 11}},
+        "label": {"text": label, "textposition": at, "yanchor": side, "font": {"size": 11}},
     }
 
 

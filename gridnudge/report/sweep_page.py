@@ -169,7 +169,7 @@ def _charts(content: Content, table: pd.DataFrame) -> list[Section]:
         traces = [_series(name, rows[rows["strategy"] == name], keys, numeric) for name in names]
         title, _, unit = label.rpartition(", ")
         x = axis(" · ".join(keys), type="linear" if numeric else "category")
-        more = {} if numeric else {"scattermode": "group", "scattergap": 0.6}
+        more: Content = {} if numeric else {"scattermode": "group", "scattergap": 0.6}
         shown = figure(traces, x, axis(unit), showlegend=False, **more)
         charts.append(Chart(title, shown, 300, drawn["setting"].nunique() <= 8, key_of(names)))
     text = "Violations here are totals, including any that the feeder has without devices."

@@ -19,6 +19,8 @@ from gridnudge.studies.jobs import Jobs, Message, Tick
 
 CONNECT_S, WITHOUT_WORKERS_S = 10, 60
 _KEPT = ("metrics", "private", "synthetic", "repairs", "currency", "notes", "versions")
+# So that an interrupted sweep ends its runs, and does not wait for them.
+_JOBS_OF_LOCAL_WORKER: dict[str, Jobs] = {}
 
 
 def dask_problems() -> list[Problem]:
@@ -38,21 +40,22 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
             # Its threads only wait for the runs' processes. Dask always opens a port for HTTP, so
             # that is kept to loopback and serves nothing.
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gridnudge-"))
-            quiet = {f"distributed.{part}.http.routes": [] for part in ("scheduler", "worker")}
+            quiet = {f"distributed.{part}.http.routes": () for part in ("scheduler", "worker")}
             stack.enter_context(dask.config.set(quiet | {"temporary-directory": scratch}))
             cluster = LocalCluster(
                 n_workers=1,
                 threads_per_worker=workers,
                 processes=False,
+                protocol="tcp://",
                 host="127.0.0.1",
                 memory_limit=0,
                 dashboard_address="127.0.0.1:0",
-                worker_dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
-                dashboard=False,
                 silence_logs=logging.ERROR,
             )
             stack.enter_context(cluster)
+            address = cluster.workers[0].address
+            _JOBS_OF_LOCAL_WORKER[address] = stack.enter_context(Jobs())
         try:
             client = Client(scheduler or cluster, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -72,7 +75,7 @@ def outcomes(
     texts = [json.dumps(request) for request in requests.values()]
     futures = client.map(on_worker, texts, pure=False)
     name_of = dict(zip(futures, requests, strict=True))
-    ending, seen, staffed_at = as_completed(futures), set[str](), time.monotonic()
+    ending, seen, staffed_at = as_completed(futures, loop=client.loop), set[str](), time.monotonic()
     while name_of:
         for future in ending.next_batch(block=False):
             yield name_of.pop(future), _outcome(future)
@@ -102,9 +105,11 @@ def _workers(client: Any) -> set[str]:
 
 
 def on_worker(request: str) -> str:
+    from distributed import get_worker
+
+    jobs = _JOBS_OF_LOCAL_WORKER.get(get_worker().address) or Jobs()
     try:
-        with Jobs() as jobs:
-            return json.dumps(jobs.run(run_once, json.loads(request)))
+        return json.dumps(jobs.run(run_once, json.loads(request)))
     except (RunError, OSError) as error:
         return json.dumps({"error": str(error)})
 

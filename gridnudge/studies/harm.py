@@ -27,7 +27,7 @@ class Harm:
     unconverged_steps: int
 
     def within(self, tolerance: float) -> bool:
-        return self.share_of_time <= tolerance and not self.unconverged_steps
+        return self.share_of_time <= tolerance * (1 + 1e-12) and not self.unconverged_steps
 
 
 def harm_done(run: Run, baseline: Run) -> Harm:

@@ -107,7 +107,7 @@ def _run(request: Message, strategy: str, count: int, scratch: Path, tick: Tick)
 
 
 def _binding(failure: Message, tolerance: float) -> Message:
-    if failure and failure["share_of_time"] <= tolerance:
+    if failure and failure["unconverged_steps"] and failure["share_of_time"] <= tolerance:
         return {"binding_kind": "power flow", "binding_element": "no convergence"}
     return {"binding_kind": failure.get("kind"), "binding_element": failure.get("element")}
 
