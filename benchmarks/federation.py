@@ -15,7 +15,7 @@ from gridnudge.api import resolve
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import Study, open_study
 
-SHORTENED = ("time.duration=18h", "time.drain=6h")
+SHORTENED = ("time.start=2021-01-04T15:00:00", "time.duration=2h", "time.drain=2h")
 WARM_UP_STEPS, REPEATS = 5, 3
 
 

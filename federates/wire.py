@@ -1,5 +1,9 @@
-"""Messages as bytes: a header, then each field's little-endian values. See docs/federation.md."""
+"""Messages as bytes: a header, then each field's little-endian values. See docs/federation.md.
 
+They travel in base64, since helics_recorder crashes when it writes raw bytes as JSON.
+"""
+
+import binascii
 import math
 import struct
 from collections.abc import Mapping
@@ -68,13 +72,17 @@ def encode(message: Message, run: bytes) -> bytes:
     for field in FIELDS[kind]:
         values = np.asarray(getattr(message, field.name))
         parts.append(values.astype(field.dtype, casting="same_kind", copy=False).tobytes())
-    return b"".join(parts)
+    return binascii.b2a_base64(b"".join(parts), newline=False)
 
 
 def decode(
     content: bytes, kind: type[Message], run: bytes, step: int, sizes: Mapping[str, int]
 ) -> Message:
     """The message of this kind, run and step, with arrays of these sizes, or a `WireError`."""
+    try:
+        content = binascii.a2b_base64(content, strict_mode=True)
+    except binascii.Error:
+        raise WireError("it is not a gridnudge message") from None
     sizes = {**sizes, "shapes": _check_header(content, kind, run, step)}
     layout = [(field, [sizes[axis] for axis in field.axes]) for field in FIELDS[kind]]
     due = HEADER.size + sum(math.prod(shape) * np.dtype(f.dtype).itemsize for f, shape in layout)

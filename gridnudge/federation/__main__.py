@@ -1,8 +1,14 @@
-"""The supervisor's entry in runner.json: `python -m gridnudge.federation RUN_FOLDER`."""
+"""`python -m gridnudge.federation RUN`: the supervisor's entry in runner.json."""
 
-import sys
+from argparse import ArgumentParser
 from pathlib import Path
 
-from gridnudge.federation.supervisor import supervise
+from gridnudge.federation.supervisor import summarise_by_hand, supervise
 
-supervise(Path(sys.argv[1]).resolve())
+parser = ArgumentParser("python -m gridnudge.federation", description="Supervise a federation.")
+parser.add_argument("run", type=Path)
+parser.add_argument(
+    "--summarise", action="store_true", help="only write the results of federates that have ended"
+)
+arguments = parser.parse_args()
+(summarise_by_hand if arguments.summarise else supervise)(arguments.run.resolve())

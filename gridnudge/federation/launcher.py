@@ -2,9 +2,11 @@
 
 import subprocess
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from federates.status import Phase, StatusFile
+from gridnudge.errors import RunError
 from gridnudge.federation.keeper import Keeper, child_environment
 from gridnudge.federation.roster import SUPERVISOR, Roster
 from gridnudge.federation.runner import Commands
@@ -13,7 +15,8 @@ from gridnudge.federation.watch import Watch
 
 def launch(out: Path, commands: Commands, keeper: Keeper, on_step: Callable[[int], None]) -> None:
     status = StatusFile(out)  # so that `helics run` refuses this folder from now on
-    (out / f"{SUPERVISOR}.log").touch()
+    log = out / f"{SUPERVISOR}.log"
+    log.write_text(f"Supervising {out}\n", encoding="utf-8")
     started: dict[str, subprocess.Popen[bytes]] = {}
     try:
         for name, command in commands.items():
@@ -23,6 +26,10 @@ def launch(out: Path, commands: Commands, keeper: Keeper, on_step: Callable[[int
         watch.until_done(on_step)
         watch.until_all_left()
         status.tell(Phase.DONE)
+    except RunError as error:
+        with suppress(OSError), log.open("a", encoding="utf-8") as file:
+            print(f"The run failed: {error}.", file=file)
+        raise
     finally:
         keeper.kill_kept()
         for process in started.values():

@@ -17,6 +17,7 @@ from typing import NoReturn
 import psutil
 
 from federates.errors import cause_of
+from federates.folder import Folder
 from federates.process import keep_traceback
 from federates.status import Phase, StatusFile
 from gridnudge.errors import RunError
@@ -37,6 +38,7 @@ def supervise(out: Path) -> NoReturn:
         _exit(2, f"{out} has been run already; prepare it again with `gridnudge federation`")
     except OSError as error:
         _exit(1, f"The run failed: {cause_of(error)}")
+    _say(f"Supervising {out}")  # this also takes the log's first block, while the disk has room
     keeper = Keeper(out)
     try:
         with raising_on_termination():
@@ -51,6 +53,26 @@ def supervise(out: Path) -> NoReturn:
         _fail(out, keeper, cause_of(error))
     status.tell(Phase.DONE)
     keeper.release()
+    _exit(0)
+
+
+def summarise_by_hand(out: Path) -> NoReturn:
+    """For federates that ran elsewhere. The wall time is from the folder's writing to their end."""
+    from gridnudge.results.summary import summarise
+
+    if Folder(out).has("summary"):
+        _exit(2, f"{out} has its results already")
+    if not Folder(out).has("runner"):
+        _exit(2, f"{out} is not a folder from `gridnudge federation`")
+    logs = [Folder(out / "inputs" / name).log for name in Roster.of(out).own]
+    if missing := [log.path.parent.name for log in logs if not log.has("done")]:
+        cause = f"the log/ of {', '.join(missing)} is missing or unfinished"
+        _exit(1, f"The run failed: {cause}. {salvage(out)}")
+    ended = max((log.path / "done.json").stat().st_mtime for log in logs)
+    try:
+        summarise(out, ended - (out / "runner.json").stat().st_mtime)
+    except (RunError, OSError) as error:
+        _exit(1, f"The run failed: {error}")
     _exit(0)
 
 

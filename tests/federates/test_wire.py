@@ -1,4 +1,5 @@
 import struct
+from base64 import b64decode, b64encode
 from dataclasses import fields, replace
 
 import numpy as np
@@ -37,18 +38,18 @@ def test_a_message_comes_back_bit_for_bit(kind):
 def test_the_bytes_are_those_of_the_manual():
     readings = Readings(STEP, np.array([1.5]), np.array([-7.0, 0.0]), np.array([True, False]))
     header = b"GNDG" + struct.pack("<HH", 1, 3) + RUN + struct.pack("<II", STEP, 0)
-    assert encode(readings, RUN) == header + struct.pack("<3d2B", 1.5, -7, 0, 1, 0)
+    assert b64decode(encode(readings, RUN)) == header + struct.pack("<3d2B", 1.5, -7, 0, 1, 0)
 
 
 @pytest.mark.parametrize("kind", FIELDS)
 def test_every_other_length_and_every_changed_header_is_refused(kind):
-    content = encode(any_message(kind), RUN)
+    content = b64decode(encode(any_message(kind), RUN))
     broken = [content[:length] for length in range(len(content))] + [content + b"\0"]
     header_bytes = HEADER.size if kind is Signal else HEADER.size - 4
     broken += [
         content[:i] + bytes([content[i] ^ 64]) + content[i + 1 :] for i in range(header_bytes)
     ]
-    for wrong in broken:
+    for wrong in (content, *map(b64encode, broken)):
         with pytest.raises(WireError):
             decode(wrong, kind, RUN, STEP, SIZES)
 

@@ -1,3 +1,4 @@
+import sys
 from functools import cache
 
 import pytest
@@ -6,6 +7,19 @@ from federation.federations import tiny
 from gridnudge.api import resolve
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import open_study
+
+
+@pytest.fixture(scope="session")
+def bytecode(tmp_path_factory):
+    return tmp_path_factory.mktemp("bytecode")
+
+
+@pytest.fixture(autouse=True)
+def children_keep_their_bytecode(bytecode, monkeypatch):
+    """Where none may be written, each of the many processes would compile its libraries anew."""
+    if sys.dont_write_bytecode:
+        monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(bytecode))
 
 
 @pytest.fixture(scope="session")

@@ -23,7 +23,6 @@ from federation.federations import (
 
 from gridnudge import Run
 from gridnudge.results.caveats import caveats
-from gridnudge.results.summary import summarise
 from gridnudge.runs.execute import execute
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -143,7 +142,8 @@ def test_federates_start_alone_elsewhere_and_helics_recorder_hears_them(
             assert status == 0, said
     for name in ("dso", "fleet", "feeder"):
         shutil.move(tmp_path / f"host-of-{name}", out / "inputs" / name)
-    summarise(out, wall_s=0)
+    with started(sys.executable, "-m", "gridnudge.federation", out, "--summarise") as process:
+        assert outcome(process) == (0, "")
     assert_same_results(out, in_process("perturbed"))
 
     run, heard = Run(out), {}
