@@ -46,7 +46,7 @@ class Margin:
         self._mean_square += np.where(np.isnan(change), 0.0, change)
 
     def taken_from(self, room: Floats) -> Floats:
-        """(sides, rows, blocks) of room. Some is always left, or devices would wait until forced."""
+        """From (sides, rows, blocks). Some room is left, or devices would wait until forced."""
         width = MARGIN_SIGMAS * np.sqrt(self._mean_square)[:, None]
         return room - np.minimum(width, MARGIN_MOST_SHARE * np.maximum(room, 0))
 

@@ -13,6 +13,7 @@ from dso_controller.outlook import Outlook
 from dso_controller.situation import Response, Setup
 
 THERMAL_SCALE_K = 1.0  # a relative noise of 0.1 puts 0.1 K on a temperature
+QUANTILES_PLANNED_ON = (0.5, 0.4)  # of energy and laxity: guesses this good need little caution
 NORMAL_QUANTILES = np.array([NormalDist().inv_cdf(quantile) for quantile in QUANTILES])
 
 
@@ -32,7 +33,7 @@ class NoisyTruthEstimator:
         self._random = np.random.default_rng([setup.seed, 1])
         self._doubt_k = noise * THERMAL_SCALE_K * setup.devices.is_thermal
         self._indoor_error_k = self._doubt_k * self._random.standard_normal(count)
-        self._sessions = SessionTracker(setup, self._guess)
+        self._sessions = SessionTracker(setup, self._guess, QUANTILES_PLANNED_ON)
         self._truth = Needs.of(count)
         self._opening = np.zeros((2, count))  # each session's need and stay
 

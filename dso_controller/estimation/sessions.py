@@ -14,7 +14,7 @@ from dso_controller.needs import Needs, whole_steps
 from dso_controller.outlook import Outlook
 from dso_controller.situation import Response, Setup
 
-ENERGY_QUANTILE = 0.6
+ENERGY_QUANTILE = 0.7
 LAXITY_QUANTILE = 0.2
 OVERRUN_H = 0.5  # what is assumed of a device that has outrun every guess
 V2G_RANGE_H = 1.0  # how long a battery is assumed able to go on past its need, either way
@@ -27,7 +27,13 @@ Guess = Callable[[Ints, int], tuple[Floats, Floats]]
 class SessionTracker:
     """For all devices but the thermal ones. Laxity is counted from plug-in."""
 
-    def __init__(self, setup: Setup, guess: Guess | None = None) -> None:
+    def __init__(
+        self, setup: Setup, guess: Guess | None = None, quantiles: tuple[float, float] | None = None
+    ) -> None:
+        self._energy_quantile, self._laxity_quantile = quantiles or (
+            ENERGY_QUANTILE,
+            LAXITY_QUANTILE,
+        )
         self._devices, self._step_h = setup.devices, setup.step_h
         self._step_kwh = setup.devices.step_kwh(setup.step_h)
         self._habits = Habits(setup)
@@ -59,13 +65,13 @@ class SessionTracker:
         devices, delivered_kwh = self._devices, self._delivered_kwh
         overrun_steps = max(OVERRUN_H / self._step_h, 1.0)
         floor_kwh = np.where(devices.is_v2g, -np.inf, delivered_kwh + 1e-6)
-        energy_kwh = quantile_above(self._energy_guesses_kwh, floor_kwh, ENERGY_QUANTILE)
+        energy_kwh = quantile_above(self._energy_guesses_kwh, floor_kwh, self._energy_quantile)
         energy_kwh = np.where(
             np.isnan(energy_kwh), overrun_steps * self._step_kwh, energy_kwh - delivered_kwh
         )
         waited = self._waited_steps(outlook.step)
         least = np.maximum(self._least_laxity, waited)
-        laxity = quantile_above(self._laxity_guesses, least - 1e-6, LAXITY_QUANTILE)
+        laxity = quantile_above(self._laxity_guesses, least - 1e-6, self._laxity_quantile)
         laxity = np.minimum(
             np.where(np.isnan(laxity), least + overrun_steps, laxity), self._most_laxity
         )

@@ -23,7 +23,7 @@ LONGEST_PLAN_AGE_H = 0.5
 # Costs are in units of the horizon's price spread.
 PENALTY = 100.0
 EARLY_PREFERENCE_AN_HOUR = 0.001
-ARRIVALS_ALLOWANCE = 1.0  # times the usual day's
+ARRIVALS_ALLOWANCE = 0.9  # of the usual day's; more trades cost for safety on a heavy night
 WIDELY_SHARED = 0.1  # the mean effect of a group's devices on a limit
 
 

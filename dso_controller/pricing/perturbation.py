@@ -87,11 +87,13 @@ class PlanAndPrice:
         return np.where(leaks, len(price), cheapest[np.minimum(window, len(price)) - 1] + 1)
 
     def _paybacks(self, choice: Ints, situation: Situation) -> Ints:
-        """Settle balances only where a changed price cannot change what a device does."""
+        """Settle balances only where a changed price cannot work against the plan."""
         devices, active = self._setup.devices, situation.needs.active
         level = self._ledger.payback_levels()
         idle = (choice == PLAIN) & ~self._any(active)
-        may_raise = idle | ((choice == HOLD) & ~self._any(devices.is_v2g & active))
+        # A node on the plain price was planned to be off, so a higher price fits the plan.
+        may_raise = np.isin(choice, (PLAIN, HOLD)) & ~self._any(devices.is_v2g & active)
+        may_raise &= (choice == HOLD) | idle | self._any(devices.is_thermal)
         may_lower = idle | ((choice == self._invite) & self._any(devices.is_thermal))
         return level * np.where(level > 0, may_raise, may_lower)
 
