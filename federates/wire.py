@@ -8,7 +8,7 @@ import math
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -88,7 +88,8 @@ def decode(
     due = HEADER.size + sum(math.prod(shape) * np.dtype(f.dtype).itemsize for f, shape in layout)
     if len(content) != due:
         raise WireError(f"it has {len(content):,} bytes where {due:,} are due")
-    columns, offset = {}, HEADER.size
+    columns: dict[str, Any] = {}
+    offset = HEADER.size
     for field, shape in layout:
         values = np.frombuffer(content, field.dtype, math.prod(shape), offset)
         offset += values.nbytes
