@@ -63,7 +63,9 @@ def of_comparison(
             "lower bounds and the effect of price adders on them is not known"
         )
     elif not any([*before.values(), *after.values()]):
-        found = f"With or without price adders, no violation comes from the {devices}"
+        found = (
+            f"On the wholesale price, with or without adders, no violation comes from the {devices}"
+        )
     else:
         found = f"With {devices}, price adders {_effects(before, after)}"
     clauses = [found]

@@ -18,7 +18,7 @@ _UNRATED = "#c5ccd3"
 # Blues well within the limit, amber close to it, and reds beyond it.
 _COLOURS = ("#b5d0e3", "#5b9bc8", "#f2c14e", "#e0603a", "#7f0f24")
 _VOLTAGE_EDGES_PU = (-0.02, -0.01, 0, 0.01)
-_VOLTAGE_CLASSES = ("> 0.02 pu in hand", "0.01 to 0.02", "< 0.01", "beyond limit", "> 0.01 beyond")
+_VOLTAGE_CLASSES = ("margin > 0.02 pu", "> 0.01", "> 0", "broken", "broken by > 0.01")
 _LOADING_EDGES = (0.5, 0.8, 1, 1.2)
 _LOADING_CLASSES = ("to 50%", "50 to 80%", "80 to 100%", "100 to 120%", "over 120%")
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from gridnudge.report.charts import (
     INK,
@@ -22,6 +23,7 @@ from gridnudge.results.run_folder import Run
 from gridnudge.runs.strategies import BASELINE
 
 _HOUSEHOLDS = "#d5dae0"
+_MOST_DAYS_BY_STEP = 31
 
 
 def load_against_limits(runs: Sequence[Run], focus: Sequence[Run]) -> Section:
@@ -44,7 +46,9 @@ def load_against_limits(runs: Sequence[Run], focus: Sequence[Run]) -> Section:
     text = "The sum of all meters: households in grey, and devices on top in the strategy's colour."
     if limits["total_kw"] is None:
         text += " This scenario puts no limit on that sum, only on voltages and ratings."
-    if runs[0].description["steps"] > 2 * BUCKETS:
+    if _is_long(runs[0]):
+        text += " The run is long, so the curves show each day's highest and lowest."
+    elif runs[0].description["steps"] > 2 * BUCKETS:
         text += " Curves are thinned to the highest and lowest point of each stretch."
     return Section("Load against the limits", text, charts=charts)
 
@@ -59,14 +63,14 @@ def load_charts(runs: Sequence[Run]) -> list[Chart]:
         time, base_kw = steps["time"], steps["base_kw"]
         metered_kw, tint = base_kw + steps["flexible_kw"], colour(name)
         reach += [metered_kw.min(), metered_kw.max(), base_kw.min(), base_kw.max()]
+        filled = {"fill": "tozeroy", "fillcolor": tint + "55"}
+        grey = {"fill": "tozeroy", "fillcolor": _HOUSEHOLDS}
         panels[name] = [
-            over_time("all meters", time, metered_kw, tint, fill="tozeroy", fillcolor=tint + "55"),
-            over_time(
-                "households", time, base_kw, _HOUSEHOLDS, fill="tozeroy", fillcolor=_HOUSEHOLDS
-            ),
+            over_time("all meters", *_legible(run, time, metered_kw, "max"), tint, **filled),
+            over_time("households", *_legible(run, time, base_kw, "max"), _HOUSEHOLDS, **grey),
+            # On top, for where devices feed back and the total lies in the grey.
+            over_time(name, *_legible(run, time, metered_kw, "min"), tint, hoverinfo="skip"),
         ]
-        # The outline again, on top, for where devices feed back and the total is in the grey.
-        panels[name].append(over_time(name, time, metered_kw, tint, hoverinfo="skip"))
     shapes = [level(total_kw, f"limit {total_kw:,g} kW")] if total_kw else []
     if total_kw and min(reach) < -total_kw / 2:
         shapes.append(level(-total_kw, "limit in reverse"))
@@ -78,15 +82,27 @@ def load_charts(runs: Sequence[Run]) -> list[Chart]:
     ]
 
 
+def _is_long(run: Run) -> bool:
+    return bool(run.description["steps"] * run.step_h > 24 * _MOST_DAYS_BY_STEP)
+
+
+def _legible(
+    run: Run, time: pd.Series, values: pd.Series, extreme: str
+) -> tuple[pd.Series, pd.Series]:
+    """Over months the daily swing would fill the chart, so each day gives its `min` or `max`."""
+    if not _is_long(run):
+        return time, values
+    daily = values.groupby(time.dt.tz_localize(None).dt.floor("D")).agg(extreme)
+    return daily.index.to_series(), daily
+
+
 def _traces(runs: Sequence[Run], focus: Sequence[Run], column: str, scale: int = 1) -> list[Trace]:
     traces = []
     for run in runs:
         name, steps = run.description["strategy"], run.table("steps", columns=["time", column])
         shown = True if run in focus or name == BASELINE else "legendonly"
-        values = scale * steps[column]
-        traces.append(
-            over_time(name, steps["time"], values, colour(name), visible=shown, legendgroup=name)
-        )
+        curve = _legible(run, steps["time"], scale * steps[column], column.partition("_")[0])
+        traces.append(over_time(name, *curve, colour(name), visible=shown, legendgroup=name))
     return traces
 
 

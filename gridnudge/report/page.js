@@ -5,25 +5,19 @@ const config = {
 };
 const charts = [...document.querySelectorAll(".chart")];
 
-// A hidden frame has no width, and plotly.js cannot lay out axes in none.
-const widthOf = (chart) => Math.max(chart.clientWidth, 240);
-
+// From the stored figure each time, since a resized chart would keep its old ranges and margins.
 function draw(chart) {
+  const width = Math.max(chart.clientWidth, 240); // a hidden frame has none
+  if (chart.layout?.width === width) return null;
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
-  const size = { width: widthOf(chart), height: chart.clientHeight };
-  return Plotly.newPlot(chart, data, { ...layout, ...size }, config);
+  return Plotly.newPlot(chart, data, { ...layout, width, height: chart.clientHeight }, config);
 }
 
-function fit() {
-  for (const chart of charts) {
-    const width = widthOf(chart);
-    if (chart.layout.width !== width) Plotly.relayout(chart, { width });
-  }
-}
-
-Promise.all(charts.map(draw)).then(() => {
-  addEventListener("resize", fit);
-  matchMedia("print").addEventListener("change", fit);
-  fit();
-  document.body.dataset.drawn = charts.length;
+const drawAll = () => Promise.all(charts.map(draw));
+let pending;
+addEventListener("resize", () => {
+  clearTimeout(pending);
+  pending = setTimeout(drawAll, 200);
 });
+matchMedia("print").addEventListener("change", drawAll);
+drawAll().then(() => (document.body.dataset.drawn = charts.length));

@@ -88,8 +88,8 @@ def cost_against_violations(summaries: Sequence[Summary], added: Mapping[str, Am
             dots(s["strategy"], [s["metrics"]["cost_per_mwh"]], [amounts[s["strategy"]][name]], 12)
             for s in priced
         ]
-        y = axis(VIOLATIONS[name][1], rangemode="nonnegative" if not kinds else "tozero")
-        label = violation_label(name).partition(",")[0]
+        y = axis(VIOLATIONS[name][1], rangemode="tozero", visible=bool(kinds))
+        label = violation_label(name).partition(",")[0] if kinds else "No violations to show"
         drawn = figure(traces, x, y, showlegend=False)
         charts.append(Chart(label, drawn, 220, half_width=True, key=key_of(amounts)))
     text = "Lower and further left is better. " + (

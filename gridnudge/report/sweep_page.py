@@ -87,8 +87,8 @@ def _comparison(before: pd.DataFrame, after: pd.DataFrame, currency: str) -> str
     }
     found = [f"{what} in {held.sum():,}" for what, held in verdicts.items() if held.any()]
     said = listed(found) if verdicts["lower violations"].any() else _naming(listed(found))
-    said = f"Against the wholesale price alone, price adders on average {said}"
-    said += f" of {counted(len(change), 'setting')}"
+    settings = counted(len(change), "setting")
+    said = f"Over {settings}, against the wholesale price alone, adders on average {said}"
     cost = (after - before)["cost_per_mwh"].dropna()
     if len(cost):
         span = " to ".join(dict.fromkeys(f"{value:+,.2f}" for value in (cost.min(), cost.max())))
@@ -169,8 +169,9 @@ def _charts(content: Content, table: pd.DataFrame) -> list[Section]:
         traces = [_series(name, rows[rows["strategy"] == name], keys, numeric) for name in names]
         title, _, unit = label.rpartition(", ")
         x = axis(" · ".join(keys), type="linear" if numeric else "category")
+        y = axis(unit, rangemode="nonnegative" if metric in VIOLATIONS else "normal")
         more: Content = {} if numeric else {"scattermode": "group", "scattergap": 0.6}
-        shown = figure(traces, x, axis(unit), showlegend=False, **more)
+        shown = figure(traces, x, y, showlegend=False, **more)
         charts.append(Chart(title, shown, 300, drawn["setting"].nunique() <= 8, key_of(names)))
     text = "Violations here are totals, including any that the feeder has without devices."
     if len(drawn) < len(table):

@@ -85,7 +85,7 @@ def outcomes(
         staffed_at = time.monotonic() if present else staffed_at
         if time.monotonic() - staffed_at > WITHOUT_WORKERS_S:
             break
-        time.sleep(0.2)
+        time.sleep(0.5)
     for name in name_of.values():
         yield name, {"error": f"no Dask worker could be reached for {WITHOUT_WORKERS_S} s"}
 

@@ -41,9 +41,26 @@ def test_names_from_a_feeder_stay_text_on_a_narrow_map(compared, tmp_path):
     elements = gridnudge.Run(tmp_path / "run").elements.assign(element=MARKUP)
     elements.to_parquet(tmp_path / "run" / "elements.parquet")
     with opened(gridnudge.write_report(tmp_path / "run"), width=380) as page:
+        cell = page.locator("td.number").first.bounding_box()
+        assert cell["width"] > 30 and cell["x"] + cell["width"] <= 380
         chart = page.locator("[aria-label*='Worst voltage']")
         chart.evaluate("chart => Plotly.Fx.hover(chart, [{curveNumber: 2, pointNumber: 0}])")
         assert chart.locator(".hovertext").text_content().startswith(MARKUP)
+
+
+def test_a_year_of_steps_stays_small_and_keeps_one_steps_peak_and_trough(compared, tmp_path):
+    folder = shutil.copytree(compared / "perturbed", tmp_path / "run")
+    run, year = gridnudge.Run(folder), np.arange(365 * 288)
+    run.description.update(steps=len(year), step_s=300)
+    (folder / "run.json").write_text(json.dumps(run.description))
+    steps = run.steps.sample(len(year), replace=True, random_state=0, ignore_index=True)
+    steps = steps.assign(time=run.times(year))
+    steps.loc[[777, 55_555], ["base_kw", "flexible_kw"]] = [[999.0, 0.0], [-333.0, 0.0]]
+    steps.to_parquet(folder / "steps.parquet")
+    page = gridnudge.write_report(folder).read_text(encoding="utf-8")
+    load = json.loads(page.split('<script type="application/json">')[1].split("</script>")[0])
+    drawn_kw = [kw for trace in load["data"] for kw in trace["y"]]
+    assert (min(drawn_kw), max(drawn_kw)) == (-333, 999) and len(page) < 7e6
 
 
 @pytest.mark.parametrize(

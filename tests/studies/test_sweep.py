@@ -176,5 +176,7 @@ def test_the_sentence_compares_only_runs_that_both_strategies_solved():
     runs = runs.assign(**dict.fromkeys(VIOLATIONS, 0.0), seed=0, cost_per_mwh=[30, 31] * 3)
     runs = runs.assign(line_overload_ah=overloads, unconverged_steps=[0, 0, 0, 0, 0, 1])
     said = answer({"failures": [], "currency": "USD"}, runs)
-    assert "lower violations in 1 and raise them in 1 of 2 settings" in said
+    assert (
+        said.startswith("Over 2 settings") and "lower violations in 1 and raise them in 1" in said
+    )
     assert "+1.00 USD/MWh; 1 other setting could not be compared" in said
