@@ -102,9 +102,12 @@ class Headroom:
         if self._network is None or self._pool is None:
             return False
         moved = self._moved(device_kw)
-        excess = (moved - np.maximum(self._room[:, : moved.shape[1]], 0)).max(axis=1)
+        excess = np.zeros(len(moved))
+        beyond = moved - np.maximum(self._room[:, : moved.shape[1]], 0)
+        broken = np.unique(np.flatnonzero(beyond > 0) // moved.shape[1])
+        excess[broken] = beyond[broken].max(axis=1) / self._size(moved[broken])
         excess[self._pool.limits] = 0
-        grew = self._pool.take_up(worst_of_each_run(excess / self._size(moved)))
+        grew = self._pool.take_up(worst_of_each_run(excess))
         if grew:
             self._constraints = None
         return grew

@@ -18,7 +18,7 @@ from dso_controller.planning.rounding import whole_devices
 from dso_controller.situation import Situation
 
 GROUP_DEVICES = 128
-GROUPS_A_STEP = 16
+GROUPS_A_STEP = 4  # more only where a plan would otherwise grow too old
 LONGEST_PLAN_AGE_H = 0.5
 # Costs are in units of the horizon's price spread.
 PENALTY = 100.0

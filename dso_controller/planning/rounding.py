@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Ints
+from dso_controller.arrays import Floats, Ints, Mask
 from dso_controller.headroom import SIGNIFICANT_EFFECT, Constraints
 
 TOLERANCE_KW = 1e-3
@@ -56,47 +56,63 @@ def fit_to_limits(
     `retreat[node, choice]` is the next more cautious choice, or the same at the last. The nodes
     that go first are those of least `worth` for their effect. Also returns the room left.
     """
-    choice, nodes = wish.copy(), np.arange(len(wish))
-    room_kw = constraints.room_kw[:, 0]
-    now_kw = choices.range_kw(choice)
-    next_kw = choices.range_kw(retreat[nodes, choice])
-    left_kw = room_kw - worst_effect_kw(constraints.effect, now_kw)
+    choice = wish.copy()
+    left_kw = constraints.room_kw[:, 0] - worst_effect_kw(
+        constraints.effect, choices.range_kw(wish)
+    )
+    if not (left_kw < -TOLERANCE_KW).any():
+        return choice, left_kw
+    # From here on, only the devices that can step back at all.
+    movable = np.flatnonzero((retreat[np.arange(len(wish)), wish] != wish)[choices.node])
+    nodes, place = np.unique(choices.node[movable], return_inverse=True)
+    few = Choices(place, choices.low_kw[movable], choices.high_kw[movable])
+    effect = constraints.effect.take(movable, axis=1)
+    choice[nodes] = _step_back(wish[nodes], retreat[nodes], worth[nodes], few, effect, left_kw)
+    return choice, left_kw
+
+
+def _step_back(
+    choice: Ints, retreat: Ints, worth: Floats, choices: Choices, effect: Floats, left_kw: Floats
+) -> Ints:
+    """Mend the limits one by one, the worst first, and keep `left_kw` up to date."""
+    nodes = np.arange(len(choice))
+    now_kw, next_kw = choices.range_kw(choice), choices.range_kw(retreat[nodes, choice])
     for _ in range(MOST_PASSES):
         before = choice.copy()
         for limit in np.argsort(left_kw)[: np.count_nonzero(left_kw < -TOLERANCE_KW)]:
             while left_kw[limit] < -TOLERANCE_KW:
-                effect = constraints.effect[limit]
-                leaving = _first_to_go(
-                    effect, now_kw - next_kw, choices.node, worth, left_kw[limit]
-                )
-                if not len(leaving):
+                shed_kw = now_kw - next_kw
+                going = _first_to_go(effect[limit], shed_kw, choices.node, worth, -left_kw[limit])
+                if not going.any():
                     break
-                choice[leaving] = retreat[leaving, choice[leaving]]
-                moved = np.flatnonzero(np.isin(choices.node, leaving, kind="table"))
-                own_effect = constraints.effect[:, moved]
-                left_kw += worst_effect_kw(own_effect, now_kw[moved])
-                left_kw -= worst_effect_kw(own_effect, next_kw[moved])
+                choice = np.where(going, retreat[nodes, choice], choice)
+                moved = np.flatnonzero(going[choices.node])
+                left_kw += worst_effect_kw(effect[:, moved], shed_kw[moved])
                 now_kw[moved] = next_kw[moved]
-                further = moved, retreat[choices.node[moved], choice[choices.node[moved]]]
+                node = choices.node[moved]
+                further = moved, retreat[node, choice[node]]
                 next_kw[moved] = np.column_stack(
                     [choices.low_kw[further], choices.high_kw[further]]
                 )
         if (choice == before).all():
             break
-    return choice, left_kw
+    return choice
 
 
 def _first_to_go(
-    effect: Floats, shed_kw: Floats, node: Ints, worth: Floats, left_kw: float
-) -> Ints:
-    device_relief_kw = effect * np.where(effect > 0, shed_kw[:, 1], shed_kw[:, 0])
-    relief_kw = np.bincount(node, device_relief_kw, len(worth))
-    helping = np.flatnonzero(relief_kw > 1e-9)
-    moved_kw = np.bincount(node, np.abs(shed_kw).max(axis=1), len(worth))[helping]
-    strength = relief_kw[helping] / moved_kw
-    if relief_kw[helping].sum() < -left_kw:
-        # The limit stays broken anyway, which is no reason to stop devices far from it.
-        near = strength >= SIGNIFICANT_EFFECT
-        helping, strength = helping[near], strength[near]
-    order = helping[np.argsort(worth[helping] / strength, kind="stable")]
-    return order[: np.searchsorted(np.cumsum(relief_kw[order]), -left_kw - TOLERANCE_KW) + 1]
+    effect: Floats, shed_kw: Floats, node: Ints, worth: Floats, excess_kw: float
+) -> Mask:
+    device_shed_kw = np.where(effect > 0, shed_kw[:, 1], shed_kw[:, 0])
+    relief_kw = np.bincount(node, effect * device_shed_kw, len(worth))
+    moved_kw = np.bincount(node, np.abs(device_shed_kw), len(worth))
+    helps = relief_kw > 1e-9
+    near = helps & (relief_kw >= SIGNIFICANT_EFFECT * moved_kw)
+    # Devices far from a limit are stopped only if that, and nothing less, will mend it.
+    far_needed = relief_kw[near].sum() < excess_kw <= relief_kw[helps].sum()
+    helping = np.flatnonzero(helps if far_needed else near)
+    order = helping[np.argsort((worth * moved_kw)[helping] / relief_kw[helping], kind="stable")]
+    going = np.zeros(len(worth), bool)
+    going[order[: np.searchsorted(np.cumsum(relief_kw[order]), excess_kw - TOLERANCE_KW) + 1]] = (
+        True
+    )
+    return going
