@@ -8,6 +8,7 @@ import pandas as pd
 
 from federates.folder import Folder
 from gridnudge.errors import InputError, Problem
+from gridnudge.federation.checks import check_federation
 from gridnudge.report import write_report
 from gridnudge.results.comparison import side_by_side
 from gridnudge.results.description import SCHEMA_VERSION
@@ -54,6 +55,7 @@ def run(
     resolved = resolve(scenario, overrides, problems)
     folder = output_folder(out, f"{resolved.name}-{strategy}")
     with open_study(resolved, problems + output_problems(folder, overwrite)) as study:
+        check_federation(study, [strategy], in_process)
         claim(folder, overwrite)
         finished = execute(study, strategy, folder, in_process, progress)
     return side_by_side([finished])
@@ -75,6 +77,7 @@ def compare(
     resolved = resolve(scenario, overrides, problems)
     folder = output_folder(out, resolved.name)
     with open_study(resolved, problems + output_problems(folder, overwrite)) as study:
+        check_federation(study, strategies, in_process)
         claim(folder, overwrite)
         runs = [execute(study, name, folder / name, in_process, progress) for name in strategies]
     table = side_by_side(runs)

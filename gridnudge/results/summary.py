@@ -40,10 +40,20 @@ def summarise(folder: Path, wall_s: float) -> None:
         **run.description,
     }
     Folder(folder).write_json("summary", summary)
+    if (folder / MARKER).exists():  # a run inside a comparison or a study has no page of its own
+        _report_or_unfinish(folder)
     for log in logs.values():
         shutil.rmtree(log.path)
-    if (folder / MARKER).exists():  # a run inside a comparison or a study has no page of its own
+
+
+def _report_or_unfinish(folder: Path) -> None:
+    """The page is drawn from the summary, which must not stay if the disk fills meanwhile."""
+    try:
         write_report(folder)
+    except OSError:
+        for name in ("summary.json", "report.html.part"):
+            (folder / name).unlink(missing_ok=True)
+        raise
 
 
 def _counted(outcomes: dict[str, Any], key: str) -> dict[str, int]:
