@@ -53,7 +53,7 @@ def run(
     if as_json:
         print_json(summary)
     else:
-        _print_runs(summaries, Path(table["folder"].item()))
+        _print_runs(summaries, Path(table["folder"].item()), {})
 
 
 def compare(
@@ -83,14 +83,17 @@ def compare(
     if as_json:
         print_json({summary["strategy"]: summary for summary in summaries})
     else:
-        _print_runs(summaries, Path(table["folder"].iloc[0]).parent)
+        caused = table.filter(like="caused_").to_dict("list")
+        _print_runs(summaries, Path(table["folder"].iloc[0]).parent, caused)
 
 
 def _summaries(folders: Iterable[str]) -> list[dict[str, Any]]:
     return [gridnudge.Run(folder).summary for folder in folders]
 
 
-def _print_runs(summaries: list[dict[str, Any]], folder: Path) -> None:
+def _print_runs(
+    summaries: list[dict[str, Any]], folder: Path, caused: dict[str, list[float]]
+) -> None:
     last = summaries[-1]
     rows = []
     for name, label, layout, from_power_flow in LINES:
@@ -102,8 +105,12 @@ def _print_runs(summaries: list[dict[str, Any]], folder: Path) -> None:
             for summary in summaries
         ]
         rows.append([label.format(currency=last["currency"]), *cells])
+        if f"caused_{name}" in caused and summaries[0]["metrics"][name]:
+            rows.append(
+                ["  caused by devices", *(figure(v, layout) for v in caused[f"caused_{name}"])]
+            )
     say(f"{last['scenario']['name']}: {last['homes']:,} homes, {last['devices']:,} devices")
     print_table(["", *(summary["strategy"] for summary in summaries)], rows)
     for sentence in caveats(summaries):
         say(sentence)
-    say(f"Results: {folder}")
+    say(f"Results: {folder}; open report.html there.")

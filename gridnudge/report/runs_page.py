@@ -9,8 +9,9 @@ from gridnudge.report.feeder_map import feeder_maps
 from gridnudge.report.homes import bills, one_home
 from gridnudge.report.network_charts import linear_against_ac, load_against_limits
 from gridnudge.report.page import Page
-from gridnudge.report.strategies import added_violations, cost_against_violations, strategy_table
+from gridnudge.report.strategies import cost_against_violations, strategy_table
 from gridnudge.report.wording import counted
+from gridnudge.results.caused import caused_violations
 from gridnudge.results.caveats import caveats
 from gridnudge.results.run_folder import Run
 from gridnudge.runs.strategies import BASELINE
@@ -22,7 +23,7 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     runs = {run.summary["strategy"]: run for run in opened}
     summaries = [run.summary for run in opened]
     if compared:
-        added = {name: added_violations(run, runs[BASELINE]) for name, run in runs.items()}
+        added = {name: caused_violations(run, runs[BASELINE]) for name, run in runs.items()}
         focus = [runs["top-down"], runs["perturbed"]]
         sentence = answer.of_comparison(
             runs[BASELINE].summary,

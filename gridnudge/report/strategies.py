@@ -14,10 +14,8 @@ from gridnudge.report.wording import (
     violation_label,
 )
 from gridnudge.results.metrics import VIOLATION_METRIC_OF_KIND
-from gridnudge.results.run_folder import Run
 from gridnudge.runs.strategies import BASELINE
 
-_ROUNDING = 1e-9
 # metric, label, decimals, and its sign as a bound when a power flow did not converge
 _NETWORK = (
     ("peak_kw", "Peak of all meters, kW", 1, ""),
@@ -32,16 +30,6 @@ _OWNERS = (
     ("unmet_energy_kwh", "Energy unmet, kWh", 1, ""),
     ("discomfort_kh", "Discomfort, K·h", 1, ""),
 )
-
-
-def added_violations(run: Run, baseline: Run) -> dict[str, float]:
-    """Beyond the baseline's, limit by limit, so that relief at one hides no harm at another."""
-    elements = run.elements
-    more = elements["excess_times_h"] - baseline.elements["excess_times_h"]
-    by_kind = more.where(more > _ROUNDING, 0).groupby(elements["kind"]).sum()
-    total = (run.metrics["overload_kwh"] or 0) - (baseline.metrics["overload_kwh"] or 0)
-    added = {name: float(by_kind.get(kind, 0)) for kind, name in VIOLATION_METRIC_OF_KIND.items()}
-    return {"overload_kwh": total if total > _ROUNDING else 0.0, **added}
 
 
 def strategy_table(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> Section:

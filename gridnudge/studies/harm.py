@@ -1,20 +1,16 @@
 """For how long devices break each limit, beyond what the feeder does without them."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
+from gridnudge.results.caused import beside_baseline
 from gridnudge.results.run_folder import Run
 
 # Any load at all worsens a limit that is broken already, so there devices are to blame only for
 # more than this share of the limit: about 0.01 pu, which is more than a regulator's tap.
 WORSENING = 0.01
-TOTAL = ("total", "limits.total_kw")
-
-_KEYS = ["time", "kind", "element", "limit"]
 
 
 @dataclass(frozen=True)
@@ -33,7 +29,7 @@ class Harm:
 def harm_done(run: Run, baseline: Run) -> Harm:
     """Each limit is set against itself at the same step, so no relief can hide any harm."""
     steps, depth = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
-    for caused in (_caused(*pair) for pair in _violation_pairs(run, baseline)):
+    for caused in map(_caused, beside_baseline(run, baseline)):
         by_limit = caused.groupby(["kind", "element"])["excess"]
         steps.update(by_limit.size().to_dict())
         depth.update(by_limit.sum().to_dict())
@@ -44,23 +40,6 @@ def harm_done(run: Run, baseline: Run) -> Harm:
     return Harm(steps[worst] / run.description["steps"], *worst, unconverged)
 
 
-def _violation_pairs(run: Run, baseline: Run) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-    if total_kw := run.description["scenario"]["limits"]["total_kw"]:
-        yield _above_total(run, total_kw), _above_total(baseline, total_kw)
-    for broken in run.batches("violations"):
-        if len(broken):
-            during = [("time", ">=", broken["time"].min()), ("time", "<=", broken["time"].max())]
-            yield broken, baseline.table("violations", filters=during)
-
-
-def _above_total(run: Run, total_kw: float) -> pd.DataFrame:
-    steps = run.table("steps", columns=["time", "base_kw", "flexible_kw"])
-    kw = steps["base_kw"] + steps["flexible_kw"]
-    rows = steps.assign(kind=TOTAL[0], element=TOTAL[1], value=kw, limit=np.copysign(total_kw, kw))
-    return rows.loc[kw.abs() > total_kw, [*_KEYS, "value"]]
-
-
-def _caused(broken: pd.DataFrame, broken_anyway: pd.DataFrame) -> pd.DataFrame:
-    both = broken.merge(broken_anyway, how="left", on=_KEYS, suffixes=("", "_anyway"))
+def _caused(both: pd.DataFrame) -> pd.DataFrame:
     excess, anyway = (abs(both[name] / both["limit"] - 1) for name in ("value", "value_anyway"))
     return both.assign(excess=excess)[anyway.isna() | (excess > anyway + WORSENING)]
