@@ -1,0 +1,98 @@
+"""The command line as a user meets it, in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+TINY = ["--set", "time.duration=20h", "--set", "time.drain=0d", "--set", "time.step=1h"]
+PLUG_IN = """
+import numpy as np
+from dso_controller.needs import Needs
+from dso_controller.outlook import Adders
+
+class Tilt:
+    def __init__(self, setup):
+        self.setup = setup
+
+    def adders(self, situation):
+        tilt = np.linspace(1, -1, self.setup.horizon_steps) * situation.needs.energy_kwh[0]
+        return Adders.from_vectors(np.tile(tilt, (self.setup.nodes, 1)))
+
+class Three:
+    def __init__(self, setup):
+        self.count = len(setup.devices)
+
+    def observe(self, response):
+        pass
+
+    def estimate(self, outlook):
+        return Needs.of(self.count, energy_kwh=np.full(self.count, 3.0))
+"""
+
+
+@pytest.fixture
+def cli(tmp_path):
+    def call(*words, status=0):
+        command = [sys.executable, "-m", "gridnudge", *words]
+        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done.stderr if status else done.stdout
+
+    return call
+
+
+def test_init_writes_a_scenario_that_checks_and_never_replaces_one(cli, tmp_path):
+    cli("init")
+    assert "No problems found" in cli("check", "scenario.toml")
+    (tmp_path / "scenario.toml").write_text("mine")
+    assert "scenario.toml" in cli("init", status=2)
+    assert (tmp_path / "scenario.toml").read_text() == "mine"
+
+
+def test_all_problems_are_told_at_once_and_nothing_is_written(cli, tmp_path):
+    scenario = (
+        '[feeder]\nmodel = "gone.dss"\n[prices]\nactual = "gone.csv"\n[dso]\nestimator = "meterd"'
+    )
+    (tmp_path / "s.toml").write_text(scenario)
+    said = cli("run", "s.toml", "--strategy", "topdown", "--out", "out", status=2)
+    assert all(word in said for word in ("gone.dss", "gone.csv", "mean metered", "mean top-down"))
+    assert not (tmp_path / "out").exists()
+
+
+def test_results_are_replaced_only_when_asked_and_other_folders_never(cli, tmp_path):
+    run = ["run", *TINY, "--in-process", "--json", "--strategy", "top-down", "--out"]
+    summary = json.loads(cli(*run, "out"))
+    assert summary == json.loads((tmp_path / "out/summary.json").read_text())
+    assert "--overwrite" in cli(*run, "out", status=2)
+    cli(*run, "out", "--overwrite", "--set", "fleet.0.count=-1", status=2)
+    assert summary == json.loads((tmp_path / "out/summary.json").read_text())
+    assert json.loads(cli(*run, "out", "--overwrite", "--set", "fleet.0.count=3"))["devices"] == 3
+    assert "did not write it" in cli(*run, ".", "--overwrite", status=2)
+
+
+def test_validate_measures_a_feeder_and_a_scenario(cli):
+    swept = json.loads(cli("validate", "ieee13", "--json"))
+    error = {
+        r["model"]: r["max_voltage_error_pu"] for r in swept["rows"] if r["added_load"] == 0.05
+    }
+    assert error[swept["default_model"]] == min(error.values()) < 0.001
+    assert "tangent" in cli("validate", "street-ev", *TINY)
+
+
+def test_a_packages_strategy_and_estimator_plug_in_by_entry_point(cli, tmp_path):
+    metadata = tmp_path / "site" / "mine-1.0.dist-info"
+    metadata.mkdir(parents=True)
+    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1.0\n")
+    (metadata / "entry_points.txt").write_text(
+        "[gridnudge.strategies]\ntilt = mine:Tilt\n[gridnudge.estimators]\nthree = mine:Three\n"
+    )
+    (tmp_path / "site" / "mine.py").write_text(PLUG_IN)
+    said = cli("run", *TINY, "--strategy", "tilt", "--set", "dso.estimator=three", "--json")
+    assert json.loads(said)["metrics"]["max_mean_adder_per_mwh"] == pytest.approx(3)

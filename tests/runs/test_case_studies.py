@@ -1,0 +1,75 @@
+"""The paper's case studies on its data. The reference figures come from a separate simulation."""
+
+from dataclasses import replace
+
+import pytest
+
+from gridnudge.api import resolve
+from gridnudge.runs.execute import execute
+from gridnudge.runs.study import open_study
+
+
+@pytest.fixture
+def runner(data, tmp_path):
+    def run_all(name, *runs):
+        """Each run is a strategy followed by overrides."""
+        with open_study(resolve(data / "scenarios" / f"{name}.toml")) as study:
+            for number, (strategy, *overrides) in enumerate(map(str.split, runs)):
+                changed = replace(study, scenario=resolve(study.scenario, overrides))
+                metrics = execute(changed, strategy, tmp_path / str(number), True).metrics
+                assert metrics["unmet_energy_kwh"] == metrics["solver_failures"] == 0
+                yield metrics
+
+    return run_all
+
+
+def against(metrics, top_down):
+    cut = 1 - metrics["overload_kwh"] / top_down["overload_kwh"]
+    return cut, metrics["cost_per_mwh"] / top_down["cost_per_mwh"] - 1
+
+
+def test_uncontrolled_and_top_down_match_the_reference(runner):
+    figures = [
+        (run["overload_kwh"], run["cost_per_mwh"], run["flexible_energy_kwh"])
+        for run in runner("paper-ev", "uncontrolled", "top-down")
+    ]
+    assert figures[0] == pytest.approx((498.2, 40.63, 2491.3), rel=1e-3)
+    assert figures[1] == pytest.approx((872.1, 27.02, 2491.3), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("run", "least_cut", "most_extra_cost"),
+    [
+        ("direct", 0.98, 0.07),
+        ("perturbed dso.estimator=noisy-truth", 0.96, 0.085),
+        ("perturbed", 0.98, 0.11),
+    ],
+)
+def test_overload_is_cut_at_little_cost_and_fairly(runner, run, least_cut, most_extra_cost):
+    top_down, controlled = runner("paper-ev", "top-down", run)
+    cut, extra_cost = against(controlled, top_down)
+    assert cut >= least_cut and extra_cost <= most_extra_cost
+    assert controlled["max_mean_adder_per_mwh"] <= 2
+    assert controlled["max_bill_increase"] <= 0.05
+
+
+def test_with_a_twentieth_of_all_messages_at_fault_overload_is_still_cut(runner):
+    kinds = ("lost_readings", "late_readings", "frozen_readings", "lost_signals")
+    faults = " ".join(f"faults.{kind}=0.05" for kind in kinds)
+    top_down, faulty = runner("paper-ev", "top-down", f"perturbed {faults}")
+    assert against(faulty, top_down)[0] >= 0.9
+
+
+def test_prices_beat_direct_control_when_half_the_drivers_opt_out(runner):
+    direct, perturbed = runner("paper-ev-opt-out", "direct", "perturbed")
+    assert perturbed["overload_kwh"] < direct["overload_kwh"]
+
+
+def test_heat_pumps_on_shared_signals_keep_the_limit_and_most_of_the_saving(runner):
+    uncontrolled, top_down, direct, perturbed = runner(
+        "paper-hvac", "uncontrolled", "top-down", "direct", "perturbed"
+    )
+    saving = [uncontrolled["cost_per_mwh"] - run["cost_per_mwh"] for run in (direct, perturbed)]
+    assert against(perturbed, top_down)[0] >= 0.95
+    assert saving[1] >= 0.8 * saving[0] > 0
+    assert perturbed["discomfort_kh"] <= uncontrolled["discomfort_kh"]

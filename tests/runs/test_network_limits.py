@@ -1,0 +1,55 @@
+"""Prices against voltages and branches, as AC power flow scores them."""
+
+from dataclasses import replace
+
+import pytest
+
+from gridnudge.api import resolve
+from gridnudge.results.caused import caused_violations
+from gridnudge.runs.execute import execute
+from gridnudge.runs.study import open_study
+
+
+def caused(scenario, folder, *runs, overrides=()):
+    with open_study(resolve(scenario, overrides)) as study:
+        baseline = execute(study, "no-devices", folder / "baseline", True)
+        for number, (strategy, *changes) in enumerate(map(str.split, runs)):
+            changed = replace(study, scenario=resolve(study.scenario, changes))
+            run = execute(changed, strategy, folder / str(number), True)
+            went_without = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
+            assert not any(run.metrics[name] for name in (*went_without, "unconverged_steps"))
+            yield caused_violations(run, baseline) | {"summary": run.summary}
+
+
+def assert_removed(before, after, share, *kinds):
+    for name in ("transformer_overload_kvah", "line_overload_ah", "voltage_violation_puh"):
+        assert before[name] > 0 or not any(name.startswith(kind) for kind in kinds)
+        assert after[name] <= (1 - share) * before[name]
+
+
+def test_ieee13_is_kept_within_its_transformers_and_voltages(tmp_path):
+    before, after = caused("ieee13-ev", tmp_path, "top-down", "perturbed")
+    assert_removed(before, after, 0.95, "transformer", "voltage")
+
+
+def test_voltage_violations_come_back_when_only_the_total_is_enforced(data, tmp_path):
+    runs = "top-down", "perturbed", "perturbed limits.enforce=[total]"
+    before, after, total_only = caused("european-lv-ev", tmp_path, *runs)
+    assert_removed(before, after, 0.95, "voltage")
+    assert total_only["voltage_violation_puh"] > 0.9 * before["voltage_violation_puh"]
+
+
+def test_every_kind_of_device_together(tmp_path):
+    before, after = caused("ieee13-mixed", tmp_path, "top-down", "perturbed")
+    assert_removed(before, after, 0.9, "transformer", "voltage")
+
+
+@pytest.mark.parametrize("strategy", ["direct", "perturbed"])
+def test_a_limit_that_no_device_can_mend_is_named_and_blocks_nothing(strategy, tmp_path):
+    overrides = {"limits.line_amps": {"*_c1_p1": 0.5}, "time.duration": "2d", "time.step": "15min"}
+    runs = "top-down", strategy, f"{strategy} limits.enforce=[total]"
+    top_down, *controlled = caused("street-ev", tmp_path, *runs, overrides=overrides)
+    assert controlled[0]["overload_kwh"] < 0.05 * top_down["overload_kwh"]
+    costs = [run["summary"]["metrics"]["cost_per_mwh"] for run in controlled]
+    assert costs[0] == pytest.approx(costs[1], rel=0.02)
+    assert {limit["kind"] for limit in controlled[0]["summary"]["unmendable"]} == {"line"}
