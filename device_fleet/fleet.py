@@ -1,5 +1,6 @@
 """All devices of all kinds, stepped together."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +11,6 @@ from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff, select_rows
 from device_fleet.thermal import HeatPumps
 from device_fleet.v2g import BidirectionalChargers
 
-SESSION_KINDS = {"ev": Chargers, "v2g": BidirectionalChargers, "appliance": Appliances}
 TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
 
 
@@ -27,6 +27,13 @@ class Devices(Protocol):
     def advance(self, step: int, kw: Floats) -> None: ...
 
     def true_needs(self) -> Table: ...
+
+
+SESSION_KINDS: dict[str, Callable[[Table, Table, float], Devices]] = {
+    "ev": Chargers,
+    "v2g": BidirectionalChargers,
+    "appliance": Appliances,
+}
 
 
 def sessions_of(sessions: Table, devices: Ints) -> Table:

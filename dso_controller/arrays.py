@@ -1,4 +1,4 @@
-"""Names for the array types."""
+"""Names for the array types, and sums by group."""
 
 from typing import Any
 
@@ -9,3 +9,7 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Names = NDArray[np.str_]
+
+
+def sum_by(owner: Ints, values: Floats, owners: int) -> Floats:
+    return np.bincount(owner, values, owners).astype(float, copy=False)

@@ -36,7 +36,7 @@ class Buildings:
 
     def retained(self, steps: int) -> Floats:
         """(devices, steps): the share of today's temperature that is left after each step."""
-        return np.cumprod(np.broadcast_to(self.retention[:, None], (len(self.retention), steps)), 1)
+        return self.retention[:, None] ** np.arange(1.0, steps + 1)
 
     def idle_c(self, indoor_c: Floats, outlook: Outlook) -> Floats:
         """(devices, horizon): the temperature after each step, if the device stays off."""

@@ -59,7 +59,7 @@ class MeteredForecast:
             self.observe(row - steps, past.home_kw(row))
 
     def observe(self, step: int, home_kw: Floats) -> None:
-        slot = self._slot(np.array(step))
+        slot = int(self._slot(np.array(step)))
         memory = MEMORY_DAYS * 24 / self._step_h / self._slots
         self._readings[slot] = min(self._readings[slot] + 1, memory)
         self._usual_kw[slot] += (home_kw - self._usual_kw[slot]) / self._readings[slot]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dso_controller.arrays import Floats
+from dso_controller.arrays import Floats, Ints
 from dso_controller.nameplates import Nameplates
 from dso_controller.planning.planner import Planner
 from dso_controller.planning.rounding import Choices, fit_to_limits
@@ -33,7 +33,7 @@ class Dispatcher:
         choices = Choices(np.arange(count), options_kw, options_kw)
         share = np.abs(planned_kw) / devices.peak_kw
         worth = share * (0.1 + urgency(expected_kw, devices.peak_kw))
-        choice = np.ones(count, np.int64)
+        choice: Ints = np.ones(count, np.int64)
         for _ in range(MOST_ROUNDS):
             constraints = situation.headroom.constraints
             choice, _ = fit_to_limits(

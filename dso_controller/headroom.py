@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Ints, Names
+from dso_controller.arrays import Floats, Ints, Names, sum_by
 from dso_controller.limit_pool import LimitPool
 from dso_controller.nameplates import Nameplates
 from dso_controller.network import Network
@@ -151,7 +151,7 @@ class Headroom:
     def _moved(self, device_kw: Floats) -> Floats:
         assert self._network is not None
         home = self._devices.home
-        by_home_kw = np.column_stack([np.bincount(home, kw, self._homes) for kw in device_kw.T])
+        by_home_kw = np.column_stack([sum_by(home, kw, self._homes) for kw in device_kw.T])
         change = self._network.respond(by_home_kw)
         return np.concatenate([change, -change])
 

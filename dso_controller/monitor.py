@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Names
+from dso_controller.arrays import Floats, Names, sum_by
 from dso_controller.demand_forecast import DemandForecast
 from dso_controller.estimation.arrivals import ArrivalForecast
 from dso_controller.headroom import Headroom
@@ -68,13 +68,14 @@ class Monitor:
             self.headroom.total_margin.observe(np.atleast_1d((home_kw - expected_kw).sum()))
         if self._network is None or values is None:
             return None
-        by_home_kw = np.bincount(self._home_of_device, device_kw, len(home_kw)).astype(float)
+        by_home_kw = sum_by(self._home_of_device, device_kw, len(home_kw))
         if step == 0 and state is not None and len(state):
             # Until now the model had the taps of the nominal load, which says nothing of its error.
             self._network.observe(home_kw, by_home_kw, np.full_like(values, np.nan), state)
         predicted = self._network.predict(home_kw, by_home_kw)
         # A tap that moves is a regulator at work, not an error to guard against.
-        held, self._state = state is None or np.array_equal(state, self._state), state
+        before, self._state = self._state, state
+        held = state is None or (before is not None and np.array_equal(state, before))
         if expected_kw is not None and self._protects_network and step > 0 and held:
             foreseen = self._network.predict(expected_kw, by_home_kw)
             self.headroom.network_margin.observe(values - foreseen)

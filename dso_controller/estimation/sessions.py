@@ -103,7 +103,7 @@ class SessionTracker:
         prices = response.outlook.price_per_mwh + response.adders.shapes_per_mwh
         cheaper = prices < prices[:, :1]
         shape = response.adders.shape_of_node[devices.node]
-        none_cheaper = ~cheaper.any(axis=1)[shape]
+        none_cheaper = cheaper.sum(axis=1)[shape] == 0
         next_cheaper = cheaper.argmax(axis=1)[shape]
         not_cheaper = (~cheaper).sum(axis=1)[shape]
         waited = self._waited_steps(response.outlook.step)
@@ -111,7 +111,7 @@ class SessionTracker:
         # An appliance weighs whole cycles, so its waiting says only that it could wait a step.
         could_wait = waited + np.where(devices.is_appliance, 1, np.maximum(next_cheaper, 1))
         self._least_laxity[off] = np.maximum(self._least_laxity, could_wait)[off]
-        bound = np.where(cheaper.any(axis=1)[shape], waited + not_cheaper - 1, UNBOUNDED)
+        bound = np.where(none_cheaper, UNBOUNDED, waited + not_cheaper - 1)
         self._most_laxity[on] = np.minimum(self._most_laxity, bound)[on]
         # Evidence that clashes comes of a lost signal or a changed plan, and the newer stands.
         clash = self._most_laxity < self._least_laxity - 1e-6

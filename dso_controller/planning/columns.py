@@ -1,6 +1,6 @@
 """Each kind of device as columns of the planning LP: eq. 8g-8k on blocks, relaxed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,7 +92,8 @@ def thermal_columns(devices: Nameplates, needs: Needs, outlook: Outlook, blocks:
     idle_c = buildings.idle_c(needs.indoor_c, outlook)[:, blocks.edges[1:] - 1]
     retained = buildings.retention[:, None] ** blocks.lengths
     steps_kept = blocks.lengths * buildings.retention[:, None] ** ((blocks.lengths - 1) / 2)
-    lowest, highest = needs.min_c[:, None] - idle_c, needs.max_c[:, None] - idle_c
+    lowest: Floats = needs.min_c[:, None] - idle_c
+    highest: Floats = needs.max_c[:, None] - idle_c
     wanted = np.stack([(lowest > 0).any(axis=1), (highest < 0).any(axis=1)])
     kept = buildings.retention[:, None] ** (blocks.edges[1:] - 1)
     lowest = in_whole_steps(lowest, buildings.heating_k, kept)
@@ -106,7 +107,7 @@ def thermal_columns(devices: Nameplates, needs: Needs, outlook: Outlook, blocks:
         sign=np.array([1.0, -1.0]),
         rise=(buildings.heating_k * wanted[0])[:, None] * steps_kept,
         fall=(buildings.cooling_k * wanted[1])[:, None] * steps_kept,
-        available=np.ones_like(idle_c) * wanted.any(axis=0)[:, None],
+        available=np.ones_like(idle_c) * (wanted[0] | wanted[1])[:, None],
         retained=retained,
         lowest=np.where(fixed, lazy, lowest),
         highest=np.where(fixed, lazy, highest),
@@ -208,7 +209,7 @@ def device_columns(devices: Nameplates, needs: Needs, outlook: Outlook, blocks: 
     return side_by_side(parts, owners)
 
 
-def side_by_side(parts: list[Columns], owners: list[Ints]) -> Columns:
+def side_by_side(parts: list[Columns], owners: Sequence[Ints]) -> Columns:
     """`owners` gives the new number of each part's devices."""
     owners = [numbers[part.device] for part, numbers in zip(parts, owners, strict=True)]
     first_row = np.cumsum([0, *(len(part.target) for part in parts)])

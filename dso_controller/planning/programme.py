@@ -1,11 +1,12 @@
 """The planning LP: least cost, with limits as soft rows that are added when they are broken."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
 
-from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.arrays import Floats, Ints, Mask, sum_by
 from dso_controller.headroom import Constraints
 from dso_controller.planning.columns import Columns
 from dso_controller.situation import SolverError
@@ -47,7 +48,7 @@ def solve_schedule(
     if cells:
         duals = np.array(solver.getSolution().row_dual)[len(columns.target) :]
         shadow_price[tuple(np.concatenate(cells, axis=1))] = -duals
-    return Schedule(kw, np.bincount(columns.device, columns.action * x, devices), shadow_price)
+    return Schedule(kw, sum_by(columns.device, columns.action * x, devices), shadow_price)
 
 
 def _rows_to_add(excess_kw: Floats) -> Mask:
@@ -66,7 +67,8 @@ def _solver_for(columns: Columns, cost: Floats) -> highspy.Highs:
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("presolve", "off")
     none = np.zeros(0, np.int32)
-    solver.addCols(len(cost), cost, columns.lower, columns.upper, 0, none, none, np.zeros(0))
+    cost, lower, upper = _doubles(cost, columns.lower, columns.upper)
+    solver.addCols(len(cost), cost, lower, upper, 0, none, none, np.zeros(0))
     row, column, value = columns.entries
     order = np.argsort(row, kind="stable")
     _add_rows(solver, columns.target, columns.target, row[order], column[order], value[order])
@@ -81,17 +83,21 @@ def _add_soft_rows(
     first_row = solver.getNumRow()
     row, column = np.nonzero(np.abs(coefficients) > 1e-4)
     _add_rows(solver, np.full(count, -np.inf), room_kw, row, column, coefficients[row, column])
-    bounds = np.zeros(count), np.full(count, np.inf)
-    solver.addCols(
-        count, penalty, *bounds, count, slack_row, first_row + slack_row, -np.ones(count)
-    )
+    cost, lower, upper = _doubles(penalty, np.zeros(count), np.full(count, np.inf))
+    rows = first_row + slack_row
+    solver.addCols(count, cost, lower, upper, count, slack_row, rows, -np.ones(count))
 
 
 def _add_rows(
     solver: highspy.Highs, lower: Floats, upper: Floats, row: Ints, column: Ints, value: Floats
 ) -> None:
     starts = np.searchsorted(row, np.arange(len(lower))).astype(np.int32)
+    lower, upper, value = _doubles(lower, upper, value)
     solver.addRows(len(lower), lower, upper, len(value), starts, column.astype(np.int32), value)
+
+
+def _doubles(*arrays: Floats) -> list[Any]:
+    return [np.asarray(array, np.float64) for array in arrays]
 
 
 def _solve(solver: highspy.Highs) -> Floats:

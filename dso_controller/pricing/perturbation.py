@@ -32,7 +32,8 @@ class PlanAndPrice:
             choices = expected_responses(setup.devices, needs, situation.outlook, self._reaches)
             planned_kw = self._planner.kw[:, 0]
             choice = choose_signals(setup.devices, setup.nodes, situation, planned_kw, choices)
-            choice[~self._any(situation.headroom.constraints.effect.any(axis=0))] = PLAIN
+            matters = np.asarray(situation.headroom.constraints.effect.any(axis=0))
+            choice[~self._any(matters)] = PLAIN
         adders = self._synthesise(choice, situation)
         waiting = needs.active & ~needs.forced & (choice == HOLD)[setup.devices.node]
         self._ledger.record(adders.in_force_per_mwh, situation.outlook.price_per_mwh[0], waiting)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.arrays import Floats, Ints, Mask, sum_by
 from dso_controller.headroom import SIGNIFICANT_EFFECT, Constraints
 from dso_controller.nameplates import Nameplates
 from dso_controller.planning.rounding import Choices, fit_to_limits
@@ -19,7 +19,7 @@ def choose_signals(
 ) -> Ints:
     node, headroom = devices.node, situation.headroom
     node_kw = by_node(node, choices.high_kw, nodes)
-    planned_node_kw = np.bincount(node, planned_kw, nodes)
+    planned_node_kw = sum_by(node, planned_kw, nodes)
     unit_kw = np.bincount(node, devices.peak_kw, nodes) / np.bincount(node, None, nodes).clip(1)
     choice = nearest_choice(planned_node_kw, node_kw, unit_kw)
     pressing = np.zeros(nodes)
