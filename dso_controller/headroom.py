@@ -62,14 +62,17 @@ class Headroom:
         enforced_kind: Names,
     ) -> None:
         """`enforced_kind` has each row's kind, or "" for a row that is not protected."""
+        self._measured = len(enforced_kind)
+        if network is not None:
+            enforced_kind = np.append(enforced_kind, enforced_kind[network.boosted])
         self._kind, enforced = np.tile(enforced_kind, 2), enforced_kind != ""
         self._devices, self._homes = devices, homes
         self._total_kw = total_kw
         self._network = network if enforced.any() else None
         self._enforced = enforced
         self.total_margin = Margin(1, step_h)
-        self.network_margin = Margin(len(enforced), step_h)
-        self.unmendable_steps = np.zeros(len(enforced), np.int64)
+        self.network_margin = Margin(self._measured, step_h)
+        self.unmendable_steps = np.zeros(self._measured, np.int64)
         self._pool = LimitPool(network, devices, len(enforced)) if network else None
         self._room: Floats = np.zeros((0, 0))
         self._base_kw: Floats = np.zeros(0)
@@ -88,12 +91,13 @@ class Headroom:
         moved = self._moved(extremes_kw)
         # Devices add the same to a limit that is broken all day whenever they run: let them be.
         hopeless = self._room.max(axis=1) < np.minimum(moved.min(axis=1), 0)
-        self.unmendable_steps += hopeless.reshape(2, -1).any(axis=0)
+        self.unmendable_steps += hopeless.reshape(2, -1)[:, : self._measured].any(axis=0)
         self._room[hopeless] = np.inf
-        if regulated:
-            self._leave_to_regulators()
         by_side = self._room.reshape(2, -1, self._room.shape[1])
-        self._room = self.network_margin.taken_from(by_side).reshape(self._room.shape)
+        measured = by_side[:, : self._measured]
+        if regulated:
+            self._leave_to_regulators(by_side)
+        measured[:] = self.network_margin.taken_from(measured)
         excess = moved.max(axis=1) - np.maximum(self._room.min(axis=1), 0)
         self._pool.take_up(worst_of_each_run(excess / self._size(moved)))
 
@@ -130,13 +134,11 @@ class Headroom:
             )
         return self._constraints
 
-    def _leave_to_regulators(self) -> None:
+    def _leave_to_regulators(self, by_side: Floats) -> None:
         """The model holds the taps, but they follow the load: no device need prop up a voltage."""
-        voltage = self._kind == "voltage"
-        least = np.zeros((len(voltage), 1))
-        upper = slice(len(voltage) // 2)
-        least[upper] = self._room[upper, :1].clip(0)
-        np.maximum(self._room, least, out=self._room, where=voltage[:, None])
+        least = np.zeros((*by_side.shape[:2], 1))
+        least[0, : self._measured] = by_side[0, : self._measured, :1].clip(0)
+        np.maximum(by_side, least, out=by_side, where=self._kind.reshape(2, -1, 1) == "voltage")
 
     def _total_constraints(self) -> Constraints:
         """Eq. 10a, for import and for export."""

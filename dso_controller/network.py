@@ -10,6 +10,11 @@ class Network(Protocol):
     def revision(self) -> int:
         """Changes when sensitivities taken earlier have gone stale."""
 
+    @property
+    def boosted(self) -> Ints:
+        """Voltages that a regulator raises as load grows. `room`, `respond` and `sensitivities`
+        have a further row for each, after all the others: its value once the taps have moved."""
+
     def predict(self, home_kw: Floats, device_kw: Floats) -> Floats:
         """Each row's voltage or flow. Both arguments are by home."""
 

@@ -12,6 +12,7 @@ from feeders import generated
 from feeders.assembly import assemble
 from feeders.catalogue import COORDINATES
 from feeders.circuit import Branch, Circuit, active_elements
+from feeders.compensation import read_relays
 from feeders.compilation import closed_edges, reached_buses, run_commands, solve_model
 from feeders.engine import Engine, new_engine
 from feeders.errors import FeederError, Problem, some_of
@@ -49,6 +50,7 @@ def build(spec: FeederSpec, master: Path, folder: Path) -> None:
     network, first_slot = assemble(engine, circuit)
     unloaded = no_load_volts(network, np.where(network.state_is_tap, 1.0, 0.0))
     rows = choose_rows(circuit, unloaded, first_slot, homes, spec.voltage_pu, ratings)
+    relays = read_relays(engine, circuit, network, first_slot, rows.gauges)
     edges = [edge for edge in closed_edges(circuit) if edge[0] in parent]
     home_buses = [circuit.customers[index].bus for index in owner]
     geometry = draw(parent, _coordinates(engine, script.commands), edges, rows.buses, home_buses)
@@ -56,7 +58,7 @@ def build(spec: FeederSpec, master: Path, folder: Path) -> None:
     folder.mkdir()
     model = stored_model(engine, script.commands, circuit, network)
     (folder / MODEL).write_text(model, encoding="utf-8")
-    for record in (network, homes, rows.gauges, rows.limits, geometry):
+    for record in (network, homes, rows.gauges, rows.limits, relays, geometry):
         write_record(folder, record)
     notes = rating_notes + rows.notes + _notes(engine, script, circuit, owner)
     own = spec.model in GENERATED

@@ -148,4 +148,10 @@ class LinearNetwork:
         change = self._map.change(home_kw[:, None], device_kw[:, None])
         self._intercept = self._map.split(phasors)[:, None] - change
         self._volts = volts
+        self._anchored(state, home_kw, device_kw, relinearise)
         return True
+
+    def _anchored(
+        self, state: np.ndarray, home_kw: np.ndarray, device_kw: np.ndarray, relinearised: bool
+    ) -> None:
+        """For a subclass with rows of its own."""

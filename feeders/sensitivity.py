@@ -83,6 +83,11 @@ class Sensitivity:
             result[part] = (self._device.T @ adjoint).T
         return result
 
+    def per_kw(self, output: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+        """How a few other functions of the node voltages move with households, and with devices."""
+        adjoint = self._factors.solve(output.toarray().T, trans="T")
+        return (self._household.T @ adjoint).T, (self._device.T @ adjoint).T
+
     def _through(self, output: sparse.csr_array, amps: np.ndarray) -> np.ndarray:
         result = np.zeros((output.shape[0], amps.shape[1]))
         used = np.flatnonzero(amps.any(axis=0))

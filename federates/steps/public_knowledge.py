@@ -16,7 +16,7 @@ from dso_controller.situation import MeterHistory, Setup
 from federates.folder import Folder
 from federates.messages import TrueNeeds
 from federates.steps.shards import Shards
-from feeders.linear import LinearNetwork
+from feeders.regulated import RegulatedNetwork
 
 ROW_KIND_OF_LIMIT = {"voltage": "voltage", "lines": "line", "transformers": "transformer"}
 
@@ -35,7 +35,7 @@ class PublicKnowledge:
             seed=settings["seed"],
         )
         self.shards = Shards(self.setup.devices.home, settings["homes"], settings["fleet_shards"])
-        self.network = LinearNetwork(folder.network, settings["linear_model"])
+        self.network = RegulatedNetwork(folder.network, settings["linear_model"])
 
     def outlook(self, step: int, price_per_mwh: np.ndarray | None = None) -> Outlook:
         """Actual prices as far as they are known, then the forecast.

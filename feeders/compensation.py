@@ -1,0 +1,86 @@
+"""Regulators with line-drop compensation, which raise the voltage as the load grows.
+
+Such a regulator holds its *relay* voltage, its output less a replica of the drop along the line, within
+a band. So more load can cause an overvoltage, which no model with the taps held would show.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from feeders.network import Gauges, Network, across
+from feeders.operating_point import diagonal, solve_volts
+
+if TYPE_CHECKING:
+    from feeders.circuit import Circuit
+    from feeders.engine import Engine
+
+_TRIAL_TAP_PU = 0.005
+
+
+@dataclass(frozen=True)
+class Relays:
+    """One entry a regulator. Empty on a feeder where none compensates."""
+
+    nodes: np.ndarray  # (relays, 2): across the potential transformer
+    slot: np.ndarray  # where the current is sensed
+    state: np.ndarray  # the tap that it moves
+    pt_ratio: np.ndarray
+    ohms: np.ndarray  # relay volts for each primary ampere
+    top_volts: np.ndarray  # of the band
+    pu_per_volt: np.ndarray  # (voltage rows, relays): from taps that raise one relay alone
+
+    def volts_map(self, network: Network, state: np.ndarray) -> sparse.csr_array:
+        """Node voltages to relay voltages."""
+        inflow = network.blocks[self.slot] @ network.slot_incidence(state)
+        drop = diagonal(self.ohms * network.slot_scale(state)[self.slot]) @ inflow
+        return diagonal(1 / self.pt_ratio) @ across(self.nodes, len(network.volts)) + drop
+
+
+def read_relays(
+    engine: Engine, circuit: Circuit, network: Network, first_slot: dict[str, int], gauges: Gauges
+) -> Relays:
+    found = {}  # by tap, since two controls on one tap cannot both have their way
+    branches = {branch.name: branch for branch in circuit.branches}
+    for control in engine.RegControls if engine.Solution.ControlMode() >= 0 else ():
+        name, winding = f"transformer.{control.Transformer().lower()}", control.Winding()
+        tap = (network.state_element == name) & (network.state_index == control.TapWinding())
+        phase = engine.Properties.Value("PTphase")
+        if not (tap.any() and phase.isdigit() and control.MaxTapChange()) or control.MonitoredBus():
+            continue
+        nodes, phase = branches[name].nodes[winding - 1], int(phase) - 1
+        settings = (
+            first_slot[name] + (winding - 1) * len(nodes) + phase,
+            int(tap.argmax()),
+            control.PTRatio(),
+            complex(control.ForwardR(), control.ForwardX()) / control.CTPrimary(),
+            control.ForwardVreg() + control.ForwardBand() / 2,
+        )
+        engine.Transformers.Name(name.partition(".")[2])
+        engine.Transformers.Wdg(winding)
+        other = (phase + 1) % 3 if engine.Transformers.IsDelta() and len(nodes) > 3 else -1
+        found[settings[1]] = (nodes[[phase, other]], *settings)
+    if any(relay[4] for relay in found.values()):
+        relays = Relays(*map(np.array, zip(*found.values(), strict=True)), np.zeros(0))
+        if (pu_per_volt := _response(relays, network, gauges)) is not None:
+            return replace(relays, pu_per_volt=pu_per_volt)
+    none = np.zeros(0, int)
+    rows = np.zeros((len(gauges.voltage_base), 0))
+    return Relays(none.reshape(0, 2), none, none, none, none, none, rows)
+
+
+def _response(relays: Relays, network: Network, gauges: Gauges) -> np.ndarray | None:
+    """Move each tap in turn. Regulators in series undo each other, which the inverse allows for."""
+    rows, seen = across(gauges.voltage_nodes, len(network.volts)), []
+    for tap in (-1, *relays.state):
+        state = network.state + _TRIAL_TAP_PU * (np.arange(len(network.state)) == tap)
+        if (volts := solve_volts(network, state, network.port_kva, network.volts)) is None:
+            return None
+        pu = np.abs(rows @ volts) / gauges.voltage_base
+        seen.append(np.append(pu, np.abs(relays.volts_map(network, state) @ volts)))
+    change = (np.array(seen[1:]) - seen[0]).T
+    return change[: len(pu)] @ np.linalg.pinv(change[len(pu) :], rcond=1e-2)

@@ -1,0 +1,64 @@
+"""The linear model with a second row for each voltage that a compensating regulator can raise."""
+
+from pathlib import Path
+
+import numpy as np
+
+from feeders.compensation import Relays
+from feeders.linear import DEFAULT_FORM, LinearNetwork
+from feeders.operating_point import as_real, diagonal
+from feeders.storage import read_record
+
+_LEAST_SHARE = 0.1  # of a relay's rise, for a voltage to count as behind its regulator
+
+
+class RegulatedNetwork(LinearNetwork):
+    """`room`, `respond` and `sensitivities` gain rows, one for each of the limit rows `boosted`.
+
+    Each is that voltage with every relay at the top of its band, where a tap move may leave it.
+    It hardly depends on the present taps, so it needs no correction. It has only an upper limit.
+    """
+
+    def __init__(self, folder: Path | str, form: str = DEFAULT_FORM) -> None:
+        self._relays = relays = read_record(folder, Relays)
+        share = np.abs(relays.pu_per_volt * relays.top_volts).max(axis=1, initial=0)
+        self.boosted = np.flatnonzero(share > _LEAST_SHARE)
+        self._pu_per_volt = relays.pu_per_volt[self.boosted]
+        super().__init__(folder, form)
+
+    def room(self, home_kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        down, up = super().room(home_kw)
+        if not len(self.boosted):
+            return down, up
+        short_volts = self._short_volts[:, None] - self._volts_per_home_kw @ home_kw
+        left = up[self.boosted] + self._offset[self.boosted, None] - self._pu_per_volt @ short_volts
+        return np.vstack([down, np.full_like(left, np.inf)]), np.vstack([up, left])
+
+    def respond(self, device_kw: np.ndarray) -> np.ndarray:
+        change = super().respond(device_kw)
+        if not len(self.boosted):
+            return change
+        made_up = self._pu_per_volt @ (self._volts_per_device_kw @ device_kw)
+        return np.vstack([change, change[self.boosted] - made_up])
+
+    def sensitivities(self, rows: np.ndarray) -> np.ndarray:
+        second = rows >= self._rows
+        per_kw = super().sensitivities(np.append(np.arange(self._rows), self.boosted)[rows])
+        if second.any():
+            per_kw[second] -= (
+                self._pu_per_volt[rows[second] - self._rows] @ self._volts_per_device_kw
+            )
+        return per_kw
+
+    def _anchored(
+        self, state: np.ndarray, home_kw: np.ndarray, device_kw: np.ndarray, relinearised: bool
+    ) -> None:
+        if not len(self.boosted):
+            return
+        to_relays = self._relays.volts_map(self._network, state)
+        volts = to_relays @ self._volts
+        if relinearised:
+            along = as_real(diagonal(np.abs(volts) / volts) @ to_relays[:, 1:])[::2]
+            self._volts_per_home_kw, self._volts_per_device_kw = self._map.per_kw(along)
+        moved = self._volts_per_home_kw @ home_kw + self._volts_per_device_kw @ device_kw
+        self._short_volts = self._relays.top_volts - (np.abs(volts) - moved)
