@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from gridnudge.api import compare, run
     from gridnudge.federation.writing import write_federation
     from gridnudge.report import write_report
+    from gridnudge.reproduction.reproduce import reproduce
     from gridnudge.results.run_folder import Run
     from gridnudge.scenario import Scenario, load_scenario
     from gridnudge.studies.capacity import capacity
@@ -22,6 +23,7 @@ __all__ = [
     "capacity",
     "compare",
     "load_scenario",
+    "reproduce",
     "run",
     "sweep",
     "write_federation",
@@ -35,6 +37,7 @@ _MODULE_OF = {
     "write_federation": "gridnudge.federation.writing",
     "sweep": "gridnudge.studies.sweep",
     "capacity": "gridnudge.studies.capacity",
+    "reproduce": "gridnudge.reproduction.reproduce",
     "write_report": "gridnudge.report",
     "Run": "gridnudge.results.run_folder",
     "Scenario": "gridnudge.scenario",

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridnudge.cli import federating, inspecting, simulating, studying
+from gridnudge.cli import federating, inspecting, reproducing, simulating, studying
 from gridnudge.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -23,6 +23,7 @@ COMMANDS = (
     studying.capacity,
     studying.sweep,
     studying.report,
+    reproducing.reproduce,
 )
 for command in COMMANDS:
     app.command()(command)

@@ -1,0 +1,50 @@
+"""`reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from federates.folder import Folder
+from gridnudge.cli import options
+from gridnudge.cli.display import print_json, print_table, progress_bars, say
+from gridnudge.errors import RunError
+
+_STUDIES = "ev, opt-out, hvac, table-ii, building, estimates or timing"
+
+
+def reproduce(
+    data: Annotated[
+        Path | None, typer.Option(help="The paper's data files. The default is $GRIDNUDGE_DATA.")
+    ] = None,
+    out: options.Out = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help=f"Repeatable: {_STUDIES}.")
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Short runs, which test none of the paper's claims.")
+    ] = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run the paper's studies again, and set our figures beside its own."""
+    from gridnudge.reproduction.outputs import READING
+    from gridnudge.reproduction.reproduce import run_studies
+    from gridnudge.runs.output import output_folder
+
+    folder = output_folder(out, "reproduction")
+    with progress_bars() as progress:
+        results = run_studies(data, folder, only or (), quick, overwrite, progress)
+    if as_json:
+        print_json(Folder(folder).read_json("reproduction") | {"folder": str(folder)})
+    else:
+        table = results.table()
+        say(results.answer())
+        rows = (
+            [row[0] + ":"] if len(row) == 1 else ["  " + row[0], *row[1:]] for row in table.rows
+        )
+        print_table(table.header, rows)
+        notes = [*READING, *(f"{warning}." for warning in results.warnings())]
+        say("\n".join([*notes, f"Results: {folder}; open report.html there."]))
+    if results.failures:
+        raise RunError(f"{', '.join(results.failures)}; the other studies are in {folder}")
