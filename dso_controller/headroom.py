@@ -99,7 +99,8 @@ class Headroom:
             self._leave_to_regulators(by_side)
         measured[:] = self.network_margin.taken_from(measured)
         excess = moved.max(axis=1) - np.maximum(self._room.min(axis=1), 0)
-        self._pool.take_up(worst_of_each_run(excess / self._size(moved)))
+        worst = worst_of_each_run(excess / self._size(moved))
+        self._pool.take_up(np.setdiff1d(worst, self._pool.limits))
 
     def admit(self, device_kw: Floats) -> bool:
         """Take up limits that a schedule of the first blocks would break. Say if there were any."""
@@ -110,7 +111,7 @@ class Headroom:
         beyond = moved - np.maximum(self._room[:, : moved.shape[1]], 0)
         broken = np.unique(np.flatnonzero(beyond > 0) // moved.shape[1])
         excess[broken] = beyond[broken].max(axis=1) / self._size(moved[broken])
-        excess[self._pool.limits] = 0
+        excess[self._pool.up_to_date] = 0
         grew = self._pool.take_up(worst_of_each_run(excess))
         if grew:
             self._constraints = None

@@ -27,10 +27,16 @@ class LimitPool:
         self._revision: Ints = np.zeros(0, np.int64)
         self._unused: Ints = np.zeros(0, np.int64)
 
+    @property
+    def up_to_date(self) -> Ints:
+        return self.limits[self._revision == self._network.revision]
+
     def take_up(self, limits: Ints) -> bool:
+        """Carry these, renewing any that have gone stale. Say if anything changed."""
+        renewed = self._renew(np.flatnonzero(np.isin(self.limits, limits)))
         new = np.setdiff1d(limits, self.limits)
         if not len(new):
-            return False
+            return renewed
         kept = np.sort(np.argsort(self._unused, kind="stable")[: self._capacity - len(new)])
         effect, scale, most_kw = self._linearise(new)
         self.limits = np.concatenate([self.limits[kept], new])
@@ -45,13 +51,16 @@ class LimitPool:
         self._unused = np.where(used, 0, self._unused + 1)
 
     def refresh(self) -> None:
-        """Renew the stalest few. They drift by a few per cent, so none is urgent."""
-        stalest = np.argsort(self._revision, kind="stable")[:REFRESHED_A_STEP]
-        stale = stalest[self._revision[stalest] != self._network.revision]
+        """Renew the stalest few. They drift by a few per cent, so only a broken one is urgent."""
+        self._renew(np.argsort(self._revision, kind="stable")[:REFRESHED_A_STEP])
+
+    def _renew(self, places: Ints) -> bool:
+        stale = places[self._revision[places] != self._network.revision]
         if len(stale):
             renewed = self._linearise(self.limits[stale])
             self.effect[stale], self.scale[stale], self.most_kw[stale] = renewed
             self._revision[stale] = self._network.revision
+        return len(stale) > 0
 
     def _linearise(self, limits: Ints) -> tuple[Floats, Floats, Floats]:
         side, row = np.divmod(limits, self._rows)

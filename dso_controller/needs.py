@@ -14,6 +14,7 @@ class Needs:
     active: Mask  # plugged in and not finished; thermal devices always
     forced: Mask  # draws whatever the price: opted out, out of time, or mid-cycle
     energy_kwh: Floats  # still to deliver, battery side; below 0 for a v2g past its target
+    energy_doubt_kwh: Floats  # how much more it may well turn out to be
     steps_left: Ints  # until the deadline
     spare_kwh: Floats  # v2g: how far the battery may fall
     space_kwh: Floats  # v2g: how far it may rise

@@ -1,7 +1,7 @@
 """Regulators with line-drop compensation, which raise the voltage as the load grows.
 
-Such a regulator holds its *relay* voltage, its output less a replica of the drop along the line, within
-a band. So more load can cause an overvoltage, which no model with the taps held would show.
+Such a regulator holds its *relay* voltage, its output less a replica of the drop along the line,
+within a band. So more load can cause an overvoltage, which no model with the taps held shows.
 """
 
 from __future__ import annotations

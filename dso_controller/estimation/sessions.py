@@ -16,6 +16,7 @@ from dso_controller.situation import Response, Setup
 
 ENERGY_QUANTILE = 0.7
 LAXITY_QUANTILE = 0.2
+HIGH_ENERGY_QUANTILE = 0.97
 OVERRUN_H = 0.5  # what is assumed of a device that has outrun every guess
 V2G_RANGE_H = 1.0  # how long a battery is assumed able to go on past its need, either way
 UNBOUNDED = np.iinfo(np.int32).max
@@ -66,6 +67,8 @@ class SessionTracker:
         overrun_steps = max(OVERRUN_H / self._step_h, 1.0)
         floor_kwh = np.where(devices.is_v2g, -np.inf, delivered_kwh + 1e-6)
         energy_kwh = quantile_above(self._energy_guesses_kwh, floor_kwh, self._energy_quantile)
+        high_kwh = quantile_above(self._energy_guesses_kwh, floor_kwh, HIGH_ENERGY_QUANTILE)
+        doubt_kwh = np.nan_to_num(high_kwh - energy_kwh)
         energy_kwh = np.where(
             np.isnan(energy_kwh), overrun_steps * self._step_kwh, energy_kwh - delivered_kwh
         )
@@ -89,6 +92,7 @@ class SessionTracker:
             active=active,
             forced=forced,
             energy_kwh=energy_kwh * active,
+            energy_doubt_kwh=doubt_kwh * active,
             steps_left=(signed_steps + laxity).clip(1).astype(np.int64) * active,
             spare_kwh=np.maximum(range_kwh * ~self._drained, -energy_kwh) * devices.is_v2g,
             space_kwh=(np.maximum(energy_kwh, 0) + range_kwh / 2) * devices.is_v2g,

@@ -7,7 +7,6 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Ints
 from dso_controller.buildings import Buildings
-from dso_controller.estimation.arrivals import Arrivals
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs, whole_steps
 from dso_controller.outlook import Outlook
@@ -119,23 +118,6 @@ def in_whole_steps(shortfall_k: Floats, step_k: Floats, kept: Floats) -> Floats:
     steps = np.ceil(shortfall_k / step_k[:, None].clip(1e-9))
     return np.where(
         shortfall_k > 0, np.maximum(shortfall_k, steps * step_k[:, None] * kept), shortfall_k
-    )
-
-
-def arrival_columns(
-    arrivals: Arrivals, share: float, power_kw: float, step_h: float, blocks: Blocks
-) -> Columns:
-    """A share of the later arrivals, as one store that fills no sooner or later than they can."""
-    ones = np.ones((1, len(blocks)))
-    return store_columns(
-        kw=np.array([[power_kw], [0.0]]),
-        sign=np.zeros(2),
-        rise=ones * power_kw * blocks.lengths * step_h,
-        fall=0 * ones,
-        available=ones,
-        retained=ones,
-        lowest=share * arrivals.least_kwh[None],
-        highest=share * arrivals.most_kwh[None],
     )
 
 

@@ -12,8 +12,9 @@ from dso_controller.limit_pool import most_effect_kw
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import whole_steps
 from dso_controller.planning.blocks import Blocks
-from dso_controller.planning.columns import arrival_columns, device_columns, side_by_side
-from dso_controller.planning.programme import solve_schedule
+from dso_controller.planning.columns import device_columns, side_by_side
+from dso_controller.planning.programme import Schedule, solve_schedule
+from dso_controller.planning.reserves import Reserve, for_arrivals, for_underestimates
 from dso_controller.planning.rounding import whole_devices
 from dso_controller.situation import Situation
 
@@ -23,8 +24,6 @@ LONGEST_PLAN_AGE_H = 0.5
 # Costs are in units of the horizon's price spread.
 PENALTY = 100.0
 EARLY_PREFERENCE_AN_HOUR = 0.001
-ARRIVALS_ALLOWANCE = 0.9  # of the usual day's; more trades cost for safety on a heavy night
-WIDELY_SHARED = 0.1  # the mean effect of a group's devices on a limit
 
 
 class Planner:
@@ -73,7 +72,7 @@ class Planner:
     def _plan_group(
         self, group: Ints, free: Mask, situation: Situation, left: Constraints, delay: Floats
     ) -> None:
-        """Plan a group's free devices anew, with its share of the later arrivals as one more."""
+        """Plan a group's free devices anew, around the room kept in reserve."""
         self._arriving_kw[group] = 0
         if not free.any():
             return
@@ -83,27 +82,36 @@ class Planner:
         effect, room_kw = whole_devices(
             left.effect[binding], left.room_kw[binding], group_devices.peak_kw
         )
-        columns = device_columns(devices, situation.needs.take(members), outlook, blocks)
+        needs = situation.needs.take(members)
+        columns = device_columns(devices, needs, outlook, blocks)
         # Only deadline devices gain by being early: a store would waste energy on it.
         haste = (1 + delay[members]) * np.where(devices.is_thermal, 0.05, 1.0)
         price, waiting, penalty = block_costs(situation)
         cost = columns.kw @ price + columns.kw @ waiting * haste[columns.device]
-        session_kw = float(self._session_kw[group].sum())
-        spread = self._session_kw[group] / max(session_kw, 1e-9)
-        # Who will arrive is not known, so room is kept only under limits that many share.
-        later_effect = effect @ spread
-        later_effect[np.abs(later_effect) < WIDELY_SHARED] = 0
-        if later_effect.any() and situation.arrivals.least_kwh[-1] > 0:
-            share = ARRIVALS_ALLOWANCE * session_kw / self._session_kw.sum()
-            later = arrival_columns(situation.arrivals, share, session_kw, outlook.step_h, blocks)
-            columns = side_by_side([columns, later], np.split(np.arange(len(members) + 1), [-1]))
-            # They must fit, but have no claim on the cheap hours.
-            cost = np.pad(cost, (0, len(later.device)))
-        constraints = Constraints(np.column_stack([effect[:, free], later_effect]), room_kw)
-        schedule = solve_schedule(columns, cost, constraints, penalty)
-        self.kw[members] = schedule.kw[:-1]
-        self._arriving_kw[group] = np.outer(spread, schedule.kw[-1])
-        self.cooling[members] = devices.is_thermal & (schedule.action_kw[:-1] < 0)
+        session_kw = self._session_kw[group]
+        arriving = for_arrivals(effect, session_kw, float(self._session_kw.sum()), situation)
+        sharers = np.count_nonzero(effect > 0.5, axis=1)
+        doubted = for_underestimates(
+            effect[:, free], sharers, devices, needs, situation, self._turns
+        )
+        parts = [Reserve(columns, effect[:, free]), *filter(None, (doubted, arriving))]
+        schedule = _solve_together(parts, cost, room_kw, penalty)
+        self.kw[members] = schedule.kw[: len(members)]
+        if arriving:
+            self._arriving_kw[group] = np.outer(session_kw / session_kw.sum(), schedule.kw[-1])
+        self.cooling[members] = devices.is_thermal & (schedule.action_kw[: len(members)] < 0)
+
+
+def _solve_together(
+    parts: list[Reserve], cost: Floats, room_kw: Floats, penalty: Floats
+) -> Schedule:
+    """Only the first part has a cost."""
+    effect = np.hstack([part.effect for part in parts])
+    firsts = np.cumsum([part.effect.shape[1] for part in parts])[:-1]
+    owners = np.split(np.arange(effect.shape[1]), firsts)
+    columns = side_by_side([part.columns for part in parts], owners)
+    cost = np.pad(cost, (0, len(columns.device) - len(cost)))
+    return solve_schedule(columns, cost, Constraints(effect, room_kw), penalty)
 
 
 def block_costs(situation: Situation) -> Floats:
