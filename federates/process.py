@@ -14,6 +14,7 @@ from typing import NoReturn
 from federates.addresses import split_address
 from federates.errors import CutOffError, FederateError, PeerError, cause_of
 from federates.folder import Folder
+from federates.leaving import exit_now, say
 from federates.status import Phase, StatusFile
 from federates.topics import OFFSET, role_of
 
@@ -30,7 +31,7 @@ def serve(
     status = _claim(folder, broker)
     watch = _follow_parent if supervised else _give_up_joining
     threading.Thread(target=watch, args=(folder, status, os.getppid()), daemon=True).start()
-    _exit(_simulate(folder, status, broker, listen))
+    exit_now(_simulate(folder, status, broker, listen))
 
 
 def _claim(folder: Folder, broker: str | None) -> StatusFile:
@@ -47,7 +48,7 @@ def _claim(folder: Folder, broker: str | None) -> StatusFile:
         cause = "it is not a federate's folder; name one in the inputs/ of `gridnudge federation`"
     except (OSError, ValueError) as error:
         cause = str(error)
-    _say(f"{folder.path}: {cause}")
+    say(f"{folder.path}: {cause}")
     sys.exit(2)
 
 
@@ -70,9 +71,10 @@ def _simulate(folder: Folder, status: StatusFile, broker: str | None, listen: st
         status.tell(Phase.FAILED, failure)
         keep_traceback(folder.path, error)
     if failure:
-        _say(failure)
+        say(failure)
     if link is not None:
-        threading.Timer(LEAVE_S, _exit, [int(bool(failure))]).start()  # a dead broker never answers
+        # A dead broker never answers.
+        threading.Timer(LEAVE_S, exit_now, [int(bool(failure))]).start()
         link.leave(failure)
     return int(bool(failure))
 
@@ -87,7 +89,7 @@ def _follow_parent(folder: Folder, status: StatusFile, parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
     cause = f"{folder.settings['federate']} stopped: the program that started it has ended"
-    _exit(1, cause)
+    exit_now(1, cause)
 
 
 def _give_up_joining(folder: Folder, status: StatusFile, parent: int) -> None:
@@ -98,18 +100,4 @@ def _give_up_joining(folder: Folder, status: StatusFile, parent: int) -> None:
         missing = "no broker answered" if status.phase == Phase.CONNECTING else "not all joined"
         cause = f"{folder.settings['federate']} stopped: {missing} within {timeout_s} s"
         status.tell(Phase.CUT_OFF, cause)
-        _exit(1, cause)
-
-
-def _say(text: str) -> None:
-    with suppress(OSError):
-        print(text, file=sys.stderr, flush=True)
-
-
-def _exit(code: int, text: str | None = None) -> NoReturn:
-    """At once and from any thread: HELICS's own threads can hold up an orderly exit."""
-    if text:
-        _say(text)
-    with suppress(OSError):
-        sys.stdout.flush()
-    os._exit(code)
+        exit_now(1, cause)

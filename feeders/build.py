@@ -38,7 +38,7 @@ def build(spec: FeederSpec, master: Path, folder: Path) -> None:
     run_commands(engine, script.commands, Path("trail.txt"))
     circuit = solve_model(engine, spec.model)
     parent = reached_buses(circuit)
-    ratings, rating_notes, problems = _ratings(engine, spec, script.commands)
+    ratings, lines, problems = _ratings(engine, spec, script.commands)
     ratings = {b.name: ratings[b.name] for b in circuit.branches if _is_rated(b, ratings, parent)}
     rank = {bus: place for place, bus in enumerate(parent)}
     try:
@@ -60,11 +60,12 @@ def build(spec: FeederSpec, master: Path, folder: Path) -> None:
     (folder / MODEL).write_text(model, encoding="utf-8")
     for record in (network, homes, rows.gauges, rows.limits, relays, geometry):
         write_record(folder, record)
-    notes = rating_notes + rows.notes + _notes(engine, script, circuit, owner)
+    notes = rows.notes + _notes(engine, script, circuit, owner)
     own = spec.model in GENERATED
     manifest = {
         "home_load": [circuit.customers[index].name.removeprefix("load.") for index in owner],
         "home_nominal_kw": None if own else homes.nominal_kw.tolist(),
+        **lines,
         "notes": notes + _mismatch_notes(network),
         "input_hashes": {} if own else script.hashes,
     }
@@ -94,20 +95,16 @@ def _is_rated(branch: Branch, ratings: dict[str, float], fed_buses: dict[str, st
 
 def _ratings(
     engine: Engine, spec: FeederSpec, commands: list[Command]
-) -> tuple[dict[str, float], list[str], list[Problem]]:
+) -> tuple[dict[str, float], dict[str, int], list[Problem]]:
     amps, kva = line_ratings(engine, commands), transformer_ratings(engine)
     problems = override(amps, spec.line_amps, "line", "line_amps")
     problems += override(
         kva, spec.transformer_ratings_kva, "transformer", "transformer_ratings_kva"
     )
     ratings = {f"line.{name}": rating for name, rating in amps.items() if rating}
-    unrated = len(amps) - len(ratings)
+    lines = {"lines": len(amps), "unrated_lines": len(amps) - len(ratings)}
     ratings |= {f"transformer.{name}": rating for name, rating in kva.items() if rating}
-    note = (
-        f"{unrated} of {len(amps)} lines are unrated, so neither protected nor scored: "
-        "OpenDSS's default of 400 A is not data. Rate them with line_amps."
-    )
-    return ratings, [note] if unrated else [], problems
+    return ratings, lines, problems
 
 
 def _coordinates(engine: Engine, commands: list[Command]) -> dict[str, tuple[float, float]]:

@@ -38,10 +38,15 @@ def find_master(model: str) -> Path | None:
         return master
     if Path(model).is_dir():
         raise FeederError([(model, "this is a folder", "give the master file inside it")])
+    raise FeederError([(model, *no_such_feeder(model))])
+
+
+def no_such_feeder(model: str) -> tuple[str, str]:
+    """The cause and the fix."""
     nearest = difflib.get_close_matches(Path(model).name.lower(), NAMES, n=1)
     fix = f"give the path of an OpenDSS master file, or one of {', '.join(NAMES)}"
     hint = f" (did you mean {nearest[0]}?)" if nearest else ""
-    raise FeederError([(model, f"there is no such file or feeder{hint}", fix)])
+    return f"there is no such file or feeder{hint}", fix
 
 
 def published_files(name: str) -> dict[str, str]:

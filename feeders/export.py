@@ -38,6 +38,7 @@ def export_step(
         *_coordinates(folder),
     ]
     try:
+        Path(out).parent.mkdir(parents=True, exist_ok=True)
         with Path(out).open("x", encoding="utf-8") as file:
             file.write("\n".join(lines) + "\n")
     except OSError as error:

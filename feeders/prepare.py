@@ -31,6 +31,8 @@ class FeederLayout:
     home_nominal_kw: np.ndarray | None
     notes: tuple[str, ...]
     input_hashes: dict[str, str]
+    lines: int = 0
+    unrated_lines: int = 0  # neither protected nor scored
 
 
 def prepare_feeder(spec: FeederSpec, folder: Path | str) -> FeederLayout:
@@ -63,6 +65,8 @@ def read_layout(folder: Path | str) -> FeederLayout:
         home_nominal_kw=None if nominal_kw is None else np.array(nominal_kw),
         notes=tuple(manifest["notes"]),
         input_hashes=manifest["input_hashes"],
+        lines=manifest["lines"],
+        unrated_lines=manifest["unrated_lines"],
     )
 
 

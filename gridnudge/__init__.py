@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gridnudge.errors import InputError, RunError
+from gridnudge.errors import FailedRunsWarning, InputError, RunError
 
 if TYPE_CHECKING:
     from gridnudge.api import compare, run
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gridnudge.studies.sweep import sweep
 
 __all__ = [
+    "FailedRunsWarning",
     "InputError",
     "Run",
     "RunError",

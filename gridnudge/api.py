@@ -1,6 +1,7 @@
 """`run` and `compare`, as the command line and a notebook both call them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from gridnudge.results.description import SCHEMA_VERSION
 from gridnudge.runs.execute import Progress, execute
 from gridnudge.runs.output import claim, output_folder, output_problems
 from gridnudge.runs.strategies import BASELINE, STRATEGIES, strategy_problems
-from gridnudge.runs.study import open_study
+from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Scenario, load_scenario, scenario_from_dict
 
 ScenarioSource = str | Path | Scenario | Mapping[str, Any] | None
@@ -36,6 +37,28 @@ def resolve(
         raise InputError([*error.problems, *known_problems]) from None
 
 
+@contextmanager
+def checked_and_claimed(
+    scenario: ScenarioSource,
+    overrides: Overrides,
+    strategies: Sequence[str],
+    out: str | Path | None,
+    overwrite: bool,
+    in_process: bool,
+) -> Iterator[tuple[Study, Path]]:
+    """The study and its empty output folder, which is touched only if all the input is sound."""
+    problems = [problem for name in strategies for problem in strategy_problems(name)]
+    if out is not None:
+        problems += output_problems(output_folder(out, ""), overwrite)
+    resolved = resolve(scenario, overrides, problems)
+    with open_study(resolved, problems) as study:
+        check_federation(study, strategies, in_process)
+        name = f"{resolved.name}-{strategies[0]}" if len(strategies) == 1 else resolved.name
+        folder = output_folder(out, name)
+        claim(folder, overwrite)
+        yield study, folder
+
+
 def run(
     scenario: ScenarioSource = None,
     strategy: str = "perturbed",
@@ -51,12 +74,8 @@ def run(
     `gridnudge.Run(table["folder"].item())` opens the run's tables. Raises `InputError` before
     anything is written, or `RunError`.
     """
-    problems = strategy_problems(strategy)
-    resolved = resolve(scenario, overrides, problems)
-    folder = output_folder(out, f"{resolved.name}-{strategy}")
-    with open_study(resolved, problems + output_problems(folder, overwrite)) as study:
-        check_federation(study, [strategy], in_process)
-        claim(folder, overwrite)
+    ready = checked_and_claimed(scenario, overrides, [strategy], out, overwrite, in_process)
+    with ready as (study, folder):
         finished = execute(study, strategy, folder, in_process, progress)
     return side_by_side([finished])
 
@@ -73,12 +92,8 @@ def compare(
 ) -> pd.DataFrame:
     """Run the feeder without devices, the four strategies and any in `also`: one row each."""
     strategies = list(dict.fromkeys([BASELINE, *STRATEGIES, *also]))
-    problems = [problem for name in also for problem in strategy_problems(name)]
-    resolved = resolve(scenario, overrides, problems)
-    folder = output_folder(out, resolved.name)
-    with open_study(resolved, problems + output_problems(folder, overwrite)) as study:
-        check_federation(study, strategies, in_process)
-        claim(folder, overwrite)
+    ready = checked_and_claimed(scenario, overrides, strategies, out, overwrite, in_process)
+    with ready as (study, folder):
         runs = [execute(study, name, folder / name, in_process, progress) for name in strategies]
     table = side_by_side(runs)
     table.drop(columns="folder").to_csv(folder / "comparison.csv")

@@ -27,5 +27,9 @@ class InputError(ValueError):
         return "\n".join(map(str, self.problems))
 
 
+class FailedRunsWarning(UserWarning):
+    """Some of a sweep's runs failed, and its table rests on the others."""
+
+
 class RunError(RuntimeError):
     """A run that started and did not finish."""

@@ -24,6 +24,8 @@ from gridnudge.scenario import builtin_scenarios
 
 Rows = list[dict[str, Any]]
 
+_ABOUT = ("strategy", "private", "synthetic", "repairs", "lines", "unrated_lines", "scenario")
+
 
 def validate(
     *targets: str | Path,
@@ -38,7 +40,7 @@ def validate(
     A feeder, by name or master file, is swept from its own solution. A scenario is run under
     `strategy`, and its steps are replayed.
     """
-    names = [str(target) for target in targets]
+    names = list(dict.fromkeys(map(str, targets)))
     folder = output_folder(out, f"validate-{Path(names[0]).stem}")
     problems = output_problems(folder, overwrite)
     if not any(map(_is_scenario, names)):
@@ -94,6 +96,6 @@ def _replay(
     with open_study(scenario, problems) as study:
         run = execute(study, strategy, study.network.parent / "run", True, progress)
         replayed = replay_steps(study.network, Powers(run))
-        about = {key: run.summary[key] for key in ("strategy", "private", "synthetic", "scenario")}
+        about = {key: run.summary[key] for key in _ABOUT}
     rows = [{"feeder": scenario.feeder.model, "added_load": None, **row} for row in replayed]
     return rows, {"method": "replay", **about}

@@ -4,7 +4,8 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -12,9 +13,16 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+if TYPE_CHECKING:
+    from gridnudge.report import page
+
 
 def say(text: str) -> None:
     Console(markup=False, highlight=False, emoji=False, soft_wrap=True).print(text)
+
+
+def where_results_are(folder: Path) -> str:
+    return f"Results: {folder}; open report.html there."
 
 
 def print_json(content: Any) -> None:
@@ -31,6 +39,13 @@ def print_table(
     for row in rows:
         table.add_row(*map(Text, row))
     Console(width=1000).print(table)
+
+
+def print_page_table(table: "page.Table") -> None:
+    """A table of a report, with its rows indented under any headings."""
+    indent = "  " * any(len(row) == 1 for row in table.rows)
+    rows = (row if len(row) == 1 else [indent + row[0], *row[1:]] for row in table.rows)
+    print_table(table.header, rows, table.text_columns)
 
 
 def figure(value: float | None, layout: str) -> str:

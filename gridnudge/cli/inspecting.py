@@ -1,17 +1,26 @@
 """`init`, `check`, `validate` and `export`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gridnudge.cli import options
-from gridnudge.cli.display import figure, print_json, print_table, progress_bars, say
+from gridnudge.cli.display import (
+    figure,
+    print_json,
+    print_table,
+    progress_bars,
+    say,
+    where_results_are,
+)
 from gridnudge.errors import InputError, Problem
 
 
 def init(
     path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
+    as_json: options.Json = False,
 ) -> None:
     """Write a commented scenario to start from."""
     from gridnudge.scenario.template import scenario_template
@@ -24,7 +33,10 @@ def init(
     except OSError as error:
         cause = f"it cannot be written ({error.strerror})"
         raise InputError([Problem(str(path), cause, "name a new file")]) from None
-    say(f"Wrote {path}. Edit it, then: gridnudge check {path}")
+    if as_json:
+        print_json({"scenario": str(path)})
+    else:
+        say(f"Wrote {path}. Edit it, then: gridnudge check {shlex.quote(str(path))}")
 
 
 def check(
@@ -34,10 +46,13 @@ def check(
 ) -> None:
     """Read a scenario and all its files, and say what was read or what is wrong."""
     from gridnudge.api import resolve
+    from gridnudge.federation.checks import check_federation
+    from gridnudge.results.caveats import input_caveats
     from gridnudge.results.description import describe_run
     from gridnudge.runs.study import open_study
 
     with open_study(resolve(scenario, options.overrides(changes))) as study:
+        check_federation(study, ["perturbed"], in_process=False)
         found = describe_run(study, "perturbed")
     if as_json:
         print_json({key: value for key, value in found.items() if key != "strategy"})
@@ -49,10 +64,8 @@ def check(
     )
     for note in found["notes"]:
         say(f"  {note}")
-    for what, count in found["repairs"].items():
-        say(f"  Repaired: {what} ({count:,})")
-    if found["synthetic"]:
-        say(f"  Synthetic: {', '.join(found['synthetic'])}")
+    for caveat in input_caveats(found):
+        say(f"  {caveat}")
     if not found["private"]:
         say("  Not private: noisy-truth tells the DSO the owners' needs")
     say("No problems found.")
@@ -69,6 +82,7 @@ def validate(
     as_json: options.Json = False,
 ) -> None:
     """Measure the linear model against AC power flow, over a loading sweep or a scenario."""
+    from gridnudge.report.wording import short_names
     from gridnudge.validation import validate as measure
 
     with progress_bars() as progress:
@@ -88,27 +102,32 @@ def validate(
     header += ["flow max, of rating", "false safe", "false alarm"]
     rows = [
         [
-            Path(row["feeder"]).name,
+            name,
             row["model"],
             figure(row.get("added_load"), "+.0%"),
             figure(row["max_voltage_error_pu"], ".5f"),
             figure(row["rms_voltage_error_pu"], ".5f"),
             str(row["worst_voltage_element"]),
             figure(row["max_flow_error_pu"], ".2%"),
-            *(figure(row[name], ",.0f") for name in ("false_safe", "false_alarm")),
+            *(figure(row[key], ",.0f") for key in ("false_safe", "false_alarm")),
         ]
-        for row in table.to_dict("records")
+        for name, row in zip(short_names(table["feeder"]), table.to_dict("records"), strict=True)
     ]
     print_table(header, rows, text_columns=2)
-    say(f"Results: {folder}")
+    say(where_results_are(folder))
 
 
 def export(
     run: Annotated[Path, typer.Argument(help="A run folder.")],
     time: Annotated[str, typer.Option(help="A step, as in 2021-01-04T18:00, in the run's zone.")],
     out: Annotated[Path, typer.Option(help="The .dss file to write.")],
+    as_json: options.Json = False,
 ) -> None:
     """Write one step of a run as a file that plain OpenDSS solves."""
     from gridnudge.results.replay import export as export_step
 
-    say(f"Wrote {out}: the step that begins at {export_step(run, time, out).isoformat()}")
+    start = export_step(run, time, out).isoformat()
+    if as_json:
+        print_json({"file": str(out), "time": start})
+    else:
+        say(f"Wrote {out}: the step that begins at {start}")

@@ -2,18 +2,21 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import gridnudge
 from federates.folder import Folder
 from gridnudge.cli import options
-from gridnudge.cli.display import print_json, print_table, progress_bars, say
-from gridnudge.errors import RunError
-
-if TYPE_CHECKING:
-    from gridnudge.report.page import Table
+from gridnudge.cli.display import (
+    print_json,
+    print_page_table,
+    progress_bars,
+    say,
+    where_results_are,
+)
+from gridnudge.errors import FailedRunsWarning, RunError
 
 Workers = Annotated[int | None, typer.Option(help="Runs at a time. The default is one a core.")]
 
@@ -40,9 +43,8 @@ def sweep(
     """Run scenario keys by strategies by seeds. The same command and --out resume it."""
     import pandas as pd
 
-    from gridnudge.report import sweep_page
-    from gridnudge.report.assumptions import input_caveats
-    from gridnudge.studies.sweep import FailedRunsWarning
+    from gridnudge.report import sweep_answer, sweep_page
+    from gridnudge.report.assumptions import study_caveats
 
     with progress_bars() as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", FailedRunsWarning)
@@ -63,13 +65,13 @@ def sweep(
     if as_json:
         print_json(content)
     else:
-        say(sweep_page.answer(content, pd.read_parquet(folder / "runs.parquet")))
-        _print(sweep_page.results_table(content, table))
+        say(sweep_answer.answer(content, pd.read_parquet(folder / "runs.parquet")))
+        print_page_table(sweep_page.results_table(content, table))
         told = dict.fromkeys(r["strategy"] for r in content["rows"] if r["private"] is False)
-        notes = [*sweep_page.cautions(content, table), *input_caveats(content, list(told))]
+        notes = [*sweep_answer.cautions(content, table), *study_caveats(content, list(told))]
         if content["resumed_runs"]:
             notes.append(f"Runs kept from before: {content['resumed_runs']:,}.")
-        say("\n".join([sweep_page.intervals(content), *notes, f"Results: {folder}"]))
+        say("\n".join([sweep_answer.intervals(content), *notes, where_results_are(folder)]))
     if failed := len(content["failures"]):
         raise RunError(f"{failed:,} of {content['runs']:,} runs; see {folder / 'runs.csv'}")
 
@@ -98,8 +100,8 @@ def capacity(
     as_json: options.Json = False,
 ) -> None:
     """Find how many devices the feeder takes under each strategy, and what that costs whom."""
-    from gridnudge.report import capacity_page
-    from gridnudge.report.assumptions import input_caveats
+    from gridnudge.report import capacity_answer, capacity_page
+    from gridnudge.report.assumptions import study_caveats
 
     with progress_bars() as progress:
         table = gridnudge.capacity(
@@ -121,11 +123,12 @@ def capacity(
     if as_json:
         print_json(content)
         return
-    say(capacity_page.answer(content))
-    _print(capacity_page.capacity_table(content))
-    _print(capacity_page.cost_table(content))
-    notes = capacity_page.cautions(content) + input_caveats(content, table.index[~table["private"]])
-    say("\n".join([capacity_page.rule(content), *notes, f"Results: {folder}"]))
+    say(capacity_answer.answer(content))
+    print_page_table(capacity_page.capacity_table(content))
+    print_page_table(capacity_page.cost_table(content))
+    told = table.index[~table["private"]]
+    notes = capacity_answer.cautions(content) + study_caveats(content, told)
+    say("\n".join([capacity_answer.rule(content), *notes, where_results_are(folder)]))
 
 
 def report(
@@ -138,8 +141,3 @@ def report(
         print_json({"report": str(path)})
     else:
         say(f"Wrote {path}")
-
-
-def _print(table: "Table") -> None:
-    rows = ([row[0] + ":"] if len(row) == 1 else row for row in table.rows)
-    print_table(table.header, rows, table.text_columns)

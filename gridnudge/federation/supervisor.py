@@ -6,7 +6,6 @@ it could not finish.
 """
 
 import os
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -18,6 +17,7 @@ import psutil
 
 from federates.errors import cause_of
 from federates.folder import Folder
+from federates.leaving import exit_now, say
 from federates.process import keep_traceback
 from federates.status import Phase, StatusFile
 from gridnudge.errors import RunError
@@ -35,17 +35,17 @@ def supervise(out: Path) -> NoReturn:
     try:
         status = StatusFile(out)
     except FileExistsError:
-        _exit(2, f"{out} has been run already; prepare it again with `gridnudge federation`")
+        exit_now(2, f"{out} has been run already; prepare it again with `gridnudge federation`")
     except OSError as error:
-        _exit(1, f"The run failed: {cause_of(error)}")
-    _say(f"Supervising {out}")  # this also takes the log's first block, while the disk has room
+        exit_now(1, f"The run failed: {cause_of(error)}")
+    say(f"Supervising {out}")  # this also takes the log's first block, while the disk has room
     keeper = Keeper(out)
     try:
         with raising_on_termination():
             _see_through(out, keeper, started)
     except KeyboardInterrupt:
         keeper.kill_kept()
-        _exit(1, "Interrupted. The steps done so far are kept.")
+        exit_now(1, "Interrupted. The steps done so far are kept.")
     except (RunError, Terminated) as error:
         _fail(out, keeper, str(error))
     except Exception as error:
@@ -53,7 +53,7 @@ def supervise(out: Path) -> NoReturn:
         _fail(out, keeper, cause_of(error))
     status.tell(Phase.DONE)
     keeper.release()
-    _exit(0)
+    exit_now(0)
 
 
 def summarise_by_hand(out: Path) -> NoReturn:
@@ -61,19 +61,19 @@ def summarise_by_hand(out: Path) -> NoReturn:
     from gridnudge.results.summary import summarise
 
     if Folder(out).has("summary"):
-        _exit(2, f"{out} has its results already")
+        exit_now(2, f"{out} has its results already")
     if not Folder(out).has("runner"):
-        _exit(2, f"{out} is not a folder from `gridnudge federation`")
+        exit_now(2, f"{out} is not a folder from `gridnudge federation`")
     logs = [Folder(out / "inputs" / name).log for name in Roster.of(out).own]
     if missing := [log.path.parent.name for log in logs if not log.has("done")]:
         cause = f"the log/ of {', '.join(missing)} is missing or unfinished"
-        _exit(1, f"The run failed: {cause}. {salvage(out)}")
+        exit_now(1, f"The run failed: {cause}. {salvage(out)}")
     ended = max((log.path / "done.json").stat().st_mtime for log in logs)
     try:
         summarise(out, ended - (out / "runner.json").stat().st_mtime)
     except (RunError, OSError) as error:
-        _exit(1, f"The run failed: {error}")
-    _exit(0)
+        exit_now(1, f"The run failed: {error}")
+    exit_now(0)
 
 
 def _see_through(out: Path, keeper: Keeper, started: float) -> None:
@@ -102,22 +102,11 @@ def _started_beside(out: Path) -> dict[str, int]:
 
 
 def _fail(out: Path, keeper: Keeper, cause: str) -> NoReturn:
-    _say(f"The run failed: {cause}.")
+    say(f"The run failed: {cause}.")
     keeper.kill_kept()
-    saving = threading.Thread(target=lambda: _say(salvage(out)), daemon=True)
+    saving = threading.Thread(target=lambda: say(salvage(out)), daemon=True)
     saving.start()
     saving.join(SALVAGE_S)
     if not saving.is_alive():
         keeper.release()
-    _exit(1)
-
-
-def _say(text: str) -> None:
-    with suppress(OSError):
-        print(text, file=sys.stderr, flush=True)
-
-
-def _exit(code: int, text: str | None = None) -> NoReturn:
-    if text:
-        _say(text)
-    os._exit(code)
+    exit_now(1)

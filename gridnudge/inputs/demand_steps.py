@@ -39,7 +39,9 @@ def synthetic_demand(
     return Demand(library, past_steps, profile, scale)
 
 
-def metered_demand(options: DemandFiles, clock: Clock, findings: Findings, homes: int) -> Demand:
+def metered_demand(
+    options: DemandFiles, clock: Clock, findings: Findings, homes: int, model_kw: float | None
+) -> Demand:
     played = replay("demand", options, clock, findings)
     meters, files = _read_meters(options, played)
     used = meters[: max(1, homes)]
@@ -54,11 +56,16 @@ def metered_demand(options: DemandFiles, clock: Clock, findings: Findings, homes
             profiles_kw[:, column] = on_steps(series, played, options.max_gap_s, past_steps)
     faults.raise_problems()
     describe(f"demand: {counted(len(meters), 'meter')} in {counted(files, 'file')}", used, played)
+    profile = np.arange(homes) % len(used)
+    homes_each = np.bincount(profile).astype(np.float32)
+    total_kw = profiles_kw[past_steps : past_steps + clock.steps] @ homes_each
+    against = "" if model_kw is None else f", in place of the model's {model_kw:,.0f} kW"
     findings.note(
         f"demand: {counted(len(used), 'meter')} dealt to {counted(homes, 'home')} in turn, "
-        f"unscaled, with a mean of {profiles_kw[past_steps:].mean(dtype=float):.3g} kW a home"
+        f"unscaled, with a mean of {total_kw.mean(dtype=float) / homes:.3g} kW a home and a peak "
+        f"of {total_kw.max():,.0f} kW together{against}"
     )
-    return Demand(profiles_kw, past_steps, np.arange(homes) % len(used), np.ones(homes))
+    return Demand(profiles_kw, past_steps, profile, np.ones(homes))
 
 
 def _read_meters(options: DemandFiles, played: Replay) -> tuple[list[Series], int]:

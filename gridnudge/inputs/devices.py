@@ -11,7 +11,7 @@ from gridnudge.scenario.fleet import FleetGroup, HvacGroup
 from gridnudge.synthetic.draws import Draws
 
 _TYPES = {"kind": str, "home": np.int64, "node": np.int64, "mode": str}
-_NUMBERS = (
+NUMBER_COLUMNS = (
     *("power_kw", "efficiency", "threshold_per_mwh"),
     *("discharge_kw", "battery_kwh", "min_soc", "target_soc", "max_soc"),
     *("cooling_kw", "cooling_cop", "conductance_w_per_k", "capacitance_j_per_k", "window_m2"),
@@ -32,12 +32,12 @@ def device_table(
     ]
     devices = pd.concat(groups, ignore_index=True) if groups else pd.DataFrame({"home": []})
     devices["node"] = node_of_home[devices["home"].to_numpy(dtype=np.int64)]
-    types = _TYPES | dict.fromkeys(_NUMBERS, float)
+    types = _TYPES | dict.fromkeys(NUMBER_COLUMNS, float)
     return devices.reindex(columns=list(types)).astype(types)
 
 
 def _group_table(group: FleetGroup, homes: NDArray[np.int64], draws: Draws) -> pd.DataFrame:
-    lists = {name: getattr(group, name, None) for name in _NUMBERS} | {"mode": group.modes}
+    lists = {name: getattr(group, name, None) for name in NUMBER_COLUMNS} | {"mode": group.modes}
     if isinstance(group, HvacGroup):
         lists |= {"power_kw": group.heating.power_kw, "efficiency": group.heating.cop}
         lists |= {"cooling_kw": group.cooling.power_kw, "cooling_cop": group.cooling.cop}

@@ -36,11 +36,12 @@ def load_inputs(
     node_of_home = nodes_of_homes(homes, scenario.feeder.homes_per_node)
     with findings.collecting():
         prices = load_prices(scenario, clock, findings)
+    nominal_kw = None if home_nominal_kw is None else np.asarray(home_nominal_kw, float)
     with findings.collecting():
         if scenario.demand.files:
-            demand = metered_demand(scenario.demand, clock, findings, homes)
+            model_kw = None if nominal_kw is None else nominal_kw.sum()
+            demand = metered_demand(scenario.demand, clock, findings, homes, model_kw)
         else:
-            nominal_kw = None if home_nominal_kw is None else np.asarray(home_nominal_kw, float)
             demand = synthetic_demand(scenario, clock, findings, homes, nominal_kw, home_load)
     with findings.collecting():
         weather = load_weather(scenario, clock, findings)
@@ -76,7 +77,7 @@ def _synthetic_parts(scenario: Scenario, counts: Sequence[int]) -> tuple[str, ..
     generated = {
         "prices": not scenario.prices.actual,
         "demand": not scenario.demand.files,
-        "weather": not scenario.weather.file,
+        "weather": not scenario.weather.file and any(group.kind == "hvac" for group in groups),
         "sessions": any(isinstance(group, SessionGroup) and not group.sessions for group in groups),
     }
     return tuple(part for part, is_generated in generated.items() if is_generated)

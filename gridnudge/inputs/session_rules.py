@@ -7,7 +7,11 @@ import pandas as pd
 
 from gridnudge.inputs.aligned import Clock
 
-CUT_BY_THE_END = "needs cut because the run ends first (a longer time.drain avoids that)"
+NEEDS_CUT_BY_THE_END = "needs cut because the run ends first; a longer time.drain avoids that"
+STAYS_CUT_BY_THE_END = (
+    "stays more than halved by the run's end, which can force a false peak there; "
+    "a longer time.drain avoids that"
+)
 _TOLERANCE_KWH = 1e-9
 
 
@@ -45,10 +49,13 @@ def fit_to_steps(
         "overlapped sessions, ended when the next began": kept & (end_s < stated_end_s),
         "needs cut to what the battery holds": kept & (storable_kwh < stated_kwh - _TOLERANCE_KWH),
         "needs cut to what fits the stay": kept & (in_stay_kwh < storable_kwh - _TOLERANCE_KWH),
-        CUT_BY_THE_END: kept & (energy_kwh < in_stay_kwh - _TOLERANCE_KWH),
+        NEEDS_CUT_BY_THE_END: kept & (energy_kwh < in_stay_kwh - _TOLERANCE_KWH),
+        STAYS_CUT_BY_THE_END: kept & (2 * (departure - arrival) < unplugged - arrival),
     }
     columns = {"arrival": arrival, "departure": departure, "energy_kwh": energy_kwh}
     sessions = pd.DataFrame({"device": device.astype(np.int64), **columns})
     past = usable & (start_s >= -history_s) & (end_s <= 0)
     repairs = Counter({what: int(rows.sum()) for what, rows in marked.items()})
+    lost_kwh = stated_kwh[in_run].clip(min=0).sum() - energy_kwh[kept].sum()
+    repairs["kWh taken from sessions by these repairs, and not counted as unmet"] = round(lost_kwh)
     return sessions[kept], sessions[past], +repairs

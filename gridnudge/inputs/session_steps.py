@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridnudge.inputs.aligned import Clock
 from gridnudge.inputs.recorded_stays import deal_chargers, read_chargers
-from gridnudge.inputs.session_rules import CUT_BY_THE_END, fit_to_steps
+from gridnudge.inputs.session_rules import NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END, fit_to_steps
 from gridnudge.inputs.timeline import replay
 from gridnudge.readers.findings import Findings, counted
 from gridnudge.readers.stamps import DAY_S
@@ -20,6 +20,7 @@ from gridnudge.synthetic.sessions import appliance_sessions, ev_sessions
 
 _COLUMNS = {"device": np.int64, "arrival": np.int64, "departure": np.int64, "energy_kwh": float}
 _DEVICE_DAYS_AT_ONCE = 200_000
+_CUT_BY_THE_END = (NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END)
 
 
 def load_sessions(
@@ -53,7 +54,7 @@ def load_sessions(
                 run, past, repairs = fit_to_steps(stays, members, clock, history_s)
                 sessions.append(run.assign(device=run["device"] + first))
                 history.append(past.assign(device=past["device"] + first))
-                for what in repairs if group.sessions else [CUT_BY_THE_END]:
+                for what in repairs if group.sessions else _CUT_BY_THE_END:
                     findings.repaired(what, repairs[what])
     faults.raise_problems()
     return _by_arrival(sessions), _by_arrival(history)

@@ -17,13 +17,14 @@ from gridnudge.scenario.data_files import SeriesOptions
 
 def hour_starts(
     table: Table, column: str, days: Stamps, clock: tzinfo, options: SeriesOptions
-) -> Stamps:
-    """The start of each row's hour."""
+) -> tuple[Stamps, int]:
+    """The start of each row's hour, and the number of a day's first."""
     unmarked = table.text(column).str.replace(r"(?i)^he ?|(?<=\d)[x*]$", "", regex=True)
     hours = numbers(replace(table, cells=unmarked.to_frame(column)), column)
     if (bad := ~np.isin(hours, np.arange(26))).any():
         raise table.bad_cells(column, bad, "is not an hour from 0 to 25", "give times of day")
-    index = hours - _first_hour(table, column, hours, options)
+    first_hour = _first_hour(table, column, hours, options)
+    index = hours - first_hour
     offset_s = days.offset_s.copy()
     before, after = (offsets_s(days.wall_s + shift, clock)[0] for shift in (-1, DAY_S + 3 * 3600))
     at_noon = offsets_s(days.wall_s + DAY_S / 2, clock)[0]
@@ -39,7 +40,7 @@ def hour_starts(
             repeat = np.argmax(first > second)
             rank = np.where(rank == 24, repeat + 1, rank + (rank > repeat))
         index[rows], offset_s[rows] = rank, before[rows]
-    return Stamps(days.wall_s + index * 3600, offset_s)
+    return Stamps(days.wall_s + index * 3600, offset_s), first_hour
 
 
 def _first_hour(

@@ -47,7 +47,8 @@ def build_series(table: Table, periods: Periods, values: Floats, name: str, unit
         raise InputError(doubt.problem for doubt in doubts)
     bare = np.isnan(axis.stamps.offset_s).any()
     zone = f"stamps in {axis.clock}" if bare else "stamps with their own zone"
-    reading = f"{unit}, {zone}, at each period's {axis.marks}"
+    marks = axis.numbering or f"at each period's {axis.marks}"
+    reading = f"{unit}, {zone}, {marks}"
     kept = slice(None) if len(rows) == len(values) else rows  # so that meters share their times
     start_s, end_s = periods.start_s[kept], periods.end_s[kept]
     series = Series(name, start_s, end_s, values[kept], reading, table.source.zone, doubts)

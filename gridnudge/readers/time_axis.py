@@ -28,6 +28,7 @@ class TimeAxis:
     marks: str  # "start", "end" or "middle" of the row's period
     clock: tzinfo  # of the stamps that carry no zone
     columns: tuple[str, ...]
+    numbering: str = ""  # how numbered hours were read
 
     def __getitem__(self, rows: NDArray[Any]) -> "TimeAxis":
         length_s = None if self.length_s is None else self.length_s[rows]
@@ -44,8 +45,9 @@ def read_time_axis(table: Table, options: SeriesOptions, usual_marks: str = "") 
     order = options.date_order or ("dmy" if words(main[0]).startswith("mtu") else None)
     if len(main) == 2 and main[1] not in columns_of.clock_columns(table):
         (days,) = read_stamps(table, [(main[0], table.cells[main[0]])], order)
-        starts = hour_starts(table, main[1], days, clock, options)
-        return TimeAxis(starts, np.full(len(table.cells), 3600.0), "start", clock, main)
+        starts, first_hour = hour_starts(table, main[1], days, clock, options)
+        numbering = f"hour {first_hour} is 00:00 to 01:00"
+        return TimeAxis(starts, np.full(len(table.cells), 3600.0), "start", clock, main, numbering)
     zone_column = next(iter(table.matching(r"^(time ?zone|tz)$")), None)
     cells, end_cells = _split_intervals(columns_of.joined(table, main, zone_column), len(main) > 1)
     if end_cells is None and end:

@@ -30,10 +30,8 @@ def of_run(summary: Summary) -> str:
     setting = f"With {counted(devices, 'device')} under the {summary['strategy']} strategy"
     broken = [violation(name, metrics[name]) for name in VIOLATIONS if metrics[name]]
     if summary["network_figures_are_lower_bounds"]:
-        steps = counted(metrics["unconverged_steps"], "step")
-        found = f"power flow does not converge at {steps}, and " + (
-            f"the feeder sees at least {listed(broken)}" if broken else "no other breaks a limit"
-        )
+        seen = f"the feeder sees at least {listed(broken)}" if broken else "no violation is seen"
+        found = f"{_why_lower_bounds(summary)}, and {seen}"
     else:
         found = f"the feeder sees {listed(broken)}" if broken else "the feeder breaks no limit"
     clauses = [f"{setting if devices else 'With no devices'}, {found}"]
@@ -78,6 +76,13 @@ def of_comparison(
     if short := _shortfalls(priced["metrics"], plain["metrics"]):
         clauses.append(f"owners bear a further {short}")
     return "; ".join(clauses) + "."
+
+
+def _why_lower_bounds(summary: Summary) -> str:
+    steps, limits = summary["metrics"]["unconverged_steps"], summary["unmeasured_limits"]
+    reasons = [f"power flow does not converge at {counted(steps, 'step')}"] * bool(steps)
+    reasons += [f"the external feeder leaves {counted(limits, 'limit')} unmeasured"] * bool(limits)
+    return ", ".join(reasons)
 
 
 def _effects(before: Amounts, after: Amounts) -> str:

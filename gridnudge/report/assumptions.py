@@ -6,12 +6,13 @@ from pathlib import PurePath
 from typing import Any
 
 from gridnudge.report.page import Section, Table
-from gridnudge.report.wording import capital, counted, listed
+from gridnudge.report.wording import counted, listed
+from gridnudge.results.caveats import input_caveats, protected
 
 AGEING = (
     "Ageing follows IEC 60076-7 with the constants of a typical oil-filled distribution "
     "transformer, not those of the units installed: an hour at rated load and 20 °C uses an hour "
-    "of insulation life."
+    "of insulation life. The air is that of the scenario's weather."
 )
 
 
@@ -27,18 +28,19 @@ def facts(description: dict[str, Any]) -> list[str]:
     ]
 
 
-def warnings(synthetic: Sequence[str], not_private: Sequence[str], repaired: bool) -> list[str]:
+def warnings(description: dict[str, Any], not_private: Sequence[str]) -> list[str]:
     """What must not wait for the foot of the page."""
-    said = [f"Synthetic {listed(synthetic)}"] * bool(synthetic)
+    synthetic, unrated = description.get("synthetic"), description.get("unrated_lines")
+    said = [f"Synthetic {listed(synthetic)}"] if synthetic else []
     said += [f"Not private: {listed(not_private)}"] * bool(not_private)
-    return said + ["Inputs were repaired"] * repaired
+    said += [f"{unrated:,} of {description['lines']:,} lines unrated"] if unrated else []
+    return said + ["Inputs were repaired"] * any(description.get("repairs", {}).values())
 
 
-def input_caveats(study: dict[str, Any], not_private: Iterable[str]) -> list[str]:
+def study_caveats(study: dict[str, Any], not_private: Iterable[str]) -> list[str]:
     """The caveats of a study, which keeps no run's summary."""
-    said = [f"Synthetic inputs: {', '.join(study['synthetic'])}."] * bool(study["synthetic"])
-    said += (f"Repaired: {what} ({count:,})." for what, count in study["repairs"].items() if count)
-    return said + [f"{name}: not private, since it is told owners' needs." for name in not_private]
+    told = [f"{name}: not private, since it is told owners' needs." for name in not_private]
+    return input_caveats(study) + told
 
 
 def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
@@ -49,10 +51,10 @@ def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
         *caveats,
         f"Limits: voltage {limits['voltage_pu'][0]:g} to {limits['voltage_pu'][1]:g} pu, lines and "
         f"transformers at their ratings{total}. All are scored, the network's by AC power flow; "
-        f"the controller protects: {listed(limits['enforce']) or 'none'}.",
+        f"the controller protects: {listed(protected(limits)) or 'none'}.",
         f"The DSO's estimator of needs is {dso['estimator']}, and its forecast of household "
         f"demand is {dso['demand_forecast']}.",
-        *(capital(note).removesuffix(".") + "." for note in description["notes"]),
+        *(note.removesuffix(".") + "." for note in description["notes"]),
     ]
     rows = [
         *_settings(scenario),

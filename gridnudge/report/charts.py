@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gridnudge.report.page import Figure
+from gridnudge.report.page import Chart, Figure
 from gridnudge.report.thinning import extremes
 
 Trace = dict[str, Any]
@@ -95,6 +95,15 @@ def level(value: float, label: str, side: str = "bottom", at: str = "end") -> di
         "line": {"color": INK, "width": 1, "dash": "4px,3px"},
         "label": {"text": label, "textposition": at, "yanchor": side, "font": {"size": 11}},
     }
+
+
+def with_data(charts: Iterable[Chart]) -> list[Chart]:
+    """Without the charts of what was never rated, solved or measured."""
+    return [
+        chart
+        for chart in charts
+        if any(value is not None for trace in chart.figure["data"] for value in trace["y"])
+    ]
 
 
 def figure(

@@ -50,8 +50,10 @@ def feeder_maps(runs: Sequence[Run]) -> Section:
     )
     if geometry.schematic:
         text += " The model has no coordinates, so it is drawn as a tree."
-    if any(run.summary["network_figures_are_lower_bounds"] for run in runs):
+    if any(run.summary["unconverged_times"] for run in runs):
         text += " Steps that did not converge are missing, and may have been worse."
+    if any(run.summary["unmeasured_limits"] for run in runs):
+        text += " What the external feeder did not measure has no colour, and may have been worse."
     return Section("Where on the feeder", text, charts=charts)
 
 

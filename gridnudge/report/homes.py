@@ -91,4 +91,10 @@ def bills(runs: Sequence[Run]) -> Section:
         "with its node's adders as well. Bills are for all its energy over the run, with no "
         "network charges or taxes."
     )
+    if collected := round(float((homes["bill_with_adder"] - homes["bill_plain"]).sum()), 6):
+        text += (
+            f" If adders are billed, the DSO {'collects' if collected > 0 else 'pays out'} "
+            f"{amount(abs(collected), 2)} {currency} in all: they sum to zero over each horizon, "
+            "not over what homes draw."
+        )
     return Section("Who pays", text, [Table(["", *columns], rows)], [chart])

@@ -15,6 +15,7 @@ from gridnudge.report.charts import (
     level,
     over_time,
     time_axis,
+    with_data,
 )
 from gridnudge.report.page import Chart, Section
 from gridnudge.report.thinning import BUCKETS, extremes
@@ -50,7 +51,7 @@ def load_against_limits(runs: Sequence[Run], focus: Sequence[Run]) -> Section:
         text += " The run is long, so the curves show each day's highest and lowest."
     elif runs[0].description["steps"] > 2 * BUCKETS:
         text += " Curves are thinned to the highest and lowest point of each stretch."
-    return Section("Load against the limits", text, charts=charts)
+    return Section("Load against the limits", text, charts=with_data(charts))
 
 
 def load_charts(runs: Sequence[Run]) -> list[Chart]:
@@ -119,7 +120,9 @@ def linear_against_ac(runs: Sequence[Run]) -> Section:
     errors = [error for run in runs if known(error := run.metrics["max_voltage_error_pu"])]
     if errors:
         text += f" The largest error in any voltage is {amount(np.max(np.array(errors)), 4)} pu."
-    return Section("The linear model against AC power flow", text, charts=charts)
+    if runs[0].inputs("dso").settings["controls"]:
+        text += " The model does not foresee that taps or capacitors move within a step."
+    return Section("The linear model against AC power flow", text, charts=with_data(charts))
 
 
 def _agreement(runs: Sequence[Run], column: str, title: str, unit: str, scale: int) -> Chart:

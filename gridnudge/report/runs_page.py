@@ -9,7 +9,7 @@ from gridnudge.report.feeder_map import feeder_maps
 from gridnudge.report.homes import bills, one_home
 from gridnudge.report.network_charts import linear_against_ac, load_against_limits
 from gridnudge.report.page import Page
-from gridnudge.report.strategies import cost_against_violations, strategy_table
+from gridnudge.report.strategies import cost_against_violations, strategy_section
 from gridnudge.report.wording import counted
 from gridnudge.results.caused import caused_violations
 from gridnudge.results.caveats import caveats
@@ -35,15 +35,11 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     else:
         added, focus, sentence = {}, opened, answer.of_run(summaries[0])
     last = focus[-1].summary
-    flags = warnings(
-        last["synthetic"],
-        [summary["strategy"] for summary in summaries if not summary["private"]],
-        any(last["repairs"].values()),
-    )
-    if any(summary["network_figures_are_lower_bounds"] for summary in summaries):
-        flags.append("Power flow did not always converge")
+    flags = warnings(last, [summary["strategy"] for summary in summaries if not summary["private"]])
+    flags += ["Power flow did not always converge"] * any(s["unconverged_times"] for s in summaries)
+    flags += ["Some limits were not measured"] * any(s["unmeasured_limits"] for s in summaries)
     sections = [
-        strategy_table(summaries, added),
+        strategy_section(summaries, added),
         load_against_limits(opened, focus),
         cost_against_violations(summaries, added),
         feeder_maps(focus),

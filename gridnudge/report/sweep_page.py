@@ -1,13 +1,14 @@
-"""The page of `sweep`. The command line prints its answer and its table too."""
+"""The page of `sweep`. The command line prints its table too."""
 
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from gridnudge.report.assumptions import assumptions, input_caveats, warnings
+from gridnudge.report.assumptions import assumptions, study_caveats, warnings
 from gridnudge.report.charts import axis, colour, dots, figure, key_of, literal, numbers
 from gridnudge.report.page import Chart, Page, Section, Table
+from gridnudge.report.sweep_answer import Content, answer, cautions, intervals
 from gridnudge.report.wording import (
     UNKNOWN,
     VIOLATIONS,
@@ -19,15 +20,13 @@ from gridnudge.report.wording import (
     violation_label,
 )
 
-Content = dict[str, Any]
-
-MOST_ROWS, MOST_SETTINGS_DRAWN, MOST_FAILURES = 500, 200, 50
+MOST_ROWS, MOST_SETTINGS_DRAWN = 500, 200
 
 
 def lay_out(folder: Path, content: Content) -> Page:
     table = pd.read_parquet(folder / "sweep.parquet")
     not_private = list(table.loc[table["private"].eq(False).fillna(False), "strategy"].unique())
-    flags = warnings(content["synthetic"], not_private, any(content["repairs"].values()))
+    flags = warnings(content, not_private)
     flags += [f"{counted(len(content['failures']), 'run')} failed"] * bool(content["failures"])
     figures = results_table(content, table)
     text = intervals(content)
@@ -35,7 +34,7 @@ def lay_out(folder: Path, content: Content) -> Page:
         text += f" These are the first {MOST_ROWS} rows; sweep.csv has all {len(figures.rows):,}."
         figures = Table(figures.header, figures.rows[:MOST_ROWS], figures.text_columns)
     points = [*cautions(content, table), *meanings(content["strategies"])]
-    caveats = input_caveats(content, not_private)
+    caveats = study_caveats(content, not_private)
     caveats.append("The settings and notes here are those of the sweep's first run.")
     return Page(
         kind="Sweep",
@@ -53,78 +52,6 @@ def lay_out(folder: Path, content: Content) -> Page:
             assumptions(content | {"input_hashes": {}}, caveats),
         ],
     )
-
-
-def answer(content: Content, runs: pd.DataFrame) -> str:
-    """Strategies are compared only on the seeds that both finished with every step solved."""
-    failed, settings = len(content["failures"]), runs["setting"].nunique()
-    if failed == len(runs):
-        return f"No run finished, of {counted(failed, 'run')}."
-    solved = runs[runs["unconverged_steps"] == 0].set_index(["setting", "seed"])
-    plain, priced = (solved[solved["strategy"] == name] for name in ("top-down", "perturbed"))
-    both, columns = plain.index.intersection(priced.index), [*VIOLATIONS, "cost_per_mwh"]
-    if len(both):
-        before, after = (r.loc[both, columns].groupby("setting").mean() for r in (plain, priced))
-        said = _comparison(before, after, content["currency"])
-        if left_out := settings - len(before):
-            said += f"; {counted(left_out, 'other setting')} could not be compared"
-    else:
-        clean = (solved[list(VIOLATIONS)] == 0).all(axis=1).groupby(solved["strategy"]).sum()
-        counts = [f"{clean.get(name, 0):,} under {name}" for name in content["strategies"]]
-        each = counted(settings * content["seeds"], "run")
-        said = f"Of {each} a strategy, those within every limit number {listed(counts)}"
-    return said + f"; {failed:,} of {len(runs):,} runs failed" * bool(failed) + "."
-
-
-def _comparison(before: pd.DataFrame, after: pd.DataFrame, currency: str) -> str:
-    change = (after - before)[list(VIOLATIONS)]
-    worse, better = (change > 1e-9).any(axis=1), (change < -1e-9).any(axis=1)
-    verdicts = {
-        "lower violations": better & ~worse,
-        "raise them": worse & ~better,
-        "lower one kind but raise another": worse & better,
-        "leave them as they are": ~worse & ~better,
-    }
-    found = [f"{what} in {held.sum():,}" for what, held in verdicts.items() if held.any()]
-    said = listed(found) if verdicts["lower violations"].any() else _naming(listed(found))
-    settings = counted(len(change), "setting")
-    said = f"Over {settings}, against the wholesale price alone, adders on average {said}"
-    cost = (after - before)["cost_per_mwh"].dropna()
-    if len(cost):
-        span = " to ".join(dict.fromkeys(f"{value:+,.2f}" for value in (cost.min(), cost.max())))
-        said += f", and change the devices' cost by {span} {currency}/MWh"
-    return said
-
-
-def _naming(phrase: str) -> str:
-    return phrase.replace("them", "violations", 1).replace("one kind", "one kind of violation")
-
-
-def intervals(content: Content) -> str:
-    if content["seeds"] == 1:
-        return "One seed, so there are no confidence intervals."
-    return (
-        f"Means over {content['seeds']} seeds, ± half the {content['confidence']:.0%} confidence "
-        "interval (Student's t). A seed draws only what is synthetic or random in the scenario."
-    )
-
-
-def cautions(content: Content, table: pd.DataFrame) -> list[str]:
-    said = []
-    for failure in content["failures"][:MOST_FAILURES]:
-        setting = "".join(f"{key}={failure[key]}, " for key in content["keys"])
-        run = f"{setting}{failure['strategy']}, seed {failure['seed']}"
-        said.append(f"Failed: {run}: {failure['error'][:500]}")
-    if content["failures"]:
-        said.append("Means rest on the runs that finished. The same command tries the rest again.")
-    if content["lost_workers"]:
-        lost = counted(len(content["lost_workers"]), "Dask worker")
-        said.append(f"{lost} left during the sweep; unfinished runs went to those that remained.")
-    if table["unconverged_runs"].any():
-        said.append("≥ marks a lower bound: power flow did not converge at some steps.")
-    if (table.loc[table["metric"] == "solver_failures", "mean"] > 0).any():
-        said.append("In some runs the solver failed and a safe signal was sent; see runs.csv.")
-    return said
 
 
 def results_table(content: Content, table: pd.DataFrame) -> Table:

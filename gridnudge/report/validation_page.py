@@ -1,12 +1,12 @@
 """The page of `validate`: each form of the linear model against AC power flow."""
 
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from gridnudge.report.assumptions import warnings
 from gridnudge.report.charts import axis, figure, numbers
 from gridnudge.report.page import Chart, Page, Section, Table
-from gridnudge.report.wording import UNKNOWN, amount, counted, listed, percent
+from gridnudge.report.wording import UNKNOWN, amount, counted, listed, percent, short_names
 
 Row = dict[str, Any]
 
@@ -32,7 +32,7 @@ _TERMS = (
 def lay_out(_: Path, content: dict[str, Any]) -> Page:
     rows, default = content["rows"], content["default_model"]
     feeders = list(dict.fromkeys(row["feeder"] for row in rows))
-    names = [PurePath(feeder).name for feeder in feeders]
+    names = short_names(feeders)
     sections = [
         _feeder_section(name, [row for row in rows if row["feeder"] == feeder])
         for feeder, name in zip(feeders, names, strict=True)
@@ -45,7 +45,7 @@ def lay_out(_: Path, content: dict[str, Any]) -> Page:
         name=content["scenario"]["name"] if replayed else listed(names),
         answer=_answer([row for row in rows if row["model"] == default], default),
         facts=[f"Steps of {content['strategy']}" if replayed else "Loading sweep"],
-        warnings=warnings(content.get("synthetic", ()), told, repaired=False),
+        warnings=warnings(content, told),
         sections=sections,
     )
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import PurePath
 
 # metric: what is violated, and the unit of its excess
 VIOLATIONS = {
@@ -52,6 +53,12 @@ def counted(count: float, noun: str) -> str:
 
 def listed(phrases: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
+
+
+def short_names(paths: Sequence[str]) -> list[str]:
+    """File names, unless they would make two files look the same."""
+    names = [PurePath(path).name for path in paths]
+    return names if len(set(names)) == len(set(paths)) else list(paths)
 
 
 def capital(text: str) -> str:

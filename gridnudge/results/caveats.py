@@ -3,22 +3,46 @@
 from collections.abc import Sequence
 from typing import Any
 
+SAFE_HOT_SPOT_C = 140  # IEC 60076-7: above it gas may form, and the ageing law no longer holds
+
 
 def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
     """Sentences about runs of one scenario."""
-    said = [*_of_inputs(summaries[-1])]
+    said = input_caveats(summaries[-1])
     for summary in summaries:
         said += (f"{summary['strategy']}: {sentence}" for sentence in _of_run(summary))
+    if hot := [s["strategy"] for s in summaries if _overheats(s["metrics"]["max_hot_spot_c"])]:
+        said.append(
+            f"{', '.join(hot)}: a transformer passes {SAFE_HOT_SPOT_C} °C, where it may fail "
+            "outright, so its ageing is only an order of magnitude."
+        )
     return said
 
 
-def _of_inputs(summary: dict[str, Any]) -> list[str]:
-    said = [f"Repaired: {what} ({count:,})." for what, count in summary["repairs"].items() if count]
-    if external := summary["scenario"]["federation"]["external"]:
+def input_caveats(description: dict[str, Any]) -> list[str]:
+    """Sentences about what a run, a sweep or a capacity search was given."""
+    synthetic, repairs = description["synthetic"], description["repairs"]
+    said = [f"Synthetic inputs: {', '.join(synthetic)}."] * bool(synthetic)
+    said += (f"Repaired: {what} ({count:,})." for what, count in repairs.items() if count)
+    if unrated := description["unrated_lines"]:
+        said.append(
+            f"{unrated:,} of {description['lines']:,} lines are unrated, so neither protected nor "
+            "scored: OpenDSS's default of 400 A is not data. Rate them with limits.line_amps."
+        )
+    limits = description["scenario"]["limits"]
+    if "total" in limits["enforce"] and not protected(limits):
+        said.append("Nothing is protected: limits.enforce is the total, and total_kw is not set.")
+    if external := description["scenario"]["federation"]["external"]:
         said.append(f"From external federates, in place of the scenario's: {', '.join(external)}.")
-    if summary["synthetic"]:
-        said.insert(0, f"Synthetic inputs: {', '.join(summary['synthetic'])}.")
     return said
+
+
+def protected(limits: dict[str, Any]) -> list[str]:
+    return [kind for kind in limits["enforce"] if kind != "total" or limits["total_kw"]]
+
+
+def _overheats(hot_spot_c: float | None) -> bool:
+    return hot_spot_c is not None and hot_spot_c > SAFE_HOT_SPOT_C
 
 
 def _of_run(summary: dict[str, Any]) -> list[str]:
@@ -26,7 +50,7 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
     if not summary["private"]:
         told = "the aggregator" if summary["strategy"] == "direct" else "the DSO (noisy-truth)"
         said.append(f"not private, since {told} is told the owners' needs.")
-    if summary.get("unmeasured_limits"):
+    if summary["unmeasured_limits"]:
         said.append(
             f"the external feeder left {summary['unmeasured_limits']:,} limits unmeasured, "
             "so network figures are lower bounds or missing."

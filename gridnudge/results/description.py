@@ -23,6 +23,8 @@ def describe_run(study: Study, strategy: str) -> dict[str, Any]:
         "homes": study.layout.homes,
         "devices": len(inputs.devices),
         "sessions": len(inputs.sessions),
+        "lines": study.layout.lines,
+        "unrated_lines": study.layout.unrated_lines,
         "currency": inputs.prices.currency,
         "synthetic": list(inputs.synthetic),
         "repairs": inputs.repairs,

@@ -47,6 +47,9 @@ def export(run: str | Path, time: str | datetime, out: str | Path) -> pd.Timesta
     opened = Run(run)
     if not (opened.folder / "controls.parquet").exists():
         raise InputError([Problem(str(run), "it holds no steps", "run it first")])
+    if "feeder" in opened.description["scenario"]["federation"]["external"]:
+        cause = "its feeder was another party's, so OpenDSS would not give the stored voltages"
+        raise InputError([Problem(str(run), cause, "use a run with the built-in feeder")])
     steps = opened.steps
     step = _step_at(time, steps["time"], pd.Timedelta(seconds=opened.description["step_s"]))
     start = steps["time"].iloc[step]
@@ -76,7 +79,7 @@ def _step_at(time: str | datetime, starts: pd.Series, step: pd.Timedelta) -> int
     if pd.isna(stamp):
         cause, fix = (
             f"the clocks skip or repeat {time}",
-            f"add the offset, as in {first.isoformat()}",
+            f"add the offset, as in {moment.replace(tzinfo=first.tzinfo).isoformat()}",
         )
     elif not first <= stamp < end:
         cause = f"{time} is outside the run"

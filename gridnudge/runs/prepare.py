@@ -18,16 +18,10 @@ from feeders.limits import read_limits
 from feeders.network import Homes, Network
 from feeders.storage import read_record
 from gridnudge.inputs.aligned import Inputs
+from gridnudge.inputs.devices import NUMBER_COLUMNS
 from gridnudge.results.description import describe_run
 from gridnudge.runs.strategies import BASELINE, discloses_to, sets_prices
 from gridnudge.runs.study import Study
-
-NUMBER_COLUMNS = [
-    *("power_kw", "efficiency", "threshold_per_mwh"),
-    *("discharge_kw", "battery_kwh", "min_soc", "target_soc", "max_soc"),
-    *("cooling_kw", "cooling_cop", "conductance_w_per_k", "capacitance_j_per_k", "window_m2"),
-    *("min_c", "max_c", "start_c"),
-]
 
 
 def prepare_run(study: Study, strategy: str, out: Path) -> None:
@@ -162,12 +156,11 @@ def _operator_settings(study: Study, strategy: str) -> dict[str, Any]:
 
 
 def _device_table(devices: pd.DataFrame) -> Table:
-    numbers = devices.reindex(columns=NUMBER_COLUMNS)
     return {
         "device": np.arange(len(devices)),
         **{name: np.array(devices[name].tolist(), str) for name in ("kind", "mode")},
         **{name: devices[name].to_numpy(np.int64) for name in ("home", "node")},
-        **{name: numbers[name].to_numpy(float) for name in NUMBER_COLUMNS},
+        **{name: devices[name].to_numpy(float) for name in NUMBER_COLUMNS},
     }
 
 

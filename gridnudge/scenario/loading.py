@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from feeders.catalogue import NAMES, no_such_feeder
 from gridnudge.errors import InputError, Problem
 from gridnudge.readers.encoding import decode
 from gridnudge.scenario.explain import explain, key_lines
@@ -42,7 +43,9 @@ class _Origin:
             return f"--set {dotted}"
         prefixes = (key[:length] for length in range(len(key), 0, -1))
         line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
-        return ", ".join(filter(None, (self.name, f"line {line}" if line else "", dotted)))
+        within = sorted(".".join(k) for k in self.overridden if key and k[: len(key)] == key)
+        changed = f"with --set {' and '.join(within)}" if within else ""
+        return ", ".join(filter(None, (self.name, f"line {line}" if line else "", dotted, changed)))
 
 
 def builtin_scenarios() -> dict[str, Path]:
@@ -82,7 +85,17 @@ def _build(tree: dict[str, Any], overrides: Overrides, origin: _Origin) -> Scena
     for key, patterns in paths.items():
         missing = (pattern for pattern in patterns if not matching_files(pattern))
         problems += (Problem(origin.locate(key), *no_file(pattern)) for pattern in missing)
-    raise InputError(problems)
+    raise InputError([*problems, *_unknown_feeder(tree, paths, origin)])
+
+
+def _unknown_feeder(
+    tree: dict[str, Any], paths: Mapping[Key, Any], origin: _Origin
+) -> list[Problem]:
+    key, feeder = ("feeder", "model"), tree.get("feeder")
+    name = feeder.get("model") if isinstance(feeder, dict) else None
+    if not isinstance(name, str) or not name or key in paths or name in NAMES:
+        return []
+    return [Problem(origin.locate(key), *no_such_feeder(name))]
 
 
 def _find(source: str) -> Path:

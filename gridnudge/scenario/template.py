@@ -16,7 +16,7 @@ timezone = "UTC"   # a name such as "America/Los_Angeles", or an offset such as 
 
 [feeder]
 model = "street"   # a built-in name, or the path of an OpenDSS master file
-homes = 30         # remove it with your own model: the homes then follow from its loads
+# homes = 30                   # with your own model, they follow from its loads
 # kw_per_home = 5.0            # one home for so many kW of a model's load
 # placement = "placement.csv"  # or your own table, with the columns load and homes
 # homes_per_node = 1           # homes that share a price signal

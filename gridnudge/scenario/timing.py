@@ -81,7 +81,7 @@ class Time(Section):
             faults.append(f"the run ends after {LAST_YEAR}; shorten duration")
         if not 2 <= horizon_steps <= MAX_HORIZON_STEPS:
             faults.append(
-                f"the horizon has {horizon_steps:,} steps; "
+                f"the horizon has {horizon_steps:,} step{'s' * (horizon_steps != 1)}; "
                 f"set horizon and step so that it has 2 to {MAX_HORIZON_STEPS:,}"
             )
         return faults

@@ -1,32 +1,27 @@
 """Hosting capacity: the most devices that a feeder takes under each strategy, and who pays."""
 
-import json
 import math
 import threading
-from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
-from statistics import median_low
 
 import pandas as pd
 
-from federates.folder import Folder
 from gridnudge.api import Overrides, ScenarioSource, resolve
 from gridnudge.errors import InputError, Problem
 from gridnudge.federation.checks import check_federation
-from gridnudge.report import write_report
 from gridnudge.results.description import describe_run
 from gridnudge.runs.execute import Progress
 from gridnudge.runs.output import claim, output_folder, output_problems
-from gridnudge.runs.strategies import BASELINE, discloses_to, strategy_problems
+from gridnudge.runs.strategies import BASELINE, strategy_problems
 from gridnudge.runs.study import open_study
 from gridnudge.scenario import Scenario
 from gridnudge.studies import placement
+from gridnudge.studies.capacity_results import conclude
 from gridnudge.studies.harm import WORSENING
 from gridnudge.studies.jobs import Job, Jobs, Message, Tick, cores
 from gridnudge.studies.options import count_problems, distinct
-from gridnudge.studies.tables import write_table
 
 DEFAULT_STRATEGIES = ("uncontrolled", "top-down", "perturbed")
 DEFAULT_TOLERANCE, DEFAULT_PLACEMENTS = "1%", 3
@@ -77,7 +72,7 @@ def capacity(
         found = _in_parallel(placement.search, searches[::-1], workers or cores(), tick)[::-1]
         tick.finish()
     about = {**terms, "worsening": WORSENING, "fleet": fleet, "baselines": baselines}
-    return _conclude(folder, resolved, found, about, description)
+    return conclude(folder, resolved, found, about, description)
 
 
 def _share(tolerance: str | float, problems: list[Problem]) -> float:
@@ -140,46 +135,3 @@ def _in_parallel(job: Job, requests: list[Message], workers: int, tick: Tick) ->
         for future in as_completed(futures):
             future.result()  # the first failure ends the others
         return [future.result() for future in futures]
-
-
-def _conclude(
-    folder: Path, scenario: Scenario, found: list[Message], about: Message, description: Message
-) -> pd.DataFrame:
-    rows = sorted((each["row"] for each in found), key=lambda row: row["seed"])
-    trials = [trial for each in found for trial in each["trials"]]
-    strategies = [
-        _over_placements([row for row in rows if row["strategy"] == name])
-        | {"private": discloses_to(scenario, name) is None}
-        for name in distinct([row["strategy"] for row in rows])
-    ]
-    tables = {"strategies": strategies, "placements": rows, "trials": trials}
-    for name, records in tables.items():
-        write_table(pd.DataFrame(records), folder / name.replace("strategies", "capacity"))
-    for key in ("strategy", "private", "devices", "sessions"):
-        del description[key]
-    Folder(folder).write_json("capacity", {**about, **tables, **description})
-    write_report(folder)
-    table = pd.DataFrame(strategies).set_index("strategy")
-    table.attrs["folder"] = str(folder)
-    return table
-
-
-def _over_placements(rows: list[Message]) -> Message:
-    """The median count, which is the lower of two, and the mean of each cost at its own count."""
-    counts = [row["devices"] for row in rows]
-    in_order = sorted(rows, key=lambda row: (row["devices"], row["at_ceiling"]))
-    binding = Counter((r["binding_kind"], r["binding_element"]) for r in rows if r["binding_kind"])
-    (kind, element), times = binding.most_common(1)[0] if binding else ((None, None), 0)
-    costs = pd.DataFrame(rows).loc[:, "cost_per_mwh":].astype(float).mean()
-    return {
-        "strategy": rows[0]["strategy"],
-        "devices": median_low(counts),
-        "fewest": min(counts),
-        "most": max(counts),
-        "at_ceiling": in_order[(len(rows) - 1) // 2]["at_ceiling"],
-        "monotone": all(row["monotone"] for row in rows),
-        "binding_kind": kind,
-        "binding_element": element,
-        "binding_placements": times,
-        **json.loads(costs.to_json(double_precision=15)),
-    }

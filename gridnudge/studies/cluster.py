@@ -18,7 +18,10 @@ from gridnudge.studies.grid import hashes_of
 from gridnudge.studies.jobs import Jobs, Message, Tick
 
 CONNECT_S, WITHOUT_WORKERS_S = 10, 60
-_KEPT = ("metrics", "private", "synthetic", "repairs", "currency", "notes", "versions")
+_KEPT = (
+    *("metrics", "private", "synthetic", "repairs", "currency"),
+    *("lines", "unrated_lines", "notes", "versions"),
+)
 # So that an interrupted sweep ends its runs, and does not wait for them.
 _JOBS_OF_LOCAL_WORKER: dict[str, Jobs] = {}
 
@@ -26,7 +29,8 @@ _JOBS_OF_LOCAL_WORKER: dict[str, Jobs] = {}
 def dask_problems() -> list[Problem]:
     if find_spec("distributed"):
         return []
-    return [Problem("sweep", "it runs on Dask, which is missing", 'pip install "gridnudge[sweep]"')]
+    fix = 'pip install "dask[distributed]"'
+    return [Problem("sweep", "it runs on Dask, which is missing", fix)]
 
 
 @contextmanager

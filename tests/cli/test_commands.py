@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -64,6 +66,31 @@ def test_all_problems_are_told_at_once_and_nothing_is_written(cli, tmp_path):
     said = cli("run", "s.toml", "--strategy", "topdown", "--out", "out", status=2)
     assert all(word in said for word in ("gone.dss", "gone.csv", "mean metered", "mean top-down"))
     assert not (tmp_path / "out").exists()
+
+
+def test_a_faulty_scenario_hides_neither_an_unknown_feeder_nor_a_full_folder(cli, tmp_path):
+    (tmp_path / "s.toml").write_text('[time]\nstep = "1h"\n[feeder]\nmodel = "ieee133"')
+    said = cli("compare", "s.toml", "--set", "time.horizon=1h", "--out", ".", status=2)
+    assert all(words in said for words in ("--set time.horizon", "mean ieee13", "did not write it"))
+
+
+def test_check_refuses_what_run_would_and_warns_when_nothing_is_protected(cli):
+    assert "fleet_shards" in cli("check", "--set", "federation.fleet_shards=99", status=2)
+    changes = ["--set", "limits.enforce=[total]", "--set", "limits.total_kw=none"]
+    assert "Nothing is protected" in cli("check", *changes)
+
+
+def test_check_says_how_hours_are_numbered_and_sets_meters_beside_the_model(cli):
+    said = cli("check", str(Path(__file__).parents[2] / "examples/elm-road/scenario.toml"))
+    assert "hour 1 is 00:00 to 01:00" in said and "in place of the model's 60 kW" in said
+
+
+def test_unrated_lines_are_not_shown_as_free_of_overload_and_a_step_exports(cli, tmp_path):
+    said = cli("run", "ieee13-ev", *TINY, "--strategy", "no-devices", "--in-process", "--out", "o")
+    assert re.search(r"Line overload, Ah +unrated", said) and "limits.line_amps" in said
+    wrote = cli("export", "o", "--time", "2021-01-04T18:20", "--out", "new/step.dss", "--json")
+    assert json.loads(wrote) == {"file": "new/step.dss", "time": "2021-01-04T18:00:00+00:00"}
+    assert (tmp_path / "new/step.dss").is_file()
 
 
 def test_results_are_replaced_only_when_asked_and_other_folders_never(cli, tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from browsing import opened
 from federation.federations import (
     PROGRAMS,
     STEPS,
@@ -21,8 +22,9 @@ from federation.federations import (
     written,
 )
 
-from gridnudge import Run
+from gridnudge import InputError, Run, write_report
 from gridnudge.results.caveats import caveats
+from gridnudge.results.replay import export
 from gridnudge.runs.execute import execute
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -83,8 +85,14 @@ def test_a_foreign_feeder_is_scored_only_on_what_it_measures(study, tmp_path):
     assert run.metrics["voltage_violation_puh"] == 0
     for name in ("transformer_overload_kvah", "line_overload_ah", "max_loading", "loss_kwh"):
         assert run.metrics[name] is None
+    assert run.metrics["transformer_ageing_h"] is run.metrics["max_hot_spot_c"] is None
     assert run.summary["network_figures_are_lower_bounds"]
     assert any("unmeasured" in sentence for sentence in caveats([run.summary]))
+    with opened(write_report(tmp_path)) as page:
+        assert "unmeasured" in page.inner_text("#answer")
+        assert "converge" not in page.inner_text("main")
+    with pytest.raises(InputError, match="another party's"):
+        export(tmp_path, run.steps["time"][0], tmp_path / "step.dss")
 
 
 @pytest.mark.parametrize(

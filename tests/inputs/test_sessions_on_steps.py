@@ -25,7 +25,19 @@ def test_each_rule_is_applied_and_counted(tmp_path):
     expected = [[3, 6, 2], [8, 10, 1], [10, 13, 3], [47, 50, 3]]
     assert inputs.sessions.to_numpy()[:, 1:].tolist() == expected
     assert inputs.history.to_numpy()[:, 1:].tolist() == [[-9, -5, 2]]
-    assert list(inputs.repairs.values()) == [1] * 7
+    assert list(inputs.repairs.values()) == [1] * 8 + [6 + 1 + 2]  # the last is kWh
+
+
+def test_a_stay_that_the_runs_end_halves_is_reported_though_its_need_fits(tmp_path):
+    assert not fleet_from(tmp_path, [(1, 5, 1), (40, 55, 1)]).repairs
+    (said,) = fleet_from(tmp_path, [(1, 5, 1), (47, 55, 1)]).repairs
+    assert "time.drain" in said
+
+
+def test_weather_counts_as_synthetic_only_where_devices_feel_it():
+    for kind, felt in (("ev", False), ("hvac", True)):
+        inputs = load_inputs(scenario_from_dict({"fleet": [{"kind": kind}]}), 1)
+        assert ("weather" in inputs.synthetic) == felt
 
 
 def test_a_bidirectional_need_fits_its_battery(tmp_path):
@@ -72,8 +84,8 @@ def test_the_ev_study_gives_its_reference_figures(data):
     ("name", "synthetic"),
     [
         ("paper-hvac", ()),
-        ("oasis-acn", ("demand", "weather")),
-        ("entsoe", ("demand", "weather", "sessions")),
+        ("oasis-acn", ("demand",)),
+        ("entsoe", ("demand", "sessions")),
     ],
 )
 def test_scenarios_load_as_they_stand(data, name, synthetic):

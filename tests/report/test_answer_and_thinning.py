@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from gridnudge.report.answer import of_comparison
+from gridnudge.report.answer import of_comparison, of_run
 from gridnudge.report.thinning import extremes, worst_nearby
-from gridnudge.report.wording import VIOLATIONS, amount
+from gridnudge.report.wording import VIOLATIONS, amount, short_names
 
 NONE = dict.fromkeys(VIOLATIONS, 0.0)
 
 
-def summary(strategy, devices=5, **metrics):
+def summary(strategy, devices=5, unmeasured=0, **metrics):
     usual = {"cost_per_mwh": 40.0, "unconverged_steps": 0}
     usual |= dict.fromkeys(("unmet_energy_kwh", "discomfort_kh", "interruptions"), 0.0)
     return {
@@ -16,7 +16,8 @@ def summary(strategy, devices=5, **metrics):
         "devices": devices,
         "currency": "EUR",
         "metrics": NONE | usual | metrics,
-        "network_figures_are_lower_bounds": "unconverged_steps" in metrics,
+        "unmeasured_limits": unmeasured,
+        "network_figures_are_lower_bounds": "unconverged_steps" in metrics or unmeasured > 0,
     }
 
 
@@ -50,6 +51,17 @@ LINE, VOLTAGE = "line_overload_ah", "voltage_violation_puh"
 def test_the_sentence_is_true_in_every_case(case, said, unsaid):
     found = sentence(**case)
     assert said in found and unsaid not in found
+
+
+def test_an_unmeasured_limit_is_neither_kept_nor_unsolved():
+    found = of_run(summary("perturbed", unmeasured=2))
+    assert "2 limits unmeasured" in found
+    assert "converge" not in found and "breaks no limit" not in found
+
+
+def test_two_feeders_never_share_a_name():
+    assert short_names(["a/Master.dss", "a/Master.dss", "ieee13"])[1:] == ["Master.dss", "ieee13"]
+    assert short_names(["a/Master.dss", "b/Master.dss"]) == ["a/Master.dss", "b/Master.dss"]
 
 
 def test_a_little_is_never_shown_as_nothing():

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import gridnudge
+from gridnudge.report.wording import amount
+from gridnudge.results.caveats import caveats
 from gridnudge.results.replay import export
 
 SCENARIO = {
@@ -36,6 +38,13 @@ def test_compare_gives_a_row_a_strategy_and_says_which_are_private(compared):
     }
     assert compared.loc["no-devices", "flexible_energy_kwh"] == 0
     assert compared["flexible_energy_kwh"].iloc[1:].round(6).nunique() == 1
+
+
+def test_ageing_beyond_its_law_is_flagged(compared):
+    summary = opened(compared, "top-down").summary
+    for hot_spot_c, flagged in ((139, False), (141, True), (None, False)):
+        said = caveats([summary | {"metrics": summary["metrics"] | {"max_hot_spot_c": hot_spot_c}}])
+        assert any("order of magnitude" in sentence for sentence in said) == flagged
 
 
 def test_marginal_prices_help_but_do_not_sum_to_zero(compared):
@@ -82,6 +91,9 @@ def test_a_bill_differs_between_the_options_by_the_adders_in_force(compared):
     change = (kw * adder[:, homes["node"]]).sum(axis=0) / 4000
     assert np.abs(change).max() > 0
     assert (homes["bill_with_adder"] - homes["bill_plain"]).to_numpy() == pytest.approx(change)
+    page = gridnudge.write_report(run.folder).read_text(encoding="utf-8")
+    verb = "collects" if change.sum() > 0 else "pays out"
+    assert f"{verb} {amount(abs(change.sum()), 2)} USD" in page
     assert homes["mean_adder_per_mwh"].to_numpy() == pytest.approx(adder.mean(0)[homes["node"]])
 
 

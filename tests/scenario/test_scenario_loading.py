@@ -33,7 +33,7 @@ def test_scenarios_survive_being_stored(data):
 
 def test_the_template_runs_and_its_commented_keys_exist(tmp_path):
     scenario = load_scenario(saved(tmp_path, scenario_template()))
-    assert len(load_inputs(scenario, scenario.feeder.homes).sessions) > 30
+    assert len(load_inputs(scenario, 30).sessions) > 30
     lines = [
         line[2:] if line.startswith("# ") and line.split()[2:3] == ["="] else line
         for line in scenario_template().splitlines()

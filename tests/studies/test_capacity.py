@@ -8,7 +8,7 @@ import pytest
 from browsing import opened
 
 import gridnudge
-from gridnudge.report.capacity_page import answer
+from gridnudge.report.capacity_answer import answer
 from gridnudge.studies.bisection import most_passing
 from gridnudge.studies.harm import harm_done
 

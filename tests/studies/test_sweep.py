@@ -12,7 +12,7 @@ from browsing import opened
 from scipy import stats
 
 import gridnudge
-from gridnudge.report.sweep_page import answer
+from gridnudge.report.sweep_answer import answer
 from gridnudge.report.wording import VIOLATIONS
 from gridnudge.studies import cluster
 from gridnudge.studies.grid import parse_vary
@@ -132,7 +132,7 @@ def test_every_combination_is_checked_before_anything_starts(tmp_path, monkeypat
     with pytest.raises(gridnudge.InputError) as refusal:
         gridnudge.sweep(None, vary, seeds=0, out=tmp_path / "out", overrides=TINY)
     for said in (
-        "[sweep]",
+        "dask[distributed]",
         "--seeds",
         "--vary fleet.0.count",
         "psychic",

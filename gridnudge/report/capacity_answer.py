@@ -1,0 +1,118 @@
+"""What a capacity search found, in words."""
+
+from typing import Any
+
+from gridnudge.report.wording import (
+    VIOLATIONS,
+    amount,
+    cost_against,
+    counted,
+    listed,
+)
+
+Content = dict[str, Any]
+
+_NOUNS = {"ev": "EV", "v2g": "V2G charger", "hvac": "heat pump", "appliance": "appliance"}
+
+
+def answer(content: Content) -> str:
+    rows, noun = {row["strategy"]: row for row in content["strategies"]}, device_noun(content)
+    if all(row["fails_with_none"] for row in content["placements"]):
+        return f"The feeder is outside the tolerance before the first {noun} is added."
+    ways = {
+        "perturbed": "with price adders",
+        "top-down": "on the wholesale price alone",
+        "uncontrolled": "uncontrolled",
+    }
+    lead = "perturbed" if "perturbed" in rows else list(rows)[-1]
+    others = [name for name in dict.fromkeys([*ways, *rows]) if name in rows and name != lead]
+    ways = {name: f"under {name}" for name in rows} | ways
+    first = rows[lead]
+    said = f"With devices breaking no limit for over {100 * content['tolerance']:g}% of the time, "
+    said += f"the feeder takes {'at least ' * first['at_ceiling']}{counted(first['devices'], noun)}"
+    said += f" {ways[lead]}"
+    against = [f"{device_count(rows[name], 'at least ')} {ways[name]}" for name in others]
+    said += f", against {listed(against)}" * bool(against)
+    if lead == "perturbed" and "top-down" in rows:
+        said += _gain(first, rows["top-down"])
+    cost, reference = first["cost_per_mwh"], first["top_down_cost_per_mwh"]
+    if lead != "top-down" and None not in (cost, reference):
+        change = cost_against(cost, reference, content["currency"])
+        said += f"; at capacity their energy costs {change}"
+    if (first["unmet_energy_kwh"] or 0) > 1e-6:
+        said += f", with {amount(first['unmet_energy_kwh'])} kWh unmet"
+    return said + "."
+
+
+def _gain(priced: Content, plain: Content) -> str:
+    gain = priced["devices"] - plain["devices"]
+    if priced["at_ceiling"] and plain["at_ceiling"]:
+        return ", so the search ended too soon to tell them apart"
+    bound = "at least " * (priced["at_ceiling"] or plain["at_ceiling"])
+    if gain == 0:
+        return "" if bound else ", so adders gain nothing"
+    return f", so adders {'make' if gain > 0 else 'lose'} room for {bound}{abs(gain):,}" + (
+        " more" * (gain > 0)
+    )
+
+
+def rule(content: Content) -> str:
+    allowed = counted(int(content["tolerance"] * content["steps"] + 1e-9), "step")
+    run_h = content["steps"] * content["step_s"] / 3600
+    return (
+        f"Tolerance: devices may break any one limit for {100 * content['tolerance']:g}% of the "
+        f"time ({allowed} of {content['scenario']['time']['step']} in this {run_h:,g}-hour run), "
+        "and power flow must converge at every step. Counts are medians over placements, searched "
+        f"in multiples of {content['resolution']:,} up to {content['ceiling']:,}."
+    )
+
+
+def cautions(content: Content) -> list[str]:
+    said, total = [], counted(len(content["baselines"]), "placement")
+    findings = {
+        "at_ceiling": "the search reached its ceiling, so the feeder may take more (raise "
+        "--max-devices)",
+        "irregular": "violations are not monotone: a count passed above one that failed, and the "
+        "capacity given is below the lowest failure seen",
+        "fails_with_none": "the tolerance is broken with none of these devices",
+        "unsolved": "the count is bounded by a power flow that did not converge",
+    }
+    for name in (row["strategy"] for row in content["strategies"]):
+        rows = [
+            row
+            | {"irregular": not row["monotone"], "unsolved": row["binding_kind"] == "power flow"}
+            for row in content["placements"]
+            if row["strategy"] == name
+        ]
+        for key, finding in findings.items():
+            if times := sum(row[key] for row in rows):
+                said.append(f"{name}: in {times} of {total}, {finding}.")
+        if steps := sum(t["solver_failures"] for t in content["trials"] if t["strategy"] == name):
+            said.append(f"{name}: a safe signal was sent at {counted(steps, 'step')} in all.")
+    if any(content["repairs"].values()):
+        ceiling = counted(content["ceiling"], device_noun(content))
+        said.append(f"Repairs are counted at the search's ceiling, {ceiling}.")
+    if any(run[metric] for run in content["baselines"] for metric in VIOLATIONS):
+        said.append("The feeder breaks limits with no devices at all; that is not counted.")
+    return said
+
+
+def method(content: Content) -> list[str]:
+    return [
+        "Each limit is compared with itself at the same step on the feeder without devices. Where "
+        "it is broken anyway, the step counts only if devices worsen it by more than "
+        f"{content['worsening']:.0%} of the limit. How far a limit is exceeded is not bounded.",
+        f"The count of fleet.{content['fleet']} is varied; any other group stays as it is, and its "
+        "violations count too. Devices are dealt to homes in a random order, and to each home "
+        "again once all have one.",
+        "Each placement has its own seed, which also draws any synthetic inputs anew. The notes "
+        "on inputs here are those of the first placement at the ceiling.",
+    ]
+
+
+def device_noun(content: Content) -> str:
+    return _NOUNS.get(content["scenario"]["fleet"][content["fleet"]]["kind"], "device")
+
+
+def device_count(row: Content, bound: str) -> str:
+    return f"{bound * row['at_ceiling']}{row['devices']:,}"
