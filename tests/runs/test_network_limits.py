@@ -32,6 +32,11 @@ def test_ieee13_is_kept_within_its_transformers_and_voltages(tmp_path):
     assert_removed(before, after, 0.95, "transformer", "voltage")
 
 
+def test_regulators_are_not_driven_into_overvoltage_on_ieee123(data, tmp_path):
+    before, after = caused("ieee123-ev", tmp_path, "top-down", "perturbed")
+    assert_removed(before, after, 0.95, "transformer", "voltage")
+
+
 def test_voltage_violations_come_back_when_only_the_total_is_enforced(data, tmp_path):
     runs = "top-down", "perturbed", "perturbed limits.enforce=[total]"
     before, after, total_only = caused("european-lv-ev", tmp_path, *runs)
