@@ -1,15 +1,12 @@
 """What HELICS costs: `python benchmarks/federation.py`, with GRIDNUDGE_DATA set."""
 
 import os
-import subprocess
-import sys
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 from statistics import median
 
-import psutil
+from processes import watched_run
 
 from gridnudge.api import resolve
 from gridnudge.runs.execute import execute
@@ -21,42 +18,13 @@ WARM_UP_STEPS, REPEATS = 5, 3
 
 def measure() -> dict[str, float]:
     with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
-        return _paper_ev(Path(scratch) / "paper-ev") | _overhead(Path(scratch))
+        return _paper_ev() | _overhead(Path(scratch))
 
 
-def _paper_ev(out: Path) -> dict[str, float]:
-    """The whole command, from reading the files to summary.json."""
-    scenario = Path(os.environ["GRIDNUDGE_DATA"], "scenarios/paper-ev.toml")
-    command = [sys.executable, "-m", "gridnudge", "run", str(scenario), "--out", str(out)]
-    peak_mb: dict[str, float] = {}
-    started = time.perf_counter()
-    launcher = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while launcher.poll() is None:
-        with suppress(psutil.Error, OSError):
-            for process in (launcher, *launcher.children()):
-                name = "launcher" if process is launcher else _name(process)
-                peak_mb[name] = max(peak_mb.get(name, 0), _peak_mb(process))
-        time.sleep(0.2)
-    if launcher.returncode:
-        raise RuntimeError(f"`{' '.join(command)}` ended with status {launcher.returncode}")
-    return {
-        "paper_ev_wall_s": time.perf_counter() - started,
-        **{f"paper_ev_{name}_peak_mb": mb for name, mb in peak_mb.items()},
-    }
-
-
-def _name(process: psutil.Process) -> str:
-    folders = [word for word in process.cmdline() if word.startswith("inputs/")]
-    return Path(folders[0]).name if folders else "other"
-
-
-def _peak_mb(process: psutil.Process) -> float:
-    """Linux keeps the true peak. Elsewhere the present size stands in for it."""
-    with suppress(FileNotFoundError):
-        for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
-            if line.startswith("VmHWM:"):
-                return int(line.split()[1]) * 1024 / 1e6
-    return process.memory_info().rss / 1e6
+def _paper_ev() -> dict[str, float]:
+    run = watched_run(Path(os.environ["GRIDNUDGE_DATA"], "scenarios/paper-ev.toml"))
+    peaks = {f"paper_ev_{name}_peak_mb": mb for name, mb in run.peak_mb.items()}
+    return {"paper_ev_wall_s": run.wall_s, **peaks}
 
 
 def _overhead(scratch: Path) -> dict[str, float]:
