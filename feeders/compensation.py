@@ -65,7 +65,8 @@ def read_relays(
         other = (phase + 1) % 3 if engine.Transformers.IsDelta() and len(nodes) > 3 else -1
         found[settings[1]] = (nodes[[phase, other]], *settings)
     if any(relay[4] for relay in found.values()):
-        relays = Relays(*map(np.array, zip(*found.values(), strict=True)), np.zeros(0))
+        columns = [np.array(column) for column in zip(*found.values(), strict=True)]
+        relays = Relays(*[*columns, np.zeros(0)])
         if (pu_per_volt := _response(relays, network, gauges)) is not None:
             return replace(relays, pu_per_volt=pu_per_volt)
     none = np.zeros(0, int)

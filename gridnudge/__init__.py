@@ -10,10 +10,12 @@ if TYPE_CHECKING:
     from gridnudge.federation.writing import write_federation
     from gridnudge.report import write_report
     from gridnudge.reproduction.reproduce import reproduce
+    from gridnudge.results.replay import export
     from gridnudge.results.run_folder import Run
     from gridnudge.scenario import Scenario, load_scenario
     from gridnudge.studies.capacity import capacity
     from gridnudge.studies.sweep import sweep
+    from gridnudge.validation import validate
 
 __all__ = [
     "FailedRunsWarning",
@@ -23,10 +25,12 @@ __all__ = [
     "Scenario",
     "capacity",
     "compare",
+    "export",
     "load_scenario",
     "reproduce",
     "run",
     "sweep",
+    "validate",
     "write_federation",
     "write_report",
 ]
@@ -39,6 +43,8 @@ _MODULE_OF = {
     "sweep": "gridnudge.studies.sweep",
     "capacity": "gridnudge.studies.capacity",
     "reproduce": "gridnudge.reproduction.reproduce",
+    "validate": "gridnudge.validation",
+    "export": "gridnudge.results.replay",
     "write_report": "gridnudge.report",
     "Run": "gridnudge.results.run_folder",
     "Scenario": "gridnudge.scenario",

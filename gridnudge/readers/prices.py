@@ -22,6 +22,7 @@ _PRICE_NAMES = (  # the first that finds any column decides
     r"\b[km]wh\b",
     r"^value\b",
 )
+_MARKS_OF_NO_VALUE = (-9999, -99999)  # -999 is a price that markets reach
 _NOT_A_PRICE = r"\b(id|type|name|area|zone|volume|load|demand|currency|unit)\b"
 _SERIES_LABELS = (
     r"^(node|location|(settlement point|pnode|zone)( name)?|(bidding |price )?(zone|area)|name"
@@ -46,6 +47,8 @@ def read_prices(
         unit = _unit(table, column, options.unit)
     faults.raise_problems()
     _check_times_differ(table, axis, column)
+    if (bad := np.isin(values, _MARKS_OF_NO_VALUE)).any():
+        raise table.bad_cells(column, bad, "is not a price", "empty the cell if it is missing")
     per_mwh = values * unit.to_per_mwh
     check_range(table, column, per_mwh, -100_000, 999_000, "per MWh")
     scale = "" if unit.to_per_mwh == 1 else f" times {unit.to_per_mwh:g}"

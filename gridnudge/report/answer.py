@@ -10,6 +10,7 @@ from gridnudge.report.wording import (
     cost_against,
     counted,
     listed,
+    percent,
     violation,
 )
 
@@ -21,7 +22,7 @@ _SHORTFALLS = {
     "discomfort_kh": "K·h of discomfort",
     "interruptions": "interrupted cycles",
 }
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE, _SAME_ENERGY = 1e-6, 0.001
 
 
 def of_run(summary: Summary) -> str:
@@ -72,6 +73,7 @@ def of_comparison(
     costs = priced["metrics"]["cost_per_mwh"], plain["metrics"]["cost_per_mwh"]
     if None not in costs:
         against = cost_against(*costs, priced["currency"])
+        against += _energy_change(priced["metrics"], plain["metrics"])
         clauses.append(f"with adders the devices' energy costs {against}")
     if short := _shortfalls(priced["metrics"], plain["metrics"]):
         clauses.append(f"owners bear a further {short}")
@@ -102,6 +104,14 @@ def _effects(before: Amounts, after: Amounts) -> str:
             cuts.append(f"{what} by {cut:g}%")
     said = [f"cut device-caused {listed(cuts)}"] * bool(cuts) + [listed(others)] * bool(others)
     return ", but ".join(said)
+
+
+def _energy_change(metrics: Summary, reference: Summary) -> str:
+    """Heat and storage lose energy, so there a price per MWh alone would misstate the cost."""
+    change = metrics["flexible_energy_kwh"] / reference["flexible_energy_kwh"] - 1
+    if abs(change) < _SAME_ENERGY:
+        return ""
+    return f", and they use {percent(abs(change))} {'more' if change > 0 else 'less'} of it"
 
 
 def _shortfalls(metrics: Summary, reference: Summary) -> str:

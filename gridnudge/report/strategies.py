@@ -27,7 +27,8 @@ _NETWORK = (
 )
 _OWNERS = (
     ("cost_per_mwh", "Cost at wholesale, {currency}/MWh", 2, ""),
-    ("flexible_energy_kwh", "Energy drawn, kWh", 0, ""),
+    ("flexible_cost", "Cost at wholesale, {currency}", 2, ""),
+    ("flexible_energy_kwh", "Net energy drawn, kWh", 1, ""),
     ("unmet_energy_kwh", "Energy unmet, kWh", 1, ""),
     ("discomfort_kh", "Discomfort, K·h", 1, ""),
 )

@@ -78,3 +78,10 @@ def test_another_report_from_the_same_source_is_not_taken_for_prices(prices, col
     table = pd.DataFrame({"time": pd.date_range("2021-01-13", periods=30, freq="h"), **columns})
     with pytest.raises(InputError, match=r"prices\.(unit|where)"):
         prices(table)
+
+
+def test_a_mark_for_a_missing_value_is_not_taken_for_a_price(prices):
+    table = pd.DataFrame({"time": pd.date_range("2021-01-13", periods=30, freq="h")})
+    assert prices(table.assign(**{"$/MWh": -999}))[0] == -999
+    with pytest.raises(InputError, match=r"line 2.*is not a price"):
+        prices(table.assign(**{"$/MWh": -9999}))

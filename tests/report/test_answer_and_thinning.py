@@ -9,7 +9,7 @@ NONE = dict.fromkeys(VIOLATIONS, 0.0)
 
 
 def summary(strategy, devices=5, unmeasured=0, **metrics):
-    usual = {"cost_per_mwh": 40.0, "unconverged_steps": 0}
+    usual = {"cost_per_mwh": 40.0, "flexible_energy_kwh": 200.0, "unconverged_steps": 0}
     usual |= dict.fromkeys(("unmet_energy_kwh", "discomfort_kh", "interruptions"), 0.0)
     return {
         "strategy": strategy,
@@ -44,6 +44,7 @@ LINE, VOLTAGE = "line_overload_ah", "voltage_violation_puh"
         ({"devices": 0, "cost_per_mwh": None}, "nothing to move", "cost"),
         ({"cost_per_mwh": None, "unmet_energy_kwh": None}, "no violation", "cost"),
         ({"cost_per_mwh": 42.0}, "5.0% more (42.00 against 40.00 EUR/MWh)", "less"),
+        ({"flexible_energy_kwh": 210.0}, "they use 5.0% more of it", "less"),
         ({"cost_per_mwh": -5.0, "plain": {"cost_per_mwh": -10.0}}, "costs more (-5.00", "%"),
         ({"before": {LINE: 9}, "unmet_energy_kwh": 3.0}, "3.0 kWh of unmet energy", "cut"),
     ],

@@ -6,7 +6,6 @@ import pytest
 from browsing import opened
 
 import gridnudge
-from gridnudge.validation import validate
 
 SHORT = ["time.duration=1d", "time.drain=12h", "time.step=30min"]
 MARKUP = '</script><img src=x onerror="document.title=1"> & {{ 7 * 7 }} <a href="x">%{x}</a>'
@@ -81,7 +80,7 @@ def test_odd_runs_get_a_true_page(tmp_path, changes, said):
 
 @pytest.mark.parametrize(("target", "changes"), [("ieee13", []), ("street-ev", SHORT)])
 def test_validate_writes_a_page_with_the_default_models_worst_error(tmp_path, target, changes):
-    table = validate(target, out=tmp_path, overrides=changes)
+    table = gridnudge.validate(target, out=tmp_path, overrides=changes)
     worst_pu = np.max(table.loc[table["model"] == "tangent", "max_voltage_error_pu"])
     with opened(tmp_path / "report.html") as page:
         assert f"{worst_pu:.4f} pu" in page.inner_text("#answer")

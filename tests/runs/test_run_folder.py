@@ -8,7 +8,6 @@ import pytest
 import gridnudge
 from gridnudge.report.wording import amount
 from gridnudge.results.caveats import caveats
-from gridnudge.results.replay import export
 
 SCENARIO = {
     "time": {
@@ -104,7 +103,7 @@ def test_plain_opendss_solves_an_exported_step_to_the_stored_result(tmp_path):
     )
     steps = gridnudge.Run(tmp_path / "run").steps
     worst = steps.loc[steps["min_voltage_pu"].idxmin()]
-    export(tmp_path / "run", f"{worst['time']:%Y-%m-%d %H}:20", tmp_path / "step.dss")
+    gridnudge.export(tmp_path / "run", f"{worst['time']:%Y-%m-%d %H}:20", tmp_path / "step.dss")
     engine = opendssdirect.NewContext()
     engine.Text.Command(f'Redirect "{tmp_path / "step.dss"}"')
     assert min(engine.Circuit.AllBusMagPu()) == pytest.approx(worst["min_voltage_pu"], abs=1e-4)
