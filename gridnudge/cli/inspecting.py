@@ -55,7 +55,8 @@ def check(
         check_federation(study, ["perturbed"], in_process=False)
         found = describe_run(study, "perturbed")
     if as_json:
-        print_json({key: value for key, value in found.items() if key != "strategy"})
+        del found["strategy"]
+        print_json(found | {"caveats": input_caveats(found)})
         return
     say(
         f"{found['scenario']['name']}: {found['homes']:,} homes, {found['devices']:,} devices, "

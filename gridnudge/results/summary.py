@@ -10,6 +10,7 @@ from federates.folder import Folder
 from gridnudge.errors import RunError
 from gridnudge.report import write_report
 from gridnudge.results.ageing import with_ageing
+from gridnudge.results.caveats import caveats
 from gridnudge.results.metrics import compute_metrics
 from gridnudge.results.run_folder import Run
 from gridnudge.results.tables import write_tables
@@ -39,7 +40,7 @@ def summarise(folder: Path, wall_s: float) -> None:
         "solver_events": events,
         **run.description,
     }
-    Folder(folder).write_json("summary", summary)
+    Folder(folder).write_json("summary", summary | {"caveats": caveats([summary])})
     if (folder / MARKER).exists():  # a run inside a comparison or a study has no page of its own
         _report_or_unfinish(folder)
     for log in logs.values():

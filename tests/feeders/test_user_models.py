@@ -119,7 +119,8 @@ def test_a_stated_400_amps_is_a_rating_and_the_default_is_not(prepared):
     limits = read_limits(prepared("oddities.dss"))
     assert limits.upper[limits.element == "line.a.1"] == 400
     assert "line" not in read_limits(prepared("ieee13")).kind
-    assert any("400 A" in note for note in read_layout(prepared("ieee13")).notes)
+    published = read_layout(prepared("ieee13"))
+    assert published.unrated_lines == published.lines == 12
 
 
 def test_the_users_table_ratings_and_scale_are_applied(prepared):

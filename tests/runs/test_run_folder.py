@@ -117,6 +117,7 @@ def test_a_step_that_does_not_converge_is_counted_named_and_never_scored(tmp_pat
     unsolved = run.steps.query("not converged")
     assert 0 < len(unsolved) == summary["metrics"]["unconverged_steps"] < len(run.steps)
     assert summary["network_figures_are_lower_bounds"]
+    assert any("did not converge" in caveat for caveat in summary["caveats"])
     assert summary["unconverged_times"] == [time.isoformat() for time in unsolved["time"]]
     assert unsolved[["head_kw", "min_voltage_pu"]].isna().all().all()
     assert not run.violations["time"].isin(unsolved["time"]).any()
