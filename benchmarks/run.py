@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md: python benchmarks/run.py [controller|feeder|federation|scale]
+"""Every figure of docs/performance.md: python benchmarks/run.py [BENCHMARK]...
 
 Needs GRIDNUDGE_DATA, and a machine with nothing else to do.
 """

@@ -100,6 +100,10 @@ class Headroom:
         measured[:] = self.network_margin.taken_from(measured)
         excess = moved.max(axis=1) - np.maximum(self._room.min(axis=1), 0)
         worst = worst_of_each_run(excess / self._size(moved))
+        # One arrival can overload a small transformer, so it cannot wait for a plan to break it.
+        exposed = np.flatnonzero((excess > 0) & (self._kind == "transformer"))
+        if len(exposed) <= self._pool.capacity // 2:
+            worst = np.union1d(worst, exposed)
         self._pool.take_up(np.setdiff1d(worst, self._pool.limits))
 
     def admit(self, device_kw: Floats) -> bool:

@@ -19,7 +19,7 @@ class LimitPool:
 
     def __init__(self, network: Network, devices: Nameplates, rows: int) -> None:
         self._network, self._devices, self._rows = network, devices, rows
-        self._capacity = max(MOST_COEFFICIENTS // max(len(devices), 1), LEAST_CAPACITY)
+        self.capacity = max(MOST_COEFFICIENTS // max(len(devices), 1), LEAST_CAPACITY)
         self.limits: Ints = np.zeros(0, np.int64)
         self.effect: Floats = np.zeros((0, len(devices)), np.float32)
         self.scale: Floats = np.zeros(0)
@@ -37,7 +37,7 @@ class LimitPool:
         new = np.setdiff1d(limits, self.limits)
         if not len(new):
             return renewed
-        kept = np.sort(np.argsort(self._unused, kind="stable")[: self._capacity - len(new)])
+        kept = np.sort(np.argsort(self._unused, kind="stable")[: self.capacity - len(new)])
         effect, scale, most_kw = self._linearise(new)
         self.limits = np.concatenate([self.limits[kept], new])
         self.effect = np.concatenate([self.effect[kept], effect])
