@@ -55,10 +55,11 @@ def building_temperature(model: Model, problem: Problem) -> Rows:
 
 
 def comfort_band(model: Model, problem: Problem) -> Rows:
-    """Eq. 8h (eq. 5), soft, since a unit may be too small for the weather."""
-    for j, t in model.indoor_c:
-        yield model.indoor_c[j, t] + model.discomfort_k[j, t] >= float(problem.needs.min_c[j])
-        yield model.indoor_c[j, t] - model.discomfort_k[j, t] <= float(problem.needs.max_c[j])
+    """Eq. 8h (eq. 5), as far as the unit can reach. Soft, since a step may be wider than a band."""
+    for j in problem.devices_of("hvac"):
+        for t, (low_c, high_c) in enumerate(problem.reachable_band_c(j).T.tolist()):
+            yield model.indoor_c[j, t] + model.discomfort_k[j, t] >= low_c
+            yield model.indoor_c[j, t] - model.discomfort_k[j, t] <= high_c
 
 
 def energy_need(model: Model, problem: Problem) -> Rows:

@@ -7,11 +7,10 @@ import pyomo.environ as pyo
 
 from dso_controller.milp.device_constraints import DEVICE_CONSTRAINTS, Model, Rows
 from dso_controller.milp.network_constraints import NETWORK_CONSTRAINTS
-from dso_controller.milp.price_constraints import PRICE_CONSTRAINTS
+from dso_controller.milp.price_constraints import PRICE_CONSTRAINTS, heating_now_is_cheapest
 from dso_controller.milp.problem import Problem
 
-THRESHOLD_WEIGHT = 1e-3  # on a shared signal thresholds do trade against cost, and must lose
-COMFORT_WEIGHT = 100.0  # owners come before the network
+COMFORT_WEIGHT = 1e4  # a real unit gives up no comfort for the network, however little
 
 
 def direct_model(problem: Problem) -> Model:
@@ -22,7 +21,7 @@ def direct_model(problem: Problem) -> Model:
 
 
 def dso_model(problem: Problem) -> Model:
-    """Eq. 7: choose adders under which devices choose x."""
+    """Eq. 7 but for its last term: choose adders under which devices choose x."""
     model = _schedule_model(problem)
     priced = [s for s in problem.switches if problem.follows_prices(s.device)]
     model.nodes = pyo.Set(initialize=sorted({int(problem.devices.node[s.device]) for s in priced}))
@@ -30,11 +29,26 @@ def dso_model(problem: Problem) -> Model:
     model.adder = pyo.Var(model.nodes, model.steps, bounds=lambda _, i, t: (lowest[t], highest[t]))
     buying = [(s.device, s.role) for s in priced if s.role != "discharge"]
     bound = problem.threshold_bound_per_mwh
-    model.threshold = pyo.Var(buying, bounds=(-bound, bound))
+    # A heat pump runs whenever it is paid to, so its threshold is not below 0.
+    model.threshold = pyo.Var(
+        buying, bounds=lambda _, j, role: (-bound if role == "charge" else 0, bound)
+    )
     _constrain(model, problem, PRICE_CONSTRAINTS)
-    thresholds = THRESHOLD_WEIGHT * sum(model.threshold.values())
-    model.objective = pyo.Objective(expr=cost_and_penalty(model, problem) + thresholds)
+    model.objective = pyo.Objective(expr=cost_and_penalty(model, problem))
     return model
+
+
+def lowest_thresholds(model: Model, problem: Problem) -> None:
+    """Turn a solved `dso_model` into an LP for the last term of eq. 7, with x held.
+
+    The paper means that term to trade against nothing. In one sum with the others it would, and
+    the solver would spend most of its time on it.
+    """
+    for on in model.on.values():
+        on.setlb(round(on.value))
+        on.setub(on.lb)
+    _constrain(model, problem, [heating_now_is_cheapest])
+    model.objective.expr = sum(model.threshold.values())
 
 
 def cost_and_penalty(model: Model, problem: Problem) -> Any:
@@ -62,7 +76,7 @@ def _schedule_model(problem: Problem) -> Model:
     )
     model.indoor_c = pyo.Var(problem.devices_of("hvac"), model.steps)
     model.discomfort_k = pyo.Var(problem.devices_of("hvac"), model.steps, bounds=(0, None))
-    model.violation_kw = pyo.Var(range(len(problem.limits)), model.steps, bounds=(0, None))  # 8l
+    model.violation_kw = pyo.Var(range(len(problem.limits)), model.steps)
     _constrain(model, problem, (*DEVICE_CONSTRAINTS, *NETWORK_CONSTRAINTS))
     return model
 

@@ -1,9 +1,14 @@
-"""What the network allows: eq. 10a-10c, with household demand moved to the right-hand side."""
+"""What the network allows: eq. 8l and 10a-10c, with household demand on the right-hand side."""
 
 import numpy as np
 
 from dso_controller.milp.device_constraints import Model, Rows
 from dso_controller.milp.problem import Problem
+
+
+def violations_are_not_negative(model: Model, problem: Problem) -> Rows:
+    """Eq. 8l."""
+    return (violation_kw >= 0 for violation_kw in model.violation_kw.values())
 
 
 def transformer_limits(model: Model, problem: Problem) -> Rows:
@@ -31,4 +36,9 @@ def _soft_limits(model: Model, problem: Problem, *kinds: str) -> Rows:
             yield load_kw <= float(limits.room_kw[s, t]) + model.violation_kw[s, t]
 
 
-NETWORK_CONSTRAINTS = (transformer_limits, branch_limits, voltage_limits)
+NETWORK_CONSTRAINTS = (
+    violations_are_not_negative,
+    transformer_limits,
+    branch_limits,
+    voltage_limits,
+)

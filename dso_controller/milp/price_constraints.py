@@ -1,5 +1,6 @@
 """What ties devices to prices: eq. 8a-8e."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,10 +26,28 @@ def off_only_above_threshold(model: Model, problem: Problem) -> Rows:
         yield above_threshold + (problem.big_m + problem.gap_per_mwh) * on >= problem.gap_per_mwh
 
 
+def heating_now_is_cheapest(model: Model, problem: Problem) -> Rows:
+    """Eq. 8h lets a unit run when it need not. A real one does so only at its cheapest step.
+
+    For a solved model. It is left out on a shared node and under a cap, where it may not be met.
+    """
+    priced = [s for s in problem.switches if problem.follows_prices(s.device)]
+    sharers = Counter(problem.devices.node[list({s.device for s in priced})].tolist())
+    price = problem.outlook.price_per_mwh.tolist()
+    for j, role in ((s.device, s.role) for s in priced if s.role in ("heat", "cool")):
+        node, alpha = int(problem.devices.node[j]), problem.inflation(j).tolist()
+        running = [t for t in model.steps if model.on[j, role, t].value > 0.5]
+        if sharers[node] == 1 and problem.max_adder_per_mwh is None and 0 in running:
+            for t in running[1:]:
+                later = (price[t] + model.adder[node, t]) / alpha[t]
+                yield price[0] + model.adder[node, 0] + problem.gap_per_mwh <= later
+
+
 def _comparisons(model: Model, problem: Problem) -> Iterator[tuple[Any, Any]]:
     """Each x before its deadline, with its price less alpha times c (eq. 8d, 8e and 9).
 
-    A battery sells above the price at which it buys, grossed up for the loss both ways.
+    A battery sells above the price at which it buys, grossed up for the loss both ways, and
+    by the gap, or it would be indifferent to the round trip.
     """
     for switch in (s for s in problem.switches if problem.follows_prices(s.device)):
         j, alpha = switch.device, problem.inflation(switch.device).tolist()
@@ -37,7 +56,7 @@ def _comparisons(model: Model, problem: Problem) -> Iterator[tuple[Any, Any]]:
             price = float(problem.outlook.price_per_mwh[t]) + model.adder[node, t]
             if switch.role == "discharge":
                 selling = model.threshold[j, "charge"] / float(problem.devices.efficiency[j]) ** 2
-                yield model.on[j, switch.role, t], selling - price
+                yield model.on[j, switch.role, t], selling + problem.gap_per_mwh - price
             else:
                 yield (
                     model.on[j, switch.role, t],

@@ -57,6 +57,15 @@ class Problem:
     def building(self, device: int) -> Buildings:
         return Buildings.of(self.devices.take(np.array([device])), self.outlook.step_h)
 
+    def reachable_band_c(self, device: int) -> Floats:
+        """(2, horizon): the comfort band, widened where a unit at full power falls short of it."""
+        building, needs = self.building(device), self.needs
+        idle_c = building.idle_c(needs.indoor_c[[device]], self.outlook)[0]
+        kept_steps = np.cumsum(building.retention[0] ** np.arange(len(idle_c)))
+        low_c = np.minimum(needs.min_c[device], idle_c + building.heating_k[0] * kept_steps)
+        high_c = np.maximum(needs.max_c[device], idle_c - building.cooling_k[0] * kept_steps)
+        return np.stack([low_c, high_c])
+
     def follows_prices(self, device: int) -> bool:
         """Remark 1: the threshold of any other device is infinite."""
         thermal = self.devices.is_thermal[device]
@@ -81,7 +90,8 @@ class Problem:
         if cap is not None:
             return np.stack([price - cap, price + cap])
         mean, ratio = price.mean(), 2 * self.most_inflation
-        width = max(abs(mean), 2 * GAP_PER_MWH * len(price))
+        # It reaches above 0, since a store cannot be held while it is paid to run.
+        width = max(-2 * mean, 2 * GAP_PER_MWH * len(price))
         band = (mean / ratio, mean * ratio) if mean >= width else (mean - width, mean + width)
         return np.outer(band, np.ones(len(price)))
 
@@ -113,5 +123,6 @@ class Problem:
                 "cool": devices.cooling_kw[j] * (idle_c.max() > needs.max_c[j]),
             }
         else:
-            ratings = {"charge": devices.power_kw[j], "discharge": -devices.discharge_kw[j]}
+            selling_kw = devices.discharge_kw[j] * self.follows_prices(j)
+            ratings = {"charge": devices.power_kw[j], "discharge": -selling_kw}
         return [Switch(j, role, float(kw), window) for role, kw in ratings.items() if kw]

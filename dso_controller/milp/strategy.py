@@ -7,14 +7,18 @@ import numpy as np
 
 from dso_controller.arrays import Floats
 from dso_controller.milp.device_constraints import Model
-from dso_controller.milp.models import direct_model, dso_model
+from dso_controller.milp.models import direct_model, dso_model, lowest_thresholds
 from dso_controller.milp.problem import Problem
-from dso_controller.milp.solvers import solve
+from dso_controller.milp.solvers import InfeasibleError, solve
 from dso_controller.outlook import Adders
 from dso_controller.situation import Setup, Situation
 
 MOST_ROUNDS = 2  # of taking up limits that the solution breaks
 AT_TIME_LIMIT = "the MILP reached its time limit, and the best solution so far was used"
+CAP_TOO_TIGHT = (
+    "within dso.max_adder_per_mwh, the MILP finds no one threshold that describes each device; "
+    'raise the cap, or set dso.solver = "fast"'
+)
 
 
 class _Milp:
@@ -30,6 +34,7 @@ class _Milp:
         for _ in range(MOST_ROUNDS):
             limits = situation.headroom.constraints
             problem = Problem(setup.devices, needs, outlook, limits, setup.max_adder_per_mwh)
+            self._problem = problem
             self.predicted_kw = np.zeros_like(self.predicted_kw)
             if not problem.switches:
                 return None
@@ -47,14 +52,16 @@ class _Milp:
 class MilpStrategy(_Milp):
     def adders(self, situation: Situation) -> Adders:
         adders = np.zeros((self._setup.nodes, self._setup.horizon_steps))
-        can_bind = len(situation.headroom.constraints)
-        model = self._solved(situation, dso_model) if can_bind else None
+        self.predicted_kw, self.thresholds_per_mwh = np.zeros_like(self.predicted_kw), {}
+        steers = len(situation.headroom.constraints) and self._setup.max_adder_per_mwh != 0
+        try:
+            model = self._solved(situation, dso_model) if steers else None
+        except InfeasibleError as error:
+            if self._setup.max_adder_per_mwh is None:
+                raise
+            raise InfeasibleError(CAP_TOO_TIGHT) from error
         if model is not None and len(model.nodes):
-            # With x whole, an LP settles the prices free of the solver's gap and tolerance.
-            for on in model.on.values():
-                on.setlb(round(on.value))
-                on.setub(on.lb)
-            model.objective.expr = sum(model.threshold.values())
+            lowest_thresholds(model, self._problem)
             solve(model, self._solver, max(self._time_limit_s, 30.0))
             for (node, step), adder in model.adder.items():
                 adders[node, step] = adder.value
