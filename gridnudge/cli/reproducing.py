@@ -7,7 +7,13 @@ import typer
 
 from federates.folder import Folder
 from gridnudge.cli import options
-from gridnudge.cli.display import print_json, print_table, progress_bars, say
+from gridnudge.cli.display import (
+    print_json,
+    print_page_table,
+    progress_bars,
+    say,
+    where_results_are,
+)
 from gridnudge.errors import RunError
 
 _STUDIES = "ev, opt-out, hvac, table-ii, building, estimates or timing"
@@ -38,13 +44,9 @@ def reproduce(
     if as_json:
         print_json(Folder(folder).read_json("reproduction") | {"folder": str(folder)})
     else:
-        table = results.table()
         say(results.answer())
-        rows = (
-            [row[0] + ":"] if len(row) == 1 else ["  " + row[0], *row[1:]] for row in table.rows
-        )
-        print_table(table.header, rows)
+        print_page_table(results.table())
         notes = [*READING, *(f"{warning}." for warning in results.warnings())]
-        say("\n".join([*notes, f"Results: {folder}; open report.html there."]))
+        say("\n".join([*notes, where_results_are(folder)]))
     if results.failures:
         raise RunError(f"{', '.join(results.failures)}; the other studies are in {folder}")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from dso_controller.buildings import Buildings
 from dso_controller.milp.strategy import MilpStrategy
 from gridnudge.api import resolve
 from gridnudge.report import charts
@@ -36,9 +37,9 @@ def building(lab: Lab) -> Finding:
         _chart("Price", steps, "USD/MWh", {"wholesale": "#8b949e", "signal": charts.INK}),
     ]
     text = (
-        "One of four homes behind a 12 kW limit, each with an EV and HVAC on one price: of those "
-        "that heat, the one whose EV draws most. Only the MILP has thresholds, so it sets the "
-        "prices here, in half-hour steps over an eight-hour horizon."
+        "One of four homes behind a 12 kW limit, each with an EV and HVAC on one price: the one "
+        "where both are steered for longest. Only the MILP has thresholds, so it sets the prices "
+        "here, in half-hour steps over an eight-hour horizon."
     )
     points = [
         "The paper does not give this experiment's network, day or steps, so only its shape can "
@@ -46,7 +47,9 @@ def building(lab: Lab) -> Finding:
         "takes it to run at any price.",
         "Eq. 7 pushes every threshold as low as it can go, so the level of c and the swing of the "
         "signal come from the bounds on prices, not from the device. The paper states no bounds; "
-        "ours are about half and twice the mean price. Read nothing about owners into either.",
+        "ours are about half and twice the mean price.",
+        "As in eq. 6, the HVAC's c is for heat bought at the horizon's end. Heat bought sooner "
+        "leaks, and that is what lifts its c above the EV's. Neither says what an owner would pay.",
         *(f"At {count:,} steps, {event}." for event, count in events.items()),
     ]
     return Finding(rows, Section("A single building (Fig. 8)", text, (), drawn, points))
@@ -70,7 +73,10 @@ def _watch(lab: Lab) -> tuple[pd.DataFrame, dict[str, int]]:
         lab.progress("building", step + 1, clock.steps)
 
     evs, units = np.flatnonzero(~devices.is_thermal), np.flatnonzero(devices.is_thermal)
-    home = np.lexsort((kw[:, evs].sum(axis=0), kw[:, units].any(axis=0)))[-1]
+    # The MILP's alpha is 1 now, and that of eq. 6 at the horizon's end.
+    retention = Buildings.of(devices.take(units), clock.step_h).retention
+    threshold[:, units] /= retention ** (clock.horizon_steps - 1)
+    home = np.isfinite(threshold[:, evs] + threshold[:, units]).sum(axis=0).argmax()
     table = {"time": clock.times(0, clock.steps), "wholesale": price}
     table["signal"] = price + adder[:, devices.node[evs[home]]]
     for name, device in (("EV", evs[home]), ("HVAC", units[home])):

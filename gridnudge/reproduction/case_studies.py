@@ -2,7 +2,7 @@
 
 from gridnudge.reproduction.figures import strategies_section
 from gridnudge.reproduction.findings import Finding, Row, percent_of
-from gridnudge.reproduction.lab import METERED, Lab, Runs
+from gridnudge.reproduction.lab import ARMS, METERED, Lab, Runs
 
 ALMOST_NONE = 0.05  # of top-down's overload
 NEAR_OPTIMAL_PERCENT = 80  # of direct control's saving
@@ -31,6 +31,8 @@ def ev(lab: Lab) -> Finding:
         "Our planner keeps room for the arrivals that it expects, and our DSO holds an idle "
         "charger where a start would overload. The paper's does neither, so ours can overload "
         "less.",
+        "direct is no lower bound on overload: it does not know who will arrive. A DSO that is "
+        "unsure of deadlines charges earlier, which costs more and leaves more room.",
     ]
     return Finding(rows, strategies_section("Case study 1: EVs (Fig. 5)", text, runs, points))
 
@@ -74,6 +76,8 @@ def hvac(lab: Lab) -> Finding:
         "The paper's text gives no figures here. We read little overload as at most "
         f"{ALMOST_NONE:.0%} of top-down's, and near optimal as {NEAR_OPTIMAL_PERCENT}% of what "
         "direct control saves on each MWh against uncontrolled.",
+        "Ten buildings answer one price, so the DSO cannot start them one by one, and a small "
+        "error in its estimates can start more than there is room for.",
         "Heating early leaks heat, so a lower cost for each MWh can come with more energy. Each "
         "run's figures show both.",
     ]
@@ -81,7 +85,7 @@ def hvac(lab: Lab) -> Finding:
 
 
 def table_ii(lab: Lab) -> Finding:
-    runs = lab.run("table-ii")
+    runs = lab.run("table-ii", {k: ARMS[k] for k in ("uncontrolled", "top-down", "perturbed")})
     limit_kw = runs["top-down"].description["scenario"]["limits"]["total_kw"]
     peak_kw = runs.metric("top-down", "peak_kw")
     rows = [

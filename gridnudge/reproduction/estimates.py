@@ -23,17 +23,17 @@ def estimates(lab: Lab) -> Finding:
     thermal = {"top-down": ARMS["top-down"], _NAIVE: ARMS[METERED], _OFF: (*AS_IN_PAPER, "noise=1")}
     hvac = lab.run("hvac", thermal, "estimates: hvac")
 
-    def row(what: str, bias: float, paper: str = "", relation: str = "") -> Row:
+    def row(what: str, bias: float, paper: str, relation: str) -> Row:
         bound = evs.cut_percent(_label(what, 0)) - SIGNIFICANT_POINTS
-        label, test = _label(what, bias), (relation, bound) if relation else None
-        return Row(f"{label}: overload cut, %", evs.cut_percent(label), paper, test)
+        label = _label(what, bias)
+        return Row(f"{label}: overload cut, %", evs.cut_percent(label), paper, (relation, bound))
 
     well = "≥", WORKS_WELL_PERCENT
     rows = [
         row("energy", biases[0], "drops significantly", "<"),
-        row("energy", biases[-1], "does not", "≥"),
-        row("deadline", biases[0]),
-        row("deadline", biases[-1]),
+        row("energy", biases[-1], "no such drop", "≥"),
+        row("deadline", biases[0], "no such drop", "≥"),
+        row("deadline", biases[-1], "no such drop", "≥"),
         Row(f"{_NAIVE}: overload cut, %", hvac.cut_percent(_NAIVE), "works well", well),
         Row(f"{_OFF}: overload cut, %", hvac.cut_percent(_OFF)),
     ]
@@ -50,6 +50,9 @@ def estimates(lab: Lab) -> Finding:
         "The paper's controller forgets a charger that has drawn its estimated need. Ours takes "
         "the remedy that the paper suggests: a charger that goes on drawing is expected to need "
         "more. So a low estimate of energy should harm ours less.",
+        "The paper saw large violations only where energy was underestimated, and does not say how "
+        "far it moved the deadlines. A DSO that expects a late departure holds a charger for too "
+        "long, and the charger then starts by itself, room or no room.",
         f"The paper gives no figures. We read a significant drop as {SIGNIFICANT_POINTS} points "
         f"below the unbiased cut, and working well as a cut of {WORKS_WELL_PERCENT}%.",
         *caveats(evs),

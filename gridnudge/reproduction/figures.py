@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from gridnudge.report import charts
 from gridnudge.report.page import Chart, Section, Table
 from gridnudge.report.wording import amount
@@ -30,10 +32,11 @@ def curve(name: str, x: Sequence[float], y: Sequence[float], shade: str, **line:
 
 def strategies_section(title: str, text: str, runs: Runs, points: Sequence[str]) -> Section:
     drawn = [
-        _load(runs),
+        *_load_panels(runs),
         _bars(runs, "Cost of the devices' energy", "cost_per_mwh", "USD/MWh", 2),
         _bars(runs, "Load above the limit", "overload_kwh", "kWh", 1),
     ]
+    text += " The curves open on the day of top-down's peak; the bars are for the whole run."
     return Section(title, text, (), drawn, [*points, *caveats(runs)], run_figures(runs))
 
 
@@ -56,23 +59,26 @@ def caveats(runs: Runs) -> list[str]:
     return said
 
 
-def _load(runs: Runs) -> Chart:
-    """It opens on the day of the highest peak, as the paper shows only a part."""
-    tables = {label: run.steps for label, run in runs.items()}
+def _load_panels(runs: Runs) -> list[Chart]:
+    """One a run, on one scale. They open on the day of top-down's peak, and hold the whole run."""
+    tables = {label: runs[label].steps for label in dict.fromkeys(["top-down", *runs])}
     load_kw = {label: steps["base_kw"] + steps["flexible_kw"] for label, steps in tables.items()}
-    times = tables["top-down"]["time"]
-    traces = [charts.over_time(label, times, kw, tint(label)) for label, kw in load_kw.items()]
-    clock_ms = charts.clock_ms(times).tolist()
-    for trace, kw in zip(traces, load_kw.values(), strict=True):
-        trace |= {"x": clock_ms, "y": charts.numbers(kw)}  # unthinned, since it is seen close up
-    half_day = round(12 / runs["top-down"].step_h)
-    first = max(min(int(load_kw["top-down"].argmax()) - half_day, len(times) - 2 * half_day), 0)
-    shown = [clock_ms[first], clock_ms[min(first + 2 * half_day, len(times) - 1)]]
+    clock_ms = charts.clock_ms(tables["top-down"]["time"]).tolist()
+    day = min(round(24 / runs["top-down"].step_h), len(clock_ms) - 1)
+    first = int(np.clip(load_kw["top-down"].argmax() - day // 2, 0, len(clock_ms) - 1 - day))
     limit_kw = runs["top-down"].description["scenario"]["limits"]["total_kw"]
     highest_kw = max(limit_kw, *(float(kw.max()) for kw in load_kw.values()))
-    x, y = charts.time_axis() | {"range": shown}, charts.axis("kW", range=[0, 1.1 * highest_kw])
-    drawn = charts.figure(traces, x, y, [charts.level(limit_kw, f"limit {limit_kw:g} kW")])
-    return Chart("All meters, around top-down's highest peak", drawn, 320)
+    x = charts.time_axis() | {"range": [clock_ms[first], clock_ms[first + day]]}
+    y = charts.axis("All meters, kW", range=[0, 1.15 * highest_kw])
+    limit = charts.level(limit_kw, f"limit {limit_kw:g} kW", at="start")
+    panels = []
+    for label, kw in load_kw.items():
+        trace = {"name": label, "x": clock_ms, "y": charts.numbers(kw), "mode": "lines"}
+        trace["line"] = {"color": tint(label), "width": 1.2, "shape": "hv", "simplify": False}
+        trace |= {"fill": "tozeroy", "fillcolor": tint(label) + "44"}
+        drawn = charts.figure([trace], x, y, [limit], showlegend=False)
+        panels.append(Chart(label, drawn, 200, half_width=label != "top-down"))
+    return panels
 
 
 def _bars(runs: Runs, title: str, metric: str, unit: str, decimals: int) -> Chart:

@@ -65,7 +65,7 @@ class Results:
             return "None of the paper's claims was put to the test."
         held = f"Of {counted(len(verdicts), 'claim')} tested, {verdicts['holds'].sum()} held."
         missed = verdicts.loc[~verdicts["holds"], "study"].unique()
-        return f"{held} The rest are in: {', '.join(missed)}." if len(missed) else held
+        return f"{held} Those that did not are in: {', '.join(missed)}." if len(missed) else held
 
     def warnings(self) -> list[str]:
         said = [QUICK] * self.quick

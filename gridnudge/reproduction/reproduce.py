@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from gridnudge.api import resolve
-from gridnudge.errors import InputError, Problem, RunError
+from gridnudge.errors import FailedRunsWarning, InputError, Problem, RunError
 from gridnudge.federation.interrupts import Terminated
 from gridnudge.reproduction import case_studies, scenarios
 from gridnudge.reproduction.building import building
@@ -36,10 +36,6 @@ STUDIES: dict[str, tuple[Callable[[Lab], Finding], tuple[str, ...]]] = {
 }
 
 
-class FailedStudiesWarning(RuntimeWarning):
-    """The table lacks the rows of a study that failed."""
-
-
 def reproduce(
     data: str | Path | None = None,
     *,
@@ -57,7 +53,7 @@ def reproduce(
     folder = output_folder(out, "reproduction")
     results = run_studies(data, folder, only, quick, overwrite, progress)
     for study, cause in results.failures.items():
-        warnings.warn(f"{study} failed: {cause}", FailedStudiesWarning, stacklevel=2)
+        warnings.warn(f"{study} failed: {cause}", FailedRunsWarning, stacklevel=2)
     table = results.frame()
     table.attrs = {"folder": str(folder), "failures": results.failures}
     return table

@@ -1,4 +1,4 @@
-"""The paper's experiments as scenarios. `quick` shortens them and changes nothing else."""
+"""The paper's experiments as scenarios. `quick` makes them shorter, in longer steps."""
 
 from typing import Any
 
@@ -27,8 +27,10 @@ UNITS_AS_PRINTED = {
 
 def ev(data: PaperData, quick: bool) -> Content:
     """Section VI-A and Table I. A last day without arrivals lets every charge finish."""
-    duration, drain = ("1d", "12h") if quick else ("9d", "1d")
-    content = _street(data, "ev", 30, 30.0, duration=duration, drain=drain, horizon="24h")
+    duration, drain, step = ("1d", "12h", "30min") if quick else ("9d", "1d", "5min")
+    content = _street(
+        data, "ev", 30, 30.0, duration=duration, drain=drain, step=step, horizon="24h"
+    )
     return content | {"fleet": [_chargers(data)]}
 
 
@@ -39,7 +41,8 @@ def opt_out(data: PaperData, quick: bool) -> Content:
 
 def hvac(data: PaperData, quick: bool) -> Content:
     """Section VI-B, with the units that the paper's authors ran."""
-    content = _street(data, "hvac", 100, 75.0, duration="12h" if quick else "48h", horizon="6h")
+    duration, step = ("12h", "15min") if quick else ("48h", "5min")
+    content = _street(data, "hvac", 100, 75.0, duration=duration, step=step, horizon="6h")
     content["feeder"]["homes_per_node"] = 10
     return content | {"weather": _weather(data, 0), "fleet": [_BUILDING | UNITS_AS_RUN]}
 
@@ -63,7 +66,7 @@ def _street(
     start = {"start": f"2021-01-02T{hour:02}:00:00", "timezone": "America/Los_Angeles"}
     return {
         "name": name,
-        "time": {"step": "5min", **start, **timing},
+        "time": start | timing,
         "feeder": {"model": "street", "homes": homes},
         "limits": {"total_kw": total_kw, "enforce": ["total"]},
         "prices": {"actual": data.actual, "forecast": data.forecast, "unit": "USD/MWh"},

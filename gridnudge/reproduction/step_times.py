@@ -7,10 +7,10 @@ from time import process_time
 
 import pandas as pd
 
+from dso_controller.milp.solvers import TimeLimitError
 from dso_controller.milp.strategy import AT_TIME_LIMIT, MilpStrategy
 from dso_controller.outlook import Adders
 from dso_controller.pricing.perturbation import PlanAndPrice
-from dso_controller.situation import SolverError
 from gridnudge.api import resolve
 from gridnudge.reproduction.rig import Rig
 from gridnudge.runs.study import Study, open_study
@@ -71,9 +71,7 @@ def time_milp(
             try:
                 milp.adders(situation)
                 cut_short = AT_TIME_LIMIT in milp.events
-            except SolverError as error:
-                if "time_limit" not in str(error):
-                    raise
+            except TimeLimitError:
                 cut_short = True
             active = int(situation.needs.active.sum())
             times.append(StepTime(step, active, process_time() - started, cut_short))
