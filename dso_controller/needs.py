@@ -13,6 +13,7 @@ class Needs:
 
     active: Mask  # plugged in and not finished; thermal devices always
     forced: Mask  # draws whatever the price: opted out, out of time, or mid-cycle
+    may_not_stop: Mask  # has run ever since it plugged in, so nothing shows that it can wait
     energy_kwh: Floats  # still to deliver, battery side; below 0 for a v2g past its target
     energy_doubt_kwh: Floats  # how much more it may well turn out to be
     steps_left: Ints  # until the deadline
@@ -28,7 +29,8 @@ class Needs:
     @classmethod
     def of(cls, count: int, **columns: np.ndarray) -> "Needs":
         """Needs of `count` devices, with zeros in every column that is not given."""
-        types = {"active": bool, "forced": bool, "ignores_prices": bool, "steps_left": np.int64}
+        masks = ("active", "forced", "may_not_stop", "ignores_prices")
+        types: dict[str, type] = {"steps_left": np.int64} | dict.fromkeys(masks, bool)
         zeros = {f.name: np.zeros(count, types.get(f.name, float)) for f in fields(cls)}
         return cls(**(zeros | columns))
 

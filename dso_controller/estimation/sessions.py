@@ -91,6 +91,7 @@ class SessionTracker:
             len(devices),
             active=active,
             forced=forced,
+            may_not_stop=active & self._running & (waited < 0.5) & ~devices.is_v2g,
             energy_kwh=energy_kwh * active,
             energy_doubt_kwh=doubt_kwh * active,
             steps_left=(signed_steps + laxity).clip(1).astype(np.int64) * active,

@@ -29,6 +29,8 @@ def expected_responses(
     low_kw = np.column_stack([selling_kw, selling_kw, reach_kw])
     # Energy past the target is sold at the dearest step, which a hold makes this one.
     low_kw[:, HOLD] = np.where(needs.energy_kwh < 0, selling_kw, low_kw[:, HOLD])
+    # Its room goes to another only once it has been seen to stop.
+    high_kw[needs.may_not_stop] = devices.power_kw[needs.may_not_stop, None]
     return Choices(devices.node, low_kw, high_kw)
 
 
