@@ -94,7 +94,11 @@ def compare(
     strategies = list(dict.fromkeys([BASELINE, *STRATEGIES, *also]))
     ready = checked_and_claimed(scenario, overrides, strategies, out, overwrite, in_process)
     with ready as (study, folder):
-        runs = [execute(study, name, folder / name, in_process, progress) for name in strategies]
+        # With no devices there is nothing to co-simulate, and the tables are the same either way.
+        runs = [
+            execute(study, name, folder / name, in_process or name == BASELINE, progress)
+            for name in strategies
+        ]
     table = side_by_side(runs)
     table.drop(columns="folder").to_csv(folder / "comparison.csv")
     Folder(folder).write_json("comparison", {"schema_version": SCHEMA_VERSION, "runs": strategies})

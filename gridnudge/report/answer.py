@@ -9,6 +9,7 @@ from gridnudge.report.wording import (
     amount,
     cost_against,
     counted,
+    decimals_of,
     listed,
     percent,
     violation,
@@ -94,11 +95,11 @@ def _effects(before: Amounts, after: Amounts) -> str:
     cuts, others = [], []
     for name, (what, unit) in VIOLATIONS.items():
         old, new = before[name], after[name]
+        was, now = (amount(value, decimals_of(name)) for value in (old, new))
         if math.isclose(old, new, rel_tol=1e-3):
-            others += [f"leave device-caused {what} at {amount(new)} {unit}"] * bool(new)
+            others += [f"leave device-caused {what} at {now} {unit}"] * bool(new)
         elif new > old:
-            change = f"from {amount(old)} to {amount(new)} {unit}"
-            others.append(f"raise device-caused {what} {change}")
+            others.append(f"raise device-caused {what} from {was} to {now} {unit}")
         else:
             cut = min(math.floor(1000 * (1 - new / old) + 1e-9) / 10, 99.9) if new else 100
             cuts.append(f"{what} by {cut:g}%")

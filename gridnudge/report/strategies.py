@@ -9,6 +9,7 @@ from gridnudge.report.wording import (
     UNKNOWN,
     VIOLATIONS,
     amount,
+    decimals_of,
     meanings,
     percent,
     violation_label,
@@ -53,13 +54,14 @@ def strategy_table(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -
 
     has_total = first["scenario"]["limits"]["total_kw"] is not None
     kinds = [name for name in VIOLATIONS if has_total or name != "overload_kwh"]
-    rows = [["Violations"], *(row(m, violation_label(m), 1, _bound(m)) for m in kinds)]
+    rows = [["Violations"], *(row(m, violation_label(m), decimals_of(m), _bound(m)) for m in kinds)]
     if added and (broken := [name for name in kinds if first["metrics"][name]]):
         rows.append(["Of these, caused by devices"])
         blind = first["network_figures_are_lower_bounds"]
         for name in broken:
             values = [None if blind and _bound(name) else added[s][name] for s in names]
-            cells = [_cell(s, v, 1, _bound(name)) for s, v in zip(summaries, values, strict=True)]
+            pairs = zip(summaries, values, strict=True)
+            cells = [_cell(s, value, decimals_of(name), _bound(name)) for s, value in pairs]
             rows.append([violation_label(name), *cells])
     loadings = (_cell(s, s["metrics"]["max_loading"], 1, "≥ ", 100) for s in summaries)
     rows += [["Network"], ["Highest loading, % of rating", *loadings]]

@@ -14,6 +14,7 @@ from gridnudge.report.wording import (
     VIOLATIONS,
     amount,
     counted,
+    decimals_of,
     known,
     listed,
     meanings,
@@ -78,7 +79,7 @@ def _labels(content: Content, table: pd.DataFrame) -> dict[str, str]:
 def _cell(row: Content) -> str:
     if not known(row["mean"]):
         return UNKNOWN
-    decimals = 2 if row["metric"] == "cost_per_mwh" else 1
+    decimals = decimals_of(row["metric"])
     bound = row["unconverged_runs"] and row["metric"] in set(VIOLATIONS) - {"overload_kwh"}
     half = row["ci_high"] - row["mean"]
     spread = f" ± {amount(round(half, 6), decimals)}" if known(half) and row["mean"] else ""

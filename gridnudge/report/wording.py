@@ -65,9 +65,13 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def decimals_of(metric: str) -> int:
+    return {"voltage_violation_puh": 3, "cost_per_mwh": 2}.get(metric, 1)
+
+
 def violation(metric: str, value: float) -> str:
     what, unit = VIOLATIONS[metric]
-    return f"{amount(value)} {unit} of {what}"
+    return f"{amount(value, decimals_of(metric))} {unit} of {what}"
 
 
 def violation_label(metric: str) -> str:

@@ -128,7 +128,7 @@ class Scenario(Section):
     schema_version: Count = SCHEMA_VERSION
     name: Text = "scenario"
     seed: Annotated[Count, Field(lt=2**63)] = 0
-    time: Time = Time()
+    time: Time = Time.model_validate({})
     feeder: Feeder = Feeder()
     limits: Limits = Limits()
     prices: PriceFiles = PriceFiles()

@@ -1,7 +1,7 @@
 """The [time] section."""
 
 from datetime import datetime, tzinfo
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
@@ -50,6 +50,14 @@ class Time(Section):
     @property
     def zone(self) -> tzinfo:
         return zone(self.timezone)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_span_is_drained(cls, given: Any) -> Any:
+        """Or every car that came on the last evening would have to charge by midnight."""
+        if isinstance(given, dict) and "duration" not in given:
+            return {"drain": "1d"} | given
+        return given
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -38,6 +38,7 @@ LINE, VOLTAGE = "line_overload_ah", "voltage_violation_puh"
         ({"before": {LINE: 1e5}, "after": {LINE: 1}}, "by 99.9%", "every"),
         ({"before": {LINE: 1}, "after": {LINE: 3}}, "raise device-caused line overload", "cut"),
         ({"before": {LINE: 2}, "after": {VOLTAGE: 1}}, "100%, but raise", "every"),
+        ({"before": {VOLTAGE: 0.21}, "after": {VOLTAGE: 0.24}}, "from 0.210 to 0.240", "cut"),
         ({"before": {LINE: 2}, "after": {LINE: 2}}, "leave device-caused line overload", "cut"),
         ({"before": {LINE: 9}, "unconverged_steps": 2}, "lower bounds", "remove"),
         ({"bare": {VOLTAGE: 4}}, "also breaks limits with no devices", "cut"),

@@ -22,13 +22,20 @@ def test_a_master_file_and_a_fleet_are_enough(tmp_path):
     scenario = load_scenario(saved(tmp_path, '[feeder]\nmodel = "m/M.dss"\n[[fleet]]\nkind = "ev"'))
     assert scenario.feeder.model == str(tmp_path / "m" / "M.dss")
     assert (scenario.name, scenario.time.start) == ("study", datetime(2021, 1, 4))
-    assert (scenario.time.steps, scenario.fleet[0].count) == (576, None)
+    assert (scenario.time.steps, scenario.fleet[0].count) == (864, None)
 
 
 def test_scenarios_survive_being_stored(data):
     for path in [*(data / "scenarios").glob("*.toml"), *builtin_scenarios()]:
         scenario = load_scenario(path)
         assert scenario_from_dict(scenario.model_dump(mode="json")) == scenario
+
+
+def test_the_default_span_lets_the_last_cars_charge_and_a_stated_one_is_kept():
+    assert not load_inputs(scenario_from_dict({"fleet": [{"kind": "ev"}]}), 10).repairs
+    assert scenario_from_dict({}, ["time.step=1h"]).time.steps == 72
+    assert scenario_from_dict({"time": {"step": "1h", "duration": "2d"}}).time.steps == 48
+    assert scenario_from_dict({"time": {"step": "1h", "drain": "0d"}}).time.steps == 48
 
 
 def test_the_template_runs_and_its_commented_keys_exist(tmp_path):
