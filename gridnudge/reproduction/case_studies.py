@@ -99,7 +99,7 @@ def table_ii(lab: Lab) -> Finding:
     steps = runs["top-down"].steps
     units_kw = 0.45 * runs["top-down"].description["devices"]
     points = [
-        f"All the heaters together draw {units_kw:g} kW, and the households at most "
+        f"All the heaters together can draw {units_kw:g} kW, and the households at most "
         f"{steps['base_kw'].max():.1f} kW, against a limit of {limit_kw:g} kW.",
         "Table II gives R = 1/60 in W/K, which we read as a conductance of 60 W/K. Eq. 4 subtracts "
         "the unit's heat while the table makes heating positive; here heating warms the house.",
