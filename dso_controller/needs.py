@@ -31,7 +31,9 @@ class Needs:
         """Needs of `count` devices, with zeros in every column that is not given."""
         masks = ("active", "forced", "may_not_stop", "ignores_prices")
         types: dict[str, type] = {"steps_left": np.int64} | dict.fromkeys(masks, bool)
-        zeros = {f.name: np.zeros(count, types.get(f.name, float)) for f in fields(cls)}
+        zeros: dict[str, np.ndarray] = {
+            f.name: np.zeros(count, types.get(f.name, float)) for f in fields(cls)
+        }
         return cls(**(zeros | columns))
 
     def take(self, rows: Ints | Mask) -> "Needs":

@@ -13,7 +13,8 @@ from dso_controller.planning.planner import forced_kw
 from dso_controller.planning.programme import solve_schedule
 from dso_controller.situation import Setup, Situation
 
-SCARCITY_PER_MWH = 1000.0  # the price of room that is not there
+LEAST_SCARCITY_PER_MWH = 1.0
+TIE_BREAK_PER_MWH = 0.02  # shadow prices leave devices indifferent, and they would all start now
 
 
 class MarginalPricing:
@@ -31,10 +32,14 @@ class MarginalPricing:
         columns = device_columns(devices.take(free), needs.take(free), outlook, blocks)
         cost = columns.kw @ (blocks.mean(outlook.price_per_mwh) * blocks.lengths)
         left = Constraints(limits.effect[:, free], limits.room_kw - fixed_kw)
-        schedule = solve_schedule(columns, cost, left, SCARCITY_PER_MWH * blocks.lengths)
+        # Room that is not there is priced just high enough to send a device to any other hour.
+        scarcity = np.ptp(outlook.price_per_mwh) + LEAST_SCARCITY_PER_MWH
+        schedule = solve_schedule(columns, cost, left, scarcity * blocks.lengths)
+        shadow_price = schedule.shadow_price / blocks.lengths
+        shadow_price[:, 0] += TIE_BREAK_PER_MWH * (shadow_price[:, 0] > 1e-6)
 
         by_node = np.zeros((nodes, len(blocks)))
-        np.add.at(by_node, devices.node, limits.effect.T @ schedule.shadow_price / blocks.lengths)
+        np.add.at(by_node, devices.node, limits.effect.T @ shadow_price)
         by_node /= np.bincount(devices.node, minlength=nodes).clip(1)[:, None]
         cap = self._setup.max_adder_per_mwh
         by_node = by_node.round(2) if cap is None else by_node.round(2).clip(-cap, cap)
