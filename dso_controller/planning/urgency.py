@@ -12,6 +12,8 @@ from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs, whole_steps
 from dso_controller.outlook import Outlook
 
+CAUTION = 0.1  # added to a chance in doubt, since errors are alike in buildings under one signal
+
 
 def laxity_steps(devices: Nameplates, needs: Needs, outlook: Outlook) -> Ints:
     """The steps that a deadline device can still wait."""
@@ -48,4 +50,4 @@ def _thermal_kw(devices: Nameplates, needs: Needs, outlook: Outlook, reaches: In
 
 def _chance(shortfall_k: Floats, doubt_k: Floats) -> Floats:
     """That the true shortfall is above 0, if it lies evenly within the doubt of the estimate."""
-    return np.clip(0.5 + (shortfall_k - 2e-9) / (2 * doubt_k[:, None] + 1e-9), 0, 1)
+    return np.clip(0.5 + CAUTION + (shortfall_k - 2e-9) / (2 * doubt_k[:, None] + 1e-9), 0, 1)
