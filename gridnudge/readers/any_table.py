@@ -17,6 +17,7 @@ from gridnudge.readers.table import Table
 from gridnudge.scenario.data_files import TableOptions
 
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|average|mean|min|max|count)\b", re.I)
+_SENTENCE = r"([A-Za-z]{2,}:?\s){4}"
 
 
 def read_table(path: Path, source: Source, options: TableOptions) -> Table:
@@ -68,7 +69,7 @@ def _cells(path: Path, source: Source, options: TableOptions) -> Table:
 
 
 def _data_rows(table: Table) -> Table:
-    """Without empty rows, comments, repeats of the header, and totals or remarks at the end."""
+    """Without empty rows, comments, headings, repeats of the header, and totals at the end."""
     cells = table.cells
     if cells.empty or not all(isinstance(dtype, pd.StringDtype) for dtype in cells.dtypes):
         return table
@@ -78,6 +79,8 @@ def _data_rows(table: Table) -> Table:
     rows = cells.iloc[suspects]
     no_data = (rows == "").all(axis=1) | (rows.iloc[:, :2] == list(rows.columns[:2])).all(axis=1)
     no_data |= rows.iloc[:, 0].str.match(r"#(\s|$)")
+    if len(cells.columns) > 1:  # a sentence alone on its row heads the next block of rows
+        no_data |= (rows.iloc[:, 1:] == "").all(axis=1) & rows.iloc[:, 0].str.match(_SENTENCE)
     table = table.rows(np.delete(np.arange(len(cells)), suspects[no_data.to_numpy(dtype=bool)]))
     stop = len(table.cells)
     while stop > max(1, len(table.cells) - 20) and _is_footer(list(table.cells.iloc[stop - 1])):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime, timedelta
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from gridnudge.readers.any_table import read_table
 from gridnudge.readers.findings import Findings, listing, refusal
 from gridnudge.readers.numbers import holds_numbers, numbers
+from gridnudge.readers.one_series import check_times_differ
 from gridnudge.readers.periods import Periods, periods_of
 from gridnudge.readers.series import Series, build_series
 from gridnudge.readers.source import Source
@@ -24,30 +26,35 @@ from gridnudge.scenario.data_files import DemandFiles
 _EULP_TOTAL = r"^out electricity total energy consumption( kwh)?$"
 _METER = (
     r"^(meter|home|house(hold)?|customer|account|building|bldg|site|premises?|service point|lcl"
-    r"|data|mpan|nmi|esi)? ?(id|no|number|name|serial)?$"
+    r"|data|mpan|mprn|nmi|esi|ean)? ?(id|no|number|name|serial( no| number)?)?$"
 )
 _OTHER_QUANTITY = (
     r"volt|\bk?v(ar?h?)?\b|current|\bamps?\b|cost|price|temp|quality|flag|status|factor|\bpf\b"
+    r"|reactive|apparent|capacity|(post|postal|zip) ?code"
     r"|^(index|row|year|month|day|hour|minute|weekday|duration|interval)\b"
 )
+_READING = r"\b(usage|consumption|demand|load|value|reading|energy|power|aggregate|mains)\b"
 _PART_OF_A_HOME = (
     r"total|\bsum\b|\bnet\b|heat|cool|import|export|solar|\bpv\b|generat|deliver|receiv|phase"
-    r"|\b(min|max|peak|mean|average|grid)\b"
+    r"|\b(min|max|peak|mean|average|grid)\b|appliance|sub ?meter"
 )
+_GENERATION = r"export|generat|receiv|solar|\bpv\b"
+_EULP_CLOCK = "-05:00"  # NREL stamps every home in Eastern Standard Time
+_US_OFFSETS_H = range(-10, -3)
 
 
 def read_demand(path: Path, source: Source, options: DemandFiles) -> Iterator[tuple[str, Series]]:
     """Each meter's name and demand in kW. The name is "" in a file of one nameless meter."""
     table = one_row_a_period(read_table(path, source, options))
     is_eulp = bool(table.matching(r"^out electricity "))
+    if is_eulp:
+        options = _eulp_options(table, options)
     axis = read_time_axis(table, options, usual_marks="end" if is_eulp else "")
     meter_column = _meter_column(table, axis, options)
     columns = _demand_columns(table, options, {*axis.columns, meter_column or ""})
     if meter_column or options.subtract:
         columns = [table.only(columns, "the demand", "column")]
-    if is_eulp:
-        _note_eulp(table, options)
-    meters = _meters(table, axis, meter_column)
+    meters = _meters(table, axis, meter_column, columns)
     lines = replace(table, cells=table.cells[[]])  # enough to place an error, and quick to cut
     faults = Findings()
     for column in columns:
@@ -77,16 +84,24 @@ def _meter_column(table: Table, axis: TimeAxis, options: DemandFiles) -> str | N
 
 
 def _meters(
-    table: Table, axis: TimeAxis, meter_column: str | None
+    table: Table, axis: TimeAxis, meter_column: str | None, columns: list[str]
 ) -> list[tuple[str, NDArray[np.intp], Periods]]:
+    blank = table.is_blank(columns[0])
+    for column in columns[1:]:
+        if blank.any():
+            blank = blank & table.is_blank(column)
     if meter_column is None:
-        return [("", np.arange(len(table.cells)), periods_of(axis, table.path))]
-    if (blank := table.is_blank(meter_column)).any():
-        raise table.bad_cells(meter_column, blank, "names no meter", "fill it in")
+        check_times_differ(table, axis, columns)
+        return [("", np.arange(len(table.cells)), periods_of(axis, table.path, blank))]
+    if (nameless := table.is_blank(meter_column)).any():
+        raise table.bad_cells(meter_column, nameless, "names no meter", "fill it in")
     names = table.text(meter_column)
+    meters = sorted(names.groupby(names).indices.items())
+    first_rows = meters[0][1]
+    check_times_differ(table.rows(first_rows), axis[first_rows], columns)
     return [
-        (meter, rows, periods_of(axis[rows], f'{table.path}, meter "{meter}"'))
-        for meter, rows in sorted(names.groupby(names).indices.items())
+        (meter, rows, periods_of(axis[rows], f'{table.path}, meter "{meter}"', blank[rows]))
+        for meter, rows in meters
     ]
 
 
@@ -106,12 +121,24 @@ def _demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> list
         and holds_numbers(table, column)
     ]
     found = [column for column in found if electric_unit(column)] or found
-    are_meters = len({electric_unit(column) for column in found}) == 1 and not any(
-        re.search(_PART_OF_A_HOME, words(column)) for column in found
-    )
+    readings = [column for column in found if re.search(_READING, words(column))]
+    parts = [column for column in found if re.search(_PART_OF_A_HOME, words(column))]
+    are_meters = len({electric_unit(column) for column in found}) == 1 and not parts
+    if len(found) > 1 and (not are_meters or 0 < len(readings) < len(found)):
+        are_meters, found = False, _telling(table, found)
     if unread := sorted({*free} - {*found, *left_out}):
         table.note(f"columns not read: {listing(unread)}")
     return found if are_meters else [table.only(found, "the demand", "column")]
+
+
+def _telling(table: Table, columns: list[str]) -> list[str]:
+    """Without copies and absent generation, as "Net" and "Export" are in a home with no PV."""
+    kept: dict[bytes, str] = {}
+    for column in columns:
+        values = np.nan_to_num(numbers(table, column))
+        if values.any() or not re.search(_GENERATION, words(column)):
+            kept.setdefault(values.tobytes(), column)
+    return list(kept.values()) or columns
 
 
 def _named(table: Table, free: list[str], name: str) -> list[str]:
@@ -163,12 +190,17 @@ def _power_kw(
     return values * 3600 / np.nan_to_num(periods.end_s - periods.start_s, nan=3600)
 
 
-def _note_eulp(table: Table, options: DemandFiles) -> None:
+def _eulp_options(table: Table, options: DemandFiles) -> DemandFiles:
+    """In a US scenario the stamps are the instants that they mean; elsewhere, a plain clock."""
     section, note = table.source.section, table.source.findings.note
     if not options.subtract:
         note(f"{section}: heating and cooling are included; {section}.subtract takes them out")
-    if not options.timezone:
-        note(
-            f"{section}: NREL stamps End-Use Load Profiles in Eastern Standard Time; "
-            f'for homes in another zone, set {section}.timezone = "-05:00"'
-        )
+    if options.timezone:
+        return options
+    offset = datetime(2018, 1, 1, tzinfo=table.source.zone).utcoffset() or timedelta()
+    stamped = f"{section}: NREL stamps End-Use Load Profiles in Eastern Standard Time"
+    if offset // timedelta(hours=1) in _US_OFFSETS_H:
+        note(f"{stamped}, and they are read so; {section}.timezone says otherwise")
+        return options.model_copy(update={"timezone": _EULP_CLOCK})
+    note(f"{stamped}; outside the US they are read on the scenario's clock")
+    return options

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridnudge.readers.findings import refusal
-from gridnudge.readers.numbers import numbers
+from gridnudge.readers.numbers import holds_numbers, numbers
 from gridnudge.readers.stamps import DAY_S, Stamps
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.zones import offsets_s
@@ -41,6 +41,17 @@ def hour_starts(
             rank = np.where(rank == 24, repeat + 1, rank + (rank > repeat))
         index[rows], offset_s[rows] = rank, before[rows]
     return Stamps(days.wall_s + index * 3600, offset_s), first_hour
+
+
+def within_the_hour(table: Table, hours: Stamps) -> tuple[Stamps, float, tuple[str, ...]]:
+    """Starts, their periods' length, and the column that numbers the parts of each hour, if any."""
+    for column in table.matching(r"^((opr|delivery|trading|trade) )?interval$"):
+        part = numbers(table, column) if holds_numbers(table, column) else np.zeros(1)
+        parts = part.max()
+        if parts in (2, 4, 12) and np.array_equal(np.unique(part), np.arange(parts) + 1):
+            length_s = 3600 / parts
+            return Stamps(hours.wall_s + (part - 1) * length_s, hours.offset_s), length_s, (column,)
+    return hours, 3600.0, ()
 
 
 def _first_hour(

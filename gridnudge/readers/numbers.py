@@ -114,7 +114,17 @@ def _decimal_mark(table: Table, column: str, text: pd.Series) -> str:
     marks = "[.,]" if table.separator == ";" else ","
     doubtful = text.str.fullmatch(rf"[-+]?\d+{marks}\d+").to_numpy(dtype=bool)
     if doubtful.any():
+        if shown := _mark_of_other_columns(table):
+            return shown
         cause = "could have a decimal mark or a thousands separator"
         fix = f'set {table.key("decimal")} to the decimal mark, "." or ","'
         raise table.bad_cells(column, doubtful, cause, fix)
     return "."
+
+
+def _mark_of_other_columns(table: Table) -> str:
+    """A number such as 0.418 shows the file's decimal mark, unless others disagree."""
+    cells = pd.Series([cell for c in table.columns[:60] for cell in table.sample(c)], dtype=TEXT)
+    fractions = cells[cells.str.fullmatch(r"-?0[.,]\d+")]
+    marks = [m for m, other in (".,", ",.") if _only_fits(cells, m, other).any()]
+    return marks[0] if len(marks) == 1 and len(fractions) else ""

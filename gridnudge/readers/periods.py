@@ -23,13 +23,15 @@ class Periods:
     end_s: Floats
 
 
-def periods_of(axis: TimeAxis, name: object) -> Periods:
-    """For the rows of one series. `name` stands in errors."""
+def periods_of(axis: TimeAxis, name: object, blank: NDArray[np.bool_] | None = None) -> Periods:
+    """For the rows of one series, of which `blank` have no value. `name` stands in errors."""
     instants = _instants(axis)
     utc_s = instants.utc_s
     if axis.length_s is not None:
         return Periods(axis, instants, utc_s, utc_s + axis.length_s)
     real = ~np.isnan(utc_s) & ~instants.skipped
+    if blank is not None and blank.any():
+        real &= ~(blank & _between_steps(utc_s, utc_s[real & ~blank]))
     times, which = np.unique(utc_s[real] * (-1 if axis.marks == "end" else 1), return_inverse=True)
     if len(times) < 2:
         raise refusal(name, "there is only one time, so no step", "give at least two rows")
@@ -49,6 +51,18 @@ def _instants(axis: TimeAxis) -> Instants:
     just_before = localise(Stamps(axis.stamps.wall_s - 1, axis.stamps.offset_s), axis.clock)
     by_old_clock = replace(just_before, utc_s=just_before.utc_s + 1)
     return min(exact, by_old_clock, key=lambda found: (found.skipped | found.unpaired).sum())
+
+
+def _between_steps(utc_s: Floats, filled_s: Floats) -> NDArray[np.bool_]:
+    """A stray empty row inside a period must not shorten it, and so raise its power."""
+    times = np.unique(filled_s)
+    if len(times) < 3:
+        return np.zeros(len(utc_s), dtype=bool)
+    spacing = np.diff(times)
+    usual = np.median(spacing)
+    if len(np.unique(utc_s)) > 1.5 * len(times):  # so many empty rows set the step themselves
+        return np.zeros(len(utc_s), dtype=bool)
+    return (utc_s - times[np.searchsorted(times, utc_s).clip(1) - 1]) % usual != 0
 
 
 def _lengths_s(times: Floats) -> Floats:

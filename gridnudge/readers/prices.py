@@ -8,16 +8,18 @@ import numpy as np
 from gridnudge.readers.any_table import read_table, rows_where
 from gridnudge.readers.findings import Findings, listing, refusal
 from gridnudge.readers.numbers import check_range, holds_numbers, numbers
+from gridnudge.readers.one_series import check_times_differ, refuse_several
 from gridnudge.readers.periods import periods_of
 from gridnudge.readers.series import Series, build_series
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import Table, words
-from gridnudge.readers.time_axis import TimeAxis, one_row_a_period, read_time_axis
+from gridnudge.readers.time_axis import one_row_a_period, read_time_axis
 from gridnudge.readers.units import PriceUnit, currency_in, electric_unit, price_unit, settle_unit
 from gridnudge.scenario.data_files import PriceFiles
 
 _PRICE_NAMES = (  # the first that finds any column decides
     r"^(lmp|spp|lbmp|rrp|(lmp )?prc)( \w+ mwh\w*)?$|^total lmp",
+    r"^day ahead price",
     r"price|preis|prix|\b(lmp|lbmp|spp)\b",
     r"\b[km]wh\b",
     r"^value\b",
@@ -46,14 +48,15 @@ def read_prices(
             values = numbers(table, column)
         unit = _unit(table, column, options.unit)
     faults.raise_problems()
-    _check_times_differ(table, axis, column)
+    check_times_differ(table, axis, [column])
     if (bad := np.isin(values, _MARKS_OF_NO_VALUE)).any():
         raise table.bad_cells(column, bad, "is not a price", "empty the cell if it is missing")
     per_mwh = values * unit.to_per_mwh
     check_range(table, column, per_mwh, -100_000, 999_000, "per MWh")
     scale = "" if unit.to_per_mwh == 1 else f" times {unit.to_per_mwh:g}"
     described = f'"{column}"{scale} in {unit.currency or "currency"}/MWh'
-    series = build_series(table, periods_of(axis, path), per_mwh, str(path), described)
+    periods = periods_of(axis, path, np.isnan(values))
+    series = build_series(table, periods, per_mwh, str(path), described)
     return series, unit.currency
 
 
@@ -92,7 +95,10 @@ def _price_column(table: Table, options: PriceFiles, forecast: bool) -> str:
 
 def _unit(table: Table, column: str, given: str | None) -> PriceUnit:
     usual = None
-    is_gridstatus = table.matching("^interval start") and words(column) in ("lmp", "spp")
+    is_gridstatus = table.matching("^(interval start|location type)") and words(column) in (
+        "lmp",
+        "spp",
+    )
     if _is_oasis(table) or is_gridstatus:
         usual = "USD/MWh"
     elif table.matching(r"^(mtu|bzn)\b") and not electric_unit(column):  # ENTSO-E
@@ -116,25 +122,4 @@ def _agree(in_file: PriceUnit, given: PriceUnit) -> bool:
 
 def _check_one_series(table: Table) -> None:
     for column in table.matching(_SERIES_LABELS):
-        _refuse_several(table, column)
-
-
-def _check_times_differ(table: Table, axis: TimeAxis, price_column: str) -> None:
-    """Where most times come again, some column must tell several series apart."""
-    times = np.unique(axis.stamps.wall_s - np.nan_to_num(axis.stamps.offset_s))
-    if len(times) < 0.75 * len(table.cells):
-        for column in table.columns:
-            is_label = len(table.distinct(column)) <= 2 * len(table.cells) / len(times)
-            if is_label and column not in (*axis.columns, price_column):
-                _refuse_several(table, column)
-
-
-def _refuse_several(table: Table, column: str) -> None:
-    labels = table.distinct(column)
-    if len({words(label) for label in labels}) > 1:
-        name = column if column.isidentifier() else f'"{column}"'
-        raise refusal(
-            table.path,
-            f'it holds {len(labels):,} series, with {listing(labels)} under "{column}"',
-            f'pick one: {table.key("where")} = {{ {name} = "{labels[0]}" }}',
-        )
+        refuse_several(table, column)

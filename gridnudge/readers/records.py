@@ -35,7 +35,8 @@ def read_parquet(path: Path, source: Source, content: bytes) -> Table:
 
 def read_json(path: Path, source: Source, text: str) -> Table:
     """A list of records: bare, one on each line, or under a key as ACN-Data gives it."""
-    records = [record for document in _documents(path, text) for record in _records(document)]
+    documents = _closed_download(path, source, text) or _documents(path, text)
+    records = [record for document in documents for record in _records(document)]
     rows = [{key.strip(): _text(value) for key, value in record.items()} for record in records]
     cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=TEXT).fillna("")
     return Table(path, source, cells, row_word="record")
@@ -46,6 +47,22 @@ def _column(column: pa.ChunkedArray) -> pd.Series:
     if any(is_kind(column.type) for is_kind in kinds):
         return column.to_pandas()
     return pd.Series(column.cast(pa.string()), dtype=TEXT).fillna("").str.strip()
+
+
+def _closed_download(path: Path, source: Source, text: str) -> list[Any]:
+    """ACN-Data's web download often stops after a whole record and its comma."""
+    whole = text.rstrip()
+    if not whole.endswith("},") or '"_items"' not in text[:2000]:
+        return []
+    try:
+        document = json.loads(whole[:-1] + "]}")
+    except (ValueError, RecursionError):
+        return []
+    source.findings.note(
+        f"{source.section}: {path.name} was cut short, and is read as far as it goes"
+    )
+    source.findings.repaired("downloads that were cut short, read to their last record", 1)
+    return [document]
 
 
 def _documents(path: Path, text: str) -> list[Any]:

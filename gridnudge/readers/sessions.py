@@ -1,6 +1,5 @@
 """Charging sessions: ACN-Data, or any table of start, end and energy."""
 
-import heapq
 import re
 from datetime import tzinfo
 from pathlib import Path
@@ -13,11 +12,12 @@ from gridnudge.readers import time_columns
 from gridnudge.readers.any_table import read_table
 from gridnudge.readers.findings import Findings, counted, refusal
 from gridnudge.readers.numbers import check_range, holds_numbers, numbers
+from gridnudge.readers.pooled_sessions import apart_if_pooled
 from gridnudge.readers.source import Source
 from gridnudge.readers.stamps import DAY_S, Stamps, read_stamps
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.units import ElectricUnit, electric_unit, settle_unit
-from gridnudge.readers.zones import localise, offsets_s, zone_of
+from gridnudge.readers.zones import localise, offsets_s, zone_in_header, zone_of
 from gridnudge.scenario.data_files import SessionFiles
 
 # In each, the first pattern that finds a column decides. Plugging in ranks above charging.
@@ -27,7 +27,8 @@ _START = (
     r"start|begin|^(created|from)",
 )
 _END = (
-    r"disconnect|unplug|plug(ged)? ?out|depart",
+    r"^(?!.*request).*(disconnect|unplug|plug(ged)? ?out|depart)",
+    r"depart",
     r"^(?!.*charg).*(\bend|stop|finish)",
     r"\bend|stop|finish|^(to|until)\b",
 )
@@ -39,10 +40,11 @@ _ENERGY = (
 )
 _NOT_ENERGY = r"request|cost|price|fee|\bper\b|capacity|battery|meter (start|stop|end)"
 _CHARGER = (
-    r"^(evse|charger|(charging )?station|charge ?point|cp|device) ?(id|no|number)?$",
+    r"^(items )?(evse|charger|(charging )?station|charge ?(point|box)|cp|device) ?(id|no|number)?$",
     r"^(evse|charger|(charging )?station|charge ?point) ?name$",
     r"^(space|meter|home|house(hold)?|vehicle|ev|car|driver|user|participant) ?(id|no|name)?$",
 )
+_MOST_KWH = 2000
 _PORT = r"^(port|connector|outlet|socket)( ?(id|no|number))?$"
 
 
@@ -59,7 +61,7 @@ def read_sessions(path: Path, source: Source, options: SessionFiles) -> pd.DataF
     faults.raise_problems()
     columns = {"charger": chargers, "start_s": start_s, "end_s": end_s, "energy_kwh": energy_kwh}
     sessions = _sound_rows(table, pd.DataFrame(columns))
-    return sessions if chargers.any() else _apart_if_pooled(table, sessions)
+    return sessions if options.charger_column else apart_if_pooled(table, sessions)
 
 
 def _first_found(columns: list[str], patterns: tuple[str, ...]) -> list[str]:
@@ -82,9 +84,29 @@ def _stays(table: Table, options: SessionFiles) -> tuple[NDArray[np.float64], ND
     starts, ends = read_stamps(table, cells, options.date_order)
     if start[0] == end[0]:  # one date for both times of day
         ends = Stamps(ends.wall_s + DAY_S * (ends.wall_s < starts.wall_s), ends.offset_s)
+    starts = _without_false_summer(table, starts, _first_found(zones, _START) or zones)
+    ends = _without_false_summer(table, ends, _first_found(zones, _END) or zones)
     start_s = _instants_s(table, starts, zone_of(table, " ".join(start), options.timezone), np.inf)
     end_clock = zone_of(table, " ".join((*end, *start)), options.timezone)
     return start_s, _instants_s(table, ends, end_clock, start_s)
+
+
+def _without_false_summer(table: Table, stamps: Stamps, zone_columns: list[str]) -> Stamps:
+    """Some exports write the letters of the day of export, such as MDT, beside winter's stamps."""
+    offset_s = stamps.offset_s
+    for column in zone_columns[:1]:
+        for letters in table.distinct(column):
+            if re.fullmatch("(?i)[ecmp]dt|[ce]est|bst", letters) and (
+                clock := zone_in_header(letters)
+            ):
+                summer_s = offsets_s(stamps.wall_s, clock)[0]
+                wrong = (table.text(column) == letters).to_numpy(dtype=bool) & (
+                    offset_s == summer_s + 3600
+                )
+                offset_s = np.where(wrong, summer_s, offset_s)
+                if wrong.any():
+                    table.note(f'"{column}" says {letters} in winter: read as the clock in {clock}')
+    return Stamps(stamps.wall_s, offset_s)
 
 
 def _time_columns(
@@ -133,8 +155,10 @@ def _energy_kwh(table: Table, options: SessionFiles) -> NDArray[np.float64]:
         )
     values = numbers(table, column)
     unit = settle_unit(table, column, _energy_unit, options.unit, '"kWh" or "Wh"')
-    check_range(table, column, values * unit.to_kilo, -2000, 2000, "kWh")
-    return values * unit.to_kilo
+    kwh = values * unit.to_kilo
+    if (abs(kwh) > _MOST_KWH).mean() > 0.01:  # a few are a meter's glitches; more, a wrong unit
+        check_range(table, column, kwh, -_MOST_KWH, _MOST_KWH, "kWh")
+    return kwh
 
 
 def _chargers(table: Table, options: SessionFiles) -> NDArray[np.object_]:
@@ -142,7 +166,10 @@ def _chargers(table: Table, options: SessionFiles) -> NDArray[np.object_]:
         columns = [table.named(options.charger_column, "charger_column")]
     else:
         filled = [column for column in table.columns if table.sample(column)]
-        columns = sorted(_first_found(filled, _CHARGER), key=lambda c: -len(table.distinct(c)))[:1]
+        named = [c for c in filled if any(re.search(p, words(c)) for p in _CHARGER[:2])]
+        complete = [column for column in named if not table.is_blank(column).any()]
+        found = _first_found(complete or filled, _CHARGER)
+        columns = sorted(found, key=lambda column: -len(table.distinct(column)))[:1]
         columns += table.matching(_PORT)[:1]
     if not columns:
         return np.full(len(table.cells), "", dtype=object)
@@ -157,6 +184,7 @@ def _sound_rows(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
         "with an empty start, end or energy": sessions.isna().any(axis=1),
         "that end before they start": sessions["end_s"] < sessions["start_s"],
         "with negative energy": sessions["energy_kwh"] < 0,
+        f"with over {_MOST_KWH:,} kWh": sessions["energy_kwh"] > _MOST_KWH,
     }
     keep = np.ones(len(sessions), dtype=bool)
     for what, marked in faults.items():
@@ -171,24 +199,3 @@ def _sound_rows(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
         table.source.findings.repaired(f"sessions {what}, dropped", len(rows))
         keep[rows] = False
     return sessions[keep].sort_values(["start_s", "end_s", "energy_kwh"], ignore_index=True)
-
-
-def _apart_if_pooled(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
-    """Sessions that often overlap are many chargers': deal them to as few as will hold them."""
-    distinct = sessions.drop_duplicates()
-    overlaps = (distinct["start_s"].shift(-1) < distinct["end_s"]).sum()
-    if overlaps <= max(5, len(distinct) / 5):
-        return sessions
-    free_at: list[tuple[float, int]] = []
-    names = []
-    for start_s, end_s in zip(distinct["start_s"], distinct["end_s"], strict=True):
-        charger = (
-            heapq.heappop(free_at)[1] if free_at and free_at[0][0] <= start_s else len(free_at)
-        )
-        heapq.heappush(free_at, (end_s, charger))
-        names.append(f"{table.path.name} {charger:06d}")
-    table.note(
-        f"the sessions overlap and no column names their charger, so they are dealt to "
-        f"{len(free_at):,} chargers; {table.key('charger_column')} can name one"
-    )
-    return distinct.assign(charger=names)

@@ -17,7 +17,7 @@ from gridnudge.readers.source import Source
 from gridnudge.scenario.values import nearest
 
 TEXT = pd.StringDtype("pyarrow")
-MISSING = ("", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "nat", "null", "none", "\u2013")
+MISSING = ("", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "nat", "null", "none", "?", "\u2013")
 
 
 @cache

@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridnudge.readers import time_columns as columns_of
-from gridnudge.readers.hour_numbers import hour_starts
+from gridnudge.readers.day_rows import with_days_unfolded
+from gridnudge.readers.hour_numbers import hour_starts, within_the_hour
 from gridnudge.readers.stamps import DAY_S, Stamps, read_stamps
 from gridnudge.readers.table import TEXT, Table, words
 from gridnudge.readers.time_columns import END, HOUR, START
@@ -18,7 +19,7 @@ from gridnudge.readers.zones import zone_of
 from gridnudge.scenario.data_files import SeriesOptions
 
 _DASH = r"\s+(?:[-\u2013\u2014]|to)\s+|(?<=:\d\d)-(?=\d\d?:\d\d$)"
-_NOT_THE_PERIOD = r"publish|updated|created|modified|export|issued|retrieved"
+_NOT_THE_PERIOD = r"publish|update|created|modified|revis|export|issued|retrieved|intraday"
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class TimeAxis:
 
 
 def one_row_a_period(table: Table) -> Table:
-    return columns_of.with_days_unfolded(columns_of.with_date_from_parts(table))
+    return with_days_unfolded(columns_of.with_date_from_parts(table))
 
 
 def read_time_axis(table: Table, options: SeriesOptions, usual_marks: str = "") -> TimeAxis:
@@ -46,8 +47,10 @@ def read_time_axis(table: Table, options: SeriesOptions, usual_marks: str = "") 
     if len(main) == 2 and main[1] not in columns_of.clock_columns(table):
         (days,) = read_stamps(table, [(main[0], table.cells[main[0]])], order)
         starts, first_hour = hour_starts(table, main[1], days, clock, options)
+        starts, length_s, part = within_the_hour(table, starts)
         numbering = f"hour {first_hour} is 00:00 to 01:00"
-        return TimeAxis(starts, np.full(len(table.cells), 3600.0), "start", clock, main, numbering)
+        lengths_s = np.full(len(table.cells), length_s)
+        return TimeAxis(starts, lengths_s, "start", clock, main + part, numbering)
     zone_column = next(iter(table.matching(r"^(time ?zone|tz)$")), None)
     cells, end_cells = _split_intervals(columns_of.joined(table, main, zone_column), len(main) > 1)
     if end_cells is None and end:
@@ -71,12 +74,20 @@ def _choose_columns(
     timed = [column for column in dates if not columns_of.holds_only_days(table, column)]
     clocks = [column for column in columns_of.clock_columns(table) if column not in dates]
     hours = [column for column in table.matching(HOUR) if column not in dates]
+    if clocks and timed and len(timed) < len(dates) and _fewer_times(table, timed, clocks[0]):
+        dates, timed = [column for column in dates if column not in timed], []
     if timed or not (clocks or hours):
         main, end = _start_and_end(table, columns_of.prefer_zoned(table, timed or dates))
         return (main,), (end,) if end else ()
     day = table.only(_without(dates, END) or dates, "the date", "time_column")
     main, end = _start_and_end(table, clocks or hours)
     return (day, main), (day, end) if end and clocks else ()
+
+
+def _fewer_times(table: Table, stamps: list[str], clock: str) -> bool:
+    """Stamps that stand still while the time of day moves on say when a row was recorded."""
+    with_clock = len(table.cells[[*stamps, clock]].drop_duplicates())
+    return 2 * len(table.cells[stamps].drop_duplicates()) < with_clock
 
 
 def _start_and_end(table: Table, candidates: list[str]) -> tuple[str, str | None]:

@@ -15,7 +15,7 @@ START = r"start|begin|\bfrom\b|\bvon\b"
 END = r"\bend|end(ing|time|date)?\b|\b(to|until|bis|stop|he)\b"
 HOUR = r"^((opr|delivery|trading|trade) )?(hh|hr|he|hb|hour)( ?(end|begin|start)\w*)?( \w{2,4})?$"
 _TIME_WORD = r"time|date|stamp|period|interval|epoch|unix|^(ts|t|day|mtu|start|end)\b"
-_CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
+CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
 _MIDNIGHT = r"[T ]+0?0:00(:00(\.0+)?)?$"
 
 
@@ -38,7 +38,7 @@ def date_columns(table: Table, named_like: str = _TIME_WORD) -> list[str]:
 def clock_columns(table: Table) -> list[str]:
     """Columns of times of day, such as "17:30" or "17:00 - 18:00"."""
     samples = {column: table.sample(column)[:5] for column in outer_columns(table)}
-    return [c for c, cells in samples.items() if any(re.match(_CLOCK, cell) for cell in cells)]
+    return [c for c, cells in samples.items() if any(re.match(CLOCK, cell) for cell in cells)]
 
 
 def outer_columns(table: Table) -> list[str]:
@@ -92,24 +92,6 @@ def with_date_from_parts(table: Table) -> Table:
     if clock:
         date += " " + clock[0].str.zfill(2) + ":" + clock[1].str.zfill(2)
     return replace(table, cells=table.cells.drop(columns=names).assign(date=date))
-
-
-def with_days_unfolded(table: Table) -> Table:
-    """A table with a row a day and a column for each time of day, as one with a row for each."""
-    clocks = [c for c in table.columns if re.fullmatch(rf"{_CLOCK}( ?- ?{_CLOCK})?", c)]
-    hours = [c for c in table.columns if re.fullmatch(r"(?i)(he|hr|h|hour)?[ _]?[012]?\d", c)]
-    across = clocks if len(clocks) >= 23 else hours if 23 <= len(hours) <= 25 else []
-    if not across or clock_columns(table) or table.matching(HOUR):
-        return table
-    if not all(holds_only_days(table, column) for column in date_columns(table)):
-        return table
-    name = "time of day" if across is clocks else "hour"
-    kept = [column for column in table.columns if column not in (*across, name, "value")]
-    cells = table.cells.melt(kept, across, name, "value", ignore_index=False)
-    if across is hours:
-        cells[name] = cells[name].str.replace(r"\D", "", regex=True)
-        cells = cells[(cells[name] != "25") | (cells["value"].astype(TEXT).fillna("") != "")]
-    return replace(table, cells=cells.sort_index(kind="stable"))
 
 
 def _spelled_out(day: str) -> str:

@@ -17,6 +17,7 @@ _CURRENCIES = (
     "usd|eur|gbp|aud|cad|nzd|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|hrk|rsd|uah|try|jpy|cny|inr|krw"
     "|brl|mxn|zar|sgd"
 )
+_UNIT_LABEL = "units?|uom|unit of measure(ment)?"
 _PREFIX_TO_KILO = {"": 1e-3, "k": 1.0, "m": 1e3}
 
 
@@ -83,8 +84,10 @@ def settle_unit(
     if given is not None and parse(given) is None:
         raise refusal(key, f'"{given}" is not a unit that fits here', f"use {examples}")
     texts = [given or "", column, unit_in_cells(table, column)]
-    for name in table.matching(r"^(units?|uom|unit of measure(ment)?)$"):
+    for name in table.matching(f"^({_UNIT_LABEL}|read(ing)? type)$"):
         texts += table.distinct(name)
+    if not any(map(parse, texts[1:])):  # a title row speaks for the columns that say nothing
+        texts += [row[1] for row in table.above if row[1:] and _is_unit_label(row[0])]
     stated = [(text, unit) for text in texts if (unit := parse(text)) is not None]
     for text, unit in stated[1:]:
         if not agree(unit, stated[0][1]):
@@ -94,6 +97,10 @@ def settle_unit(
     if settled is None:
         raise refusal(table.path, f'the unit of "{column}" is not given', f"set {key}: {examples}")
     return settled
+
+
+def _is_unit_label(cell: str) -> bool:
+    return bool(re.fullmatch(_UNIT_LABEL, words(cell)))
 
 
 def _symbols(spelled: str) -> str:
