@@ -125,14 +125,19 @@ def _coordinates(engine: Engine, commands: list[Command]) -> dict[str, tuple[flo
 def _notes(engine: Engine, script: Script, circuit: Circuit, owner: np.ndarray) -> list[str]:
     names = [customer.name for customer in circuit.customers]
     with_homes = {names[index] for index in owner}
+    one_leg = {c.name for c in circuit.customers if len(c.nodes) == 1 and c.rated_volts < 140}
     found = {
         "Left out of the model's script": sorted(script.skipped),
+        "Properties of older OpenDSS versions were read": sorted(script.renamed),
+        "Homes on one 120 V leg have their devices there too, which overstates the sag of a "
+        "240 V charger": sorted(with_homes & one_leg),
         "Loads without homes draw their power from the model at every step": [
             name for name in names if name.startswith("load.") and name not in with_homes
         ],
         "Generators, PV and storage keep their snapshot output, unless a control moves it": [
             name for name in names if not name.startswith("load.")
         ],
+        "Storage never runs empty or full": [name for name in names if name.startswith("storage.")],
         "Protection and switches are held as they are, so that overloads show": [
             name for kind in PROTECTION for name in active_elements(engine, kind)
         ],

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from feeders.circuit import Circuit, read_circuit
+from feeders.diagnosis import tripped_protection, unfit_states
 from feeders.engine import DSSException, Engine, node_volts
 from feeders.errors import FeederError, Problem, some_of
 from feeders.geometry import walk
@@ -44,6 +45,8 @@ def solve_model(engine: Engine, model: str) -> Circuit:
     if engine.Solution.LoadModel() != 1 or _is_positive_sequence(engine):
         cause = "it asks for a positive-sequence or admittance solution"
         raise FeederError([(model, cause, "use the full multiphase power-flow model")])
+    if problems := unfit_states(engine, model):
+        raise FeederError(problems)
     failure = _settle(engine)
     try:
         circuit = read_circuit(engine)
@@ -52,7 +55,9 @@ def solve_model(engine: Engine, model: str) -> Circuit:
             raise FeederError([(model, *failure)]) from error
         raise
     problems = _isolated(circuit, solved=not failure)
-    if failure and not problems:
+    if problems:
+        problems += tripped_protection(engine, circuit)
+    elif failure:
         problems.append((model, *failure))
     if not any(customer.name.startswith("load.") for customer in circuit.customers):
         problems.append((model, "it has no loads to put homes on", "add or enable its loads"))

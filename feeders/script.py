@@ -10,6 +10,7 @@ import numpy as np
 
 from feeders.errors import Problem
 from feeders.files import decode, find_file, find_folder
+from feeders.renamed import OLD_NAME, in_current_words
 from feeders.syntax import Command, arguments, code_lines, expand, join_arguments, quote, unquote
 
 SHAPES = ("loadshape", "tshape", "priceshape", "growthshape", "spectrum")
@@ -26,6 +27,7 @@ _OPTIONS = {
     *("allocationfactors", "cfactors", "numallociterations", "longlinecorrection", "%normal"),
     *("keeplist", "reduceoption", "keepload", "zmag", "linetypes"),
 }
+_DELAYED_CONTROL = ("t", "e", "m")  # time, event and multirate
 _FILE_KEYS = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
 _FILE_ARRAY = re.compile(r"""\s*(file|sngfile|dblfile)\s*=""", re.IGNORECASE)
 _NEEDS_CARE = re.compile(r"(?i)file|csv|sng|dbl|act|deb|poi|usermod|shaftmod|dynadll")
@@ -42,6 +44,7 @@ class Script:
         self.commands: list[Command] = []
         self.problems: list[Problem] = []
         self.skipped: set[str] = set()
+        self.renamed: set[str] = set()
         self.hashes: dict[str, str] = {}
         self._verbs, self._options = verbs, options
         self._root = self._folder = master.parent
@@ -90,7 +93,10 @@ class Script:
         elif verb == "cd":
             self._change_folder(operand)
         elif verb == "var":
-            self._variables.update((name, value) for name, value in arguments(line) if name)
+            for name, value in arguments(line):
+                self._variables[name] = self._substitute(value)
+        elif verb == "clearall":
+            self._emit("clear", "Clear")
         elif verb in _BUILDS or verb not in self._verbs:
             self._emit(verb, line)  # OpenDSS itself names a command that it does not know
         else:
@@ -111,6 +117,9 @@ class Script:
             option = expand(key, self._options)
             if option == "datapath":
                 self._change_folder(unquote(value))
+            elif option == "controlmode" and unquote(value).lower().startswith(_DELAYED_CONTROL):
+                self.skipped.add(f"set controlmode={value}")  # a snapshot would freeze the controls
+                self._emit("set", "Set controlmode=static")
             elif option in _OPTIONS or (option and option not in self._options):
                 self._emit("set", f"Set {option}={self._inline(value)}")
             elif option == "mode" and not unquote(value).lower().startswith("s"):
@@ -120,7 +129,7 @@ class Script:
         if target and verb not in ("more", "m", "~"):
             # A bare name is of the class last used.
             self._target = target if "." in target else f"{self._target.split('.')[0]}.{target}"
-        if _NEEDS_CARE.search(line):
+        if _NEEDS_CARE.search(line) or OLD_NAME.search(line):
             pairs = list(arguments(line))
             safe = [new for key, value in pairs if (new := self._argument(key, value))]
             line = line if safe == pairs else join_arguments(safe)
@@ -131,6 +140,9 @@ class Script:
         """An argument that reads from the right file and writes to none."""
         name = key.rpartition(".")[2]
         kind = self._target.split(".")[0]
+        if (current := in_current_words(kind, key, value)) != (key, value):
+            self.renamed.add(f"{name} as {current[0].rpartition('.')[2]}")
+            return current
         if len(name) >= 3:
             name = expand(name, (*_FILE_KEYS, "debugtrace", "action", "points"))
         if name.startswith(("usermod", "shaftmod", "dynadll")) and unquote(value):

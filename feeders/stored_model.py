@@ -75,7 +75,9 @@ def _single_phase_loads(circuit: Circuit) -> Iterator[str]:
             if len(customer.kva) > 1:
                 ends = (circuit.node_name[node].rpartition(".")[2] for node in nodes)
                 bus = quote(".".join([customer.bus, *ends]))
-                wiring = f" phases=1 conn=wye bus1={bus} kV={customer.rated_volts / 1e3:.9g}"
+                # OpenDSS lets a wye's neutral leak, which keeps an ungrounded delta from settling.
+                conn = "delta" if nodes[1] and nodes[1] in customer.nodes[:, 0] else "wye"
+                wiring = f" phases=1 conn={conn} bus1={bus} kV={customer.rated_volts / 1e3:.9g}"
             yield f"{'New' if number else 'Edit'} {quote(f'Load.{name}')}{wiring} {_power(kva)}"
 
 

@@ -46,6 +46,10 @@ def prepare_text(tmp_path, text, **options):
         ),
         (HEAD + LOAD + "New Load.lost bus1=z kv=12.47 kw=1\n" + BASES, "load.lost: isolated"),
         (HEAD + LOAD + BASES + "Open Line.ab 1 2\n", "load.one: isolated"),
+        (HEAD + LOAD + "New Fuse.f Line.ab\n" + BASES, "fuse.f: open"),
+        (HEAD + LOAD + BASES + "New Fault.f bus1=b.1\n", "fault.f: .*fault applied"),
+        (HEAD + LOAD + "Edit Vsource.source frequency=50\n" + BASES, "50 Hz.*60 Hz"),
+        (HEAD + "Set AllowDuplicates=yes\n" + LOAD * 2 + BASES, "load.one: several elements"),
         (HEAD + BASES, "no loads"),
         ("! nothing\n", "no circuit"),
         (HEAD + LOAD + "New Generator.g bus1=b usermodel=my.dll\n", "program library"),
@@ -216,3 +220,37 @@ def test_rarer_equipment_loads_and_exports(equipment, tmp_path, plain_opendss):
     row = read_limits(tmp_path / "out").element == "c.1"
     plain = plain_opendss(tmp_path / "step.dss")
     assert solution.values[row] == pytest.approx(plain.pu["c.1"], abs=5e-4)
+
+
+def test_old_inverter_properties_give_the_solution_of_the_new(tmp_path, plain_opendss):
+    model = (
+        HEAD + LOAD + "New PVSystem.p bus1=b kv=12.47 kva=9000 pmpp=8000 {}=50 {}=900\n"
+        "New XYCurve.v npts=2 xarray=[0.5 1.5] yarray=[-1 -1]\n"
+        "New InvControl.i mode=voltvar vvc_curve1=v {}\n" + BASES
+    )
+    old = model.format("pctPmpp", "kvarLimit", "VV_RefReactivePower=VARMAX_VARS")
+    layout = prepare_text(tmp_path, old)
+    (tmp_path / "new.dss").write_text(model.format("%Pmpp", "kvarMax", "RefReactivePower=VARMAX"))
+    plain = plain_opendss(tmp_path / "new.dss", "Set maxcontroliter=200", "Solve")
+    found = PowerFlow(tmp_path / "out").solve(layout.home_nominal_kw, np.zeros(layout.homes))
+    assert found.values[0] == pytest.approx(plain.pu["b.1"], abs=2e-5)
+
+
+def test_an_ungrounded_delta_solves_at_another_load(tmp_path):
+    bank = "New Transformer.t buses=[b c] conns=[wye delta] kvs=[12.47 2.4] kvas=[5e3 5e3] ppm=0\n"
+    loads = "New Line.cd bus1=c bus2=d length=0.1\nNew Load.d bus1=d conn=delta kv=2.4 kw=2250\n"
+    layout = prepare_text(tmp_path, HEAD + bank + loads + BASES.replace("12.47", "12.47 2.4"))
+    flow = PowerFlow(tmp_path / "out", tolerance=1e-7)
+    found = flow.solve(0.4 * layout.home_nominal_kw, np.zeros(layout.homes))
+    assert found.head_kw - found.loss_kw == pytest.approx(900, rel=1e-4)
+
+
+def test_a_regulator_acts_although_the_model_delays_its_controls(tmp_path):
+    regulator = (
+        "New Transformer.r buses=[b c] kvs=[12.47 12.47] kvas=[5000 5000] xhl=0.01\n"
+        "New RegControl.r transformer=r winding=2 vreg=124 band=1 ptratio=60\n"
+    )
+    text = HEAD + regulator + LOAD.replace("=b", "=c") + BASES + "Set ControlMode=Time\n"
+    layout = prepare_text(tmp_path, text)
+    found = PowerFlow(tmp_path / "out").solve(layout.home_nominal_kw, np.zeros(layout.homes))
+    assert found.values[0] == pytest.approx(124 / 120, abs=0.005)
