@@ -36,7 +36,7 @@ _OTHER_QUANTITY = (
 _READING = r"\b(usage|consumption|demand|load|value|reading|energy|power|aggregate|mains)\b"
 _PART_OF_A_HOME = (
     r"total|\bsum\b|\bnet\b|heat|cool|import|export|solar|\bpv\b|generat|deliver|receiv|phase"
-    r"|\b(min|max|peak|mean|average|grid)\b|appliance|sub ?meter"
+    r"|\b(min|max|peak|mean|average|grid)\b"
 )
 _GENERATION = r"export|generat|receiv|solar|\bpv\b"
 _EULP_CLOCK = "-05:00"  # NREL stamps every home in Eastern Standard Time

@@ -28,7 +28,7 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _UNIT_CELL = re.compile(
-    rf"[(\[]?(?:{UNIT}|-*|utc|gmt|h|min|s|m/s|k?v|a|kvarh?"
+    rf"[(\[]?(?:{UNIT}|-*|utc|gmt|h|min|s|m/s|k?v|a|kvarh?|kg|gal|km|mi|mm|mbar|hpa|deg"
     r"|[ymdhs]{2,4}[-/.:][ymdhs/.: -]+)[)\]]?",
     re.IGNORECASE,
 )
