@@ -3,8 +3,9 @@
 Needs GRIDNUDGE_DATA, and a machine with nothing else to do.
 """
 
+import subprocess
 import sys
-from importlib import import_module
+from pathlib import Path
 
 BENCHMARKS = ("controller", "feeder", "federation", "scale")
 
@@ -13,9 +14,9 @@ def main(names: list[str]) -> None:
     if unknown := set(names).difference(BENCHMARKS):
         sys.exit(f"no benchmark {', '.join(unknown)}: choose from {', '.join(BENCHMARKS)}")
     for name in names or BENCHMARKS:
-        print(f"\n{name}", flush=True)
-        for key, figure in import_module(name).measure().items():
-            print(f"  {key:52}{figure:12.3f}", flush=True)
+        print(f"\n== {name}", flush=True)
+        # A process each, since a child's peak memory starts from its parent's.
+        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)
 
 
 if __name__ == "__main__":
