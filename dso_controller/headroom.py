@@ -132,11 +132,7 @@ class Headroom:
                 self._pool.note_use(binding)
                 kind = self._kind[self._pool.limits[binding]]
                 parts.append(Constraints(self._pool.effect[binding], room_kw[binding], kind))
-            self._constraints = Constraints(
-                np.concatenate([part.effect for part in parts]),
-                np.concatenate([part.room_kw for part in parts]),
-                np.concatenate([part.kind for part in parts]),
-            )
+            self._constraints = _stacked(parts)
         return self._constraints
 
     def _leave_to_regulators(self, by_side: Floats) -> None:
@@ -166,6 +162,16 @@ class Headroom:
     def _size(moved: Floats) -> Floats:
         """Makes volts, amperes and kVA comparable."""
         return np.abs(moved).max(axis=1) + 1e-12
+
+
+def _stacked(parts: list[Constraints]) -> Constraints:
+    if not len(parts[0]):
+        return parts[-1]  # no copy of what may be a hundred megabytes
+    return Constraints(
+        np.concatenate([part.effect for part in parts]),
+        np.concatenate([part.room_kw for part in parts]),
+        np.concatenate([part.kind for part in parts]),
+    )
 
 
 def worst_of_each_run(excess: Floats) -> Ints:

@@ -21,11 +21,16 @@ class LimitPool:
         self._network, self._devices, self._rows = network, devices, rows
         self.capacity = max(MOST_COEFFICIENTS // max(len(devices), 1), LEAST_CAPACITY)
         self.limits: Ints = np.zeros(0, np.int64)
-        self.effect: Floats = np.zeros((0, len(devices)), np.float32)
+        # Set aside once, since copying it to grow would cost more than the new rows do.
+        self._store: Floats = np.empty((min(self.capacity, 2 * rows), len(devices)), np.float32)
         self.scale: Floats = np.zeros(0)
         self.most_kw: Floats = np.zeros(0)
         self._revision: Ints = np.zeros(0, np.int64)
         self._unused: Ints = np.zeros(0, np.int64)
+
+    @property
+    def effect(self) -> Floats:
+        return self._store[: len(self.limits)]
 
     @property
     def up_to_date(self) -> Ints:
@@ -39,8 +44,10 @@ class LimitPool:
             return renewed
         kept = np.sort(np.argsort(self._unused, kind="stable")[: self.capacity - len(new)])
         effect, scale, most_kw = self._linearise(new)
+        if len(kept) < len(self.limits):
+            self._store[: len(kept)] = self._store[kept]
+        self._store[len(kept) : len(kept) + len(new)] = effect
         self.limits = np.concatenate([self.limits[kept], new])
-        self.effect = np.concatenate([self.effect[kept], effect])
         self.scale = np.concatenate([self.scale[kept], scale])
         self.most_kw = np.concatenate([self.most_kw[kept], most_kw])
         self._revision = np.append(self._revision[kept], np.full(len(new), self._network.revision))
