@@ -24,7 +24,10 @@ def write_report(folder: str | Path) -> Path:
     kind = next((name for name in PAGE_OF_FILE if stored.has(name)), None)
     if kind is None:
         fix = "name the output folder of run, compare, validate, sweep or capacity"
-        raise InputError([Problem(str(folder), "it holds no finished results", fix)])
+        cause = "it holds no finished results"
+        if stored.has("reproduction"):
+            cause = "only `gridnudge reproduce` itself can draw this folder's page"
+        raise InputError([Problem(str(folder), cause, fix)])
     try:
         content = stored.read_json(kind)
         if content["schema_version"] > SCHEMA_VERSION:
