@@ -14,7 +14,7 @@ from federates.addresses import interface_towards, split_address
 from federates.errors import CutOffError, PeerError
 from federates.folder import Folder
 from federates.status import Phase, StatusFile
-from federates.topics import OFFSET, Topic, role_of
+from federates.topics import OFFSET, Topic, role_of, sender_of
 
 _NOT_A_NUMBER = -1e49  # what HELICS makes of text that it cannot read as one
 _PUBLISH = {
@@ -124,18 +124,20 @@ class Link:
         """Plain values carry no step, so a sender ahead of its turn would shift them all by one."""
         for key in self._later_in_step():
             if helics.helicsInputIsUpdated(self._inputs[key]):
-                due_s = OFFSET[_sender(key)] * self._step_s
-                raise PeerError(f"{_sender(key)} published {key} before its offset of {due_s:g} s")
+                due_s = OFFSET[sender_of(key)] * self._step_s
+                raise PeerError(
+                    f"{sender_of(key)} published {key} before its offset of {due_s:g} s"
+                )
 
     def _later_in_step(self) -> list[str]:
         offsets_s = {
-            key: OFFSET.get(role_of(_sender(key)), 0) * self._step_s for key in self._inputs
+            key: OFFSET.get(role_of(sender_of(key)), 0) * self._step_s for key in self._inputs
         }
         return [key for key, offset_s in offsets_s.items() if offset_s > self._offset_s]
 
     def _require_fresh(self, key: str, step: int) -> None:
         if not helics.helicsInputIsUpdated(self._inputs[key]):
-            raise PeerError(f"{_sender(key)} did not publish {key} in its turn of step {step}")
+            raise PeerError(f"{sender_of(key)} did not publish {key} in its turn of step {step}")
 
     @contextmanager
     def _waiting(self, phase: Phase, trouble: str = "the federation broke up") -> Iterator[None]:
@@ -148,11 +150,7 @@ class Link:
 
 
 def unusable(key: str, step: int, cause: str) -> PeerError:
-    return PeerError(f"{_sender(key)} sent an unusable {key} for step {step}: {cause}")
-
-
-def _sender(key: str) -> str:
-    return key.split("/")[0]
+    return PeerError(f"{sender_of(key)} sent an unusable {key} for step {step}: {cause}")
 
 
 def _set_addresses(config: dict[str, Any], broker: str, listen: str | None) -> None:

@@ -29,6 +29,10 @@ def role_of(federate: str) -> str:
     return federate.split("-")[0]
 
 
+def sender_of(key: str) -> str:
+    return key.split("/")[0]
+
+
 def readings(fleet: str) -> str:
     return f"{fleet}/readings"
 

@@ -12,6 +12,8 @@ from feeders.syntax import quote
 if TYPE_CHECKING:
     from feeders.engine import Engine
 
+HOLD_CONTROLS = "BatchEdit RegControl..* enabled=no\nBatchEdit CapControl..* enabled=no"
+
 
 def state_commands(network: Network, state: np.ndarray) -> list[str]:
     """OpenDSS commands that put every tap and capacitor step where `state` has it."""

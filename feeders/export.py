@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feeders.controls import state_commands
+from feeders.controls import HOLD_CONTROLS, state_commands
 from feeders.errors import FeederError
 from feeders.geometry import read_geometry
 from feeders.network import Homes, Network
@@ -30,8 +30,7 @@ def export_step(
             for name, power in zip(network.port_load, kva, strict=True)
             if name
         ),
-        "BatchEdit RegControl..* enabled=no",
-        "BatchEdit CapControl..* enabled=no",
+        HOLD_CONTROLS,
         *state_commands(network, network.state if state is None else np.asarray(state)),
         "Set tolerance=1e-7 maxiterations=1000",
         "Solve",

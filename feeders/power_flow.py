@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feeders.controls import read_state, state_commands
+from feeders.controls import HOLD_CONTROLS, read_state, state_commands
 from feeders.engine import DSSException, LoadBatch, new_engine, node_volts, reuse_factorisation
 from feeders.network import Gauges, Homes, Network, slot_flows
 from feeders.storage import read_model, read_record
@@ -35,9 +35,7 @@ class PowerFlow:
         self.homes = read_record(folder, Homes)
         self._model = read_model(folder)
         if hold_controls:
-            self._model += (
-                "BatchEdit RegControl..* enabled=no\nBatchEdit CapControl..* enabled=no\n"
-            )
+            self._model += f"{HOLD_CONTROLS}\n"
         if tolerance:
             self._model += f"Set tolerance={tolerance} maxiterations=1000\n"
         self._load_ports = np.flatnonzero(self.network.port_load != "")

@@ -1,6 +1,5 @@
 """The linear model against AC power flow, for feeders or for a scenario."""
 
-import json
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,6 +20,7 @@ from gridnudge.runs.output import claim, output_folder, output_problems
 from gridnudge.runs.strategies import strategy_problems
 from gridnudge.runs.study import compile_feeder, open_study
 from gridnudge.scenario import builtin_scenarios
+from gridnudge.studies.tables import json_records
 
 Rows = list[dict[str, Any]]
 
@@ -54,8 +54,7 @@ def validate(
     claim(folder, overwrite)
     table = pd.DataFrame(rows)
     header = {"schema_version": SCHEMA_VERSION, "default_model": DEFAULT_FORM, **about}
-    records = json.loads(table.to_json(orient="records", double_precision=15))
-    Folder(folder).write_json("validation", header | {"rows": records})
+    Folder(folder).write_json("validation", header | {"rows": json_records(table)})
     write_report(folder)
     table.attrs["folder"] = str(folder)
     return table

@@ -129,7 +129,7 @@ class PriceSource:
 def _require(link: Link, needed: Sequence[Topic]) -> None:
     for topic in needed:
         if not link.offered(topic):
-            raise PeerError(f"{topic.key.split('/')[0]} does not publish {topic.key}")
+            raise PeerError(f"{topics.sender_of(topic.key)} does not publish {topic.key}")
 
 
 def _refuse(wrong: np.ndarray, sources: Sequence[Topic], step: int, cause: str) -> None:

@@ -9,6 +9,7 @@ from dso_controller.needs import Needs
 from dso_controller.situation import SolverError
 from federates.folder import Folder
 from federates.messages import Commands, Measurements, Readings, TrueNeeds
+from federates.steps.closing import log_outcome
 from federates.steps.faults import FaultyMeters
 from federates.steps.public_knowledge import PublicKnowledge, as_needs
 from federates.steps.stopwatch import Stopwatch
@@ -51,8 +52,5 @@ class AggregatorStep:
             )
 
     def close(self) -> None:
-        unmendable = {"steps": self._monitor.headroom.unmendable_steps}
-        self._folder.log.write_table("unmendable", unmendable)
-        events = dict(getattr(self._dispatcher, "events", {}))
-        outcome = {"solver_failures": dict(self._failures), "solver_events": events}
-        self._folder.log.write_json("done", {"seconds": self._stopwatch.seconds, **outcome})
+        seconds = self._stopwatch.seconds
+        log_outcome(self._folder, self._monitor, self._dispatcher, self._failures, seconds)

@@ -8,6 +8,7 @@ from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
 from dso_controller.outlook import Adders
 from federates.folder import Folder
 from federates.messages import Measurements, Readings, Signal, TrueNeeds
+from federates.steps.closing import log_outcome
 from federates.steps.faults import FaultyMeters
 from federates.steps.public_knowledge import PublicKnowledge, as_needs
 from federates.steps.record import Record
@@ -62,12 +63,6 @@ class DsoStep:
 
     def close(self) -> None:
         self._record.close()
-        events: dict[str, int] = {}
-        failures: dict[str, int] = {}
-        if self._controller is not None:
-            events = dict(getattr(self._strategy, "events", {}))
-            failures = dict(self._controller.solver_failures)
-        unmendable = {"steps": self._monitor.headroom.unmendable_steps}
-        self._folder.log.write_table("unmendable", unmendable)
-        outcome = {"solver_failures": failures, "solver_events": events}
-        self._folder.log.write_json("done", {"seconds": self._stopwatch.seconds, **outcome})
+        strategy = self._strategy if self._controller else None
+        failures = self._controller.solver_failures if self._controller else {}
+        log_outcome(self._folder, self._monitor, strategy, failures, self._stopwatch.seconds)

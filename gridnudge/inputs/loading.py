@@ -14,7 +14,8 @@ from gridnudge.inputs.price_steps import load_prices
 from gridnudge.inputs.session_steps import load_sessions
 from gridnudge.inputs.timeline import make_clock
 from gridnudge.inputs.weather_steps import load_weather
-from gridnudge.readers.findings import Findings, counted, refusal
+from gridnudge.plurals import counted
+from gridnudge.readers.findings import Findings, refusal
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.fleet import SessionGroup
 from gridnudge.scenario.size_limits import MAX_DEVICE_DAYS, MAX_DEVICES, MAX_HOMES

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gridnudge.inputs.timeline import Replay
-from gridnudge.readers.findings import counted, refusal
+from gridnudge.plurals import counted
+from gridnudge.readers.findings import refusal
 from gridnudge.readers.sessions import read_sessions
 from gridnudge.readers.stamps import DAY_S
 from gridnudge.readers.zones import shown

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from gridnudge.errors import InputError, Problem
 from gridnudge.inputs.timeline import Replay
-from gridnudge.readers.findings import counted, refusal
+from gridnudge.plurals import counted
+from gridnudge.readers.findings import refusal
 from gridnudge.readers.series import Series
 from gridnudge.readers.stamps import DAY_S
 from gridnudge.readers.zones import shown

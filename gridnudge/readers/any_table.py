@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gridnudge.plurals import counted
 from gridnudge.readers.delimited import read_delimited
 from gridnudge.readers.encoding import decode
-from gridnudge.readers.findings import counted, listing, refusal
+from gridnudge.readers.findings import listing, refusal
 from gridnudge.readers.layout import is_date, is_value
 from gridnudge.readers.records import read_json, read_parquet
 from gridnudge.readers.source import Source

@@ -4,7 +4,7 @@ import heapq
 
 import pandas as pd
 
-from gridnudge.readers.findings import counted
+from gridnudge.plurals import counted
 from gridnudge.readers.table import Table
 
 

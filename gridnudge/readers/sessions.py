@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gridnudge.plurals import counted
 from gridnudge.readers import time_columns
 from gridnudge.readers.any_table import read_table
-from gridnudge.readers.findings import Findings, counted, refusal
+from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.numbers import check_range, holds_numbers, numbers
 from gridnudge.readers.pooled_sessions import apart_if_pooled
 from gridnudge.readers.source import Source

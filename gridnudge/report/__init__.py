@@ -5,8 +5,8 @@ from pathlib import Path
 
 from federates.folder import Folder
 from gridnudge.errors import InputError, Problem
-from gridnudge.report.page import render
-from gridnudge.results.description import SCHEMA_VERSION
+from gridnudge.report.page import write_page
+from gridnudge.results.description import check_format_version
 
 # The JSON file that marks each kind of output folder, and the module that lays out its page.
 PAGE_OF_FILE = {
@@ -30,15 +30,11 @@ def write_report(folder: str | Path) -> Path:
         raise InputError([Problem(str(folder), cause, fix)])
     try:
         content = stored.read_json(kind)
-        if content["schema_version"] > SCHEMA_VERSION:
-            cause = f"it has format version {content['schema_version']}"
-            raise InputError([Problem(str(folder), cause, "upgrade gridnudge")])
+        check_format_version(content, folder)
         page = import_module(f"{__name__}.{PAGE_OF_FILE[kind]}").lay_out(stored.path, content)
     except InputError:
         raise
     except (OSError, ValueError, KeyError) as error:
         cause = f"a file in it is missing or damaged ({type(error).__name__}: {error})"
         raise InputError([Problem(str(folder), cause, "restore it, or run it again")]) from error
-    draft = stored.path / "report.html.part"
-    draft.write_text(render(page), encoding="utf-8", errors="replace")
-    return draft.replace(stored.path / "report.html")
+    return write_page(page, stored.path)

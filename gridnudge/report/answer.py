@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from gridnudge.plurals import counted
 from gridnudge.report.wording import (
     VIOLATIONS,
     amount,
     cost_against,
-    counted,
     decimals_of,
     listed,
     percent,

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from gridnudge.plurals import counted
 from gridnudge.report.wording import (
     VIOLATIONS,
     amount,
     cost_against,
-    counted,
     listed,
 )
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gridnudge.plurals import counted
 from gridnudge.report.assumptions import assumptions, facts, study_caveats, warnings
 from gridnudge.report.capacity_answer import (
     Content,
@@ -18,7 +19,6 @@ from gridnudge.report.wording import (
     UNKNOWN,
     amount,
     capital,
-    counted,
     meanings,
     money_change,
 )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, StrictUndefined
@@ -45,6 +46,13 @@ class Page:
     facts: Sequence[str]
     warnings: Sequence[str]
     sections: Sequence[Section]
+
+
+def write_page(page: Page, folder: Path) -> Path:
+    """Whole or not at all."""
+    draft = folder / "report.html.part"
+    draft.write_text(render(page), encoding="utf-8", errors="replace")
+    return draft.replace(folder / "report.html")
 
 
 def render(page: Page) -> str:

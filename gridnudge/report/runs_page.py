@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from gridnudge.plurals import counted
 from gridnudge.report import answer
 from gridnudge.report.assumptions import AGEING, assumptions, facts, warnings
 from gridnudge.report.feeder_map import feeder_maps
@@ -10,7 +11,6 @@ from gridnudge.report.homes import bills, one_home
 from gridnudge.report.network_charts import linear_against_ac, load_against_limits
 from gridnudge.report.page import Page
 from gridnudge.report.strategies import cost_against_violations, strategy_section
-from gridnudge.report.wording import counted
 from gridnudge.results.caused import caused_violations
 from gridnudge.results.caveats import caveats
 from gridnudge.results.run_folder import Run

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from gridnudge.plurals import counted
 from gridnudge.report.wording import (
     VIOLATIONS,
-    counted,
     listed,
 )
 

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from gridnudge.plurals import counted
 from gridnudge.report.assumptions import warnings
 from gridnudge.report.charts import axis, figure, numbers
 from gridnudge.report.page import Chart, Page, Section, Table
-from gridnudge.report.wording import UNKNOWN, amount, counted, listed, percent, short_names
+from gridnudge.report.wording import UNKNOWN, amount, listed, percent, short_names
 
 Row = dict[str, Any]
 

@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from federates.folder import Folder
-from gridnudge.report.page import Page, Section, Table, render
-from gridnudge.report.wording import UNKNOWN, amount, counted
+from gridnudge.plurals import counted
+from gridnudge.report.page import Page, Section, Table, write_page
+from gridnudge.report.wording import UNKNOWN, amount
 from gridnudge.reproduction.findings import Finding, Row
 from gridnudge.results.description import PACKAGES, SCHEMA_VERSION
 from gridnudge.studies.tables import write_table
@@ -89,9 +90,7 @@ class Results:
         facts = [f"Studies: {', '.join(self.findings) or 'none'}"]
         title = "The paper's results, run again"
         page = Page("Reproduction", title, self.answer(), facts, self.warnings(), sections)
-        draft = folder / "report.html.part"
-        draft.write_text(render(page), encoding="utf-8", errors="replace")
-        draft.replace(folder / "report.html")
+        write_page(page, folder)
 
     def _record(self, study: str, row: Row) -> dict[str, Any]:
         holds = None if self.quick else row.holds

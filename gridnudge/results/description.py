@@ -2,8 +2,10 @@
 
 import platform
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
+from gridnudge.errors import InputError, Problem
 from gridnudge.runs.strategies import discloses_to
 from gridnudge.runs.study import Study
 
@@ -33,3 +35,10 @@ def describe_run(study: Study, strategy: str) -> dict[str, Any]:
         "versions": {"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
         "input_hashes": study.layout.input_hashes | inputs.input_hashes,
     }
+
+
+def check_format_version(content: dict[str, Any], folder: str | Path) -> None:
+    """Refuse what a later release wrote."""
+    if content["schema_version"] > SCHEMA_VERSION:
+        cause = f"it has format version {content['schema_version']}"
+        raise InputError([Problem(str(folder), cause, "upgrade gridnudge")])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from device_fleet.fleet import TOTALS
 from gridnudge.results.ageing import ageing_metrics
 from gridnudge.results.run_folder import Run
 
@@ -11,20 +12,16 @@ VIOLATION_METRIC_OF_KIND = {
     "line": "line_overload_ah",
     "voltage": "voltage_violation_puh",
 }
-VIOLATION_METRICS = ("overload_kwh", *VIOLATION_METRIC_OF_KIND.values())
 
 
 def compute_metrics(run: Run) -> dict[str, float]:
-    steps, homes = run.steps, run.homes
+    steps, homes, elements = run.steps, run.homes, run.elements
     total_kw = run.description["scenario"]["limits"]["total_kw"]
     return {
         **meter_metrics(steps, run.step_h, np.inf if total_kw is None else total_kw),
-        **{
-            name: homes[name].sum(skipna=False)
-            for name in ("unmet_energy_kwh", "discomfort_kh", "interruptions")
-        },
-        **network_metrics(steps, run.elements, run.step_h),
-        **ageing_metrics(run.elements),
+        **{name: homes[name].sum(skipna=False) for name in TOTALS},
+        **network_metrics(steps, elements, run.step_h),
+        **ageing_metrics(elements),
         **billing_metrics(homes),
     }
 

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from federates.folder import Folder
 from gridnudge.errors import InputError, Problem
-from gridnudge.results.description import SCHEMA_VERSION
+from gridnudge.results.description import check_format_version
 from gridnudge.scenario.values import zone
 
 
@@ -28,9 +28,7 @@ class Run:
                 f"name one of: {', '.join(runs)}" if runs else "name a folder from `gridnudge run`"
             )
             raise InputError([Problem(str(folder), "it is not a run folder", fix)]) from None
-        if self.description["schema_version"] > SCHEMA_VERSION:
-            cause = f"it has format version {self.description['schema_version']}"
-            raise InputError([Problem(str(folder), cause, "upgrade gridnudge")])
+        check_format_version(self.description, folder)
 
     @property
     def finished(self) -> bool:

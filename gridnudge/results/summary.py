@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from federates.folder import Folder
+from federates.topics import role_of
 from gridnudge.errors import RunError
 from gridnudge.report import write_report
 from gridnudge.results.ageing import with_ageing
@@ -65,7 +66,7 @@ def _seconds(outcomes: dict[str, Any]) -> dict[str, float]:
     """Each role's own work. The aggregator's counts as the DSO's, whose place it takes."""
     seconds = {"dso_s": 0.0, "fleet_s": 0.0, "feeder_s": 0.0}
     for name, outcome in outcomes.items():
-        seconds[f"{name.split('-')[0].replace('aggregator', 'dso')}_s"] += outcome["seconds"]
+        seconds[f"{role_of(name).replace('aggregator', 'dso')}_s"] += outcome["seconds"]
     return seconds
 
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from device_fleet.fleet import TOTALS
 from feeders.limits import read_limits
 from gridnudge.results.run_folder import Run
-
-OUTCOMES = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
 
 
 def home_totals(run: Run) -> pd.DataFrame:
@@ -25,7 +24,7 @@ def home_totals(run: Run) -> pd.DataFrame:
     # Only the fleet knows these, so they are missing when it is someone else's.
     logs = [run.inputs(path.name).log for path in sorted(run.folder.glob("inputs/fleet*"))]
     outcomes = [log.read_table("outcomes") for log in logs if log.has("outcomes")]
-    for name in OUTCOMES:
+    for name in TOTALS:
         of_device = np.full(len(home_of_device), np.nan)
         for outcome in outcomes:
             of_device[outcome["device"]] = outcome[name]

@@ -27,7 +27,7 @@ def apply_overrides(tree: dict[str, Any], overrides: Overrides) -> tuple[set[Key
     """Change `tree` in place. Returns the keys that were set, and what could not be."""
     keys: set[Key] = set()
     problems: list[Problem] = []
-    for dotted, value in _pairs(overrides, problems):
+    for dotted, value in override_pairs(overrides, problems):
         key = _split(dotted)
         try:
             _assign(tree, key, plain_tree(value, key[-1]))
@@ -56,7 +56,7 @@ def _spell(name: object) -> str:
     return str(name).strip().lower().replace("-", "_")
 
 
-def _pairs(overrides: Overrides, problems: list[Problem]) -> list[tuple[str, Any]]:
+def override_pairs(overrides: Overrides, problems: list[Problem]) -> list[tuple[str, Any]]:
     if isinstance(overrides, Mapping):
         return list(overrides.items())
     pairs = []

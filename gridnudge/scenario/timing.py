@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from gridnudge.plurals import counted
 from gridnudge.scenario.size_limits import LAST_YEAR, MAX_HORIZON_STEPS, MAX_STEPS
 from gridnudge.scenario.values import (
     Duration,
@@ -89,7 +90,7 @@ class Time(Section):
             faults.append(f"the run ends after {LAST_YEAR}; shorten duration")
         if not 2 <= horizon_steps <= MAX_HORIZON_STEPS:
             faults.append(
-                f"the horizon has {horizon_steps:,} step{'s' * (horizon_steps != 1)}; "
+                f"the horizon has {counted(horizon_steps, 'step')}; "
                 f"set horizon and step so that it has 2 to {MAX_HORIZON_STEPS:,}"
             )
         return faults

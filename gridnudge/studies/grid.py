@@ -14,7 +14,7 @@ from gridnudge.inputs import load_inputs
 from gridnudge.runs.strategies import dso_problems
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Scenario
-from gridnudge.scenario.overrides import parse_value, plain_tree
+from gridnudge.scenario.overrides import override_pairs, parse_value, plain_tree
 
 MAX_RUNS = 100_000
 
@@ -72,7 +72,7 @@ def checked_settings(
     if (runs := runs_each * math.prod(map(len, varied.values()))) > MAX_RUNS:
         cause = f"there are {runs:,} runs and the limit is {MAX_RUNS:,}"
         raise InputError([*problems, Problem("--vary", cause, "use fewer values or seeds")])
-    common = _as_mapping(overrides, problems)
+    common = dict(override_pairs(overrides, problems))
     settings, studies = [], dict[str, Study]()
     faulty: dict[Problem, list[str]] = {}
     combinations = [dict(zip(varied, each, strict=True)) for each in product(*varied.values())]
@@ -114,19 +114,6 @@ def _read(scenario: Scenario, studies: dict[str, Study]) -> Study:
             studies[feeder] = study
     check_federation(study, [], in_process=True)
     return study
-
-
-def _as_mapping(overrides: Overrides, problems: list[Problem]) -> dict[str, Any]:
-    if isinstance(overrides, Mapping):
-        return dict(overrides)
-    parts = [
-        text.partition("=") for text in ([overrides] if isinstance(overrides, str) else overrides)
-    ]
-    for key, equals, rest in parts:
-        if not (equals and key.strip()):
-            fix = "write it as in --set fleet.0.count=10"
-            problems.append(Problem(f"--set {key}{equals}{rest}", "it is not KEY=VALUE", fix))
-    return {key.strip(): parse_value(rest) for key, equals, rest in parts if equals and key.strip()}
 
 
 def _as_list(values: Any) -> list[Any]:

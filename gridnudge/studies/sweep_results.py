@@ -1,6 +1,5 @@
 """A sweep's outcomes as its tables, sweep.json and its page."""
 
-import json
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +12,7 @@ from gridnudge.report import write_report
 from gridnudge.studies.grid import Setting, shown
 from gridnudge.studies.jobs import Message
 from gridnudge.studies.options import distinct
-from gridnudge.studies.tables import CONFIDENCE, tidy, write_table
+from gridnudge.studies.tables import CONFIDENCE, json_records, tidy, write_table
 
 
 def conclude(
@@ -51,10 +50,10 @@ def conclude(
         "confidence": CONFIDENCE,
         "runs": len(runs),
         **about,
-        "failures": _records(failed[[*keys, "strategy", "seed", "error"]]),
+        "failures": json_records(failed[[*keys, "strategy", "seed", "error"]]),
         **_inputs_behind(done),
         "scenario": plan["scenarios"][0],
-        "rows": _records(table),
+        "rows": json_records(table),
     }
     folder.write_json("sweep", summary)
     write_report(folder.path)
@@ -84,7 +83,3 @@ def _inputs_behind(done: Sequence[Message]) -> Message:
         "notes": done[0]["notes"] if done else [],
         "versions": done[0]["versions"] if done else {},
     }
-
-
-def _records(table: pd.DataFrame) -> list[Message]:
-    return list(json.loads(table.to_json(orient="records", double_precision=15)))

@@ -1,5 +1,6 @@
 """A study's tables: confidence intervals over seeds, and files that a spreadsheet opens safely."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,11 @@ def tidy(runs: pd.DataFrame, keys: Sequence[str], metrics: Sequence[str]) -> pd.
     table.insert(len(by) + 2, "ci_low", table["mean"] - half)
     table.insert(len(by) + 3, "ci_high", table["mean"] + half)
     return flags.reset_index().merge(table, on=by)[[*table.columns, *flags.columns]]
+
+
+def json_records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows of plain values, with None for NaN."""
+    return list(json.loads(table.to_json(orient="records", double_precision=15)))
 
 
 def write_table(table: pd.DataFrame, stem: Path) -> None:
