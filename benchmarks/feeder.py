@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from feeders.catalogue import NAMES
+from feeders.builtin.catalogue import NAMES
 from feeders.linear import FORMS, LinearNetwork
 from feeders.power_flow import PowerFlow
 from feeders.prepare import FeederLayout, FeederSpec, prepare_feeder

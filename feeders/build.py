@@ -8,26 +8,27 @@ from pathlib import Path
 
 import numpy as np
 
-from feeders import generated
-from feeders.assembly import assemble
-from feeders.catalogue import COORDINATES
-from feeders.circuit import Branch, Circuit, active_elements
-from feeders.compensation import read_relays
-from feeders.compilation import closed_edges, reached_buses, run_commands, solve_model
-from feeders.engine import Engine, new_engine
+from feeders.builtin import generated
+from feeders.builtin.catalogue import COORDINATES
 from feeders.errors import FeederError, Problem, some_of
-from feeders.geometry import draw
-from feeders.network import Network
-from feeders.operating_point import no_load_volts, solve_volts
-from feeders.placement import place_homes
+from feeders.model.circuit import Branch, Circuit, closed_edges, reached_buses
+from feeders.model.geometry import draw
+from feeders.model.network import Network
+from feeders.model.operating_point import no_load_volts, solve_volts
+from feeders.model.placement import place_homes
+from feeders.model.rows import choose_rows
+from feeders.model.storage import MODEL, write_manifest, write_record
+from feeders.opendss.assembly import assemble
+from feeders.opendss.compilation import run_commands, solve_model
+from feeders.opendss.engine import Engine, new_engine
+from feeders.opendss.ratings import line_ratings, override, transformer_ratings
+from feeders.opendss.reading import active_elements
+from feeders.opendss.relays import read_relays
+from feeders.opendss.script import Script
+from feeders.opendss.stored_model import PROTECTION, stored_model
+from feeders.opendss.syntax import Command
 from feeders.power_flow import PowerFlow
-from feeders.ratings import line_ratings, override, transformer_ratings
-from feeders.rows import choose_rows
-from feeders.script import Script
 from feeders.spec import GENERATED, FeederSpec
-from feeders.storage import MODEL, write_manifest, write_record
-from feeders.stored_model import PROTECTION, stored_model
-from feeders.syntax import Command
 
 _SAME_SOLUTION_PU = 1e-4
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from feeders.controls import HOLD_CONTROLS, state_commands
 from feeders.errors import FeederError
-from feeders.geometry import read_geometry
-from feeders.network import Homes, Network
-from feeders.storage import read_model, read_record
-from feeders.syntax import quote
+from feeders.model.geometry import read_geometry
+from feeders.model.network import Homes, Network
+from feeders.model.storage import read_model, read_record
+from feeders.opendss.controls import HOLD_CONTROLS, state_commands
+from feeders.opendss.syntax import quote
 
 
 def export_step(

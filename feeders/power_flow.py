@@ -5,10 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from feeders.controls import HOLD_CONTROLS, read_state, state_commands
-from feeders.engine import DSSException, LoadBatch, new_engine, node_volts, reuse_factorisation
-from feeders.network import Gauges, Homes, Network, slot_flows
-from feeders.storage import read_model, read_record
+from feeders.model.network import Gauges, Homes, Network, slot_flows
+from feeders.model.storage import read_model, read_record
+from feeders.opendss.controls import HOLD_CONTROLS, read_state, state_commands
+from feeders.opendss.engine import (
+    DSSException,
+    LoadBatch,
+    new_engine,
+    node_volts,
+    reuse_factorisation,
+)
 
 _RAMP_STAGES = 4
 
@@ -25,7 +31,17 @@ class Solution:
 
 
 class PowerFlow:
-    """Owns an engine, in which taps and capacitors carry over from step to step."""
+    """Owns an engine, in which taps and capacitors carry over from step to step.
+
+    Args:
+        folder: A prepared feeder.
+        hold_controls: Keep taps and capacitors as in the model's own solution.
+        tolerance: OpenDSS's convergence tolerance in pu; 0.00001 unless given.
+
+    Example:
+        >>> solution = PowerFlow("prepared").solve(home_kw, device_kw)
+        >>> solution.head_kw, solution.loss_kw
+    """
 
     def __init__(
         self, folder: Path | str, *, hold_controls: bool = False, tolerance: float | None = None

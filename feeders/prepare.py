@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from feeders.catalogue import find_master
+from feeders.builtin.catalogue import find_master
 from feeders.errors import FeederError
+from feeders.model.storage import MANIFEST, read_manifest
 from feeders.spec import FeederSpec, spec_problems
-from feeders.storage import MANIFEST, read_manifest
 
 __all__ = ["FeederLayout", "FeederSpec", "prepare_feeder", "read_layout"]
 
@@ -36,7 +36,19 @@ class FeederLayout:
 
 
 def prepare_feeder(spec: FeederSpec, folder: Path | str) -> FeederLayout:
-    """Compile, check and store a feeder. Nothing is written unless all of it is sound."""
+    """Compile, check and store a feeder. Nothing is written unless all of it is sound.
+
+    Args:
+        spec: The model, its homes and its limits.
+        folder: Where to store it; new or empty.
+
+    Raises:
+        FeederError: With every problem found, each with its place, cause and fix.
+
+    Example:
+        >>> prepare_feeder(FeederSpec("street", homes=12), "prepared").homes
+        12
+    """
     folder = Path(folder)
     problems = spec_problems(spec)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):

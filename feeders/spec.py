@@ -11,7 +11,23 @@ MAX_HOMES = 1_000_000
 
 @dataclass(frozen=True)
 class FeederSpec:
-    """A feeder by name or master file, its homes and its limits. See docs/feeders.md."""
+    """A feeder, its homes and its limits.
+
+    Args:
+        model: A built-in name, or the path of an OpenDSS master file.
+        homes: The number of homes; by `kw_per_home` unless given.
+        kw_per_home: How much of a model's load makes one home, in kW.
+        homes_per_load: Homes by load name, in place of that rule.
+        load_scale: A factor on the power of the model's loads.
+        transformer_kva: The size of each street transformer on a generated feeder.
+        voltage_pu: The lowest and the highest voltage allowed.
+        line_amps: Ratings in A a phase, by name or glob pattern.
+        transformer_ratings_kva: Ratings in kVA, by name or glob pattern.
+        source_pu: The source's voltage; the model's unless given.
+
+    Example:
+        >>> FeederSpec("ieee13", homes=200, line_amps={"650632": 730})
+    """
 
     model: str
     homes: int | None = None

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from feeders.limits import Limits, read_limits
 from feeders.linear import FORMS, LinearNetwork
-from feeders.network import Homes
+from feeders.model.limits import Limits, read_limits
+from feeders.model.network import Homes
+from feeders.model.storage import read_record
 from feeders.power_flow import PowerFlow, Solution
-from feeders.storage import read_record
 
 ADDED_LOADS = (-0.5, -0.2, -0.05, 0.05, 0.1, 0.2)
 

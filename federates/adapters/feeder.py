@@ -5,7 +5,7 @@ from federates.adapters.sources import FleetSource
 from federates.folder import Folder
 from federates.link import Link
 from federates.steps.feeder import FeederStep
-from feeders.limits import read_limits
+from feeders.model.limits import read_limits
 
 
 def run(folder: Folder, link: Link) -> None:

@@ -11,7 +11,7 @@ from federates.link import Link, unusable
 from federates.messages import Measurements, Readings, TrueNeeds
 from federates.steps.shards import Part, Shards
 from federates.topics import Topic
-from feeders.limits import read_limits
+from feeders.model.limits import read_limits
 
 PRICE_HOLDS_S = 3600
 

@@ -16,7 +16,7 @@ from dso_controller.situation import MeterHistory, Setup
 from federates.folder import Folder
 from federates.messages import TrueNeeds
 from federates.steps.shards import Shards
-from feeders.regulated import RegulatedNetwork
+from feeders.linear.regulated import RegulatedNetwork
 
 ROW_KIND_OF_LIMIT = {"voltage": "voltage", "lines": "line", "transformers": "transformer"}
 

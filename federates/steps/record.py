@@ -5,7 +5,7 @@ import numpy as np
 from federates.folder import Folder
 from federates.journal import Journal
 from federates.messages import Measurements, Readings, Signal
-from feeders.limits import Limits
+from feeders.model.limits import Limits
 
 
 class Record:

@@ -7,7 +7,7 @@ from federates import topics
 from federates.folder import Folder
 from federates.steps.shards import shard_names
 from federates.topics import Topic
-from feeders.limits import read_limits
+from feeders.model.limits import read_limits
 from gridnudge.runs.strategies import discloses_to
 from gridnudge.runs.study import Study
 

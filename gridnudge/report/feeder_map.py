@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feeders.geometry import Geometry, read_geometry
+from feeders.model.geometry import Geometry, read_geometry
 from gridnudge.report.charts import INK, Trace, axis, figure, literal
 from gridnudge.report.page import Chart, Figure, Section
 from gridnudge.report.thinning import worst_nearby

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from federates.journal import read_journal
-from feeders.limits import read_limits
+from feeders.model.limits import read_limits
 from gridnudge.results.run_folder import Run
 
 ROWS_AT_ONCE = 1_000_000

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from device_fleet.fleet import TOTALS
-from feeders.limits import read_limits
+from feeders.model.limits import read_limits
 from gridnudge.results.run_folder import Run
 
 

@@ -14,9 +14,9 @@ from device_fleet.tariff import select_rows
 from dso_controller.nameplates import Nameplates
 from federates.folder import Folder, Table
 from federates.steps.shards import first_homes, shard_names
-from feeders.limits import read_limits
-from feeders.network import Homes, Network
-from feeders.storage import read_record
+from feeders.model.limits import read_limits
+from feeders.model.network import Homes, Network
+from feeders.model.storage import read_record
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.devices import NUMBER_COLUMNS
 from gridnudge.results.description import describe_run

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from feeders.catalogue import NAMES, no_such_feeder
+from feeders.builtin.catalogue import NAMES, no_such_feeder
 from gridnudge.errors import InputError, Problem
 from gridnudge.readers.encoding import decode
 from gridnudge.scenario.explain import explain, key_lines

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from feeders.catalogue import PUBLISHED
-from feeders.engine import new_engine
+from feeders.builtin.catalogue import PUBLISHED
+from feeders.opendss.engine import new_engine
 from feeders.prepare import FeederSpec, prepare_feeder
 
 MODELS = Path(__file__).parent / "models"

@@ -3,8 +3,8 @@ import pytest
 
 from feeders.errors import FeederError
 from feeders.export import export_step
-from feeders.geometry import read_geometry
-from feeders.limits import read_limits
+from feeders.model.geometry import read_geometry
+from feeders.model.limits import read_limits
 from feeders.power_flow import PowerFlow
 from feeders.prepare import read_layout
 

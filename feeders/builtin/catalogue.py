@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from feeders.errors import FeederError
-from feeders.files import find_file
+from feeders.opendss.files import find_file
 from feeders.spec import GENERATED
 
 DATA = Path(__file__).parent / "data"

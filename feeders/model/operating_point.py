@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from feeders.network import Network
+from feeders.model.network import Network
 
 _SETTLED_PU = 1e-7
 _MAX_ITERATIONS = 40

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from dss.enums import YMatrixModes
 
-from feeders.circuit import Branch, Circuit, Customer, read_branch
-from feeders.controls import capacitor_commands, list_controlled, read_state
-from feeders.engine import Engine
-from feeders.network import Network
+from feeders.model.circuit import Branch, Circuit, Customer
+from feeders.model.network import Network
+from feeders.opendss.controls import capacitor_commands, list_controlled, read_state
+from feeders.opendss.engine import Engine
+from feeders.opendss.reading import read_branch
 
 
 def assemble(engine: Engine, circuit: Circuit) -> tuple[Network, dict[str, int]]:

@@ -11,9 +11,9 @@ import pytest
 from feeders import prepare
 from feeders.errors import FeederError
 from feeders.export import export_step
-from feeders.geometry import read_geometry
-from feeders.limits import read_limits
-from feeders.placement import apportion
+from feeders.model.geometry import read_geometry
+from feeders.model.limits import read_limits
+from feeders.model.placement import apportion
 from feeders.power_flow import PowerFlow
 from feeders.prepare import FeederSpec, prepare_feeder, read_layout
 
@@ -64,7 +64,7 @@ def test_a_bad_model_is_told_its_cause_and_leaves_no_folder(tmp_path, text, mess
 
 def test_a_crash_of_the_engine_names_the_line_that_it_had_reached(tmp_path, monkeypatch):
     dying = (
-        "import os, feeders.build as b, feeders.compilation as c; run = c._run\n"
+        "import os, feeders.build as b, feeders.opendss.compilation as c; run = c._run\n"
         "c._run = lambda e, x: os._exit(139) if 'Load.one' in x.text else run(e, x); b.main()"
     )
     run = subprocess.run

@@ -10,6 +10,13 @@ _QUOTED = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?"""
 _WORD = r"(?:(?!//)[^\s,=!])+"
 _TOKEN = re.compile(rf"!|//|{_QUOTED}|{_WORD}")
 _ARGUMENT = re.compile(rf"(?:([^\s,=\"'(\[{{]+)\s*=\s*)?({_QUOTED}|{_WORD})")
+# Inverter properties renamed in 2020. SMART-DS and DiTTo models have the old ones.
+_NEW_NAMES = {
+    ("pvsystem", "kvarlimit"): "kvarmax",
+    ("pvsystem", "pctpmpp"): "%pmpp",
+    ("invcontrol", "vv_refreactivepower"): "refreactivepower",
+}
+OLD_NAME = re.compile("|".join(name for _, name in _NEW_NAMES), re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,16 @@ def expand(word: str, names: Sequence[str]) -> str:
     if not word or word in names:
         return word
     return next((name for name in names if name.startswith(word)), word)
+
+
+def in_current_words(kind: str, key: str, value: str) -> tuple[str, str]:
+    """An argument of an element of this class, as today's engine spells it."""
+    element, dot, name = key.rpartition(".")
+    if (kind, name) not in _NEW_NAMES:
+        return key, value
+    if kind == "invcontrol":
+        value = unquote(value).partition("_")[0]  # VARMAX_VARS is now VARMAX
+    return element + dot + _NEW_NAMES[kind, name], value
 
 
 def _without_comment(line: str) -> str:

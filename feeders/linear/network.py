@@ -1,15 +1,15 @@
-"""The DSO's linear model of a feeder, kept true by measurements. It needs no OpenDSS."""
+"""Every limit row as a linear function of the power at each home."""
 
 from pathlib import Path
 
 import numpy as np
 
 from feeders.errors import FeederError
-from feeders.limits import read_limits
-from feeders.network import Gauges, Homes, Network, slot_flows
-from feeders.operating_point import no_load_volts, solve_volts
-from feeders.sensitivity import Sensitivity
-from feeders.storage import read_record
+from feeders.linear.sensitivity import Sensitivity
+from feeders.model.limits import read_limits
+from feeders.model.network import Gauges, Homes, Network, slot_flows
+from feeders.model.operating_point import no_load_volts, solve_volts
+from feeders.model.storage import read_record
 
 FORMS = ("no-load", "fixed-point", "tangent")
 DEFAULT_FORM = "tangent"
@@ -26,6 +26,16 @@ class LinearNetwork:
     `no-load` linearises where nothing is drawn, and its flows are the lossless branch map.
     `fixed-point` is exact at an operating point and holds each load's voltage there. `tangent`
     also lets the loads already there draw more current as the voltage sags.
+
+    Args:
+        folder: A prepared feeder.
+        form: One of the three above.
+
+    Powers are in kW, drawn. Values are in the units of `limits`: pu, A and kVA.
+
+    Example:
+        >>> model = LinearNetwork("prepared")
+        >>> broken = model.limits.excess(model.predict(home_kw, device_kw)) > 0
     """
 
     def __init__(self, folder: Path | str, form: str = DEFAULT_FORM) -> None:
@@ -90,12 +100,13 @@ class LinearNetwork:
         upper = (self.limits.upper - self._offset)[:, None]
         # Half the chord of the rating's circle; it turns negative once the other part exceeds it.
         spare = upper[flows] - other
-        reach = np.sqrt(np.maximum(spare, 0) * np.abs(upper[flows] + other)) + np.minimum(spare, 0)
+        half_chord = np.sqrt(np.maximum(spare, 0) * np.abs(upper[flows] + other))
+        half_chord += np.minimum(spare, 0)
         down, up = np.empty_like(signed), np.empty_like(signed)
         np.subtract(signed[voltages], lower[voltages], out=down[voltages])
         np.subtract(upper[voltages], signed[voltages], out=up[voltages])
-        np.add(reach, signed[flows], out=down[flows])
-        np.subtract(reach, signed[flows], out=up[flows])
+        np.add(half_chord, signed[flows], out=down[flows])
+        np.subtract(half_chord, signed[flows], out=up[flows])
         return down, up
 
     def respond(self, device_kw: np.ndarray) -> np.ndarray:

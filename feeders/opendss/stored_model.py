@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from feeders.assembly import port_loads
-from feeders.circuit import Circuit, active_elements
-from feeders.controls import state_commands
-from feeders.engine import Engine
-from feeders.network import Network
-from feeders.script import SHAPES
-from feeders.syntax import Command, quote
+from feeders.model.circuit import Circuit
+from feeders.model.network import Network
+from feeders.opendss.assembly import port_loads
+from feeders.opendss.controls import state_commands
+from feeders.opendss.engine import Engine
+from feeders.opendss.reading import active_elements
+from feeders.opendss.script import SHAPES
+from feeders.opendss.syntax import Command, quote
 
 PROTECTION = ("fuse", "recloser", "relay", "swtcontrol")
 _ONLY_WHILE_COMPILING = ("place", "solve", "allocateloads", "interpolate", "setbusxy")

@@ -9,9 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from feeders.errors import Problem
-from feeders.files import decode, find_file, find_folder
-from feeders.renamed import OLD_NAME, in_current_words
-from feeders.syntax import Command, arguments, code_lines, expand, join_arguments, quote, unquote
+from feeders.opendss.files import decode, find_file, find_folder
+from feeders.opendss.syntax import (
+    OLD_NAME,
+    Command,
+    arguments,
+    code_lines,
+    expand,
+    in_current_words,
+    join_arguments,
+    quote,
+    unquote,
+)
 
 SHAPES = ("loadshape", "tshape", "priceshape", "growthshape", "spectrum")
 _EDITS = {"new", "edit", "batchedit", "select", "more", "m", "~", "assign"}

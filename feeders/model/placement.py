@@ -4,9 +4,9 @@ import difflib
 
 import numpy as np
 
-from feeders.circuit import Customer
 from feeders.errors import FeederError
-from feeders.network import Homes
+from feeders.model.circuit import Customer
+from feeders.model.network import Homes
 from feeders.spec import GENERATED, MAX_HOMES, FeederSpec
 
 _NO_LOAD_KW = 1e-6

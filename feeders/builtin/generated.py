@@ -79,8 +79,8 @@ def _street(
         mine = pillars[cable * len(pillars) // cables : (cable + 1) * len(pillars) // cables]
         before = f"{busbar}.1.2.3.0"
         for step, served in enumerate(mine, start=1):
-            bus, reach = f"{name}_c{cable + 1}_p{step}", step * _PILLAR_SPACING_M
-            places[bus] = (x + reach * math.cos(angle), y + reach * math.sin(angle))
+            bus, distance_m = f"{name}_c{cable + 1}_p{step}", step * _PILLAR_SPACING_M
+            places[bus] = (x + distance_m * math.cos(angle), y + distance_m * math.sin(angle))
             yield (
                 f"New Line.{bus} bus1={before} bus2={bus}.1.2.3.4 phases=4 linecode=nayy150"
                 f" length={_PILLAR_SPACING_M} units=m"
@@ -109,8 +109,8 @@ def _town(homes: int, kva: float | None, places: Places) -> Iterator[str]:
         angle, before = 2 * math.pi * line / lines, "primary"
         numbers = range(line * len(streets) // lines, (line + 1) * len(streets) // lines)
         for step, number in enumerate(numbers, start=1):
-            bus, reach = f"mv{line + 1}_{step}", step * _STREET_SPACING_M
-            places[bus] = (reach * math.cos(angle), reach * math.sin(angle))
+            bus, distance_m = f"mv{line + 1}_{step}", step * _STREET_SPACING_M
+            places[bus] = (distance_m * math.cos(angle), distance_m * math.sin(angle))
             yield (
                 f"New Line.{bus} bus1={before} bus2={bus} linecode=na2xs2y95"
                 f" length={_STREET_SPACING_M} units=m"

@@ -1,46 +1,14 @@
 """Read a solved OpenDSS circuit into plain records."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from feeders.engine import Engine, node_volts
+from feeders.model.circuit import Branch, Circuit, Customer
+from feeders.opendss.engine import Engine, node_volts
 
 _POWER_CLASSES = ("load", "generator", "pvsystem", "storage")
 _OTHER_INJECTORS = ("vsource", "isource", "vccs", "indmach012", "upfc", "vsconverter", "gicline")
-
-
-@dataclass(frozen=True)
-class Branch:
-    """A line, transformer, capacitor, reactor or source impedance."""
-
-    name: str
-    nodes: np.ndarray  # (terminals, conductors)
-    buses: tuple[str, ...]
-    siemens: np.ndarray
-    open_conductors: tuple[tuple[int, int], ...]
-
-
-@dataclass(frozen=True)
-class Customer:
-    """A load or generator, port by port."""
-
-    name: str
-    bus: str
-    nodes: np.ndarray  # (ports, 2)
-    kva: np.ndarray
-    rated_volts: float  # across one port
-
-
-@dataclass(frozen=True)
-class Circuit:
-    node_name: np.ndarray  # ground first
-    volts: np.ndarray
-    source_amps: np.ndarray
-    base_volts: dict[str, float]  # line to neutral, by bus
-    branches: list[Branch]
-    customers: list[Customer]  # loads first
 
 
 def read_circuit(engine: Engine) -> Circuit:

@@ -8,10 +8,10 @@ import threading
 import numpy as np
 import pytest
 
-from feeders.catalogue import PUBLISHED, download, find_master, published_files
+from feeders.builtin.catalogue import PUBLISHED, download, find_master, published_files
 from feeders.errors import FeederError
-from feeders.limits import read_limits
 from feeders.linear import DEFAULT_FORM
+from feeders.model.limits import read_limits
 from feeders.power_flow import PowerFlow
 from feeders.prepare import read_layout
 from feeders.validation import sweep_loading

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feeders.storage import read_record
+from feeders.model.storage import read_record
 
 KINDS = ("voltage", "line", "transformer")
 

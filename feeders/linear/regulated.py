@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from feeders.compensation import Relays
-from feeders.linear import DEFAULT_FORM, LinearNetwork
-from feeders.operating_point import as_real, diagonal
-from feeders.storage import read_record
+from feeders.linear.network import DEFAULT_FORM, LinearNetwork
+from feeders.model.compensation import Relays
+from feeders.model.operating_point import as_real, diagonal
+from feeders.model.storage import read_record
 
 _LEAST_SHARE = 0.1  # of a relay's rise, for a voltage to count as behind its regulator
 

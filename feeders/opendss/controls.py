@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feeders.network import Network
-from feeders.syntax import quote
+from feeders.model.network import Network
+from feeders.opendss.syntax import quote
 
 if TYPE_CHECKING:
-    from feeders.engine import Engine
+    from feeders.opendss.engine import Engine
 
 HOLD_CONTROLS = "BatchEdit RegControl..* enabled=no\nBatchEdit CapControl..* enabled=no"
 

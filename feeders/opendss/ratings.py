@@ -3,9 +3,9 @@
 import re
 from fnmatch import fnmatchcase
 
-from feeders.engine import Engine
 from feeders.errors import Problem
-from feeders.syntax import Command
+from feeders.opendss.engine import Engine
+from feeders.opendss.syntax import Command
 
 _DEFAULT_AMPS = (400.0, 600.0)  # normal and emergency
 _STATES_RATING = re.compile(r"\b(norma\w*|ratings)\s*=", re.IGNORECASE)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feeders.circuit import Circuit, Customer
 from feeders.errors import FeederError, some_of
-from feeders.limits import KINDS, Limits
-from feeders.network import Gauges, Homes
+from feeders.model.circuit import Circuit, Customer
+from feeders.model.limits import KINDS, Limits
+from feeders.model.network import Gauges, Homes
 
 _LIVE_PU = 0.3  # below this a conductor is a neutral, or dead
 _PLAUSIBLE_PU = (0.75, 1.3)  # without load; beyond it the base belongs to another voltage level

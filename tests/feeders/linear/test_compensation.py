@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from feeders.compensation import Relays
-from feeders.network import Network
+from feeders.linear.regulated import RegulatedNetwork
+from feeders.model.compensation import Relays
+from feeders.model.network import Network
+from feeders.model.storage import read_record
 from feeders.power_flow import PowerFlow
 from feeders.prepare import read_layout
-from feeders.regulated import RegulatedNetwork
-from feeders.storage import read_record
 
 COMPENSATED = ["ieee13", "ieee34", "ieee37", "ieee123"]
 WIDEST_BAND_VOLTS = 2.0

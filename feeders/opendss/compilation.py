@@ -1,17 +1,17 @@
 """Run a model's commands in OpenDSS, and say why when that gives no sound solution."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from feeders.circuit import Circuit, read_circuit
-from feeders.diagnosis import tripped_protection, unfit_states
-from feeders.engine import DSSException, Engine, node_volts
 from feeders.errors import FeederError, Problem, some_of
-from feeders.geometry import walk
-from feeders.syntax import Command
+from feeders.model.circuit import Circuit, reached_buses
+from feeders.opendss.engine import DSSException, Engine, node_volts
+from feeders.opendss.reading import active_elements, read_circuit
+from feeders.opendss.syntax import Command
 
 _ITERATIONS = "Set maxiterations=300 maxcontroliter=200"
 _MAX_PROBLEMS = 10
@@ -45,7 +45,7 @@ def solve_model(engine: Engine, model: str) -> Circuit:
     if engine.Solution.LoadModel() != 1 or _is_positive_sequence(engine):
         cause = "it asks for a positive-sequence or admittance solution"
         raise FeederError([(model, cause, "use the full multiphase power-flow model")])
-    if problems := unfit_states(engine, model):
+    if problems := _unfit_states(engine, model):
         raise FeederError(problems)
     failure = _settle(engine)
     try:
@@ -56,7 +56,7 @@ def solve_model(engine: Engine, model: str) -> Circuit:
         raise
     problems = _isolated(circuit, solved=not failure)
     if problems:
-        problems += tripped_protection(engine, circuit)
+        problems += _tripped_protection(engine, circuit)
     elif failure:
         problems.append((model, *failure))
     if not any(customer.name.startswith("load.") for customer in circuit.customers):
@@ -65,27 +65,6 @@ def solve_model(engine: Engine, model: str) -> Circuit:
     if problems:
         raise FeederError(problems)
     return circuit
-
-
-def closed_edges(circuit: Circuit) -> list[tuple[str, str]]:
-    """The pairs of buses that a closed branch joins."""
-    return [
-        (branch.buses[0], other)
-        for branch in circuit.branches
-        if not any(
-            sum(terminal == end for terminal, _ in branch.open_conductors) == branch.nodes.shape[1]
-            for end in (1, 2)
-        )
-        for other in branch.buses[1:]
-    ]
-
-
-def reached_buses(circuit: Circuit) -> dict[str, str]:
-    """Buses in depth-first order from the sources, each with the bus before it."""
-    sources = [branch.buses[0] for branch in circuit.branches if branch.name.startswith("vsource.")]
-    if not sources:
-        return {}
-    return walk(sources[0], closed_edges(circuit) + [(sources[0], bus) for bus in sources[1:]])
 
 
 def _run(engine: Engine, command: Command) -> None:
@@ -163,3 +142,38 @@ def _rejected(command: Command, error: DSSException) -> Problem:
 
 def _message(error: DSSException) -> str:
     return re.sub(r"\s+", " ", str(error.args[-1])).strip().rstrip(".")[:300]
+
+
+def _unfit_states(engine: Engine, model: str) -> list[Problem]:
+    """What is left of another kind of study, before any power flow."""
+    problems = []
+    if faults := list(active_elements(engine, "fault")):
+        fix = "remove the short-circuit study from the master file, or add enabled=no to its faults"
+        problems.append((some_of(faults), "the model ends with a fault applied", fix))
+    solved_hz = engine.Solution.Frequency()
+    for source in active_elements(engine, "vsource"):
+        if (source_hz := float(engine.Properties.Value("frequency"))) != solved_hz:
+            cause = f"{source} is at {source_hz:g} Hz and the model is solved at {solved_hz:g} Hz"
+            fix = f"put Set DefaultBaseFrequency={source_hz:g} before New Circuit"
+            problems.append((model, cause, f"{fix}, and remove any Set Frequency"))
+    names = Counter(name.lower() for name in engine.Circuit.AllElementNames())
+    if repeated := [name for name, count in names.items() if count > 1]:
+        cause = "several elements have this name, so that none can be addressed"
+        problems.append((some_of(repeated), cause, "give each a name of its own"))
+    return problems
+
+
+def _tripped_protection(engine: Engine, circuit: Circuit) -> list[Problem]:
+    """Fuses, reclosers and relays whose branch is open."""
+    opened = {branch.name for branch in circuit.branches if branch.open_conductors}
+    tripped = [
+        name
+        for kind in ("fuse", "recloser", "relay")
+        for name in active_elements(engine, kind)
+        if engine.Properties.Value("switchedobj").lower() in opened
+    ]
+    fix = (
+        "if it tripped, correct its rating (a fuse's default is 1 A), or disable it before any "
+        "Solve, as with BatchEdit Fuse..* enabled=no"
+    )
+    return [(some_of(tripped), "open in the model's own solution", fix)] if tripped else []

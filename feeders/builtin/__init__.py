@@ -1,0 +1,1 @@
+"""Feeders by name: generated, shipped, or published and downloaded once."""

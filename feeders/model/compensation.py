@@ -1,0 +1,49 @@
+"""Regulators with line-drop compensation, which raise the voltage as the load grows.
+
+Such a regulator holds its *relay* voltage, its output less a replica of the drop along the line,
+within a band. So more load can cause an overvoltage, which no model with the taps held shows.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from feeders.model.network import Gauges, Network, across
+from feeders.model.operating_point import diagonal, solve_volts
+
+_TRIAL_TAP_PU = 0.005
+
+
+@dataclass(frozen=True)
+class Relays:
+    """One entry a regulator. Empty on a feeder where none compensates."""
+
+    nodes: np.ndarray  # (relays, 2): across the potential transformer
+    slot: np.ndarray  # where the current is sensed
+    state: np.ndarray  # the tap that it moves
+    pt_ratio: np.ndarray
+    ohms: np.ndarray  # relay volts for each primary ampere
+    top_volts: np.ndarray  # of the band
+    pu_per_volt: np.ndarray  # (voltage rows, relays): from taps that raise one relay alone
+
+    def volts_map(self, network: Network, state: np.ndarray) -> sparse.csr_array:
+        """Node voltages to relay voltages."""
+        inflow = network.blocks[self.slot] @ network.slot_incidence(state)
+        drop = diagonal(self.ohms * network.slot_scale(state)[self.slot]) @ inflow
+        return diagonal(1 / self.pt_ratio) @ across(self.nodes, len(network.volts)) + drop
+
+
+def tap_response(relays: Relays, network: Network, gauges: Gauges) -> np.ndarray | None:
+    """Move each tap in turn. Regulators in series undo each other, which the inverse allows for."""
+    rows, seen = across(gauges.voltage_nodes, len(network.volts)), []
+    for tap in (-1, *relays.state):
+        state = network.state + _TRIAL_TAP_PU * (np.arange(len(network.state)) == tap)
+        if (volts := solve_volts(network, state, network.port_kva, network.volts)) is None:
+            return None
+        pu = np.abs(rows @ volts) / gauges.voltage_base
+        seen.append(np.append(pu, np.abs(relays.volts_map(network, state) @ volts)))
+    change = (np.array(seen[1:]) - seen[0]).T
+    return change[: len(pu)] @ np.linalg.pinv(change[len(pu) :], rcond=1e-2)

@@ -1,0 +1,1 @@
+"""All that speaks OpenDSS: its scripts, its engine and its controls."""
