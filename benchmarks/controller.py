@@ -12,7 +12,7 @@ from unittest import mock
 
 import highspy
 
-from gridnudge.reproduction.step_times import evening, time_default, time_milp
+from gridnudge.studies.reproduction.step_times import evening, time_default, time_milp
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 DEVICES, STEPS, TIME_LIMIT_S = (30, 100), (2, 4, 6), 60

@@ -8,9 +8,9 @@ from statistics import median
 
 from processes import watched_run
 
-from gridnudge.api import resolve
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import Study, open_study
+from gridnudge.scenario import resolve
 
 SHORTENED = ("time.start=2021-01-04T15:00:00", "time.duration=2h", "time.drain=2h")
 WARM_UP_STEPS, REPEATS = 5, 3

@@ -4,10 +4,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from gridnudge.api import resolve
-from gridnudge.results.caused import caused_violations
+from gridnudge.results.comparison import added_violations
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import open_study
+from gridnudge.scenario import resolve
 
 SCENARIOS = (
     *("street-ev", "ieee13-ev", "ieee123-ev", "european-lv-ev"),
@@ -27,7 +27,7 @@ def row(scenario: str) -> list[str]:
             execute(study, strategy, Path(scratch) / strategy, in_process=True)
             for strategy in ("no-devices", "top-down", "perturbed")
         )
-        before, after = (caused_violations(run, baseline) | _plain(run.metrics) for run in runs)
+        before, after = (added_violations(run, baseline) | _plain(run.metrics) for run in runs)
     cuts = [_cut(before[name], after[name]) for name in VIOLATIONS]
     extra = after["cost_per_mwh"] / before["cost_per_mwh"] - 1
     devices, unmet = len(study.inputs.devices), after["unmet_energy_kwh"]

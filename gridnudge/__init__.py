@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Any
 from gridnudge.errors import FailedRunsWarning, InputError, RunError
 
 if TYPE_CHECKING:
-    from gridnudge.api import compare, run
-    from gridnudge.federation.writing import write_federation
+    from gridnudge.api import compare, run, write_federation
     from gridnudge.report import write_report
-    from gridnudge.reproduction.reproduce import reproduce
     from gridnudge.results.replay import export
     from gridnudge.results.run_folder import Run
     from gridnudge.scenario import Scenario, load_scenario
-    from gridnudge.studies.capacity import capacity
-    from gridnudge.studies.sweep import sweep
-    from gridnudge.validation import validate
+    from gridnudge.studies.capacity.capacity import capacity
+    from gridnudge.studies.reproduction.reproduce import reproduce
+    from gridnudge.studies.sweep.sweep import sweep
+    from gridnudge.studies.validate import validate
 
 __all__ = [
     "FailedRunsWarning",
@@ -39,11 +38,11 @@ __all__ = [
 _MODULE_OF = {
     "run": "gridnudge.api",
     "compare": "gridnudge.api",
-    "write_federation": "gridnudge.federation.writing",
-    "sweep": "gridnudge.studies.sweep",
-    "capacity": "gridnudge.studies.capacity",
-    "reproduce": "gridnudge.reproduction.reproduce",
-    "validate": "gridnudge.validation",
+    "write_federation": "gridnudge.api",
+    "sweep": "gridnudge.studies.sweep.sweep",
+    "capacity": "gridnudge.studies.capacity.capacity",
+    "reproduce": "gridnudge.studies.reproduction.reproduce",
+    "validate": "gridnudge.studies.validate",
     "export": "gridnudge.results.replay",
     "write_report": "gridnudge.report",
     "Run": "gridnudge.results.run_folder",

@@ -1,40 +1,23 @@
-"""`run` and `compare`, as the command line and a notebook both call them."""
+"""`run`, `compare` and `write_federation`, as the command line and a notebook both call them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from federates.folder import Folder
-from gridnudge.errors import InputError, Problem
-from gridnudge.federation.checks import check_federation
 from gridnudge.report import write_report
 from gridnudge.results.comparison import side_by_side
-from gridnudge.results.description import SCHEMA_VERSION
+from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs.execute import Progress, execute
+from gridnudge.runs.federation.checks import check_federation
+from gridnudge.runs.federation.runner import federated
 from gridnudge.runs.output import claim, output_folder, output_problems
-from gridnudge.runs.strategies import BASELINE, STRATEGIES, strategy_problems
+from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study, open_study
-from gridnudge.scenario import Scenario, load_scenario, scenario_from_dict
-
-ScenarioSource = str | Path | Scenario | Mapping[str, Any] | None
-Overrides = Sequence[str] | Mapping[str, Any]
-
-
-def resolve(
-    source: ScenarioSource, overrides: Overrides = (), known_problems: Iterable[Problem] = ()
-) -> Scenario:
-    """A scenario from a file, a built-in name, a mapping like its TOML, or another scenario."""
-    try:
-        if isinstance(source, Scenario):
-            source = source.model_dump(mode="json")
-        if isinstance(source, Mapping):
-            return scenario_from_dict(source, overrides)
-        return load_scenario(source, overrides)
-    except InputError as error:
-        raise InputError([*error.problems, *known_problems]) from None
+from gridnudge.scenario import Overrides, ScenarioSource, resolve
+from gridnudge.strategies import BASELINE, STRATEGIES, strategy_problems
 
 
 @contextmanager
@@ -104,3 +87,19 @@ def compare(
     Folder(folder).write_json("comparison", {"schema_version": SCHEMA_VERSION, "runs": strategies})
     write_report(folder)
     return table
+
+
+def write_federation(
+    scenario: ScenarioSource = None,
+    strategy: str = "perturbed",
+    *,
+    out: str | Path | None = None,
+    overrides: Overrides = (),
+    overwrite: bool = False,
+) -> Path:
+    """Write each federate's folder, and return the runner.json that `helics run --path` takes."""
+    ready = checked_and_claimed(scenario, overrides, [strategy], out, overwrite, in_process=False)
+    with ready as (study, folder):
+        prepare_run(study, strategy, folder)
+        with federated(study, strategy, folder):
+            return folder / "runner.json"

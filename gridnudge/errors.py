@@ -1,6 +1,6 @@
 """The two ways in which a command fails: bad input (exit 2) and a failed run (exit 1)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 
@@ -33,3 +33,11 @@ class FailedRunsWarning(UserWarning):
 
 class RunError(RuntimeError):
     """A run that started and did not finish."""
+
+
+def count_problems(counts: Mapping[str, int | None]) -> list[Problem]:
+    return [
+        Problem(option, f"{count} is not a count from 1 up", "give 1 or more")
+        for option, count in counts.items()
+        if count is not None and count < 1
+    ]

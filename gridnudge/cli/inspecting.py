@@ -45,11 +45,11 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Read a scenario and all its files, and say what was read or what is wrong."""
-    from gridnudge.api import resolve
-    from gridnudge.federation.checks import check_federation
     from gridnudge.results.caveats import input_caveats
-    from gridnudge.results.description import describe_run
+    from gridnudge.runs.description import describe_run
+    from gridnudge.runs.federation.checks import check_federation
     from gridnudge.runs.study import open_study
+    from gridnudge.scenario import resolve
 
     with open_study(resolve(scenario, options.overrides(changes))) as study:
         check_federation(study, ["perturbed"], in_process=False)
@@ -84,7 +84,7 @@ def validate(
 ) -> None:
     """Measure the linear model against AC power flow, over a loading sweep or a scenario."""
     from gridnudge.report.wording import short_names
-    from gridnudge.validation import validate as measure
+    from gridnudge.studies.validate import validate as measure
 
     with progress_bars() as progress:
         table = measure(

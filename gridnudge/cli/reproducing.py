@@ -34,9 +34,9 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Run the paper's studies again, and set our figures beside its own."""
-    from gridnudge.reproduction.outputs import READING
-    from gridnudge.reproduction.reproduce import run_studies
     from gridnudge.runs.output import output_folder
+    from gridnudge.studies.reproduction.outputs import READING
+    from gridnudge.studies.reproduction.reproduce import run_studies
 
     folder = output_folder(out, "reproduction")
     with progress_bars() as progress:

@@ -84,7 +84,7 @@ class Inputs:
     devices: pd.DataFrame
     sessions: pd.DataFrame
     history: pd.DataFrame
-    node_of_home: NDArray[np.int64]
+    price_zone_of_home: NDArray[np.int64]
     synthetic: tuple[str, ...]  # which of "prices", "demand", "weather", "sessions" are generated
     repairs: dict[str, int]  # what was repaired or dropped, in words, and how many times
     notes: tuple[str, ...]  # what was read: file, span, step, unit, zone, gaps

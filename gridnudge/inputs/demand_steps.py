@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from gridnudge.inputs.aligned import Clock, Demand
 from gridnudge.inputs.resampling import describe, faults_within, on_steps
 from gridnudge.inputs.timeline import Replay, replay, wall_hours
-from gridnudge.plurals import counted
-from gridnudge.readers.demand import read_demand
+from gridnudge.phrases import counted
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.series import Series, join_series
-from gridnudge.readers.stamps import DAY_S
+from gridnudge.readers.sources.demand import read_demand
+from gridnudge.readers.time.stamps import DAY_S
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.data_files import DemandFiles
 from gridnudge.scenario.size_limits import MAX_DEMAND_VALUES

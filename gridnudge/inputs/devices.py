@@ -19,19 +19,19 @@ NUMBER_COLUMNS = (
 )
 
 
-def nodes_of_homes(homes: int, homes_per_node: int) -> NDArray[np.int64]:
+def price_zones_of_homes(homes: int, homes_per_node: int) -> NDArray[np.int64]:
     return np.arange(homes) // homes_per_node
 
 
 def device_table(
-    scenario: Scenario, placed: Sequence[NDArray[np.int64]], node_of_home: NDArray[np.int64]
+    scenario: Scenario, placed: Sequence[NDArray[np.int64]], price_zone_of_home: NDArray[np.int64]
 ) -> pd.DataFrame:
     groups = [
         _group_table(group, homes, Draws(scenario.seed, f"fleet.{index}"))
         for index, (group, homes) in enumerate(zip(scenario.fleet, placed, strict=True))
     ]
     devices = pd.concat(groups, ignore_index=True) if groups else pd.DataFrame({"home": []})
-    devices["node"] = node_of_home[devices["home"].to_numpy(dtype=np.int64)]
+    devices["node"] = price_zone_of_home[devices["home"].to_numpy(dtype=np.int64)]
     types = _TYPES | dict.fromkeys(NUMBER_COLUMNS, float)
     return devices.reindex(columns=list(types)).astype(types)
 

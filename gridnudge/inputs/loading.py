@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from gridnudge.errors import InputError
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.demand_steps import metered_demand, synthetic_demand
-from gridnudge.inputs.devices import device_table, nodes_of_homes
+from gridnudge.inputs.devices import device_table, price_zones_of_homes
 from gridnudge.inputs.placing import place_fleet, placement_table
 from gridnudge.inputs.price_steps import load_prices
 from gridnudge.inputs.session_steps import load_sessions
 from gridnudge.inputs.timeline import make_clock
 from gridnudge.inputs.weather_steps import load_weather
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.fleet import SessionGroup
@@ -34,7 +34,7 @@ def load_inputs(
     """
     _check_size(scenario, homes)
     clock, findings = make_clock(scenario.time), Findings()
-    node_of_home = nodes_of_homes(homes, scenario.feeder.homes_per_node)
+    price_zone_of_home = price_zones_of_homes(homes, scenario.feeder.homes_per_node)
     with findings.collecting():
         prices = load_prices(scenario, clock, findings)
     nominal_kw = None if home_nominal_kw is None else np.asarray(home_nominal_kw, float)
@@ -48,7 +48,7 @@ def load_inputs(
         weather = load_weather(scenario, clock, findings)
     with findings.collecting():
         placed = place_fleet(scenario, homes, home_load, placement_table(scenario, findings))
-        devices, counts = device_table(scenario, placed, node_of_home), list(map(len, placed))
+        devices, counts = device_table(scenario, placed, price_zone_of_home), list(map(len, placed))
         sessions, history = load_sessions(scenario, clock, findings, devices, counts)
     if findings.problems:
         raise InputError(findings.problems)
@@ -65,7 +65,7 @@ def load_inputs(
         devices=devices,
         sessions=sessions,
         history=history,
-        node_of_home=node_of_home,
+        price_zone_of_home=price_zone_of_home,
         synthetic=_synthetic_parts(scenario, counts),
         repairs=dict(findings.repairs),
         notes=tuple(dict.fromkeys(findings.notes)),

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridnudge.readers.findings import Findings, listing, refusal
-from gridnudge.readers.placement import read_placement_table
+from gridnudge.phrases import listing
+from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.source import Source
+from gridnudge.readers.sources.placement import read_placement_table
 from gridnudge.scenario import Scenario
 from gridnudge.synthetic.draws import Draws
 

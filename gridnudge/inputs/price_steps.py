@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from gridnudge.inputs.aligned import Clock, Prices
 from gridnudge.inputs.resampling import describe, on_steps
 from gridnudge.inputs.timeline import Replay, replay, wall_hours
-from gridnudge.readers.findings import Findings, listing, refusal
-from gridnudge.readers.prices import read_prices
+from gridnudge.phrases import listing
+from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.series import Series, join_series
+from gridnudge.readers.sources.prices import read_prices
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.data_files import PriceFiles
 from gridnudge.synthetic.prices import synthetic_prices

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gridnudge.inputs.timeline import Replay
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.readers.findings import refusal
-from gridnudge.readers.sessions import read_sessions
-from gridnudge.readers.stamps import DAY_S
-from gridnudge.readers.zones import shown
+from gridnudge.readers.sources.sessions import read_sessions
+from gridnudge.readers.time.stamps import DAY_S
+from gridnudge.readers.time.zones import shown
 from gridnudge.scenario.fleet import SessionGroup
 
 

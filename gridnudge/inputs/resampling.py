@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from gridnudge.errors import InputError, Problem
 from gridnudge.inputs.timeline import Replay
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.series import Series
-from gridnudge.readers.stamps import DAY_S
-from gridnudge.readers.zones import shown
+from gridnudge.readers.time.stamps import DAY_S
+from gridnudge.readers.time.zones import shown
 
 Floats = NDArray[np.float64]
 

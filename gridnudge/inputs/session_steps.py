@@ -10,10 +10,10 @@ from gridnudge.inputs.aligned import Clock
 from gridnudge.inputs.recorded_stays import deal_chargers, read_chargers
 from gridnudge.inputs.session_rules import NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END, fit_to_steps
 from gridnudge.inputs.timeline import replay
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.readers.findings import Findings
-from gridnudge.readers.stamps import DAY_S
-from gridnudge.readers.zones import offsets_s
+from gridnudge.readers.time.stamps import DAY_S
+from gridnudge.readers.time.zones import offsets_s
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.fleet import ApplianceGroup, SessionGroup
 from gridnudge.synthetic.draws import Draws

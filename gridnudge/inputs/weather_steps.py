@@ -8,7 +8,7 @@ from gridnudge.inputs.resampling import describe, on_steps
 from gridnudge.inputs.timeline import replay, wall_hours
 from gridnudge.readers.findings import Findings
 from gridnudge.readers.series import join_series
-from gridnudge.readers.weather import read_weather
+from gridnudge.readers.sources.weather import read_weather
 from gridnudge.scenario import Scenario
 from gridnudge.synthetic.weather import synthetic_weather
 

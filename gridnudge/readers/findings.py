@@ -1,7 +1,7 @@
 """Gathers what reading finds, so that one fault does not hide the next."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -12,12 +12,6 @@ _MOST_PROBLEMS = 20
 
 def refusal(where: object, cause: str, fix: str) -> InputError:
     return InputError([Problem(str(where), cause, fix)])
-
-
-def listing(names: Iterable[object], most: int = 12) -> str:
-    quoted = [f'"{str(name)[:60]}"' for name in names]
-    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + more
 
 
 @dataclass

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from gridnudge.readers.layout import UNIT, is_number
+from gridnudge.readers.formats.layout import UNIT, is_number
 from gridnudge.readers.table import MISSING, TEXT, Table
 
 _WITH_UNIT = rf"(?i)^(?P<sign>-?)(?P<before>[$€£]?) ?(?P<digits>.*?[\d.)]) ?(?P<after>{UNIT})?$"

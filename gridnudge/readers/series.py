@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridnudge.errors import InputError, Problem
+from gridnudge.phrases import listing
 from gridnudge.readers.findings import refusal
-from gridnudge.readers.periods import Floats, Periods
-from gridnudge.readers.table import Table
-from gridnudge.readers.zones import shown
+from gridnudge.readers.table import Table, words
+from gridnudge.readers.time.axis import TimeAxis
+from gridnudge.readers.time.periods import Floats, Periods
+from gridnudge.readers.time.zones import shown
 
 
 @dataclass(frozen=True)
@@ -116,3 +118,26 @@ def _clock_doubts(table: Table, periods: Periods, filled: NDArray[np.bool_]) -> 
             start_s = periods.start_s[row]
             doubts.append(Doubt(start_s, start_s + 7200, Problem(table.place(row), text, fix)))
     return tuple(doubts)
+
+
+def check_times_differ(table: Table, axis: TimeAxis, value_columns: list[str]) -> None:
+    """Where most times come again, some column must tell several series apart."""
+    times = np.unique(axis.stamps.wall_s - np.nan_to_num(axis.stamps.offset_s))
+    if len(times) >= 0.75 * len(table.cells):
+        return
+    most = 2 * len(table.cells) / len(times)
+    others = [c for c in table.columns if c not in (*axis.columns, *value_columns)]
+    labels = [column for column in others if len(table.distinct(column)) <= most]
+    for column in sorted(labels, key=lambda column: table.text(column).str.isdigit().all()):
+        refuse_several(table, column)  # a name is easier to pick by than a number
+
+
+def refuse_several(table: Table, column: str) -> None:
+    labels = table.distinct(column)
+    if len({words(label) for label in labels}) > 1:
+        name = column if column.isidentifier() else f'"{column}"'
+        raise refusal(
+            table.path,
+            f'it holds {len(labels):,} series, with {listing(labels)} under "{column}"',
+            f'pick one: {table.key("where")} = {{ {name} = "{labels[0]}" }}',
+        )

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from gridnudge.errors import Problem
-from gridnudge.readers.findings import Findings, listing, refusal
+from gridnudge.phrases import listing
+from gridnudge.readers.findings import Findings, refusal
 from gridnudge.scenario.paths import matching_files, no_file
 from gridnudge.scenario.size_limits import MAX_FILE_BYTES
 

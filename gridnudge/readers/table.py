@@ -12,7 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridnudge.errors import InputError, Problem
-from gridnudge.readers.findings import listing, refusal
+from gridnudge.phrases import listing
+from gridnudge.readers.findings import refusal
 from gridnudge.readers.source import Source
 from gridnudge.scenario.values import nearest
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from federates.folder import Folder
 from gridnudge.errors import InputError, Problem
 from gridnudge.report.page import write_page
-from gridnudge.results.description import check_format_version
+from gridnudge.results.versions import check_format_version
 
 # The JSON file that marks each kind of output folder, and the module that lays out its page.
 PAGE_OF_FILE = {

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.report.wording import (
     VIOLATIONS,
     amount,

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.report.page import Section, Table
 from gridnudge.report.wording import listed
 from gridnudge.results.caveats import input_caveats, protected

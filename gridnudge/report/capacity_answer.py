@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.report.wording import (
     VIOLATIONS,
     amount,

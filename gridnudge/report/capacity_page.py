@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.report.assumptions import assumptions, facts, study_caveats, warnings
 from gridnudge.report.capacity_answer import (
     Content,

@@ -10,20 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gridnudge.report.page import Chart, Figure
+from gridnudge.report.page import STRATEGY_COLOURS, Chart, Figure
 from gridnudge.report.thinning import extremes
 
 Trace = dict[str, Any]
 
 INK, SOFT, RULE = "#1d2733", "#566270", "#e9ecef"
-# From Okabe and Ito's palette, whose colours stay apart under colour blindness.
-STRATEGY_COLOURS = {
-    "no-devices": "#8b949e",
-    "uncontrolled": "#e69f00",
-    "top-down": "#d55e00",
-    "direct": "#009e73",
-    "perturbed": "#0072b2",
-}
 _PLUG_IN_COLOURS = ("#cc79a7", "#56b4e9", "#332288")
 _SYMBOLS = {"uncontrolled": "triangle-up", "top-down": "square", "direct": "diamond"}
 _GLYPHS = {"triangle-up": "▲", "square": "■", "diamond": "◆", "circle": "●", "cross": "✚"}

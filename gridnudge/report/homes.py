@@ -88,7 +88,7 @@ def bills(runs: Sequence[Run]) -> Section:
     chart = Chart(f"Change in each home's bill, against {against}", figure(traces, x, y))
     text = (
         "A home can be billed in two ways: at the wholesale price, so that adders only steer, or "
-        "with its node's adders as well. Bills are for all its energy over the run, with no "
+        "with its price zone's adders as well. Bills are for all its energy over the run, with no "
         "network charges or taxes."
     )
     if collected := round(float((homes["bill_with_adder"] - homes["bill_plain"]).sum()), 6):

@@ -21,7 +21,7 @@ from gridnudge.report.page import Chart, Section
 from gridnudge.report.thinning import BUCKETS, extremes
 from gridnudge.report.wording import amount, known
 from gridnudge.results.run_folder import Run
-from gridnudge.runs.strategies import BASELINE
+from gridnudge.strategies import BASELINE
 
 _HOUSEHOLDS = "#d5dae0"
 _MOST_DAYS_BY_STEP = 31

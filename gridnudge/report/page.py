@@ -11,6 +11,15 @@ from jinja2 import Environment, StrictUndefined
 
 Figure = dict[str, Any]  # `data` and `layout`, as plotly.js takes them
 
+# From Okabe and Ito's palette, whose colours stay apart under colour blindness.
+STRATEGY_COLOURS = {
+    "no-devices": "#8b949e",
+    "uncontrolled": "#e69f00",
+    "top-down": "#d55e00",
+    "direct": "#009e73",
+    "perturbed": "#0072b2",
+}
+
 
 @dataclass(frozen=True)
 class Table:
@@ -56,8 +65,6 @@ def write_page(page: Page, folder: Path) -> Path:
 
 
 def render(page: Page) -> str:
-    from gridnudge.report.charts import STRATEGY_COLOURS
-
     own = files(__package__)
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True

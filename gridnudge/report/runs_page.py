@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.report import answer
 from gridnudge.report.assumptions import AGEING, assumptions, facts, warnings
 from gridnudge.report.feeder_map import feeder_maps
@@ -11,10 +11,10 @@ from gridnudge.report.homes import bills, one_home
 from gridnudge.report.network_charts import linear_against_ac, load_against_limits
 from gridnudge.report.page import Page
 from gridnudge.report.strategies import cost_against_violations, strategy_section
-from gridnudge.results.caused import caused_violations
 from gridnudge.results.caveats import caveats
+from gridnudge.results.comparison import added_violations
 from gridnudge.results.run_folder import Run
-from gridnudge.runs.strategies import BASELINE
+from gridnudge.strategies import BASELINE
 
 
 def lay_out(folder: Path, content: dict[str, Any]) -> Page:
@@ -23,7 +23,7 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     runs = {run.summary["strategy"]: run for run in opened}
     summaries = [run.summary for run in opened]
     if compared:
-        added = {name: caused_violations(run, runs[BASELINE]) for name, run in runs.items()}
+        added = {name: added_violations(run, runs[BASELINE]) for name, run in runs.items()}
         focus = [runs["top-down"], runs["perturbed"]]
         sentence = answer.of_comparison(
             runs[BASELINE].summary,

@@ -15,7 +15,7 @@ from gridnudge.report.wording import (
     violation_label,
 )
 from gridnudge.results.metrics import VIOLATION_METRIC_OF_KIND
-from gridnudge.runs.strategies import BASELINE
+from gridnudge.strategies import BASELINE
 
 # metric, label, decimals, and its sign as a bound when not all was solved and measured
 _NETWORK = (

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.report.wording import (
     VIOLATIONS,
     listed,

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.report.assumptions import assumptions, study_caveats, warnings
 from gridnudge.report.charts import axis, colour, dots, figure, key_of, literal, numbers
 from gridnudge.report.page import Chart, Page, Section, Table

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.report.assumptions import warnings
 from gridnudge.report.charts import axis, figure, numbers
 from gridnudge.report.page import Chart, Page, Section, Table

@@ -16,7 +16,7 @@ MEANING_OF_STRATEGY = {
     "uncontrolled": "devices run as soon as they can",
     "top-down": "devices follow the wholesale price",
     "direct": "an aggregator that is told the owners' needs switches their devices",
-    "perturbed": "devices follow the wholesale price plus their node's adder, which the "
+    "perturbed": "devices follow the wholesale price plus their price zone's adder, which the "
     "distribution operator (DSO) sets",
 }
 UNKNOWN = "\N{EN DASH}"

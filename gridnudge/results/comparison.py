@@ -1,12 +1,18 @@
-"""Runs of one scenario side by side."""
+"""Runs of one scenario side by side, and the violations that devices add to the bare feeder's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
-from gridnudge.results.caused import caused_violations
+from gridnudge.results.metrics import VIOLATION_METRIC_OF_KIND
 from gridnudge.results.run_folder import Run
-from gridnudge.runs.strategies import BASELINE
+from gridnudge.strategies import BASELINE
+
+TOTAL = ("total", "limits.total_kw")
+METRIC_OF_KIND = {TOTAL[0]: "overload_kwh", **VIOLATION_METRIC_OF_KIND}
+
+_KEYS = ["time", "kind", "element", "limit"]
 
 
 def side_by_side(runs: Sequence[Run]) -> pd.DataFrame:
@@ -14,8 +20,41 @@ def side_by_side(runs: Sequence[Run]) -> pd.DataFrame:
     index = pd.Index([run.summary["strategy"] for run in runs], name="strategy")
     table = pd.DataFrame([run.metrics for run in runs], index, dtype=float)
     if BASELINE in index:
-        caused = [caused_violations(run, runs[index.get_loc(BASELINE)]) for run in runs]
+        caused = [added_violations(run, runs[index.get_loc(BASELINE)]) for run in runs]
         table = table.join(pd.DataFrame(caused, index).add_prefix("caused_"))
     for name in ("private", "network_figures_are_lower_bounds"):
         table[name] = [run.summary[name] for run in runs]
     return table.assign(folder=[str(run.folder) for run in runs])
+
+
+def added_violations(run: Run, baseline: Run) -> dict[str, float]:
+    """By metric. Each limit is set against itself at the same step, so no relief hides a harm."""
+    caused = dict.fromkeys(METRIC_OF_KIND.values(), 0.0)
+    for both in beside_baseline(run, baseline):
+        excess, anyway = (abs(both[name] - both["limit"]) for name in ("value", "value_anyway"))
+        added = (excess - anyway.fillna(0)).clip(lower=0)
+        for kind, amount in added.groupby(both["kind"]).sum().items():
+            caused[METRIC_OF_KIND[str(kind)]] += amount * run.step_h
+    return {name: np.nan if run.metrics[name] is None else caused[name] for name in caused}
+
+
+def beside_baseline(run: Run, baseline: Run) -> Iterator[pd.DataFrame]:
+    """A run's violations in pieces, with `value_anyway` where the baseline has the same one."""
+    for broken, anyway in _violation_pairs(run, baseline):
+        yield broken.merge(anyway, how="left", on=_KEYS, suffixes=("", "_anyway"))
+
+
+def _violation_pairs(run: Run, baseline: Run) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    if total_kw := run.description["scenario"]["limits"]["total_kw"]:
+        yield _above_total(run, total_kw), _above_total(baseline, total_kw)
+    for broken in run.batches("violations"):
+        if len(broken):
+            during = [("time", ">=", broken["time"].min()), ("time", "<=", broken["time"].max())]
+            yield broken, baseline.table("violations", filters=during)
+
+
+def _above_total(run: Run, total_kw: float) -> pd.DataFrame:
+    steps = run.table("steps", columns=["time", "base_kw", "flexible_kw"])
+    kw = steps["base_kw"] + steps["flexible_kw"]
+    rows = steps.assign(kind=TOTAL[0], element=TOTAL[1], value=kw, limit=np.copysign(total_kw, kw))
+    return rows.loc[kw.abs() > total_kw, [*_KEYS, "value"]]

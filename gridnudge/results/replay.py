@@ -12,8 +12,8 @@ from federates.steps.shards import shard_names
 from feeders.errors import FeederError
 from feeders.export import export_step
 from gridnudge.errors import InputError, Problem
+from gridnudge.inputs.feeder import as_input_error
 from gridnudge.results.run_folder import Run
-from gridnudge.runs.study import as_input_error
 
 
 class Powers:

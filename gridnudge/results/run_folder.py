@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from federates.folder import Folder
 from gridnudge.errors import InputError, Problem
-from gridnudge.results.description import check_format_version
+from gridnudge.results.versions import check_format_version
 from gridnudge.scenario.values import zone
 
 

@@ -1,7 +1,6 @@
-"""Finish a run folder. summary.json is written last: a folder without it is an unfinished run."""
+"""A run's totals and summary. summary.json is written last: a folder without it is unfinished."""
 
 import math
-import shutil
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -9,14 +8,12 @@ from typing import Any
 from federates.folder import Folder
 from federates.topics import role_of
 from gridnudge.errors import RunError
-from gridnudge.report import write_report
 from gridnudge.results.ageing import with_ageing
 from gridnudge.results.caveats import caveats
 from gridnudge.results.metrics import compute_metrics
 from gridnudge.results.run_folder import Run
 from gridnudge.results.tables import write_tables
 from gridnudge.results.totals import element_totals, home_totals
-from gridnudge.runs.output import MARKER
 
 MOST_NAMED = 200
 
@@ -42,20 +39,6 @@ def summarise(folder: Path, wall_s: float) -> None:
         **run.description,
     }
     Folder(folder).write_json("summary", summary | {"caveats": caveats([summary])})
-    if (folder / MARKER).exists():  # a run inside a comparison or a study has no page of its own
-        _report_or_unfinish(folder)
-    for log in logs.values():
-        shutil.rmtree(log.path)
-
-
-def _report_or_unfinish(folder: Path) -> None:
-    """The page is drawn from the summary, which must not stay if the disk fills meanwhile."""
-    try:
-        write_report(folder)
-    except OSError:
-        for name in ("summary.json", "report.html.part"):
-            (folder / name).unlink(missing_ok=True)
-        raise
 
 
 def _counted(outcomes: dict[str, Any], key: str) -> dict[str, int]:

@@ -7,14 +7,14 @@ from pathlib import Path
 from federates.errors import FederateError, cause_of
 from federates.process import keep_traceback
 from gridnudge.errors import RunError
-from gridnudge.federation.checks import check_federation
-from gridnudge.federation.interrupts import Terminated, raising_on_termination
-from gridnudge.federation.keeper import Keeper
-from gridnudge.federation.launcher import launch
-from gridnudge.federation.runner import federated
-from gridnudge.federation.salvage import release_space, reserve_space, salvage
 from gridnudge.results.run_folder import Run
-from gridnudge.results.summary import summarise
+from gridnudge.runs.federation.checks import check_federation
+from gridnudge.runs.federation.cleanup import Cleanup
+from gridnudge.runs.federation.interrupts import Terminated, raising_on_termination
+from gridnudge.runs.federation.launcher import launch
+from gridnudge.runs.federation.runner import federated
+from gridnudge.runs.federation.salvage import release_space, reserve_space, salvage
+from gridnudge.runs.finish import finish
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study
 
@@ -32,7 +32,7 @@ def execute(
         if progress is not None:
             progress(strategy, done, steps)
 
-    keeper = Keeper(out)
+    cleanup = Cleanup(out)
     try:
         with raising_on_termination():
             on_step(0)
@@ -42,9 +42,9 @@ def execute(
                 _simulate_here(out, on_step)
             else:
                 with federated(study, strategy, out) as commands:
-                    launch(out, commands, keeper, on_step)
+                    launch(out, commands, cleanup, on_step)
             release_space(out)
-            summarise(out, wall_s=time.perf_counter() - started)
+            finish(out, wall_s=time.perf_counter() - started)
     except (RunError, FederateError, Terminated, OSError) as error:
         cause = cause_of(error) if isinstance(error, OSError) else str(error)
         raise RunError(f"{cause.rstrip('.')}. {salvage(out)}") from error
@@ -52,7 +52,7 @@ def execute(
         salvage(out)
         raise
     finally:
-        keeper.release()
+        cleanup.release()
     return Run(out)
 
 

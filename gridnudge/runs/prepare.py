@@ -19,9 +19,9 @@ from feeders.model.network import Homes, Network
 from feeders.model.storage import read_record
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.devices import NUMBER_COLUMNS
-from gridnudge.results.description import describe_run
-from gridnudge.runs.strategies import BASELINE, discloses_to, sets_prices
+from gridnudge.runs.description import describe_run
 from gridnudge.runs.study import Study
+from gridnudge.strategies import BASELINE, discloses_to, sets_prices
 
 
 def prepare_run(study: Study, strategy: str, out: Path) -> None:
@@ -42,7 +42,7 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
 
 def _describe_homes(inputs_folder: Path, study: Study, devices: Table) -> None:
     """For another party's federate: what the numbers in its topics stand for, as plain JSON."""
-    homes = {"node": study.inputs.node_of_home.tolist(), "load": list(study.layout.home_load)}
+    homes = {"node": study.inputs.price_zone_of_home.tolist(), "load": list(study.layout.home_load)}
     nameplates = {name: devices[name].tolist() for name in ("kind", "home", "node")}
     nameplates["power_kw"] = np.nan_to_num(devices["power_kw"]).tolist()
     for role in {"fleet", "feeder"}.intersection(study.scenario.federation.external):
@@ -52,7 +52,7 @@ def _describe_homes(inputs_folder: Path, study: Study, devices: Table) -> None:
 def _write_feeder(folder: Folder, study: Study, devices: Table) -> None:
     folder.write_settings(_shared_settings(folder, study))
     folder.write_table("devices", {"home": devices["home"]})
-    folder.write_table("homes", {"node": study.inputs.node_of_home})
+    folder.write_table("homes", {"node": study.inputs.price_zone_of_home})
     shutil.copytree(study.network, folder.network)
 
 
@@ -60,7 +60,7 @@ def _write_fleets(inputs_folder: Path, study: Study, strategy: str, devices: Tab
     inputs, scenario = study.inputs, study.scenario
     shards = scenario.federation.fleet_shards
     sessions = {name: inputs.sessions[name].to_numpy() for name in inputs.sessions}
-    homes = {"node": inputs.node_of_home, "kvar_per_kw": _kvar_per_kw(study)}
+    homes = {"node": inputs.price_zone_of_home, "kvar_per_kw": _kvar_per_kw(study)}
     edges = first_homes(study.layout.homes, shards)
     for name, first, stop in zip(shard_names(shards), edges, edges[1:], strict=False):
         folder = Folder(inputs_folder / name)
@@ -87,7 +87,7 @@ def _write_operator(
     folder.write_settings(_shared_settings(folder, study) | _operator_settings(study, strategy))
     nameplates = {column.name: devices[column.name] for column in fields(Nameplates)}
     folder.write_table("nameplates", {k: np.nan_to_num(v) for k, v in nameplates.items()})
-    folder.write_table("homes", {"node": inputs.node_of_home})
+    folder.write_table("homes", {"node": inputs.price_zone_of_home})
     seen = plans & ((devices["mode"] == "economy") | (strategy != "direct"))
     past = inputs.history[seen[inputs.history["device"].to_numpy(np.int64)]]
     history = {name: past[name].to_numpy(np.int64) for name in ("device", "arrival", "departure")}
@@ -120,7 +120,7 @@ def _shared_settings(folder: Folder, study: Study) -> dict[str, Any]:
         "steps": clock.steps,
         "horizon_steps": clock.horizon_steps,
         "homes": study.layout.homes,
-        "nodes": int(study.inputs.node_of_home.max()) + 1,
+        "nodes": int(study.inputs.price_zone_of_home.max()) + 1,
         "devices": len(study.inputs.devices),
         "currency": study.inputs.prices.currency,
         "fleet_shards": scenario.federation.fleet_shards,

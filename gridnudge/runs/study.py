@@ -6,26 +6,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from feeders.errors import FeederError
-from feeders.prepare import FeederLayout, FeederSpec, prepare_feeder
+from feeders.prepare import FeederLayout
 from gridnudge.errors import InputError, Problem
-from gridnudge.inputs import load_inputs, read_placement
+from gridnudge.inputs import load_inputs
 from gridnudge.inputs.aligned import Inputs
-from gridnudge.runs.strategies import dso_problems
+from gridnudge.inputs.feeder import compile_feeder
 from gridnudge.scenario import Scenario
+from gridnudge.strategies import dso_problems
 
 HOMES_IF_UNKNOWN = 30  # to go on checking the other files when the feeder is at fault
-KEY_OF_SPEC = {
-    "homes": "feeder.homes",
-    "kw_per_home": "feeder.kw_per_home",
-    "homes_per_load": "feeder.placement",
-    "load_scale": "feeder.load_scale",
-    "transformer_kva": "feeder.transformer_kva",
-    "source_pu": "feeder.source_pu",
-    "voltage_pu": "limits.voltage_pu",
-    "line_amps": "limits.line_amps",
-    "transformer_ratings_kva": "limits.transformer_kva",
-}
 
 
 @dataclass(frozen=True)
@@ -54,33 +43,3 @@ def open_study(scenario: Scenario, known_problems: Iterable[Problem] = ()) -> It
         if problems:
             raise InputError(problems)
         yield Study(scenario, inputs, layout, network)
-
-
-def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
-    feeder, limits = scenario.feeder, scenario.limits
-    spec = FeederSpec(
-        model=feeder.model,
-        homes=feeder.homes,
-        kw_per_home=feeder.kw_per_home,
-        homes_per_load=read_placement(scenario),
-        load_scale=feeder.load_scale,
-        transformer_kva=feeder.transformer_kva,
-        voltage_pu=limits.voltage_pu,
-        line_amps=limits.line_amps,
-        transformer_ratings_kva=limits.transformer_kva,
-        source_pu=feeder.source_pu,
-    )
-    try:
-        return prepare_feeder(spec, folder)
-    except FeederError as error:
-        raise as_input_error(error) from None
-
-
-def as_input_error(error: FeederError) -> InputError:
-    """The feeder's problems, under the scenario's names for its keys."""
-    problems = []
-    for where, cause, fix in error.problems:
-        key, dot, rest = where.partition(".")
-        fix = fix.replace("transformer_ratings_kva", KEY_OF_SPEC["transformer_ratings_kva"])
-        problems.append(Problem(KEY_OF_SPEC.get(key, key) + dot + rest, cause, fix))
-    return InputError(problems)

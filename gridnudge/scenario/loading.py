@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from feeders.builtin.catalogue import NAMES, no_such_feeder
+from gridnudge.encoding import decode
 from gridnudge.errors import InputError, Problem
-from gridnudge.readers.encoding import decode
 from gridnudge.scenario.explain import explain, key_lines
 from gridnudge.scenario.overrides import Key, Overrides, apply_overrides, plain_tree
 from gridnudge.scenario.paths import anchor_paths, matching_files, no_file
@@ -20,6 +20,8 @@ from gridnudge.scenario.size_limits import MAX_SCENARIO_BYTES
 from gridnudge.scenario.values import nearest
 
 DEFAULT_SCENARIO = "street-ev"
+
+ScenarioSource = str | Path | Scenario | Mapping[str, Any] | None
 
 
 @dataclass
@@ -67,6 +69,20 @@ def load_scenario(source: str | Path | None = None, overrides: Overrides = ()) -
 def scenario_from_dict(content: Mapping[str, Any], overrides: Overrides = ()) -> Scenario:
     """The scenario with this content. Paths are relative to the working directory."""
     return _build(plain_tree(content), overrides, _Origin("scenario", Path.cwd()))
+
+
+def resolve(
+    source: ScenarioSource, overrides: Overrides = (), known_problems: Iterable[Problem] = ()
+) -> Scenario:
+    """A scenario from a file, a built-in name, a mapping like its TOML, or another scenario."""
+    try:
+        if isinstance(source, Scenario):
+            source = source.model_dump(mode="json")
+        if isinstance(source, Mapping):
+            return scenario_from_dict(source, overrides)
+        return load_scenario(source, overrides)
+    except InputError as error:
+        raise InputError([*error.problems, *known_problems]) from None
 
 
 def _build(tree: dict[str, Any], overrides: Overrides, origin: _Origin) -> Scenario:

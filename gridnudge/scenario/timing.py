@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from gridnudge.plurals import counted
+from gridnudge.phrases import counted
 from gridnudge.scenario.size_limits import LAST_YEAR, MAX_HORIZON_STEPS, MAX_STEPS
 from gridnudge.scenario.values import (
     Duration,

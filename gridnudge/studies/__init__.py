@@ -1,1 +1,1 @@
-"""Questions that take many runs: sweeps, and hosting capacity."""
+"""Questions that take many runs: sweeps, hosting capacity, validation and the paper's results."""

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from gridnudge.errors import RunError
-from gridnudge.federation.keeper import child_environment
+from gridnudge.runs.federation.cleanup import child_environment
 
 Message = dict[str, Any]
 Tick = Callable[[], None]

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from gridnudge.api import resolve
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import open_study
+from gridnudge.scenario import resolve
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from gridnudge.api import resolve
-from gridnudge.results.caused import caused_violations
+from gridnudge.results.comparison import added_violations
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import open_study
+from gridnudge.scenario import resolve
 
 
 def caused(scenario, folder, *runs, overrides=()):
@@ -18,7 +18,7 @@ def caused(scenario, folder, *runs, overrides=()):
             run = execute(changed, strategy, folder / str(number), True)
             went_without = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
             assert not any(run.metrics[name] for name in (*went_without, "unconverged_steps"))
-            yield caused_violations(run, baseline) | {"summary": run.summary}
+            yield added_violations(run, baseline) | {"summary": run.summary}
 
 
 def assert_removed(before, after, share, *kinds):

@@ -9,9 +9,9 @@ from federates.folder import Folder
 from federates.steps.dso import DsoStep
 from federates.steps.feeder import FeederStep
 from federates.steps.fleet import FleetStep
-from gridnudge.api import resolve
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import open_study
+from gridnudge.scenario import resolve
 
 SCENARIO = {
     "time": {"start": "2021-01-04T12:00:00", "duration": "18h", "drain": "6h", "step": "15min"},

@@ -9,8 +9,8 @@ from browsing import opened
 
 import gridnudge
 from gridnudge.report.capacity_answer import answer
-from gridnudge.studies.bisection import most_passing
-from gridnudge.studies.harm import harm_done
+from gridnudge.studies.capacity.binding_limit import binding_limit
+from gridnudge.studies.capacity.bisection import most_passing
 
 TINY = {
     "time": {"duration": "1d", "drain": "12h", "step": "1h"},
@@ -79,9 +79,9 @@ def test_harm_is_counted_limit_by_limit_and_step_by_step(tmp_path):
     )
     other_side = (3, "a", 0.949, 0.95)
     store(loaded, barely_worse, much_worse, other_side, new, (4, "b", 0.5, 0.95))
-    harm = harm_done(loaded, bare)
-    assert (harm.element, harm.share_of_time) == ("a", 3 / 36)
-    assert harm.within(3 / 36) and not harm.within(2.9 / 36)
+    binding = binding_limit(loaded, bare)
+    assert (binding.element, binding.share_of_time) == ("a", 3 / 36)
+    assert binding.within(3 / 36) and not binding.within(2.9 / 36)
 
 
 def test_a_step_that_does_not_converge_fails_at_any_tolerance(tmp_path):

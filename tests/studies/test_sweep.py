@@ -14,8 +14,8 @@ from scipy import stats
 import gridnudge
 from gridnudge.report.sweep_answer import answer
 from gridnudge.report.wording import VIOLATIONS
-from gridnudge.studies import cluster
-from gridnudge.studies.grid import parse_vary
+from gridnudge.studies.sweep import cluster
+from gridnudge.studies.sweep.grid import parse_vary
 from gridnudge.studies.tables import tidy, write_table
 
 TINY = ["time.duration=1d", "time.drain=0h", "time.step=1h", "dso.history=2d"]

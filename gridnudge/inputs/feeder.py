@@ -1,0 +1,51 @@
+"""The scenario's feeder, compiled into a folder."""
+
+from pathlib import Path
+
+from feeders.errors import FeederError
+from feeders.prepare import FeederLayout, FeederSpec, prepare_feeder
+from gridnudge.errors import InputError, Problem
+from gridnudge.inputs.placing import read_placement
+from gridnudge.scenario import Scenario
+
+KEY_OF_SPEC = {
+    "homes": "feeder.homes",
+    "kw_per_home": "feeder.kw_per_home",
+    "homes_per_load": "feeder.placement",
+    "load_scale": "feeder.load_scale",
+    "transformer_kva": "feeder.transformer_kva",
+    "source_pu": "feeder.source_pu",
+    "voltage_pu": "limits.voltage_pu",
+    "line_amps": "limits.line_amps",
+    "transformer_ratings_kva": "limits.transformer_kva",
+}
+
+
+def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
+    feeder, limits = scenario.feeder, scenario.limits
+    spec = FeederSpec(
+        model=feeder.model,
+        homes=feeder.homes,
+        kw_per_home=feeder.kw_per_home,
+        homes_per_load=read_placement(scenario),
+        load_scale=feeder.load_scale,
+        transformer_kva=feeder.transformer_kva,
+        voltage_pu=limits.voltage_pu,
+        line_amps=limits.line_amps,
+        transformer_ratings_kva=limits.transformer_kva,
+        source_pu=feeder.source_pu,
+    )
+    try:
+        return prepare_feeder(spec, folder)
+    except FeederError as error:
+        raise as_input_error(error) from None
+
+
+def as_input_error(error: FeederError) -> InputError:
+    """The feeder's problems, under the scenario's names for its keys."""
+    problems = []
+    for where, cause, fix in error.problems:
+        key, dot, rest = where.partition(".")
+        fix = fix.replace("transformer_ratings_kva", KEY_OF_SPEC["transformer_ratings_kva"])
+        problems.append(Problem(KEY_OF_SPEC.get(key, key) + dot + rest, cause, fix))
+    return InputError(problems)

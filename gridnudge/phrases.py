@@ -1,0 +1,17 @@
+"""Counts and lists of names, for errors, notes and reports alike."""
+
+from collections.abc import Iterable, Sequence
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    quoted = [f'"{str(name)[:60]}"' for name in names]
+    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys([names] if isinstance(names, str) else names))

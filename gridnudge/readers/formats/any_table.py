@@ -1,0 +1,98 @@
+"""The one table reader: CSV, xlsx, Parquet or JSON, told apart by content and not by name."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridnudge.encoding import decode
+from gridnudge.phrases import counted, listing
+from gridnudge.readers.findings import refusal
+from gridnudge.readers.formats.delimited import read_delimited
+from gridnudge.readers.formats.layout import is_date, is_value
+from gridnudge.readers.formats.records import read_json, read_parquet
+from gridnudge.readers.source import Source
+from gridnudge.readers.table import Table
+from gridnudge.scenario.data_files import TableOptions
+
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|average|mean|min|max|count)\b", re.I)
+_SENTENCE = r"([A-Za-z]{2,}:?\s){4}"
+
+
+def read_table(path: Path, source: Source, options: TableOptions) -> Table:
+    table = _data_rows(_cells(path, source, options))
+    if table.cells.empty:
+        raise refusal(path, "it holds no rows of data", "export the data again")
+    for name, wanted in options.where.items():
+        table = rows_where(table, table.named(name, "where"), wanted)
+    return replace(table, decimal=options.decimal)
+
+
+def rows_where(table: Table, column: str, wanted: str) -> Table:
+    keep = (table.text(column).str.lower() == wanted.strip().lower()).to_numpy(dtype=bool)
+    if not keep.any():
+        cause = f'no row has "{wanted}" under "{column}"'
+        fix = f"in {table.key('where')}, use one of {listing(table.distinct(column))}"
+        raise refusal(table.path, cause, fix)
+    return table.rows(keep)
+
+
+def text_of(path: Path, content: bytes) -> str:
+    text = decode(content)
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    if not text.strip():
+        raise refusal(path, "the file is empty", "export or download it again")
+    if text[:1000].lstrip().startswith("<"):
+        raise refusal(path, "it holds XML or a web page, not a table", "download it as CSV")
+    if "\0" in text:
+        cause = "it is not CSV, xlsx, Parquet or JSON"
+        raise refusal(path, cause, "save it as one of these (an old .xls workbook as .xlsx)")
+    return text
+
+
+def _cells(path: Path, source: Source, options: TableOptions) -> Table:
+    content = source.content(path)
+    if content.startswith(b"PAR1"):
+        return read_parquet(path, source, content)
+    if content.startswith(b"PK\x03\x04"):
+        from gridnudge.readers.formats.workbook import read_workbook
+
+        return read_workbook(path, source, content, options.sheet)
+    text = text_of(path, content)
+    if "```" in text:
+        text = re.sub(r"(?m)^```.*$", "", text)
+    if re.match(r"\s*(//.*\s*)?(\{|\[\s*[{\]])", text):
+        return read_json(path, source, text)
+    return read_delimited(path, source, text)
+
+
+def _data_rows(table: Table) -> Table:
+    """Without empty rows, comments, headings, repeats of the header, and totals at the end."""
+    cells = table.cells
+    if cells.empty or not all(isinstance(dtype, pd.StringDtype) for dtype in cells.dtypes):
+        return table
+    first, last = cells.iloc[:, 0], cells.iloc[:, -1]
+    doubtful = first.isin(["", cells.columns[0]]) | first.str.startswith("#") | (last == "")
+    suspects = np.flatnonzero(doubtful.to_numpy(dtype=bool))
+    rows = cells.iloc[suspects]
+    no_data = (rows == "").all(axis=1) | (rows.iloc[:, :2] == list(rows.columns[:2])).all(axis=1)
+    no_data |= rows.iloc[:, 0].str.match(r"#(\s|$)")
+    if len(cells.columns) > 1:  # a sentence alone on its row heads the next block of rows
+        no_data |= (rows.iloc[:, 1:] == "").all(axis=1) & rows.iloc[:, 0].str.match(_SENTENCE)
+    table = table.rows(np.delete(np.arange(len(cells)), suspects[no_data.to_numpy(dtype=bool)]))
+    stop = len(table.cells)
+    while stop > max(1, len(table.cells) - 20) and _is_footer(list(table.cells.iloc[stop - 1])):
+        stop -= 1
+    if stop < len(table.cells):
+        table.note(f"left out {counted(len(table.cells) - stop, 'row')} of totals or remarks")
+    return table.rows(np.arange(stop))
+
+
+def _is_footer(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    if any(map(is_date, filled)):
+        return False
+    return any(map(_SUMMARY.match, filled)) or (len(filled) == 1 and not is_value(filled[0]))

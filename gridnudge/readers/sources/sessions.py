@@ -1,0 +1,202 @@
+"""Charging sessions: ACN-Data, or any table of start, end and energy."""
+
+import re
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridnudge.phrases import counted
+from gridnudge.readers.findings import Findings, refusal
+from gridnudge.readers.formats.any_table import read_table
+from gridnudge.readers.numbers import check_range, holds_numbers, numbers
+from gridnudge.readers.source import Source
+from gridnudge.readers.sources.pooled_sessions import apart_if_pooled
+from gridnudge.readers.table import Table, words
+from gridnudge.readers.time import columns as time_columns
+from gridnudge.readers.time.stamps import DAY_S, Stamps, read_stamps
+from gridnudge.readers.time.zones import localise, offsets_s, zone_in_header, zone_of
+from gridnudge.readers.units import ElectricUnit, electric_unit, settle_unit
+from gridnudge.scenario.data_files import SessionFiles
+
+# In each, the first pattern that finds a column decides. Plugging in ranks above charging.
+_START = (
+    r"\bconnect|plug(ged)? ?in|arriv",
+    r"^(?!.*charg).*(start|begin)",
+    r"start|begin|^(created|from)",
+)
+_END = (
+    r"^(?!.*request).*(disconnect|unplug|plug(ged)? ?out|depart)",
+    r"depart",
+    r"^(?!.*charg).*(\bend|stop|finish)",
+    r"\bend|stop|finish|^(to|until)\b",
+)
+_ENERGY = (
+    r"(?=.*(wh\b|energy)).*(deliver|consum|total|charged)",
+    r"energy",
+    r"\b[km]?wh\b",
+    r"consum",
+)
+_NOT_ENERGY = r"request|cost|price|fee|\bper\b|capacity|battery|meter (start|stop|end)"
+_CHARGER = (
+    r"^(items )?(evse|charger|(charging )?station|charge ?(point|box)|cp|device) ?(id|no|number)?$",
+    r"^(evse|charger|(charging )?station|charge ?point) ?name$",
+    r"^(space|meter|home|house(hold)?|vehicle|ev|car|driver|user|participant) ?(id|no|name)?$",
+)
+_MOST_KWH = 2000
+_PORT = r"^(port|connector|outlet|socket)( ?(id|no|number))?$"
+
+
+def read_sessions(path: Path, source: Source, options: SessionFiles) -> pd.DataFrame:
+    """`charger` ("" if the file names none), `start_s` and `end_s` in UTC, and `energy_kwh`."""
+    table = read_table(path, source, options)
+    faults = Findings()
+    with faults.collecting():
+        start_s, end_s = _stays(table, options)
+    with faults.collecting():
+        energy_kwh = _energy_kwh(table, options)
+    with faults.collecting():
+        chargers = _chargers(table, options)
+    faults.raise_problems()
+    columns = {"charger": chargers, "start_s": start_s, "end_s": end_s, "energy_kwh": energy_kwh}
+    sessions = _sound_rows(table, pd.DataFrame(columns))
+    return sessions if options.charger_column else apart_if_pooled(table, sessions)
+
+
+def _first_found(columns: list[str], patterns: tuple[str, ...]) -> list[str]:
+    found = ([c for c in columns if re.search(pattern, words(c))] for pattern in patterns)
+    return next(filter(None, found), [])
+
+
+def _stays(table: Table, options: SessionFiles) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    dates = time_columns.date_columns(table, "|".join((*_START, *_END, "date")))
+    start = _time_columns(table, dates, options.start_column, _START, "start")
+    end = _time_columns(table, dates, options.end_column, _END, "end")
+    zones = table.matching(r"time ?zone$")
+    cells = [
+        (
+            names[0],
+            time_columns.joined(table, names, (_first_found(zones, kind) or zones or [""])[0]),
+        )
+        for names, kind in ((start, _START), (end, _END))
+    ]
+    starts, ends = read_stamps(table, cells, options.date_order)
+    if start[0] == end[0]:  # one date for both times of day
+        ends = Stamps(ends.wall_s + DAY_S * (ends.wall_s < starts.wall_s), ends.offset_s)
+    starts = _without_false_summer(table, starts, _first_found(zones, _START) or zones)
+    ends = _without_false_summer(table, ends, _first_found(zones, _END) or zones)
+    start_s = _instants_s(table, starts, zone_of(table, " ".join(start), options.timezone), np.inf)
+    end_clock = zone_of(table, " ".join((*end, *start)), options.timezone)
+    return start_s, _instants_s(table, ends, end_clock, start_s)
+
+
+def _without_false_summer(table: Table, stamps: Stamps, zone_columns: list[str]) -> Stamps:
+    """Some exports write the letters of the day of export, such as MDT, beside winter's stamps."""
+    offset_s = stamps.offset_s
+    for column in zone_columns[:1]:
+        for letters in table.distinct(column):
+            if re.fullmatch("(?i)[ecmp]dt|[ce]est|bst", letters) and (
+                clock := zone_in_header(letters)
+            ):
+                summer_s = offsets_s(stamps.wall_s, clock)[0]
+                wrong = (table.text(column) == letters).to_numpy(dtype=bool) & (
+                    offset_s == summer_s + 3600
+                )
+                offset_s = np.where(wrong, summer_s, offset_s)
+                if wrong.any():
+                    table.note(f'"{column}" says {letters} in winter: read as the clock in {clock}')
+    return Stamps(stamps.wall_s, offset_s)
+
+
+def _time_columns(
+    table: Table, dates: list[str], given: tuple[str, ...] | None, kind: tuple[str, ...], what: str
+) -> tuple[str, ...]:
+    key = f"{what}_column"
+    if given:
+        return tuple(table.named(name, key) for name in given[:2])
+    found = time_columns.prefer_zoned(table, _first_found(dates, kind))
+    clocks = [c for c in time_columns.clock_columns(table) if "duration" not in words(c)]
+    clocks = _first_found(clocks, kind)
+    if clocks and not found:
+        found = [column for column in dates if time_columns.holds_only_days(table, column)]
+    date = table.only(found, f"the session's {what}", key)
+    if clocks and time_columns.holds_only_days(table, date):
+        return date, table.only(clocks, f"the time of the session's {what}", key)
+    return (date,)
+
+
+def _instants_s(
+    table: Table, stamps: Stamps, clock: tzinfo, after_s: NDArray[np.float64] | float
+) -> NDArray[np.float64]:
+    """A reading that the clocks repeat is the first, unless a stay would end before it began."""
+    first, second = offsets_s(stamps.wall_s, clock)
+    bare = np.isnan(stamps.offset_s) & ~np.isnan(stamps.wall_s)
+    utc_s = np.where(bare & (first > second), stamps.wall_s - first, localise(stamps, clock).utc_s)
+    too_early = bare & (first > second) & (utc_s < after_s) & np.isfinite(after_s)
+    if doubtful := int((bare & (first != second)).sum()):
+        table.note(f"{counted(doubtful, 'stamp')} in an hour that the clocks skip or repeat")
+    return np.where(too_early, stamps.wall_s - second, utc_s)
+
+
+def _energy_unit(text: str) -> ElectricUnit | None:
+    unit = electric_unit(text)
+    return unit if unit and unit.is_energy else None
+
+
+def _energy_kwh(table: Table, options: SessionFiles) -> NDArray[np.float64]:
+    if options.energy_column:
+        column = table.named(options.energy_column, "energy_column")
+    else:
+        plausible = [c for c in table.columns if not re.search(_NOT_ENERGY, words(c))]
+        found = _first_found([c for c in plausible if holds_numbers(table, c)], _ENERGY)
+        column = table.only(
+            found or _first_found(plausible, _ENERGY), "the energy", "energy_column"
+        )
+    values = numbers(table, column)
+    unit = settle_unit(table, column, _energy_unit, options.unit, '"kWh" or "Wh"')
+    kwh = values * unit.to_kilo
+    if (abs(kwh) > _MOST_KWH).mean() > 0.01:  # a few are a meter's glitches; more, a wrong unit
+        check_range(table, column, kwh, -_MOST_KWH, _MOST_KWH, "kWh")
+    return kwh
+
+
+def _chargers(table: Table, options: SessionFiles) -> NDArray[np.object_]:
+    if options.charger_column:
+        columns = [table.named(options.charger_column, "charger_column")]
+    else:
+        filled = [column for column in table.columns if table.sample(column)]
+        named = [c for c in filled if any(re.search(p, words(c)) for p in _CHARGER[:2])]
+        complete = [column for column in named if not table.is_blank(column).any()]
+        found = _first_found(complete or filled, _CHARGER)
+        columns = sorted(found, key=lambda column: -len(table.distinct(column)))[:1]
+        columns += table.matching(_PORT)[:1]
+    if not columns:
+        return np.full(len(table.cells), "", dtype=object)
+    names = table.text(columns[0]).mask(table.is_blank(columns[0]), "?")
+    for port in columns[1:]:
+        names += "/" + table.text(port)
+    return names.to_numpy(dtype=object)
+
+
+def _sound_rows(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
+    faults = {
+        "with an empty start, end or energy": sessions.isna().any(axis=1),
+        "that end before they start": sessions["end_s"] < sessions["start_s"],
+        "with negative energy": sessions["energy_kwh"] < 0,
+        f"with over {_MOST_KWH:,} kWh": sessions["energy_kwh"] > _MOST_KWH,
+    }
+    keep = np.ones(len(sessions), dtype=bool)
+    for what, marked in faults.items():
+        rows = np.flatnonzero(marked & keep)
+        if len(rows) > keep.sum() / 2:
+            cause = f"{len(rows):,} of {len(keep):,} rows are sessions {what}"
+            fix = f"mend them, or name the right columns in {table.key('start_column')}, "
+            raise refusal(table.place(rows[0]), cause, fix + "end_column and energy_column")
+        if len(rows):
+            first = f"{table.row_word} {table.cells.index[rows[0]]}"
+            table.note(f"sessions {what}: {len(rows):,}, the first on {first}")
+        table.source.findings.repaired(f"sessions {what}, dropped", len(rows))
+        keep[rows] = False
+    return sessions[keep].sort_values(["start_s", "end_s", "energy_kwh"], ignore_index=True)

@@ -1,0 +1,1 @@
+"""From a table's cells to instants and periods: stamps, numbered hours and time zones."""

@@ -1,0 +1,100 @@
+"""Which columns say when: one of stamps or intervals, a date and a time, or a date in parts."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from gridnudge.readers.formats.layout import is_date
+from gridnudge.readers.table import TEXT, Table, words
+from gridnudge.readers.time.stamp_text import ZONE_HOURS, parse_stamp
+from gridnudge.readers.time.zones import zone_in_header
+
+START = r"start|begin|\bfrom\b|\bvon\b"
+END = r"\bend|end(ing|time|date)?\b|\b(to|until|bis|stop|he)\b"
+HOUR = r"^((opr|delivery|trading|trade) )?(hh|hr|he|hb|hour)( ?(end|begin|start)\w*)?( \w{2,4})?$"
+_TIME_WORD = r"time|date|stamp|period|interval|epoch|unix|^(ts|t|day|mtu|start|end)\b"
+CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
+_MIDNIGHT = r"[T ]+0?0:00(:00(\.0+)?)?$"
+
+
+def date_columns(table: Table, named_like: str = _TIME_WORD) -> list[str]:
+    """Columns of dates. Counts of days or seconds are dates only under a fitting name."""
+
+    def holds_dates(column: str) -> bool:
+        if pd.api.types.is_float_dtype(table.cells[column]) and not named(column):
+            return False
+        sample = table.sample(column)
+        dates = (is_date(cell) or (named(column) and parse_stamp(cell)) for cell in sample)
+        return 2 * sum(map(bool, dates)) >= max(1, len(sample))
+
+    def named(column: str) -> bool:
+        return bool(re.search(named_like, words(column)))
+
+    return [column for column in outer_columns(table) if holds_dates(column)]
+
+
+def clock_columns(table: Table) -> list[str]:
+    """Columns of times of day, such as "17:30" or "17:00 - 18:00"."""
+    samples = {column: table.sample(column)[:5] for column in outer_columns(table)}
+    return [c for c, cells in samples.items() if any(re.match(CLOCK, cell) for cell in cells)]
+
+
+def outer_columns(table: Table) -> list[str]:
+    """A wide table keeps its times and labels at one side, so its middle need not be searched."""
+    columns = table.columns
+    return columns if len(columns) <= 60 else columns[:40] + columns[-20:]
+
+
+def holds_only_days(table: Table, column: str) -> bool:
+    stamps = (parse_stamp(cell) for cell in table.text(column).unique()[:500])
+    return all(stamp is not None and stamp.clock_s == 0 for stamp in stamps if stamp) and not any(
+        re.search(r"\d:\d\d.* [-\u2013] ", cell) for cell in table.sample(column)
+    )
+
+
+def prefer_zoned(table: Table, columns: list[str]) -> list[str]:
+    """Of columns that tell the same time, the ones in UTC or with offsets leave least doubt."""
+
+    def carries_offset(column: str) -> bool:
+        stamps = [parse_stamp(cell) for cell in table.sample(column)[:3]]
+        return any(stamp and not pd.isna(stamp.offset_s) for stamp in stamps)
+
+    in_utc = [column for column in columns if str(zone_in_header(column)) == "UTC"]
+    return in_utc or [column for column in columns if carries_offset(column)] or columns
+
+
+def joined(table: Table, columns: Sequence[str], zone_column: str | None = None) -> pd.Series:
+    """A date column, with the time of day and the zone's letters where they stand apart."""
+    cells = table.cells[columns[0]]
+    if len(columns) > 1:
+        days = table.text(columns[0]).str.replace(_MIDNIGHT, "", regex=True)
+        days = days.map({day: _spelled_out(day) for day in days.unique()}).astype(TEXT)
+        cells = (days + " " + table.text(columns[1])).mask(table.is_blank(columns[1]), "")
+    if zone_column and set(map(str.lower, table.distinct(zone_column))) <= set(ZONE_HOURS):
+        text = cells.astype(TEXT).fillna("")
+        bare = text.str.contains(r" \d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?$")
+        return text.mask(bare, text + " " + table.text(zone_column))
+    return cells
+
+
+def with_date_from_parts(table: Table) -> Table:
+    """Year, month and day, and hour and minute if both are there, as one column "date"."""
+    parts = [table.matching(f"^{part}$") for part in ("year", "month", "day", "hour", "minute")]
+    if not all(parts[:3]) or date_columns(table):
+        return table
+    names = [found[0] for found in parts[: 5 if all(parts) else 3]]
+    year, month, day, *clock = (
+        table.text(n).str.replace(r"[.,]0+$", "", regex=True) for n in names
+    )
+    date = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)
+    if clock:
+        date += " " + clock[0].str.zfill(2) + ":" + clock[1].str.zfill(2)
+    return replace(table, cells=table.cells.drop(columns=names).assign(date=date))
+
+
+def _spelled_out(day: str) -> str:
+    """A spreadsheet's count of days must become a date before a time can follow it."""
+    stamp = parse_stamp(day) if day.replace(".", "", 1).isdigit() else None
+    return f"{stamp.first}-{stamp.second:02d}-{stamp.third:02d}" if stamp else day

@@ -1,0 +1,38 @@
+"""Whether a process is alive, stopped, idle or computing."""
+
+from contextlib import suppress
+
+import psutil
+
+BUSY_SHARE = 0.02  # of a core; HELICS's idle threads take far less
+
+
+class Activity:
+    """Its times add up the intervals that it is given, so a suspended laptop counts for nothing."""
+
+    def __init__(self, process: psutil.Process) -> None:
+        self.process = process
+        self.stopped_s = self.idle_s = 0.0
+        self._cpu_s = 0.0
+
+    @property
+    def alive(self) -> bool:
+        try:
+            return self.process.is_running() and self.process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    def sample(self, interval_s: float, should_compute: bool) -> None:
+        with suppress(psutil.NoSuchProcess):
+            stopped = self.process.status() in (psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP)
+            self.stopped_s = self.stopped_s + interval_s if stopped else 0.0
+            self.idle_s = self.idle_s + interval_s if should_compute else 0.0
+            if should_compute:
+                cpu_s = self._cpu_time_s()
+                if abs(cpu_s - self._cpu_s) > BUSY_SHARE * max(self.idle_s, 1):
+                    self._cpu_s, self.idle_s = cpu_s, 0.0
+
+    def _cpu_time_s(self) -> float:
+        """With that of its children, since a plug-in may run a solver as a program."""
+        family = [self.process, *self.process.children(recursive=True)]
+        return float(sum(sum(member.cpu_times()[:4]) for member in family))

@@ -1,0 +1,70 @@
+"""Federations that cannot work, refused before anything starts."""
+
+import socket
+from collections.abc import Iterator, Sequence
+
+from federates.addresses import split_address
+from gridnudge.errors import InputError, Problem
+from gridnudge.runs.study import Study
+from gridnudge.scenario import Scenario
+from gridnudge.scenario.schema import Federation
+from gridnudge.strategies import discloses_to
+
+
+def check_federation(study: Study, strategies: Sequence[str], in_process: bool) -> None:
+    federation, homes = study.scenario.federation, study.layout.homes
+    problems = [*_external_problems(study.scenario, strategies, in_process)]
+    if federation.fleet_shards > homes:
+        cause = f"{federation.fleet_shards} shards are more than the {homes} homes"
+        problems.append(Problem("federation.fleet_shards", cause, f"use {homes} or fewer"))
+    if not in_process:
+        problems += _address_problems(federation)
+    if problems:
+        raise InputError(problems)
+
+
+def _external_problems(
+    scenario: Scenario, strategies: Sequence[str], in_process: bool
+) -> Iterator[Problem]:
+    federation, key = scenario.federation, "federation.external"
+    if federation.external and in_process:
+        cause = "another party's federate cannot join a run in one process"
+        yield Problem(key, cause, "leave out --in-process, or set federation.external = []")
+    if (
+        len(strategies) > 1
+        and (federation.external or federation.broker_address)
+        and not in_process
+    ):
+        cause = "each strategy is a federation of its own, and another party joins only one"
+        where = key if federation.external else "federation.broker_address"
+        yield Problem(where, cause, "use `gridnudge run` for each strategy")
+    if "fleet" not in federation.external:
+        return
+    told = {discloses_to(scenario, strategy) for strategy in strategies}
+    if "aggregator" in told:
+        cause = "direct control needs the owners' true needs, which only the built-in fleet tells"
+        yield Problem(key, cause, "choose another strategy, or use the built-in fleet")
+    if "dso" in told:
+        cause = "noisy-truth needs the owners' true needs, which only the built-in fleet tells"
+        yield Problem(key, cause, 'set dso.estimator = "metered"')
+    if federation.fleet_shards > 1:
+        cause = "only the built-in fleet is split into shards"
+        yield Problem("federation.fleet_shards", cause, "leave it out with an external fleet")
+    if scenario.faults.lost_signals:
+        cause = "signals are lost inside the built-in fleet, so an external one would lose none"
+        yield Problem("faults.lost_signals", cause, "leave it out with an external fleet")
+
+
+def _address_problems(federation: Federation) -> Iterator[Problem]:
+    if federation.broker_address is not None:
+        try:
+            split_address(federation.broker_address)
+        except ValueError as error:
+            yield Problem("federation.broker_address", str(error), "write it as HOST:PORT")
+        return
+    try:
+        with socket.socket() as probe:
+            probe.bind((federation.listen, 0))
+    except (OSError, TypeError, ValueError):
+        cause = f"{federation.listen!r} is not an IPv4 address of this machine"
+        yield Problem("federation.listen", cause, "use one that is, or 0.0.0.0 for all of them")

@@ -1,0 +1,109 @@
+"""Each federate's helics.json. What a federate may hear is decided here, by its subscriptions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from federates import topics
+from federates.folder import Folder
+from federates.steps.shards import shard_names
+from federates.topics import Topic
+from feeders.model.limits import read_limits
+from gridnudge.runs.study import Study
+from gridnudge.strategies import discloses_to
+
+# HELICS's own time-out names nobody, so it comes later than the supervisor's.
+HELICS_GRACE_S = 10
+
+Interface = tuple[list[Topic], list[Topic]]  # publications and subscriptions
+
+
+def helics_timeouts(timeout_s: int) -> list[str]:
+    return [f"--timeout={timeout_s + HELICS_GRACE_S}s", "--tick=2s"]
+
+
+def write_config(folder: Folder, study: Study, strategy: str, broker: str, run_id: str) -> None:
+    name, step_s = folder.settings["federate"], folder.settings["step_s"]
+    role = topics.role_of(name)
+    publications, subscriptions = getattr(_Interfaces(folder, study, strategy), role)()
+    config = {
+        "name": name,
+        "core_type": "zmq",
+        "broker_address": broker,
+        "core_init_string": " ".join(helics_timeouts(study.scenario.federation.timeout_s)),
+        "period": step_s,
+        "offset": topics.OFFSET[role] * step_s,
+        "uninterruptible": True,
+        "tags": {"run": run_id},
+        "publications": [_entry(topic) | {"global": True} for topic in publications],
+        # Without a unit, since HELICS would convert some values silently and others not.
+        "subscriptions": [
+            {"key": topic.key, "type": topic.type, "connection_optional": True}
+            for topic in subscriptions
+        ],
+    }
+    folder.write_json("helics", config)
+
+
+def _entry(topic: Topic) -> dict[str, Any]:
+    return {"key": topic.key, "type": topic.type} | ({"unit": topic.unit} if topic.unit else {})
+
+
+class _Interfaces:
+    def __init__(self, folder: Folder, study: Study, strategy: str) -> None:
+        self._folder, self._devices = folder, folder.settings["devices"]
+        self._study, federation = study, study.scenario.federation
+        self._external, self._plain = federation.external, federation.plain_values
+        self._fleets = shard_names(federation.fleet_shards)
+        self._told = discloses_to(study.scenario, strategy)
+        self._homes, self._currency = study.layout.homes, study.inputs.prices.currency
+
+    def dso(self) -> Interface:
+        sends = [Topic(topics.SIGNAL)]
+        if self._plain or "fleet" in self._external:
+            sends += topics.node_prices(self._folder.settings["nodes"], self._currency)
+        return sends, self._heard_by_operator("dso")
+
+    def aggregator(self) -> Interface:
+        return [Topic(topics.COMMANDS)], self._heard_by_operator("aggregator")
+
+    def fleet(self) -> Interface:
+        folder = self._folder
+        name, first = folder.settings["federate"], folder.settings["first_home"]
+        homes = range(first, first + len(folder.read_table("homes")["node"]))
+        meters = topics.meters(homes, folder.read_table("devices")["device"])
+        if "fleet" in self._external:
+            powers = topics.home_powers(homes) if "feeder" in self._external else []
+            return [*meters, *powers], topics.node_prices(folder.settings["nodes"], self._currency)
+        sends = _packed([topics.readings(name), *([topics.true_needs(name)] if self._told else [])])
+        if self._plain or "feeder" in self._external:
+            sends += [*meters, *topics.home_powers(homes)]
+        commands = [topics.COMMANDS] if self._told == "aggregator" else []
+        return sends, _packed([topics.SIGNAL, *commands])
+
+    def feeder(self) -> Interface:
+        if "feeder" in self._external:
+            return topics.home_voltages(self._homes), topics.home_powers(range(self._homes))
+        plain = self._gauges() if self._plain else []
+        return [Topic(topics.MEASUREMENTS), *plain], self._readings()
+
+    def _heard_by_operator(self, name: str) -> list[Topic]:
+        heard = self._readings()
+        heard += self._gauges() if "feeder" in self._external else [Topic(topics.MEASUREMENTS)]
+        if self._told == name:
+            heard += _packed([topics.true_needs(fleet) for fleet in self._fleets])
+        if "prices" in self._external:
+            heard.append(topics.wholesale_price(self._currency))
+        return heard
+
+    def _readings(self) -> list[Topic]:
+        if "fleet" in self._external:
+            return topics.meters(range(self._homes), range(self._devices))
+        return _packed([topics.readings(fleet) for fleet in self._fleets])
+
+    def _gauges(self) -> list[Topic]:
+        limits = read_limits(self._study.network)
+        return topics.gauges(self._homes, limits.kind, limits.element)
+
+
+def _packed(keys: Sequence[str]) -> list[Topic]:
+    return [Topic(key) for key in keys]

@@ -1,0 +1,51 @@
+"""Start a federation's processes, see them through, and leave none behind."""
+
+import subprocess
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from federates.status import Phase, StatusFile
+from gridnudge.errors import RunError
+from gridnudge.runs.federation.cleanup import Cleanup, child_environment
+from gridnudge.runs.federation.roster import SUPERVISOR, Roster
+from gridnudge.runs.federation.runner import Commands
+from gridnudge.runs.federation.watch import Watch
+
+
+def launch(out: Path, commands: Commands, cleanup: Cleanup, on_step: Callable[[int], None]) -> None:
+    status = StatusFile(out)  # so that `helics run` refuses this folder from now on
+    log = out / f"{SUPERVISOR}.log"
+    log.write_text(f"Supervising {out}\n", encoding="utf-8")
+    started: dict[str, subprocess.Popen[bytes]] = {}
+    try:
+        for name, command in commands.items():
+            started[name] = _start(command, out, out / f"{name}.log")
+        pids = {name: process.pid for name, process in started.items()}
+        watch = Watch(Roster.of(out), pids, cleanup.track)
+        watch.until_done(on_step)
+        watch.until_all_left()
+        status.tell(Phase.DONE)
+    except RunError as error:
+        with suppress(OSError), log.open("a", encoding="utf-8") as file:
+            print(f"The run failed: {error}.", file=file)
+        raise
+    finally:
+        cleanup.kill_tracked()
+        for process in started.values():
+            process.kill()
+            process.wait()
+
+
+def _start(command: list[str], directory: Path, log: Path) -> "subprocess.Popen[bytes]":
+    """In a session of its own, so that Ctrl-C reaches the launcher alone."""
+    with log.open("wb") as file:
+        return subprocess.Popen(
+            command,
+            cwd=directory,
+            env=child_environment(),
+            stdin=subprocess.DEVNULL,
+            stdout=file,
+            stderr=file,
+            start_new_session=True,
+        )

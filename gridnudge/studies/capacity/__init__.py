@@ -1,0 +1,1 @@
+"""`capacity`: the most devices that a feeder takes under each strategy."""

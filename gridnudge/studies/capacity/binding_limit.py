@@ -1,0 +1,45 @@
+"""For how long devices break each limit, beyond what the feeder does without them."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gridnudge.results.comparison import beside_baseline
+from gridnudge.results.run_folder import Run
+
+# Any load at all worsens a limit that is broken already, so there devices are to blame only for
+# more than this share of the limit: about 0.01 pu, which is more than a regulator's tap.
+WORSENING = 0.01
+
+
+@dataclass(frozen=True)
+class BindingLimit:
+    """The limit that devices break for the most steps. It has no name if they break none."""
+
+    share_of_time: float
+    kind: str | None
+    element: str | None
+    unconverged_steps: int
+
+    def within(self, tolerance: float) -> bool:
+        return self.share_of_time <= tolerance * (1 + 1e-12) and not self.unconverged_steps
+
+
+def binding_limit(run: Run, baseline: Run) -> BindingLimit:
+    """Each limit is set against itself at the same step, so no relief can hide any harm."""
+    steps, depth = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+    for caused in map(_caused, beside_baseline(run, baseline)):
+        by_limit = caused.groupby(["kind", "element"])["excess"]
+        steps.update(by_limit.size().to_dict())
+        depth.update(by_limit.sum().to_dict())
+    unconverged = int(run.metrics["unconverged_steps"] or 0)
+    if not steps:
+        return BindingLimit(0.0, None, None, unconverged)
+    worst = max(steps, key=lambda limit: (steps[limit], depth[limit]))
+    return BindingLimit(steps[worst] / run.description["steps"], *worst, unconverged)
+
+
+def _caused(both: pd.DataFrame) -> pd.DataFrame:
+    excess, anyway = (abs(both[name] / both["limit"] - 1) for name in ("value", "value_anyway"))
+    return both.assign(excess=excess)[anyway.isna() | (excess > anyway + WORSENING)]

@@ -1,0 +1,136 @@
+"""Hosting capacity: the most devices that a feeder takes under each strategy, and who pays."""
+
+import math
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+
+import pandas as pd
+
+from gridnudge.errors import InputError, Problem, count_problems
+from gridnudge.phrases import distinct
+from gridnudge.runs.description import describe_run
+from gridnudge.runs.execute import Progress
+from gridnudge.runs.federation.checks import check_federation
+from gridnudge.runs.output import claim, output_folder, output_problems
+from gridnudge.runs.study import open_study
+from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve
+from gridnudge.strategies import BASELINE, strategy_problems
+from gridnudge.studies.capacity import placement
+from gridnudge.studies.capacity.binding_limit import WORSENING
+from gridnudge.studies.capacity.results import conclude
+from gridnudge.studies.jobs import Job, Jobs, Message, Tick, cores
+
+DEFAULT_STRATEGIES = ("uncontrolled", "top-down", "perturbed")
+DEFAULT_TOLERANCE, DEFAULT_PLACEMENTS = "1%", 3
+DEVICES_PER_HOME, GRID_STEPS = 2, 120  # for the default ceiling, and the default resolution
+
+
+def capacity(
+    scenario: ScenarioSource = None,
+    *,
+    tolerance: str | float = DEFAULT_TOLERANCE,
+    placements: int = DEFAULT_PLACEMENTS,
+    strategies: Sequence[str] = DEFAULT_STRATEGIES,
+    fleet: int = 0,
+    max_devices: int | None = None,
+    resolution: int | None = None,
+    workers: int | None = None,
+    out: str | Path | None = None,
+    overrides: Overrides = (),
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """One row a strategy: the median count of `fleet.<fleet>` over placements, and its costs.
+
+    A count passes if devices break no single limit for more than `tolerance` of the run's time,
+    and power flow converges at every step. The rest is in `table.attrs["folder"]`.
+    """
+    counts = {"--placements": placements, "--max-devices": max_devices, "--resolution": resolution}
+    problems = count_problems(counts | {"--workers": workers})
+    share, strategies = _share(tolerance, problems), distinct(strategies) or DEFAULT_STRATEGIES
+    problems += (problem for name in strategies for problem in _strategy_problems(name))
+    resolved = resolve(scenario, overrides, problems)
+    folder = output_folder(out, f"{resolved.name}-capacity")
+    problems += _fleet_problems(resolved, fleet) + output_problems(folder, overwrite)
+    with open_study(resolved, problems) as study:
+        check_federation(study, strategies, in_process=True)
+        ceiling = max_devices or DEVICES_PER_HOME * study.layout.homes
+        terms = {"tolerance": share, "ceiling": ceiling}
+        terms["resolution"] = min(resolution or math.ceil(ceiling / GRID_STEPS), ceiling)
+        common = placement.describe(study, fleet) | terms
+        seeded = [common | {"seed": resolved.seed + repeat} for repeat in range(placements)]
+        description = _at_ceiling(seeded[0], ceiling)
+        claim(folder, overwrite)
+        searches = [each | {"strategy": name} for name in strategies for each in seeded]
+        runs_each = math.ceil(math.log2(ceiling / terms["resolution"] + 2)) + 3
+        tick = _Ticks(progress, len(seeded) + runs_each * len(searches))
+        baselines = _in_parallel(placement.run_baseline, seeded, workers or cores(), tick)
+        # The last strategies tend to be the slowest, so they start first.
+        found = _in_parallel(placement.search, searches[::-1], workers or cores(), tick)[::-1]
+        tick.finish()
+    about = {**terms, "worsening": WORSENING, "fleet": fleet, "baselines": baselines}
+    return conclude(folder, resolved, found, about, description)
+
+
+def _share(tolerance: str | float, problems: list[Problem]) -> float:
+    text = str(tolerance).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 <= share < 1:
+        cause = f"{text!r} is not a share of the run's time, from 0 to below 100%"
+        problems.append(Problem("--tolerance", cause, "write it as 1% or 0.01"))
+    return share
+
+
+def _strategy_problems(name: str) -> list[Problem]:
+    if name == BASELINE:
+        return [Problem("strategy", f"{name} has no devices to count", "leave it out")]
+    return strategy_problems(name)
+
+
+def _fleet_problems(scenario: Scenario, fleet: int) -> list[Problem]:
+    if 0 <= fleet < len(scenario.fleet):
+        return []
+    cause = f"the scenario has {len(scenario.fleet)} [[fleet]] groups, and none is number {fleet}"
+    fix = "number them from 0" if scenario.fleet else "add one, as with --set fleet.0.kind=ev"
+    return [Problem("--fleet", cause, fix)]
+
+
+def _at_ceiling(request: Message, ceiling: int) -> Message:
+    """Read the inputs of the largest run, so that none fails later."""
+    try:
+        return describe_run(placement.with_count(request, ceiling), BASELINE)
+    except InputError as error:
+        at = f" (with --max-devices {ceiling})"
+        raise InputError(Problem(p.where + at, p.cause, p.fix) for p in error.problems) from None
+
+
+class _Ticks:
+    """Counts runs against an estimate, since a search does not know its length."""
+
+    def __init__(self, progress: Progress | None, expected: int) -> None:
+        self._tell = progress or (lambda *_: None)
+        self._expected, self._done, self._lock = expected, 0, threading.Lock()
+        self._tell("runs", 0, expected)
+
+    def __call__(self) -> None:
+        with self._lock:
+            self._done += 1
+            self._tell("runs", self._done, max(self._expected, self._done + 1))
+
+    def finish(self) -> None:
+        self._tell("runs", self._done, self._done)
+
+
+def _in_parallel(job: Job, requests: list[Message], workers: int, tick: Tick) -> list[Message]:
+    if min(workers, len(requests)) == 1:
+        return [job(request, tick) for request in requests]
+    with ThreadPoolExecutor(workers) as threads, Jobs() as jobs:
+        futures = [threads.submit(jobs.run, job, request, tick) for request in requests]
+        for future in as_completed(futures):
+            future.result()  # the first failure ends the others
+        return [future.result() for future in futures]

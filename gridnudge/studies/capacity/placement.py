@@ -1,0 +1,124 @@
+"""The runs of one random placement: its baseline, and the search under one strategy."""
+
+import tempfile
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from feeders.prepare import FeederLayout
+from gridnudge.errors import RunError
+from gridnudge.inputs import load_inputs
+from gridnudge.results.run_folder import Run
+from gridnudge.runs.execute import execute
+from gridnudge.runs.study import Study
+from gridnudge.scenario import resolve
+from gridnudge.strategies import BASELINE
+from gridnudge.studies.capacity.binding_limit import binding_limit
+from gridnudge.studies.capacity.bisection import most_passing
+from gridnudge.studies.jobs import Message, Tick
+
+REFERENCE = "top-down"  # what owners would pay on the wholesale price alone
+_METRICS = ("cost_per_mwh", "unmet_energy_kwh", "discomfort_kh", "max_bill_increase")
+
+
+def describe(study: Study, fleet: int) -> Message:
+    """What another process needs to run this study without compiling its feeder again."""
+    nominal_kw = study.layout.home_nominal_kw
+    as_list = {"home_nominal_kw": None if nominal_kw is None else nominal_kw.tolist()}
+    return {
+        "scenario": study.scenario.model_dump(mode="json"),
+        "layout": vars(study.layout) | as_list,
+        "network": str(study.network),
+        "fleet": fleet,
+    }
+
+
+def with_count(request: Message, count: int) -> Study:
+    group = f"fleet.{request['fleet']}"
+    changes = {"seed": request["seed"], f"{group}.count": count, f"{group}.placement": "random"}
+    scenario, layout = resolve(request["scenario"], changes), FeederLayout(**request["layout"])
+    if layout.home_nominal_kw is not None:
+        layout = replace(layout, home_nominal_kw=np.array(layout.home_nominal_kw))
+    inputs = load_inputs(scenario, layout.homes, layout.home_nominal_kw, layout.home_load)
+    return Study(scenario, inputs, layout, Path(request["network"]))
+
+
+def run_baseline(request: Message, tick: Tick) -> Message:
+    run = execute(with_count(request, 0), BASELINE, _baseline_folder(request), in_process=True)
+    tick()
+    return {"seed": request["seed"], **run.metrics}
+
+
+def search(request: Message, tick: Tick) -> Message:
+    """`row` is what was found, and `trials` holds every count that was tried."""
+    strategy, baseline = request["strategy"], Run(_baseline_folder(request))
+    trials: dict[int, Message] = {}
+    homes: dict[int, pd.DataFrame] = {}
+
+    def passes(count: int) -> bool:
+        with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
+            run = _run(request, strategy, count, Path(scratch), tick)
+            binding, homes[count] = binding_limit(run, baseline), run.homes
+            trials[count] = {
+                "devices": count,
+                "passes": binding.within(request["tolerance"]),
+                **asdict(binding),
+                **{name: run.metrics[name] for name in (*_METRICS, "solver_failures")},
+            }
+        return bool(trials[count]["passes"])
+
+    found = most_passing(passes, request["ceiling"], request["resolution"])
+    count = found.passing or 0
+    failure = {} if found.failing is None else trials[found.failing]
+    reference = trials[count]["cost_per_mwh"], homes[count]
+    if strategy != REFERENCE:
+        with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
+            run = _run(request, REFERENCE, count, Path(scratch), tick)
+            reference = run.metrics["cost_per_mwh"], run.homes
+    names = {"strategy": strategy, "seed": request["seed"]}
+    row = {
+        **names,
+        "devices": count,
+        "at_ceiling": found.failing is None,
+        "fails_with_none": found.passing is None,
+        "monotone": found.monotone,
+        "first_failing": found.failing,
+        **_binding(failure, request["tolerance"]),
+        **{name: trials[count][name] for name in _METRICS},
+        "top_down_cost_per_mwh": reference[0],
+        **_bill_effects(homes[count], reference[1]["bill_plain"]),
+    }
+    return {"row": row, "trials": [names | trials[tried] for tried in sorted(trials)]}
+
+
+def _baseline_folder(request: Message) -> Path:
+    return Path(request["network"]).with_name(f"baseline-{request['seed']}")
+
+
+def _run(request: Message, strategy: str, count: int, scratch: Path, tick: Tick) -> Run:
+    try:
+        run = execute(with_count(request, count), strategy, scratch / "run", in_process=True)
+    except RunError as error:
+        raise RunError(f"{strategy}, {count:,} devices, seed {request['seed']}: {error}") from error
+    tick()
+    return run
+
+
+def _binding(failure: Message, tolerance: float) -> Message:
+    if failure and failure["unconverged_steps"] and failure["share_of_time"] <= tolerance:
+        return {"binding_kind": "power flow", "binding_element": "no convergence"}
+    return {"binding_kind": failure.get("kind"), "binding_element": failure.get("element")}
+
+
+def _bill_effects(homes: pd.DataFrame, top_down_bill: pd.Series) -> Message:
+    """Against the same devices under top-down, over the run, under both billing options."""
+    effects = {}
+    for group, own in (("owner", homes["devices"] > 0), ("neighbour", homes["devices"] == 0)):
+        effects[f"{group}_top_down_bill"] = top_down_bill[own].mean()
+        for option in ("plain", "with_adder"):
+            change = (homes[f"bill_{option}"] - top_down_bill)[own]
+            effects[f"{group}_change_{option}"] = change.mean()
+            effects[f"{group}_worst_change_{option}"] = change.max()
+    return {name: None if np.isnan(value) else float(value) for name, value in effects.items()}

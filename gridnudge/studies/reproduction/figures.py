@@ -1,0 +1,94 @@
+"""The layout that Figs. 5, 6 and 7 share: load over time, then cost and overload."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridnudge.report import charts
+from gridnudge.report.page import Chart, Section, Table
+from gridnudge.report.wording import amount
+from gridnudge.studies.reproduction.run_cache import METERED, Runs
+
+METERED_TINT = "#56b4e9"
+_FIGURES = (
+    ("overload_kwh", "Overload, kWh", 1),
+    ("peak_kw", "Peak, kW", 1),
+    ("cost_per_mwh", "Cost, USD/MWh", 2),
+    ("flexible_energy_kwh", "Energy drawn, kWh", 0),
+    ("unmet_energy_kwh", "Energy unmet, kWh", 1),
+    ("discomfort_kh", "Discomfort, K·h", 1),
+)
+
+
+def tint(label: str) -> str:
+    return METERED_TINT if label == METERED else charts.colour(label)
+
+
+def curve(name: str, x: Sequence[float], y: Sequence[float], shade: str, **line: Any) -> Any:
+    points = {"x": charts.numbers(x), "y": charts.numbers(y), "mode": "lines+markers"}
+    return {"name": name, **points, "line": {"color": shade, "width": 1.8, **line}}
+
+
+def strategies_section(title: str, text: str, runs: Runs, points: Sequence[str]) -> Section:
+    drawn = [
+        *_load_panels(runs),
+        _bars(runs, "Cost of the devices' energy", "cost_per_mwh", "USD/MWh", 2),
+        _bars(runs, "Load above the limit", "overload_kwh", "kWh", 1),
+    ]
+    text += " The curves open on the day of top-down's peak; the bars are for the whole run."
+    return Section(title, text, (), drawn, [*points, *caveats(runs)], run_figures(runs))
+
+
+def run_figures(runs: Runs) -> tuple[str, Table]:
+    rows = [
+        [label, *(amount(runs.metric(label, name), places) for name, _, places in _FIGURES)]
+        for label in runs
+    ]
+    return "Each run's figures", Table(["Run", *(heading for _, heading, _ in _FIGURES)], rows)
+
+
+def caveats(runs: Runs) -> list[str]:
+    repairs = next(iter(runs.values())).summary["repairs"]
+    said = [
+        f"Repaired in the data: {what} ({count:,})." for what, count in repairs.items() if count
+    ]
+    for label, run in runs.items():
+        for cause, steps in run.summary["solver_failures"].items():
+            said.append(f"{label}: a safe signal was sent at {steps:,} steps: {cause}.")
+    return said
+
+
+def _load_panels(runs: Runs) -> list[Chart]:
+    """One a run, on one scale. They open on the day of top-down's peak, and hold the whole run."""
+    tables = {label: runs[label].steps for label in dict.fromkeys(["top-down", *runs])}
+    load_kw = {label: steps["base_kw"] + steps["flexible_kw"] for label, steps in tables.items()}
+    clock_ms = charts.clock_ms(tables["top-down"]["time"]).tolist()
+    day = min(round(24 / runs["top-down"].step_h), len(clock_ms) - 1)
+    first = int(np.clip(load_kw["top-down"].argmax() - day // 2, 0, len(clock_ms) - 1 - day))
+    limit_kw = runs["top-down"].description["scenario"]["limits"]["total_kw"]
+    highest_kw = max(limit_kw, *(float(kw.max()) for kw in load_kw.values()))
+    x = charts.time_axis() | {"range": [clock_ms[first], clock_ms[first + day]]}
+    y = charts.axis("All meters, kW", range=[0, 1.15 * highest_kw])
+    limit = charts.level(limit_kw, f"limit {limit_kw:g} kW", at="start")
+    panels = []
+    for label, kw in load_kw.items():
+        trace = {"name": label, "x": clock_ms, "y": charts.numbers(kw), "mode": "lines"}
+        trace["line"] = {"color": tint(label), "width": 1.2, "shape": "hv", "simplify": False}
+        trace |= {"fill": "tozeroy", "fillcolor": tint(label) + "44"}
+        drawn = charts.figure([trace], x, y, [limit], showlegend=False)
+        panels.append(Chart(label, drawn, 200, half_width=label != "top-down"))
+    return panels
+
+
+def _bars(runs: Runs, title: str, metric: str, unit: str, decimals: int) -> Chart:
+    values = [runs.metric(label, metric) for label in runs]
+    bars = {
+        **{"type": "bar", "orientation": "h", "x": charts.numbers(values), "y": list(runs)},
+        "marker": {"color": [tint(label) for label in runs]},
+        "text": [amount(value, decimals) for value in values],
+        **{"textposition": "outside", "cliponaxis": False, "hoverinfo": "skip"},
+    }
+    x = charts.axis(unit, range=[0, 1.15 * max(1, *values)])
+    y = charts.axis(autorange="reversed", showgrid=False)
+    return Chart(title, charts.figure([bars], x, y, showlegend=False), 210, half_width=True)

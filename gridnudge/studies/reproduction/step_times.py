@@ -1,0 +1,93 @@
+"""The processor time that one step's prices take, with every device of a fleet active."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from time import process_time
+
+import pandas as pd
+
+from dso_controller.milp.solvers import TimeLimitError
+from dso_controller.milp.strategy import AT_TIME_LIMIT, MilpStrategy
+from dso_controller.outlook import Adders
+from dso_controller.pricing.perturbation import PlanAndPrice
+from gridnudge.runs.study import Study, open_study
+from gridnudge.scenario import resolve
+from gridnudge.studies.reproduction.closed_loop import ClosedLoop
+
+STEPS = 13  # of five minutes. In the first, the DSO has yet to see that anything is plugged in
+LIMIT_KW_A_HOME = 2.0
+OVERNIGHT_H = 8
+NEARLY_COLD_C = [19.1, 19.2, 19.3, 19.4, 19.5]  # so that every building needs heat soon
+
+
+@dataclass(frozen=True)
+class StepTime:
+    step: int
+    active: int  # devices
+    seconds: float
+    cut_short: bool = False  # by the time limit, so that `seconds` is a lower bound
+
+
+@contextmanager
+def evening(kind: str, devices: int, horizon_h: int) -> Iterator[Study]:
+    """A synthetic street at 19:00 in January, with a device in each home."""
+    content = {
+        "time": {"start": "2021-01-04T19:00:00", "duration": "1d", "horizon": f"{horizon_h}h"},
+        "feeder": {"model": "street", "homes": devices},
+        "limits": {"total_kw": LIMIT_KW_A_HOME * devices, "enforce": ["total"]},
+        "fleet": [{"kind": kind, **({"start_c": NEARLY_COLD_C} if kind == "hvac" else {})}],
+    }
+    with open_study(resolve(content)) as study:
+        yield study if kind == "hvac" else _all_plugged_in(study)
+
+
+def time_default(study: Study) -> tuple[list[StepTime], list[Adders]]:
+    """All of the DSO's work counts: estimates, forecasts, plan, prices and learning."""
+    loop, times, sent = ClosedLoop(study), [], []
+    strategy = PlanAndPrice(loop.setup)
+    for step in range(STEPS):
+        started = process_time()
+        situation = loop.situation()
+        sent.append(strategy.adders(situation))
+        seconds = process_time() - started
+        readings = loop.answer(situation, sent[-1])
+        started = process_time()
+        loop.learn(situation, sent[-1], readings)
+        seconds += process_time() - started
+        times.append(StepTime(step, int(situation.needs.active.sum()), seconds))
+    return times[1:], sent
+
+
+def time_milp(
+    study: Study, sent: Sequence[Adders], steps: Sequence[int], time_limit_s: float
+) -> list[StepTime]:
+    """Building and solving it under HiGHS, at some of the states to which `sent` leads."""
+    loop, times = (
+        ClosedLoop(replace(study, scenario=resolve(study.scenario, ["dso.solver=milp"]))),
+        [],
+    )
+    for step, adders in enumerate(sent[: max(steps) + 1]):
+        situation = loop.situation()
+        if step in steps:
+            milp, started = MilpStrategy(loop.setup, "highs", time_limit_s), process_time()
+            try:
+                milp.adders(situation)
+                cut_short = AT_TIME_LIMIT in milp.events
+            except TimeLimitError:
+                cut_short = True
+            active = int(situation.needs.active.sum())
+            times.append(StepTime(step, active, process_time() - started, cut_short))
+        loop.learn(situation, adders, loop.answer(situation, adders))
+    return times
+
+
+def _all_plugged_in(study: Study) -> Study:
+    """Each driver repeats their last overnight session, from the first step."""
+    inputs = study.inputs
+    past = inputs.history.assign(stay=inputs.history["departure"] - inputs.history["arrival"])
+    last = past[past["stay"] * inputs.clock.step_h >= OVERNIGHT_H].groupby("device").last()
+    last = last.reindex(range(len(inputs.devices)), method="nearest")
+    columns = {"arrival": 0, "departure": last["stay"], "energy_kwh": last["energy_kwh"]}
+    sessions = pd.DataFrame({"device": last.index, **columns}).reset_index(drop=True)
+    return replace(study, inputs=replace(inputs, sessions=sessions))

@@ -1,0 +1,1 @@
+"""`sweep`: scenario keys by strategies by seeds, on Dask."""

@@ -1,0 +1,141 @@
+"""A sweep's settings: every combination of the varied keys, each checked before anything starts."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+from gridnudge.errors import InputError, Problem
+from gridnudge.inputs import load_inputs
+from gridnudge.runs.federation.checks import check_federation
+from gridnudge.runs.study import Study, open_study
+from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve
+from gridnudge.scenario.overrides import override_pairs, parse_value, plain_tree
+from gridnudge.strategies import dso_problems
+
+MAX_RUNS = 100_000
+
+Vary = Sequence[str] | Mapping[str, Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Setting:
+    values: dict[str, Any]  # of the varied keys
+    scenario: Scenario
+    input_hashes: list[str]
+
+
+def parse_vary(vary: Vary, problems: list[Problem]) -> dict[str, list[Any]]:
+    """From `KEY=V1,V2` or `KEY=[V1, V2]`, or a mapping of keys to lists."""
+    if isinstance(vary, Mapping):
+        pairs = [(key, _as_list(values)) for key, values in vary.items()]
+    else:
+        texts = [vary] if isinstance(vary, str) else vary
+        pairs = [(key, _values(rest)) for key, _, rest in (text.partition("=") for text in texts)]
+    varied: dict[str, list[Any]] = {}
+    for key, values in ((key.strip(), values) for key, values in pairs):
+        where = f"--vary {key}"
+        if not key or not values:
+            problems.append(Problem(where, "it has no values", "write --vary fleet.0.count=10,20"))
+        elif key.lower() == "seed":
+            problems.append(Problem(where, "seeds are repeats of a setting", "use --seeds N"))
+        elif key.lower().replace("-", "_") in [k.lower().replace("-", "_") for k in varied]:
+            problems.append(Problem(where, "it is given twice", "list all its values at once"))
+        elif len({shown(value) for value in values}) < len(values):
+            problems.append(Problem(where, "a value is given twice", "give each once"))
+        else:
+            varied[key] = values
+    return varied
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, list | dict | bool):
+        return json.dumps(value, default=str, ensure_ascii=False)
+    return "none" if value is None else str(value)
+
+
+def label(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={shown(value)}" for key, value in values.items())
+
+
+def checked_settings(
+    source: ScenarioSource,
+    overrides: Overrides,
+    varied: Mapping[str, Sequence[Any]],
+    runs_each: int,
+    problems: list[Problem],
+) -> list[Setting]:
+    """Raises one `InputError` with `problems` and all that is wrong with any combination."""
+    if (runs := runs_each * math.prod(map(len, varied.values()))) > MAX_RUNS:
+        cause = f"there are {runs:,} runs and the limit is {MAX_RUNS:,}"
+        raise InputError([*problems, Problem("--vary", cause, "use fewer values or seeds")])
+    common = dict(override_pairs(overrides, problems))
+    settings, studies = [], dict[str, Study]()
+    faulty: dict[Problem, list[str]] = {}
+    combinations = [dict(zip(varied, each, strict=True)) for each in product(*varied.values())]
+    for values in combinations:
+        try:
+            scenario = resolve(
+                source, {k: v for k, v in common.items() if k not in values} | values
+            )
+            settings.append(Setting(values, scenario, hashes_of(_read(scenario, studies))))
+        except InputError as error:
+            for problem in error.problems:
+                faulty.setdefault(problem, []).append(label(values))
+    for problem, labels in faulty.items():
+        where = problem.where
+        if where.removeprefix("--set ") in varied:
+            where = where.replace("--set", "--vary")
+        elif len(labels) < len(combinations):
+            where += f" (with {labels[0]}{', and others' * (len(labels) > 1)})"
+        problems.append(replace(problem, where=where))
+    if problems:
+        raise InputError(problems)
+    return settings
+
+
+def hashes_of(study: Study) -> list[str]:
+    return sorted((study.layout.input_hashes | study.inputs.input_hashes).values())
+
+
+def _read(scenario: Scenario, studies: dict[str, Study]) -> Study:
+    """Compiling is slow, so the last study's feeder serves if it is the same."""
+    feeder = scenario.model_dump_json(include={"feeder": True, "limits": True})
+    if feeder in studies and not dso_problems(scenario):
+        layout = studies[feeder].layout
+        inputs = load_inputs(scenario, layout.homes, layout.home_nominal_kw, layout.home_load)
+        study = replace(studies[feeder], scenario=scenario, inputs=inputs)
+    else:
+        with open_study(scenario) as study:
+            studies.clear()
+            studies[feeder] = study
+    check_federation(study, [], in_process=True)
+    return study
+
+
+def _as_list(values: Any) -> list[Any]:
+    plain = plain_tree(list(values) if isinstance(values, range) else values)
+    return plain if isinstance(plain, list) else [plain]
+
+
+def _values(text: str) -> list[Any]:
+    values = [parse_value(item) for item in _items(text) if item.strip()]
+    return values[0] if len(values) == 1 and isinstance(values[0], list) else values
+
+
+def _items(text: str) -> Iterator[str]:
+    """Split at the commas that are outside brackets and quotes."""
+    depth, quote, first = 0, "", 0
+    for index, character in enumerate(text):
+        if quote:
+            quote = "" if character == quote else quote
+        elif character in "\"'" and text[first:index].rstrip()[-1:] in ("", "[", ",", "="):
+            quote = character
+        elif character == "," and not depth:
+            yield text[first:index]
+            first = index + 1
+        else:
+            depth += (character in "[{") - (character in "]}")
+    yield text[first:]

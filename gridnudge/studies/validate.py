@@ -1,0 +1,100 @@
+"""The linear model against AC power flow, for feeders or for a scenario."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from federates.folder import Folder
+from feeders.linear import DEFAULT_FORM
+from feeders.validation import replay_steps, sweep_loading
+from gridnudge.errors import InputError, Problem
+from gridnudge.inputs.feeder import compile_feeder
+from gridnudge.report import write_report
+from gridnudge.results.replay import Powers
+from gridnudge.results.versions import SCHEMA_VERSION
+from gridnudge.runs.execute import Progress, execute
+from gridnudge.runs.output import claim, output_folder, output_problems
+from gridnudge.runs.study import open_study
+from gridnudge.scenario import Overrides, builtin_scenarios, resolve
+from gridnudge.strategies import strategy_problems
+from gridnudge.studies.tables import json_records
+
+Rows = list[dict[str, Any]]
+
+_ABOUT = ("strategy", "private", "synthetic", "repairs", "lines", "unrated_lines", "scenario")
+
+
+def validate(
+    *targets: str | Path,
+    strategy: str = "top-down",
+    out: str | Path | None = None,
+    overrides: Overrides = (),
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """One row for each form of the model, and for a feeder, each added load.
+
+    A feeder, by name or master file, is swept from its own solution. A scenario is run under
+    `strategy`, and its steps are replayed.
+    """
+    names = list(dict.fromkeys(map(str, targets)))
+    folder = output_folder(out, f"validate-{Path(names[0]).stem}")
+    problems = output_problems(folder, overwrite)
+    if not any(map(_is_scenario, names)):
+        rows, about = _sweep(names, overrides, problems, progress), {"method": "sweep"}
+    elif len(names) > 1:
+        cause = "a scenario is validated on its own"
+        raise InputError([Problem(", ".join(names), cause, "name feeders, or one scenario")])
+    else:
+        problems += strategy_problems(strategy)
+        rows, about = _replay(names[0], strategy, overrides, problems, progress)
+    claim(folder, overwrite)
+    table = pd.DataFrame(rows)
+    header = {"schema_version": SCHEMA_VERSION, "default_model": DEFAULT_FORM, **about}
+    Folder(folder).write_json("validation", header | {"rows": json_records(table)})
+    write_report(folder)
+    table.attrs["folder"] = str(folder)
+    return table
+
+
+def _is_scenario(target: str) -> bool:
+    return target.lower().endswith(".toml") or target.lower() in builtin_scenarios()
+
+
+def _sweep(
+    feeders: Sequence[str], overrides: Overrides, problems: list[Problem], progress: Progress | None
+) -> Rows:
+    with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
+        folders = [Path(scratch, str(number)) for number in range(len(feeders))]
+        for feeder, folder in zip(feeders, folders, strict=True):
+            try:
+                compile_feeder(resolve({"feeder": {"model": feeder}}, overrides), folder)
+            except InputError as error:
+                problems = [*problems, *error.problems]
+        if problems:
+            raise InputError(problems)
+        rows: Rows = []
+        for done, (feeder, folder) in enumerate(zip(feeders, folders, strict=True), 1):
+            rows += ({"feeder": feeder, **row} for row in sweep_loading(folder))
+            if progress:
+                progress("feeders", done, len(feeders))
+        return rows
+
+
+def _replay(
+    source: str,
+    strategy: str,
+    overrides: Overrides,
+    problems: list[Problem],
+    progress: Progress | None,
+) -> tuple[Rows, dict[str, Any]]:
+    scenario = resolve(source, overrides, problems)
+    with open_study(scenario, problems) as study:
+        run = execute(study, strategy, study.network.parent / "run", True, progress)
+        replayed = replay_steps(study.network, Powers(run))
+        about = {key: run.summary[key] for key in _ABOUT}
+    rows = [{"feeder": scenario.feeder.model, "added_load": None, **row} for row in replayed]
+    return rows, {"method": "replay", **about}
