@@ -60,7 +60,7 @@ def _python(module: str, *arguments: str) -> list[str]:
 
 def _broker_command(interface: str, port: int, federates: int, timeout_s: int) -> list[str]:
     return [
-        _broker_program(),
+        broker_program(),
         f"--federates={federates}",
         f"--local_interface=tcp://{'*' if interface == '0.0.0.0' else interface}",
         f"--port={port}",
@@ -69,7 +69,7 @@ def _broker_command(interface: str, port: int, federates: int, timeout_s: int) -
     ]
 
 
-def _broker_program() -> str:
+def broker_program() -> str:
     """The program itself: killing the script of that name would leave the broker running."""
     package = find_spec("helics")
     assert package is not None and package.origin is not None

@@ -9,6 +9,7 @@ from federates.folder import Folder
 from gridnudge.errors import InputError, Problem
 from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs.output import MARKER
+from gridnudge.scenario import Scenario
 from gridnudge.studies.jobs import Message
 from gridnudge.studies.sweep.grid import Setting, shown
 
@@ -36,7 +37,10 @@ def make_plan(settings: Sequence[Setting], strategies: Sequence[str], seeds: int
 def check_same_plan(folder: Folder, plan: Message) -> None:
     try:
         earlier = folder.read_json("plan")
-    except (OSError, ValueError):
+        # Through today's schema, which gives the keys added since then their defaults.
+        stored = map(Scenario.model_validate, earlier["scenarios"])
+        earlier["scenarios"] = [scenario.model_dump(mode="json") for scenario in stored]
+    except (OSError, ValueError, KeyError):
         earlier = {}
     if differing := [key for key, value in plan.items() if earlier.get(key) != value]:
         cause = f"it holds a different sweep (it differs in: {', '.join(differing)})"
