@@ -6,23 +6,17 @@ from typing import Any
 
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
-    VIOLATIONS,
-    amount,
     cost_against,
-    decimals_of,
     listed,
+    metric_amount,
     percent,
     violation,
 )
+from gridnudge.results.metrics import METRICS, VIOLATIONS
 
 Summary = Mapping[str, Any]
 Amounts = Mapping[str, float]  # by violation metric
 
-_SHORTFALLS = {
-    "unmet_energy_kwh": "kWh of unmet energy",
-    "discomfort_kh": "K·h of discomfort",
-    "interruptions": "interrupted cycles",
-}
 _NEGLIGIBLE, _SAME_ENERGY = 1e-6, 0.001
 
 
@@ -30,7 +24,7 @@ def of_run(summary: Summary) -> str:
     """A run alone has no baseline, so nothing is laid to the devices."""
     metrics, devices = summary["metrics"], summary["devices"]
     setting = f"With {counted(devices, 'device')} under the {summary['strategy']} strategy"
-    broken = [violation(name, metrics[name]) for name in VIOLATIONS if metrics[name]]
+    broken = [violation(each, metrics[name]) for name, each in VIOLATIONS.items() if metrics[name]]
     if summary["network_figures_are_lower_bounds"]:
         seen = f"the feeder sees at least {listed(broken)}" if broken else "no violation is seen"
         found = f"{_why_lower_bounds(summary)}, and {seen}"
@@ -90,12 +84,13 @@ def _why_lower_bounds(summary: Summary) -> str:
 
 def _effects(before: Amounts, after: Amounts) -> str:
     if not any(after.values()):
-        removed = listed([violation(name, value) for name, value in before.items() if value])
+        removed = listed([violation(VIOLATIONS[name], old) for name, old in before.items() if old])
         return f"remove every violation that devices cause on the wholesale price alone ({removed})"
     cuts, others = [], []
-    for name, (what, unit) in VIOLATIONS.items():
+    for name, metric in VIOLATIONS.items():
+        what, unit = metric.label.lower(), metric.unit
         old, new = before[name], after[name]
-        was, now = (amount(value, decimals_of(name)) for value in (old, new))
+        was, now = (metric_amount(metric, value) for value in (old, new))
         if math.isclose(old, new, rel_tol=1e-3):
             others += [f"leave device-caused {what} at {now} {unit}"] * bool(new)
         elif new > old:
@@ -116,11 +111,8 @@ def _energy_change(metrics: Summary, reference: Summary) -> str:
 
 
 def _shortfalls(metrics: Summary, reference: Summary) -> str:
-    extra = {name: (metrics[name] or 0) - (reference.get(name) or 0) for name in _SHORTFALLS}
-    return listed(
-        [
-            f"{amount(value, 0 if name == 'interruptions' else 1)} {_SHORTFALLS[name]}"
-            for name, value in extra.items()
-            if value > _NEGLIGIBLE
-        ]
-    )
+    said = []
+    for metric in (each for each in METRICS if each.shortfall):
+        extra = (metrics.get(metric.name) or 0) - (reference.get(metric.name) or 0)
+        said += [f"{metric_amount(metric, extra)} {metric.shortfall}"] * (extra > _NEGLIGIBLE)
+    return listed(said)

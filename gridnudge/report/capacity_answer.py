@@ -4,11 +4,11 @@ from typing import Any
 
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
-    VIOLATIONS,
     amount,
     cost_against,
     listed,
 )
+from gridnudge.results.metrics import VIOLATIONS
 
 Content = dict[str, Any]
 

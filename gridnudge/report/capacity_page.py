@@ -20,8 +20,10 @@ from gridnudge.report.wording import (
     amount,
     capital,
     meanings,
+    metric_amount,
     money_change,
 )
+from gridnudge.results.metrics import shown_in
 
 _BILLS = (
     ("top_down_bill", "Mean bill under top-down"),
@@ -99,11 +101,11 @@ def cost_table(content: Content) -> Table:
                 values = [row[f"{group}_{key}"] for row in rows]
                 cells = (money_change(v) if "change" in key else amount(v, 2) for v in values)
                 lines.append([label, *cells])
-    lines += [
-        ["Owners' needs"],
-        ["Energy unmet, kWh", *(amount(row["unmet_energy_kwh"]) for row in rows)],
-        ["Discomfort, K·h", *(amount(row["discomfort_kh"]) for row in rows)],
-    ]
+    lines.append(["Owners"])
+    for metric in shown_in("capacity"):
+        if metric.name != "cost_per_mwh" and metric.name in rows[0]:
+            amounts = (metric_amount(metric, row[metric.name]) for row in rows)
+            lines.append([metric.heading(currency), *amounts])
     return Table(["", *(row["strategy"] for row in rows)], lines)
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
-    VIOLATIONS,
     listed,
 )
+from gridnudge.results.metrics import VIOLATIONS
 
 Content = dict[str, Any]
 

@@ -12,14 +12,14 @@ from gridnudge.report.page import Chart, Page, Section, Table
 from gridnudge.report.sweep_answer import Content, answer, cautions, intervals
 from gridnudge.report.wording import (
     UNKNOWN,
-    VIOLATIONS,
     amount,
-    decimals_of,
     known,
     listed,
     meanings,
-    violation_label,
+    metric_amount,
+    scale_of,
 )
+from gridnudge.results.metrics import Metric, shown_in
 
 MOST_ROWS, MOST_SETTINGS_DRAWN = 500, 200
 
@@ -56,34 +56,33 @@ def lay_out(folder: Path, content: Content) -> Page:
 
 
 def results_table(content: Content, table: pd.DataFrame) -> Table:
-    labels, rows = _labels(content, table), []
+    shown, rows = _shown(table), []
     for _, group in table.groupby(["setting", "strategy"], sort=False):
         by_metric = {row["metric"]: row for row in group.to_dict("records")}
         first = next(iter(by_metric.values()))
         finished = f"{content['seeds'] - first['failed_runs']}"
         names = [str(first[key]) for key in (*content["keys"], "strategy")]
-        rows.append([*names, finished, *(_cell(by_metric[metric]) for metric in labels)])
-    header = [*content["keys"], "Strategy", "Seeds", *labels.values()]
+        rows.append([*names, finished, *(_cell(m, by_metric[m.name]) for m in shown)])
+    headings = (metric.heading(content["currency"]) for metric in shown)
+    header = [*content["keys"], "Strategy", "Seeds", *headings]
     return Table(header, rows, len(content["keys"]) + 1)
 
 
-def _labels(content: Content, table: pd.DataFrame) -> dict[str, str]:
-    """Cost, and whichever violations and shortfalls occur."""
-    occurs = set(table.loc[table["mean"] > 1e-9, "metric"])
-    labels = {metric: violation_label(metric) for metric in VIOLATIONS}
-    labels |= {"unmet_energy_kwh": "Energy unmet, kWh", "discomfort_kh": "Discomfort, K·h"}
-    always = {"peak_kw": "Peak, kW", "cost_per_mwh": f"Cost, {content['currency']}/MWh"}
-    return {m: label for m, label in labels.items() if m in occurs} | (always if occurs else {})
+def _shown(table: pd.DataFrame) -> list[Metric]:
+    """Whichever violations and shortfalls occur, then the peak and the cost."""
+    occurs = set(table.loc[table["mean"].abs() > 1e-9, "metric"])
+    some = [metric for metric in shown_in("sweep if it occurs") if metric.name in occurs]
+    always = [metric for metric in shown_in("sweep") if metric.name in set(table["metric"])]
+    return sorted(some, key=lambda metric: not metric.limit_kind) + always
 
 
-def _cell(row: Content) -> str:
+def _cell(metric: Metric, row: Content) -> str:
     if not known(row["mean"]):
         return UNKNOWN
-    decimals = decimals_of(row["metric"])
-    bound = row["unconverged_runs"] and row["metric"] in set(VIOLATIONS) - {"overload_kwh"}
-    half = row["ci_high"] - row["mean"]
-    spread = f" ± {amount(round(half, 6), decimals)}" if known(half) and row["mean"] else ""
-    return f"{'≥ ' * bool(bound)}{amount(row['mean'], decimals)}{spread}"
+    bound = f"{metric.bound} " if row["unconverged_runs"] and metric.bound else ""
+    half = round(row["ci_high"] - row["mean"], 6) * scale_of(metric)
+    spread = f" ± {amount(half, metric.decimals)}" if known(half) and row["mean"] else ""
+    return f"{bound}{metric_amount(metric, row['mean'])}{spread}"
 
 
 def _charts(content: Content, table: pd.DataFrame) -> list[Section]:
@@ -92,12 +91,13 @@ def _charts(content: Content, table: pd.DataFrame) -> list[Section]:
     numeric = len(keys) == 1 and pd.api.types.is_numeric_dtype(table[keys[0]])
     drawn = drawn.sort_values(keys[0], kind="stable") if numeric else drawn
     charts = []
-    for metric, label in _labels(content, table).items():
-        rows = drawn[drawn["metric"] == metric]
+    for metric in _shown(table):
+        rows = drawn[drawn["metric"] == metric.name]
+        rows = rows.assign(**{key: rows[key] * scale_of(metric) for key in ("mean", "ci_high")})
         traces = [_series(name, rows[rows["strategy"] == name], keys, numeric) for name in names]
-        title, _, unit = label.rpartition(", ")
+        title, unit = metric.label, metric.unit_in(content["currency"])
         x = axis(" · ".join(keys), type="linear" if numeric else "category")
-        y = axis(unit, rangemode="nonnegative" if metric in VIOLATIONS else "normal")
+        y = axis(unit, rangemode="nonnegative" if metric.limit_kind else "normal")
         more: Content = {} if numeric else {"scattermode": "group", "scattergap": 0.6}
         shown = figure(traces, x, y, showlegend=False, **more)
         charts.append(Chart(title, shown, 300, drawn["setting"].nunique() <= 8, key_of(names)))

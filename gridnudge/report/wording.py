@@ -4,13 +4,8 @@ import math
 from collections.abc import Sequence
 from pathlib import PurePath
 
-# metric: what is violated, and the unit of its excess
-VIOLATIONS = {
-    "overload_kwh": ("load above the total limit", "kWh"),
-    "transformer_overload_kvah": ("transformer overload", "kVAh"),
-    "line_overload_ah": ("line overload", "Ah"),
-    "voltage_violation_puh": ("voltage violation", "pu·h"),
-}
+from gridnudge.results.metrics import Metric
+
 MEANING_OF_STRATEGY = {
     "no-devices": "the feeder with household demand alone",
     "uncontrolled": "devices run as soon as they can",
@@ -61,17 +56,18 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def decimals_of(metric: str) -> int:
-    return {"voltage_violation_puh": 3, "cost_per_mwh": 2}.get(metric, 1)
+def scale_of(metric: Metric) -> int:
+    return 100 if metric.unit.startswith("%") else 1
 
 
-def violation(metric: str, value: float) -> str:
-    what, unit = VIOLATIONS[metric]
-    return f"{amount(value, decimals_of(metric))} {unit} of {what}"
+def metric_amount(metric: Metric, value: float | None) -> str:
+    """In the unit of the metric's heading."""
+    scaled = None if value is None else value * scale_of(metric)
+    return amount(scaled, metric.decimals, "+" * metric.signed)
 
 
-def violation_label(metric: str) -> str:
-    return capital(", ".join(VIOLATIONS[metric]))
+def violation(metric: Metric, value: float) -> str:
+    return f"{metric_amount(metric, value)} {metric.unit} of {metric.label.lower()}"
 
 
 def cost_against(cost: float, reference: float, currency: str) -> str:

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from gridnudge.results.metrics import VIOLATION_METRIC_OF_KIND
+from gridnudge.results.metrics import VIOLATIONS
 from gridnudge.results.run_folder import Run
 from gridnudge.strategies import BASELINE
 
 TOTAL = ("total", "limits.total_kw")
-METRIC_OF_KIND = {TOTAL[0]: "overload_kwh", **VIOLATION_METRIC_OF_KIND}
+METRIC_OF_KIND = {metric.limit_kind: name for name, metric in VIOLATIONS.items()}
 
 _KEYS = ["time", "kind", "element", "limit"]
 

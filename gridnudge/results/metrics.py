@@ -1,66 +1,200 @@
-"""Every metric, from the stored tables. One that cannot be known is NaN."""
+"""The table of metrics. A new metric is one entry in `METRICS`.
+
+The entry puts it in summary.json, comparison.csv and every sweep's tables. Its `group` and
+`shown_in` add it to the terminal and the pages.
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from device_fleet.fleet import TOTALS
 from gridnudge.results.ageing import ageing_metrics
 from gridnudge.results.run_folder import Run
 
-VIOLATION_METRIC_OF_KIND = {
-    "transformer": "transformer_overload_kvah",
-    "line": "line_overload_ah",
-    "voltage": "voltage_violation_puh",
-}
+Group = Literal["Violations", "Network", "Devices"]
+Place = Literal[
+    "sweep",  # a column and a chart, always
+    "sweep if it occurs",  # the same, where any run has some
+    "capacity",  # taken at each placement's capacity
+]
 
 
-def compute_metrics(run: Run) -> dict[str, float]:
-    steps, homes, elements = run.steps, run.homes, run.elements
-    total_kw = run.description["scenario"]["limits"]["total_kw"]
-    return {
-        **meter_metrics(steps, run.step_h, np.inf if total_kw is None else total_kw),
-        **{name: homes[name].sum(skipna=False) for name in TOTALS},
-        **network_metrics(steps, elements, run.step_h),
-        **ageing_metrics(elements),
-        **billing_metrics(homes),
-    }
+class Tables:
+    """What metrics are computed from, each read once. Any other table is in `run`."""
+
+    def __init__(self, run: Run, solver_failures: int = 0) -> None:
+        self.run, self.solver_failures = run, solver_failures
+        self.steps, self.homes, self.elements = run.steps, run.homes, run.elements
+        self.step_h = run.step_h
+        self.total_kw: float = run.description["scenario"]["limits"]["total_kw"] or np.inf
+
+    @cached_property
+    def metered_kw(self) -> pd.Series:
+        """The sum of all meters at each step."""
+        return self.steps["base_kw"] + self.steps["flexible_kw"]
 
 
-def meter_metrics(steps: pd.DataFrame, step_h: float, total_kw: float) -> dict[str, float]:
-    metered_kw = steps["base_kw"] + steps["flexible_kw"]
-    energy_kwh = steps["flexible_kw"].sum() * step_h
-    cost = (steps["flexible_kw"] * steps["price_per_mwh"]).sum() * step_h / 1000
-    return {
-        "overload_kwh": (metered_kw.abs() - total_kw).clip(lower=0).sum() * step_h,
-        "reverse_overload_kwh": (-metered_kw - total_kw).clip(lower=0).sum() * step_h,
-        "peak_kw": metered_kw.max(),
-        "cost_per_mwh": 1000 * cost / energy_kwh if energy_kwh > 0 else np.nan,
-        "flexible_cost": cost,
-        "flexible_energy_kwh": energy_kwh,
-    }
+@dataclass(frozen=True)
+class Metric:
+    name: str  # in the files; it ends in its unit
+    label: str
+    unit: str  # as shown, with {currency} for that of the prices. "%" shows a share times 100
+    compute: Callable[[Tables], float]  # NaN where it cannot be known
+    _: KW_ONLY
+    decimals: int = 1
+    signed: bool = False
+    group: Group | None = None  # its heading in the table of strategies, if it stands there
+    shown_in: tuple[Place, ...] = ()
+    bound: Literal["≥", "≤", ""] = ""  # what it becomes where some step was not solved or measured
+    limit_kind: str = ""  # of the violations that it sums
+    shortfall: str = ""  # for what owners go without: the words after the figure in a sentence
+
+    def unit_in(self, currency: str) -> str:
+        return self.unit.format(currency=currency)
+
+    def heading(self, currency: str = "") -> str:
+        return ", ".join(filter(None, (self.label, self.unit_in(currency))))
 
 
-def network_metrics(steps: pd.DataFrame, elements: pd.DataFrame, step_h: float) -> dict[str, float]:
-    excess = elements.groupby("kind")["excess_times_h"].sum(min_count=1)
-    return {
-        **{name: excess.get(kind, 0.0) for kind, name in VIOLATION_METRIC_OF_KIND.items()},
-        "min_voltage_pu": steps["min_voltage_pu"].min(),
-        "max_voltage_pu": steps["max_voltage_pu"].max(),
-        "max_loading": steps["max_loading"].max(),
-        "max_voltage_error_pu": steps["max_voltage_error_pu"].max(),
-        "loss_kwh": steps["loss_kw"].sum(min_count=1) * step_h,
-        "unconverged_steps": (~steps["converged"]).sum(),
-    }
+def _above_total_kwh(tables: Tables, kw: pd.Series) -> float:
+    return (kw - tables.total_kw).clip(lower=0).sum() * tables.step_h
 
 
-def billing_metrics(homes: pd.DataFrame) -> dict[str, float]:
-    """How far paying the adder moves bills, as a share of each home's bill without it."""
+def _flexible_energy_kwh(tables: Tables) -> float:
+    return tables.steps["flexible_kw"].sum() * tables.step_h
+
+
+def _flexible_cost(tables: Tables) -> float:
+    steps = tables.steps
+    return (steps["flexible_kw"] * steps["price_per_mwh"]).sum() * tables.step_h / 1000
+
+
+def _cost_per_mwh(tables: Tables) -> float:
+    energy_kwh = _flexible_energy_kwh(tables)
+    return 1000 * _flexible_cost(tables) / energy_kwh if energy_kwh > 0 else np.nan
+
+
+def _bill_changes(tables: Tables) -> pd.Series:
+    """How far paying the adder moves each home's bill, as a share of its bill without it."""
+    homes = tables.homes
     plain = homes["bill_plain"].abs()
-    change = (homes["bill_with_adder"] - homes["bill_plain"]) / plain.where(plain > 0)
-    return {
-        "bill_plain": homes["bill_plain"].sum(),
-        "bill_with_adder": homes["bill_with_adder"].sum(),
-        "max_bill_increase": change.max(),
-        "bill_change_spread": change.max() - change.min(),
-        "max_mean_adder_per_mwh": homes["mean_adder_per_mwh"].abs().max(),
-    }
+    return (homes["bill_with_adder"] - homes["bill_plain"]) / plain.where(plain > 0)
+
+
+def _shortfall(name: str, label: str, unit: str, words: str) -> Metric:
+    return Metric(
+        name,
+        label,
+        unit,
+        lambda t: t.homes[name].sum(skipna=False),
+        group="Devices",
+        shown_in=("sweep if it occurs", "capacity"),
+        shortfall=words,
+    )
+
+
+def _network_violation(name: str, label: str, unit: str, kind: str, decimals: int = 1) -> Metric:
+    return Metric(
+        name,
+        label,
+        unit,
+        lambda t: t.elements.groupby("kind")["excess_times_h"].sum(min_count=1).get(kind, 0.0),
+        decimals=decimals,
+        group="Violations",
+        shown_in=("sweep if it occurs",),
+        bound="≥",
+        limit_kind=kind,
+    )
+
+
+# In the order of the files' columns, and of the rows within a group.
+# fmt: off
+METRICS = [
+    Metric("overload_kwh", "Load above the total limit", "kWh",
+           lambda t: _above_total_kwh(t, t.metered_kw.abs()),
+           group="Violations", shown_in=("sweep if it occurs",), limit_kind="total"),
+    Metric("reverse_overload_kwh", "Export above the total limit", "kWh",
+           lambda t: _above_total_kwh(t, -t.metered_kw)),
+    Metric("peak_kw", "Peak of all meters", "kW",
+           lambda t: t.metered_kw.max(),
+           group="Network", shown_in=("sweep",)),
+    Metric("cost_per_mwh", "Cost at wholesale", "{currency}/MWh",
+           _cost_per_mwh,
+           decimals=2, group="Devices", shown_in=("sweep", "capacity")),
+    Metric("flexible_cost", "Cost at wholesale", "{currency}",
+           _flexible_cost,
+           decimals=2, group="Devices"),
+    Metric("flexible_energy_kwh", "Net energy drawn", "kWh",
+           _flexible_energy_kwh,
+           group="Devices"),
+    _shortfall("unmet_energy_kwh", "Energy unmet", "kWh", "kWh of unmet energy"),
+    _shortfall("discomfort_kh", "Discomfort", "K·h", "K·h of discomfort"),
+    Metric("interruptions", "Interrupted cycles", "",
+           lambda t: t.homes["interruptions"].sum(skipna=False),
+           decimals=0, shortfall="interrupted cycles"),
+    _network_violation("transformer_overload_kvah", "Transformer overload", "kVAh", "transformer"),
+    _network_violation("line_overload_ah", "Line overload", "Ah", "line"),
+    _network_violation("voltage_violation_puh", "Voltage violation", "pu·h", "voltage", decimals=3),
+    Metric("min_voltage_pu", "Lowest voltage", "pu",
+           lambda t: t.steps["min_voltage_pu"].min(),
+           decimals=4, group="Network", bound="≤"),
+    Metric("max_voltage_pu", "Highest voltage", "pu",
+           lambda t: t.steps["max_voltage_pu"].max(),
+           decimals=4, group="Network", bound="≥"),
+    Metric("max_loading", "Highest loading", "% of rating",
+           lambda t: t.steps["max_loading"].max(),
+           group="Network", bound="≥"),
+    Metric("max_voltage_error_pu", "Linear model's largest error", "pu",
+           lambda t: t.steps["max_voltage_error_pu"].max(),
+           decimals=4, group="Network", bound="≥"),
+    Metric("loss_kwh", "Losses", "kWh",
+           lambda t: t.steps["loss_kw"].sum(min_count=1) * t.step_h,
+           bound="≥"),
+    Metric("unconverged_steps", "Steps that power flow did not solve", "",
+           lambda t: (~t.steps["converged"]).sum(),
+           decimals=0),
+    Metric("transformer_ageing_h", "Worst transformer's life used", "h",
+           lambda t: ageing_metrics(t.elements)["transformer_ageing_h"],
+           group="Network"),
+    Metric("max_hot_spot_c", "Hottest transformer winding", "°C",
+           lambda t: ageing_metrics(t.elements)["max_hot_spot_c"],
+           decimals=0, group="Network"),
+    Metric("bill_plain", "All bills at the plain price", "{currency}",
+           lambda t: t.homes["bill_plain"].sum(),
+           decimals=2),
+    Metric("bill_with_adder", "All bills with adders", "{currency}",
+           lambda t: t.homes["bill_with_adder"].sum(),
+           decimals=2),
+    Metric("max_bill_increase", "Worst bill change from adders", "%",
+           lambda t: _bill_changes(t).max(),
+           signed=True, group="Devices", shown_in=("capacity",)),
+    Metric("bill_change_spread", "Range of bill changes", "%",
+           lambda t: _bill_changes(t).max() - _bill_changes(t).min()),
+    Metric("max_mean_adder_per_mwh", "Largest mean adder", "{currency}/MWh",
+           lambda t: t.homes["mean_adder_per_mwh"].abs().max(),
+           decimals=2),
+    Metric("solver_failures", "Steps with a safe signal", "",
+           lambda t: t.solver_failures,
+           decimals=0),
+]
+# fmt: on
+
+# One for each kind of limit, by name.
+VIOLATIONS = {metric.name: metric for metric in METRICS if metric.limit_kind}
+
+
+def metric_named(name: str) -> Metric:
+    return {metric.name: metric for metric in METRICS}[name]
+
+
+def shown_in(place: Place) -> list[Metric]:
+    return [metric for metric in METRICS if place in metric.shown_in]
+
+
+def compute_metrics(run: Run, solver_failures: int) -> dict[str, float]:
+    tables = Tables(run, solver_failures)
+    return {metric.name: metric.compute(tables) for metric in METRICS}

@@ -3,7 +3,8 @@ import pytest
 
 from gridnudge.report.answer import of_comparison, of_run
 from gridnudge.report.thinning import extremes, worst_nearby
-from gridnudge.report.wording import VIOLATIONS, amount, short_names
+from gridnudge.report.wording import amount, short_names
+from gridnudge.results.metrics import VIOLATIONS
 
 NONE = dict.fromkeys(VIOLATIONS, 0.0)
 

@@ -13,7 +13,7 @@ from scipy import stats
 
 import gridnudge
 from gridnudge.report.sweep_answer import answer
-from gridnudge.report.wording import VIOLATIONS
+from gridnudge.results.metrics import VIOLATIONS
 from gridnudge.studies.sweep import cluster
 from gridnudge.studies.sweep.grid import parse_vary
 from gridnudge.studies.tables import tidy, write_table

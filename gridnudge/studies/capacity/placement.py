@@ -10,6 +10,7 @@ import pandas as pd
 from feeders.prepare import FeederLayout
 from gridnudge.errors import RunError
 from gridnudge.inputs import load_inputs
+from gridnudge.results.metrics import shown_in
 from gridnudge.results.run_folder import Run
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import Study
@@ -20,7 +21,6 @@ from gridnudge.studies.capacity.bisection import most_passing
 from gridnudge.studies.jobs import Message, Tick
 
 REFERENCE = "top-down"  # what owners would pay on the wholesale price alone
-_METRICS = ("cost_per_mwh", "unmet_energy_kwh", "discomfort_kh", "max_bill_increase")
 
 
 def describe(study: Study, fleet: int) -> Message:
@@ -54,6 +54,7 @@ def run_baseline(request: Message, tick: Tick) -> Message:
 def search(request: Message, tick: Tick) -> Message:
     """`row` is what was found, and `trials` holds every count that was tried."""
     strategy, baseline = request["strategy"], Run(_baseline_folder(request))
+    metrics = [metric.name for metric in shown_in("capacity")]
     trials: dict[int, Message] = {}
     homes: dict[int, pd.DataFrame] = {}
 
@@ -65,7 +66,7 @@ def search(request: Message, tick: Tick) -> Message:
                 "devices": count,
                 "passes": binding.within(request["tolerance"]),
                 **asdict(binding),
-                **{name: run.metrics[name] for name in (*_METRICS, "solver_failures")},
+                **{name: run.metrics[name] for name in (*metrics, "solver_failures")},
             }
         return bool(trials[count]["passes"])
 
@@ -86,7 +87,7 @@ def search(request: Message, tick: Tick) -> Message:
         "monotone": found.monotone,
         "first_failing": found.failing,
         **_binding(failure, request["tolerance"]),
-        **{name: trials[count][name] for name in _METRICS},
+        **{name: trials[count][name] for name in metrics},
         "top_down_cost_per_mwh": reference[0],
         **_bill_effects(homes[count], reference[1]["bill_plain"]),
     }

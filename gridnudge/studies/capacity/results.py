@@ -44,7 +44,7 @@ def _over_placements(rows: list[Message]) -> Message:
     in_order = sorted(rows, key=lambda row: (row["devices"], row["at_ceiling"]))
     binding = Counter((r["binding_kind"], r["binding_element"]) for r in rows if r["binding_kind"])
     (kind, element), times = binding.most_common(1)[0] if binding else ((None, None), 0)
-    costs = pd.DataFrame(rows).loc[:, "cost_per_mwh":].astype(float).mean()
+    costs = pd.DataFrame(rows).loc[:, "binding_element":].iloc[:, 1:].astype(float).mean()
     return {
         "strategy": rows[0]["strategy"],
         "devices": median_low(counts),

@@ -7,17 +7,18 @@ import numpy as np
 
 from gridnudge.report import charts
 from gridnudge.report.page import Chart, Section, Table
-from gridnudge.report.wording import amount
+from gridnudge.report.wording import amount, metric_amount
+from gridnudge.results.metrics import metric_named
 from gridnudge.studies.reproduction.run_cache import METERED, Runs
 
 METERED_TINT = "#56b4e9"
 _FIGURES = (
-    ("overload_kwh", "Overload, kWh", 1),
-    ("peak_kw", "Peak, kW", 1),
-    ("cost_per_mwh", "Cost, USD/MWh", 2),
-    ("flexible_energy_kwh", "Energy drawn, kWh", 0),
-    ("unmet_energy_kwh", "Energy unmet, kWh", 1),
-    ("discomfort_kh", "Discomfort, K·h", 1),
+    "overload_kwh",
+    "peak_kw",
+    "cost_per_mwh",
+    "flexible_energy_kwh",
+    "unmet_energy_kwh",
+    "discomfort_kh",
 )
 
 
@@ -41,11 +42,11 @@ def strategies_section(title: str, text: str, runs: Runs, points: Sequence[str])
 
 
 def run_figures(runs: Runs) -> tuple[str, Table]:
+    shown = [metric_named(name) for name in _FIGURES]
     rows = [
-        [label, *(amount(runs.metric(label, name), places) for name, _, places in _FIGURES)]
-        for label in runs
+        [label, *(metric_amount(m, runs.metric(label, m.name)) for m in shown)] for label in runs
     ]
-    return "Each run's figures", Table(["Run", *(heading for _, heading, _ in _FIGURES)], rows)
+    return "Each run's figures", Table(["Run", *(metric.heading("USD") for metric in shown)], rows)
 
 
 def caveats(runs: Runs) -> list[str]:

@@ -36,7 +36,7 @@ def conclude(
         }
         for name, request in requests.items()
     ]
-    metrics = list(done[0]["metrics"]) if done else ["unconverged_steps"]
+    metrics = distinct([name for each in done for name in each["metrics"]]) or ["unconverged_steps"]
     columns = ["setting", *keys, "strategy", "seed", "private", "error", *metrics]
     types = {"private": "boolean", "error": "string"} | dict.fromkeys(metrics, "float64")
     runs = pd.DataFrame(rows, columns=columns).astype(types)
