@@ -1,15 +1,11 @@
 """All devices of all kinds, stepped together."""
 
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Mapping
+from typing import ClassVar, Protocol
 
 import numpy as np
 
-from device_fleet.appliance import Appliances
-from device_fleet.ev import Chargers
 from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff, select_rows
-from device_fleet.thermal import HeatPumps
-from device_fleet.v2g import BidirectionalChargers
 
 TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
 
@@ -17,7 +13,10 @@ TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
 class Devices(Protocol):
     """The devices of one kind."""
 
+    plain_mode: ClassVar[str]  # the mode that ignores prices
     totals: dict[str, Floats]
+
+    def __init__(self, devices: Table, sessions: Table, weather: Table, step_h: float) -> None: ...
 
     @property
     def plugged(self) -> Mask: ...
@@ -29,37 +28,33 @@ class Devices(Protocol):
     def true_needs(self) -> Table: ...
 
 
-SESSION_KINDS: dict[str, Callable[[Table, Table, float], Devices]] = {
-    "ev": Chargers,
-    "v2g": BidirectionalChargers,
-    "appliance": Appliances,
-}
-
-
 def sessions_of(sessions: Table, devices: Ints) -> Table:
     """The sessions of some devices, which are given in rising order and numbered anew from 0."""
     own = select_rows(sessions, np.isin(sessions["device"], devices))
     return own | {"device": np.searchsorted(devices, own["device"])}
 
 
-def without_smart_control(devices: Table) -> Table:
+def without_smart_control(devices: Table, classes: Mapping[str, type[Devices]]) -> Table:
     """The same devices, each in the mode that ignores prices."""
-    return devices | {"mode": np.where(devices["kind"] == "hvac", "default", "immediate")}
+    return devices | {"mode": np.array([classes[kind].plain_mode for kind in devices["kind"]], str)}
 
 
 class Fleet:
-    def __init__(self, devices: Table, sessions: Table, weather: Table, step_h: float) -> None:
+    def __init__(
+        self,
+        devices: Table,
+        sessions: Table,
+        weather: Table,
+        step_h: float,
+        classes: Mapping[str, type[Devices]],
+    ) -> None:
         self.count = len(devices["kind"])
         self.takes_part: Mask = devices["mode"] == "economy"
         self._kinds: list[tuple[Ints, Devices]] = []
         for kind in np.unique(devices["kind"]):
             members = np.flatnonzero(devices["kind"] == kind)
             own = select_rows(devices, members)
-            group: Devices
-            if kind == "hvac":
-                group = HeatPumps(own, weather, step_h)
-            else:
-                group = SESSION_KINDS[kind](own, sessions_of(sessions, members), step_h)
+            group = classes[kind](own, sessions_of(sessions, members), weather, step_h)
             self._kinds.append((members, group))
 
     def step(

@@ -1,6 +1,7 @@
 """Devices that arrive with a need for energy and leave at a deadline."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +13,9 @@ ENERGY_TOLERANCE_KWH = 1e-9
 class SessionDevices(ABC):
     """The sessions and modes that chargers and appliances share; a subclass adds `economise`."""
 
-    def __init__(self, devices: Table, sessions: Table, step_h: float) -> None:
+    plain_mode: ClassVar[str] = "immediate"
+
+    def __init__(self, devices: Table, sessions: Table, weather: Table, step_h: float) -> None:
         self.devices = devices
         self.power_kw: Floats = devices["power_kw"]
         self.efficiency: Floats = devices["efficiency"]
@@ -70,10 +73,10 @@ class SessionDevices(ABC):
         stored_kw = np.where(kw > 0, kw * self.efficiency, kw / self.efficiency)
         self.need_kwh -= stored_kw * self.step_h
         self.started |= kw > 0
-        leaving = self.steps_left == 1
-        short = leaving & (self.need_kwh > ENERGY_TOLERANCE_KWH)
+        departing = self.steps_left == 1
+        short = departing & (self.need_kwh > ENERGY_TOLERANCE_KWH)
         self.totals["unmet_energy_kwh"][short] += self.need_kwh[short]
-        self.need_kwh[leaving], self.started[leaving] = 0.0, False
+        self.need_kwh[departing], self.started[departing] = 0.0, False
         self.steps_left = np.maximum(self.steps_left - 1, 0)
         self._arrive(step + 1)
 

@@ -16,8 +16,8 @@ from device_fleet.tariff import Floats, Ints, Table, Tariff
 class BidirectionalChargers(SessionDevices):
     """Levels are in kWh from the target, so the battery is at `-need_kwh`."""
 
-    def __init__(self, devices: Table, sessions: Table, step_h: float) -> None:
-        super().__init__(devices, sessions, step_h)
+    def __init__(self, devices: Table, sessions: Table, weather: Table, step_h: float) -> None:
+        super().__init__(devices, sessions, weather, step_h)
         battery_kwh, target = devices["battery_kwh"], devices["target_soc"]
         self._lowest_kwh = (devices["min_soc"] - target) * battery_kwh
         self._highest_kwh = (devices["max_soc"] - target) * battery_kwh
@@ -27,7 +27,7 @@ class BidirectionalChargers(SessionDevices):
         here = np.flatnonzero(self.plugged)
         levels = np.tile(-self.need_kwh, (2, 1))
         if len(here):
-            levels[:, here] = self._levels_worth_holding(tariff.of(here).by_device(), here)
+            levels[:, here] = self._target_levels(tariff.of(here).by_device(), here)
         return self._kw_towards(np.maximum(levels[0], np.minimum(-self.need_kwh, levels[1])))
 
     def obey(self, command_kw: Floats) -> Floats:
@@ -45,7 +45,7 @@ class BidirectionalChargers(SessionDevices):
             "space_kwh": self._highest_kwh + self.need_kwh,
         }
 
-    def _levels_worth_holding(self, prices: Floats, here: Ints) -> Floats:
+    def _target_levels(self, prices: Floats, here: Ints) -> Floats:
         """(2, devices): the level to charge up to, and the level to discharge down to."""
         window = np.minimum(self.steps_left[here], prices.shape[1])
         later = prices[:, : window.max()].T[:, None, :]

@@ -46,6 +46,14 @@ class Needs:
         return replace(self, **merged)
 
 
+@dataclass(frozen=True)
+class Arrivals:
+    """What all later arrivals will have drawn by the end of each block, in kWh."""
+
+    least_kwh: Floats  # if each waits as long as it can
+    most_kwh: Floats  # if each starts at once
+
+
 def whole_steps(energy_kwh: Floats, step_kwh: Floats) -> Ints:
     """The steps at full power that deliver an energy."""
     steps = np.ceil((energy_kwh - 1e-9) / np.maximum(step_kwh, 1e-12))

@@ -24,7 +24,7 @@ class Outlook:
 
 @dataclass(frozen=True)
 class Adders:
-    """Node i is sent `shapes_per_mwh[shape_of_node[i]]`, so a shared vector is stored once."""
+    """Zone i is sent `shapes_per_mwh[shape_of_node[i]]`, so a shared vector is stored once."""
 
     shapes_per_mwh: Floats  # (shapes, horizon)
     shape_of_node: Ints
@@ -35,11 +35,11 @@ class Adders:
 
     @classmethod
     def from_vectors(cls, adders_per_mwh: Floats) -> "Adders":
-        """From one vector a node."""
+        """From one vector a zone."""
         shapes, shape_of_node = np.unique(adders_per_mwh, axis=0, return_inverse=True)
         return cls(shapes, shape_of_node.ravel())
 
     @property
     def in_force_per_mwh(self) -> Floats:
-        """Each node's adder now. Only a vector's first entry is ever paid."""
+        """Each zone's adder now. Only a vector's first entry is ever paid."""
         return self.shapes_per_mwh[self.shape_of_node, 0]

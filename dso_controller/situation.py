@@ -1,20 +1,26 @@
 """The two points at which a user's own code plugs in, and all that it gets to see."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
-from dso_controller.arrays import Floats, Mask
-from dso_controller.estimation.arrivals import Arrivals, MeterHistory
-from dso_controller.headroom import Headroom
-from dso_controller.nameplates import Nameplates
-from dso_controller.needs import Needs
+from dso_controller.arrays import Floats
+from dso_controller.blocks import Blocks
+from dso_controller.clock import Clock
+from dso_controller.devices.nameplates import Nameplates
+from dso_controller.needs import Arrivals, Needs
+from dso_controller.network.headroom import Headroom
+from dso_controller.observation import MeterHistory, Response
 from dso_controller.outlook import Adders, Outlook
-from dso_controller.planning.blocks import Blocks
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What a strategy or an estimator is built from."""
+    """What a strategy or an estimator is built from.
+
+    `nodes` is the number of price zones, each of which is sent one vector. `options` is a
+    plug-in's own table in the scenario, `[dso.options.NAME]`.
+    """
 
     devices: Nameplates
     nodes: int
@@ -23,17 +29,8 @@ class Setup:
     history: MeterHistory
     max_adder_per_mwh: float | None = None
     seed: int = 0
-
-
-@dataclass(frozen=True)
-class Response:
-    """One past step: the prices that were sent, and what each device's meter then showed."""
-
-    outlook: Outlook
-    adders: Adders
-    device_kw: Floats
-    plugged: Mask
-    heard: Mask  # false where the reading was lost, and the one before stands in for it
+    clock: Clock = field(default_factory=Clock)
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -55,6 +52,10 @@ class Estimator(Protocol):
 
 class Strategy(Protocol):
     def adders(self, situation: Situation) -> Adders: ...
+
+
+class DirectControl(Protocol):
+    def commands_kw(self, situation: Situation) -> Floats: ...
 
 
 class SolverError(RuntimeError):

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from federates.settings import Record, Settings, from_json
 
 FOLDER_VERSION = 1
 
@@ -19,14 +21,17 @@ class Folder:
     path: Path
 
     @cached_property
-    def settings(self) -> dict[str, Any]:
-        settings: dict[str, Any] = self.read_json("settings")
-        if settings.get("version") != FOLDER_VERSION:
+    def settings(self) -> Settings:
+        return self.read_settings(Settings)
+
+    def read_settings(self, kind: type[Record]) -> Record:
+        content = self.read_json("settings")
+        if content.get("version") != FOLDER_VERSION:
             raise ValueError(
-                f"{self.path} has format version {settings.get('version')} and this gridnudge "
+                f"{self.path} has format version {content.get('version')} and this gridnudge "
                 f"reads version {FOLDER_VERSION}; prepare it again with `gridnudge federation`"
             )
-        return settings
+        return from_json(kind, content)
 
     @property
     def network(self) -> Path:
@@ -36,8 +41,8 @@ class Folder:
     def log(self) -> "Folder":
         return Folder(self.path / "log")
 
-    def write_settings(self, settings: Mapping[str, Any]) -> None:
-        self.write_json("settings", {"version": FOLDER_VERSION, **settings})
+    def write_settings(self, settings: Settings) -> None:
+        self.write_json("settings", {"version": FOLDER_VERSION, **asdict(settings)})
 
     def read_json(self, name: str) -> Any:
         return json.loads((self.path / f"{name}.json").read_text(encoding="utf-8"))

@@ -29,8 +29,8 @@ class Link:
         self, folder: Folder, status: StatusFile, broker: str | None, listen: str | None
     ) -> None:
         config = folder.read_json("helics")
-        self._status, self._step_s = status, folder.settings["step_s"]
-        self._offset_s = OFFSET[role_of(folder.settings["federate"])] * self._step_s
+        self._status, self._step_s = status, folder.settings.step_s
+        self._offset_s = OFFSET[role_of(folder.settings.federate)] * self._step_s
         self._run = bytes.fromhex(config["tags"]["run"])
         address = broker or config["broker_address"]
         with self._waiting(Phase.CONNECTING, f"no broker took it in at {address}"):

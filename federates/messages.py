@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Signal:
-    """DSO to fleet. Node i sees `price_per_mwh + adder_per_mwh[shape_of_node[i]]`."""
+    """DSO to fleet. Price zone i sees `price_per_mwh + adder_per_mwh[shape_of_node[i]]`."""
 
     step: int
     price_per_mwh: np.ndarray  # (horizon,): wholesale, now and ahead
@@ -24,8 +24,11 @@ class Commands:
 
 
 @dataclass(frozen=True)
-class Readings:
-    """Fleet to all: what the meters show. A shard sends those of its own homes and devices."""
+class Powers:
+    """Fleet to all: what is really drawn. A shard sends that of its own homes and devices.
+
+    It is the truth, for the power flow and the record. A controller gets only an `Observation`.
+    """
 
     step: int
     home_kw: np.ndarray  # inflexible demand
@@ -55,7 +58,7 @@ class TrueNeeds:
 
 @dataclass(frozen=True)
 class Measurements:
-    """Feeder to DSO and aggregator: the AC solution as a utility would measure it."""
+    """From the feeder: the whole AC solution. Like `Powers`, it is the truth."""
 
     step: int
     converged: bool

@@ -14,7 +14,7 @@ from typing import NoReturn
 from federates.addresses import split_address
 from federates.errors import CutOffError, FederateError, PeerError, cause_of
 from federates.folder import Folder
-from federates.leaving import exit_now, say
+from federates.process_exit import exit_now, say
 from federates.status import Phase, StatusFile
 from federates.topics import OFFSET, role_of
 
@@ -37,9 +37,9 @@ def serve(
 def _claim(folder: Folder, broker: str | None) -> StatusFile:
     try:
         split_address(broker or folder.read_json("helics")["broker_address"])
-        if folder.settings["federate"] in folder.settings["external"]:
+        if folder.settings.federate in folder.settings.external:
             raise ValueError("federation.external gives this role to a federate of your own")
-        if role_of(folder.settings["federate"]) not in OFFSET:
+        if role_of(folder.settings.federate) not in OFFSET:
             raise ValueError("it names no federate of gridnudge")
         return StatusFile(folder.path)
     except FileExistsError:
@@ -53,7 +53,7 @@ def _claim(folder: Folder, broker: str | None) -> StatusFile:
 
 
 def _simulate(folder: Folder, status: StatusFile, broker: str | None, listen: str | None) -> int:
-    name, link, failure = folder.settings["federate"], None, None
+    name, link, failure = folder.settings.federate, None, None
     try:
         from federates.link import Link
 
@@ -88,16 +88,16 @@ def keep_traceback(folder: Path, error: BaseException) -> None:
 def _follow_parent(folder: Folder, status: StatusFile, parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
-    cause = f"{folder.settings['federate']} stopped: the program that started it has ended"
+    cause = f"{folder.settings.federate} stopped: the program that started it has ended"
     exit_now(1, cause)
 
 
 def _give_up_joining(folder: Folder, status: StatusFile, parent: int) -> None:
     """HELICS notices a federate that is lost, but waits for ever for one that never comes."""
-    timeout_s = folder.settings["timeout_s"]
+    timeout_s = folder.settings.timeout_s
     time.sleep(timeout_s + JOIN_GRACE_S)
     if status.phase in (Phase.CONNECTING, Phase.JOINING):
         missing = "no broker answered" if status.phase == Phase.CONNECTING else "not all joined"
-        cause = f"{folder.settings['federate']} stopped: {missing} within {timeout_s} s"
+        cause = f"{folder.settings.federate} stopped: {missing} within {timeout_s} s"
         status.tell(Phase.CUT_OFF, cause)
         exit_now(1, cause)

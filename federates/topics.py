@@ -45,8 +45,8 @@ def wholesale_price(currency: str) -> Topic:
     return Topic("prices/wholesale", "vector", f"{currency}/MWh")
 
 
-def node_prices(nodes: int, currency: str) -> list[Topic]:
-    return _each("dso/node/{}/price", range(nodes), "vector", f"{currency}/MWh")
+def zone_prices(zones: int, currency: str) -> list[Topic]:
+    return _each("dso/node/{}/price", range(zones), "vector", f"{currency}/MWh")
 
 
 def home_demands(homes: Iterable[int]) -> list[Topic]:

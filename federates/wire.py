@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from federates.messages import Commands, Measurements, Readings, Signal, TrueNeeds
+from federates.messages import Commands, Measurements, Powers, Signal, TrueNeeds
 
 WIRE_VERSION = 1
 MAGIC = b"GNDG"
 HEADER = struct.Struct("<4sHH8sII")  # magic, version, kind, run, step, shapes
 
-Message = TypeVar("Message", Signal, Commands, Readings, TrueNeeds, Measurements)
+Message = TypeVar("Message", Signal, Commands, Powers, TrueNeeds, Measurements)
 
 
 class WireError(ValueError):
@@ -42,7 +42,7 @@ FIELDS: dict[type, tuple[Field, ...]] = {
         Field("shape_of_node", INTEGER, ("nodes",)),
     ),
     Commands: (Field("device_kw", FLOAT, _DEVICES),),
-    Readings: (
+    Powers: (
         Field("home_kw", FLOAT, ("homes",)),
         Field("device_kw", FLOAT, _DEVICES),
         Field("plugged", FLAG, _DEVICES),

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from federates.folder import Folder
+from federates.strategies import BASELINE, DEFAULT, STRATEGIES
 from gridnudge.report import write_report
 from gridnudge.results.comparison import side_by_side
 from gridnudge.results.versions import SCHEMA_VERSION
@@ -17,7 +18,7 @@ from gridnudge.runs.output import claim, output_folder, output_problems
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Overrides, ScenarioSource, resolve
-from gridnudge.strategies import BASELINE, STRATEGIES, strategy_problems
+from gridnudge.strategies import strategy_problems
 
 
 @contextmanager
@@ -44,7 +45,7 @@ def checked_and_claimed(
 
 def run(
     scenario: ScenarioSource = None,
-    strategy: str = "perturbed",
+    strategy: str = DEFAULT,
     *,
     out: str | Path | None = None,
     overrides: Overrides = (),
@@ -74,7 +75,9 @@ def compare(
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Run the feeder without devices, the four strategies and any in `also`: one row each."""
-    strategies = list(dict.fromkeys([BASELINE, *STRATEGIES, *also]))
+    strategies = list(
+        dict.fromkeys([*(name for name, s in STRATEGIES.items() if s.compared), *also])
+    )
     ready = checked_and_claimed(scenario, overrides, strategies, out, overwrite, in_process)
     with ready as (study, folder):
         # With no devices there is nothing to co-simulate, and the tables are the same either way.
@@ -91,7 +94,7 @@ def compare(
 
 def write_federation(
     scenario: ScenarioSource = None,
-    strategy: str = "perturbed",
+    strategy: str = DEFAULT,
     *,
     out: str | Path | None = None,
     overrides: Overrides = (),

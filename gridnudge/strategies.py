@@ -1,36 +1,34 @@
-"""The strategies that a run can take, by name."""
+"""Whether a strategy can run on a scenario, and what it is told."""
 
 from difflib import get_close_matches
 from importlib.util import find_spec
 
-from dso_controller import registry
+from federates import operators
+from federates.strategies import STRATEGIES, strategy_named
 from gridnudge.errors import Problem
 from gridnudge.scenario import Scenario
-
-BASELINE = "no-devices"
-STRATEGIES = ("uncontrolled", "top-down", "direct", "perturbed")
-ESTIMATORS = ("metered", "noisy-truth")
-
-
-def sets_prices(strategy: str) -> bool:
-    """True of `perturbed` and of every plug-in."""
-    return strategy not in (BASELINE, "uncontrolled", "top-down", "direct")
 
 
 def discloses_to(scenario: Scenario, strategy: str) -> str | None:
     """The federate that is told owners' true needs, which makes a run not private."""
-    if strategy == "direct":
+    if strategy_named(strategy).commands:
         return "aggregator"
-    return "dso" if sets_prices(strategy) and scenario.dso.estimator == "noisy-truth" else None
+    return (
+        "dso"
+        if strategy_named(strategy).prices and scenario.dso.estimator == "noisy-truth"
+        else None
+    )
 
 
 def strategy_problems(strategy: str) -> list[Problem]:
-    return _name_problems("strategy", strategy, (*STRATEGIES, BASELINE), registry.STRATEGY_GROUP)
+    return _name_problems("strategy", strategy, tuple(STRATEGIES), operators.STRATEGY_GROUP)
 
 
 def dso_problems(scenario: Scenario) -> list[Problem]:
     dso = scenario.dso
-    problems = _name_problems("dso.estimator", dso.estimator, ESTIMATORS, registry.ESTIMATOR_GROUP)
+    problems = _name_problems(
+        "dso.estimator", dso.estimator, operators.ESTIMATORS, operators.ESTIMATOR_GROUP
+    )
     if (dso.solver, dso.milp_solver) == ("milp", "gurobi") and find_spec("gurobipy") is None:
         fix = 'run `pip install gurobipy`, or set dso.milp_solver = "highs"'
         problems.append(Problem("dso.milp_solver", "Gurobi is not installed", fix))
@@ -40,12 +38,12 @@ def dso_problems(scenario: Scenario) -> list[Problem]:
 def _name_problems(key: str, name: str, built_in: tuple[str, ...], group: str) -> list[Problem]:
     if name in built_in:
         return []
-    known = [*built_in, *registry.plugged_in(group)]
+    known = [*built_in, *operators.plugged_in(group)]
     if name not in known:
         near = "".join(f"did you mean {match}? Or " for match in get_close_matches(name, known, 1))
         return [Problem(key, f"{name!r} is not known", f"{near}use one of: {', '.join(known)}")]
     try:
-        registry.load_plug_in(group, name)
+        operators.load_plug_in(group, name)
     except Exception as error:  # a plug-in's import may raise anything
         cause = f"the plug-in {name!r} does not load ({type(error).__name__}: {error})"
         return [Problem(key, cause, "repair or reinstall the package that provides it")]

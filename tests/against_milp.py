@@ -4,7 +4,7 @@ import numpy as np
 from closed_loop import Case, PlainPrice, simulate
 from small_fleets import device_table
 
-from dso_controller.milp.strategy import MilpStrategy
+from dso_controller.strategies.milp.strategy import MilpStrategy
 
 KINDS = ["ev", "appliance", "v2g", "hvac"]
 FLEETS = {**{kind: [kind] * 4 for kind in KINDS}, "mixed": KINDS}

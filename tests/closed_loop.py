@@ -1,22 +1,23 @@
 """A fleet and a DSO behind one total limit, with no feeder and no files."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
-from small_fleets import session_table, steady_weather
+from small_fleets import make_fleet, steady_weather
 
-from device_fleet.fleet import Fleet
 from device_fleet.tariff import Tariff
-from dso_controller.controller import Controller
-from dso_controller.demand_forecast import PerfectForecast, Profiles
+from dso_controller.devices.nameplates import Nameplates
+from dso_controller.estimation.demand_forecast import PerfectForecast, Profiles
 from dso_controller.estimation.metered import MeteredEstimator
+from dso_controller.estimation.monitor import Monitor
 from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
-from dso_controller.monitor import Monitor
-from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
+from dso_controller.observation import MeterReadings, Observation
 from dso_controller.outlook import Adders, Outlook
-from dso_controller.pricing.perturbation import PlanAndPrice
 from dso_controller.situation import MeterHistory, Setup
+from dso_controller.strategies.controller import Controller
+from dso_controller.strategies.fast.perturbation import PlanAndPrice
+from federates.kinds import dso_models
 
 
 @dataclass
@@ -31,6 +32,18 @@ class Case:
     step_h: float = 0.25
     outdoor_c: float = 5.0
     cap: float | None = None
+    unforeseen_kw: np.ndarray | None = None  # household demand that the forecast misses
+
+    @property
+    def homes(self):
+        return int(self.devices["home"].max()) + 1
+
+    @property
+    def household_kw(self):
+        return self.base_kw if self.unforeseen_kw is None else self.base_kw + self.unforeseen_kw
+
+    def home_kw(self, step):
+        return np.full(self.homes, self.household_kw[step] / self.homes)
 
     @property
     def weather(self):
@@ -38,16 +51,22 @@ class Case:
 
     @property
     def setup(self):
-        plates = {f.name: np.nan_to_num(self.devices[f.name]) for f in fields(Nameplates)}
         history = MeterHistory(*np.zeros((3, 0), int), np.zeros(0))
         nodes = int(self.devices["node"].max()) + 1
-        return Setup(Nameplates(**plates), nodes, self.step_h, self.horizon, history, self.cap)
+        return Setup(
+            Nameplates.of(self.devices, dso_models()),
+            nodes,
+            self.step_h,
+            self.horizon,
+            history,
+            self.cap,
+        )
 
     def fleet(self):
-        return Fleet(self.devices, session_table(self.sessions), self.weather, self.step_h)
+        return make_fleet(self.devices, self.sessions, self.step_h, self.weather)
 
     def monitor(self, every_step=False):
-        homes = int(self.devices["home"].max()) + 1
+        homes = self.homes
         demand = Profiles(self.base_kw[:, None], np.zeros(homes, int), np.full(homes, 1 / homes))
         return Monitor(
             self.setup, homes, PerfectForecast(demand), self.total_kw, every_step=every_step
@@ -68,7 +87,7 @@ class Outcome:
 
     @property
     def overload_kwh(self):
-        metered_kw = self.kw.sum(axis=1) + self.case.base_kw[: self.case.steps]
+        metered_kw = self.kw.sum(axis=1) + self.case.household_kw[: self.case.steps]
         return (np.abs(metered_kw) - self.case.total_kw).clip(0).sum() * self.case.step_h
 
     @property
@@ -100,8 +119,9 @@ def simulate(case, strategy=PlanAndPrice, exact=False, every_step=False):
         kw, plugged = fleet.step(
             step, Tariff(outlook.price_per_mwh + adders.shapes_per_mwh, vector)
         )
-        controller.observe(kw, plugged.astype(float))
+        readings = MeterReadings(step, step + 1, case.home_kw(step), kw, plugged.astype(float))
+        controller.observe(Observation(step, readings, np.zeros(0), np.zeros(0)))
         drawn.append(kw)
         sent.append(adders.shapes_per_mwh[adders.shape_of_node])
-    totals = fleet.totals() | {"solver_failures": controller.solver_failures.total()}
+    totals = fleet.totals() | {"solver_failures": controller.outcome().solver_failures.total()}
     return Outcome(case, np.array(drawn), np.array(sent), totals)

@@ -4,6 +4,7 @@ import numpy as np
 
 from device_fleet.fleet import Fleet
 from device_fleet.tariff import Tariff
+from federates.kinds import fleet_classes
 
 NAMEPLATE = {
     "ev": {"power_kw": 7.0, "efficiency": 0.9},
@@ -46,7 +47,9 @@ def steady_weather(outdoor_c=5.0, steps=2000):
 
 
 def make_fleet(devices, sessions=(), step_h=0.25, weather=None):
-    return Fleet(devices, session_table(sessions), weather or steady_weather(), step_h)
+    return Fleet(
+        devices, session_table(sessions), weather or steady_weather(), step_h, fleet_classes()
+    )
 
 
 def follow_prices(fleet, prices, steps, horizon):

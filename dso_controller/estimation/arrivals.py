@@ -4,36 +4,18 @@ A plan that knows only the devices present leaves all of them to the cheapest ho
 no room for those that come later.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.nameplates import Nameplates
-from dso_controller.planning.blocks import Blocks
+from dso_controller.blocks import Blocks
+from dso_controller.devices.nameplates import Nameplates
+from dso_controller.needs import Arrivals
+from dso_controller.observation import MeterHistory
 
 SLOT_H = 0.5
 SLOTS_A_DAY = 48
 LONGEST_STAY_SLOTS = 96
 MEMORY_DAYS = 28
-
-
-@dataclass(frozen=True)
-class MeterHistory:
-    """Sessions before the start as a meter shows them: plug-in, unplug and energy drawn."""
-
-    device: Ints
-    arrival: Ints  # steps, so below 0
-    departure: Ints
-    drawn_kwh: Floats
-
-
-@dataclass(frozen=True)
-class Arrivals:
-    """What all later arrivals will have drawn by the end of each block, in kWh."""
-
-    least_kwh: Floats  # if each waits as long as it can
-    most_kwh: Floats  # if each starts at once
 
 
 class ArrivalForecast:
@@ -49,7 +31,7 @@ class ArrivalForecast:
         self._session_kwh = np.zeros(len(devices))
 
     def observe(self, step: int, device_kw: Floats, plugged: Mask) -> None:
-        plugged = plugged & ~self._devices.is_thermal
+        plugged = plugged & self._devices.has_sessions
         if len(left := np.flatnonzero(self._plugged & ~plugged)):
             self._record(
                 left, self._arrival[left], np.full(len(left), step), self._session_kwh[left]

@@ -56,9 +56,10 @@ class NoisyTruthEstimator:
             heating_doubt_k=np.sqrt(3) * self._doubt_k,
             cooling_doubt_k=np.sqrt(3) * self._doubt_k,
         )
-        space_kwh = np.maximum(truth.space_kwh, tracked.energy_kwh) * self._devices.is_v2g
+        space_kwh = np.maximum(truth.space_kwh, tracked.energy_kwh) * self._devices.sells
         tracked = replace(tracked, spare_kwh=truth.spare_kwh, space_kwh=space_kwh)
-        return tracked.with_rows(self._devices.is_thermal, noisy.take(self._devices.is_thermal))
+        always_there = ~self._devices.has_sessions
+        return tracked.with_rows(always_there, noisy.take(always_there))
 
     def _guess(self, device: Ints, step: int) -> tuple[Floats, Floats]:
         told = self._opening[:, device] * (

@@ -26,7 +26,7 @@ Guess = Callable[[Ints, int], tuple[Floats, Floats]]
 
 
 class SessionTracker:
-    """For all devices but the thermal ones. Laxity is counted from plug-in."""
+    """For devices that have sessions. Laxity is counted from plug-in."""
 
     def __init__(
         self, setup: Setup, guess: Guess | None = None, quantiles: tuple[float, float] | None = None
@@ -53,7 +53,7 @@ class SessionTracker:
 
     def observe(self, response: Response) -> None:
         step, devices, kw = response.outlook.step, self._devices, response.device_kw
-        plugged = response.plugged & ~devices.is_thermal
+        plugged = response.plugged & devices.has_sessions
         # One session may end as the next begins: a finished charger that draws again has a new one.
         again = self._plugged & self._finished & (kw > 0) & response.heard
         self._end(np.flatnonzero((self._plugged & ~plugged) | again), step)
@@ -65,7 +65,7 @@ class SessionTracker:
     def estimate(self, outlook: Outlook) -> Needs:
         devices, delivered_kwh = self._devices, self._delivered_kwh
         overrun_steps = max(OVERRUN_H / self._step_h, 1.0)
-        floor_kwh = np.where(devices.is_v2g, -np.inf, delivered_kwh + 1e-6)
+        floor_kwh = np.where(devices.sells, -np.inf, delivered_kwh + 1e-6)
         energy_kwh = quantile_above(self._energy_guesses_kwh, floor_kwh, self._energy_quantile)
         high_kwh = quantile_above(self._energy_guesses_kwh, floor_kwh, HIGH_ENERGY_QUANTILE)
         doubt_kwh = np.nan_to_num(high_kwh - energy_kwh)
@@ -82,21 +82,21 @@ class SessionTracker:
         laxity = np.maximum(np.round(laxity - waited), 1).astype(np.int64)
         active = self._plugged & ~self._finished
         forced = (
-            active & self._running & ((self._most_laxity - waited < 0.5) | devices.is_appliance)
+            active & self._running & ((self._most_laxity - waited < 0.5) | devices.uninterruptible)
         )
         energy_kwh = np.where(forced, np.maximum(energy_kwh, self._step_kwh), energy_kwh)
-        range_kwh = devices.is_v2g * self._step_kwh * V2G_RANGE_H / self._step_h
+        range_kwh = devices.sells * self._step_kwh * V2G_RANGE_H / self._step_h
         signed_steps = np.ceil((energy_kwh - 1e-9) / self._step_kwh.clip(1e-12))
         return Needs.of(
             len(devices),
             active=active,
             forced=forced,
-            may_not_stop=active & self._running & (waited < 0.5) & ~devices.is_v2g,
+            may_not_stop=active & self._running & (waited < 0.5) & ~devices.sells,
             energy_kwh=energy_kwh * active,
             energy_doubt_kwh=doubt_kwh * active,
             steps_left=(signed_steps + laxity).clip(1).astype(np.int64) * active,
-            spare_kwh=np.maximum(range_kwh * ~self._drained, -energy_kwh) * devices.is_v2g,
-            space_kwh=(np.maximum(energy_kwh, 0) + range_kwh / 2) * devices.is_v2g,
+            spare_kwh=np.maximum(range_kwh * ~self._drained, -energy_kwh) * devices.sells,
+            space_kwh=(np.maximum(energy_kwh, 0) + range_kwh / 2) * devices.sells,
         )
 
     def _waited_steps(self, step: int) -> Floats:
@@ -114,7 +114,7 @@ class SessionTracker:
         waited = self._waited_steps(response.outlook.step)
         on, off = heard & (kw > 0), heard & (kw <= 0)
         # An appliance weighs whole cycles, so its waiting says only that it could wait a step.
-        could_wait = waited + np.where(devices.is_appliance, 1, np.maximum(next_cheaper, 1))
+        could_wait = waited + np.where(devices.uninterruptible, 1, np.maximum(next_cheaper, 1))
         self._least_laxity[off] = np.maximum(self._least_laxity, could_wait)[off]
         bound = np.where(none_cheaper, UNBOUNDED, waited + not_cheaper - 1)
         self._most_laxity[on] = np.minimum(self._most_laxity, bound)[on]
@@ -123,8 +123,8 @@ class SessionTracker:
         self._most_laxity[clash & off] = UNBOUNDED
         self._least_laxity[clash & on] = 0
         last_step = on & (kw < devices.power_kw * (1 - 1e-6))
-        stopped = off & np.where(devices.is_appliance, self._running, none_cheaper)
-        self._finished |= (last_step | stopped) & ~devices.is_v2g
+        stopped = off & np.where(devices.uninterruptible, self._running, none_cheaper)
+        self._finished |= (last_step | stopped) & ~devices.sells
         self._running[heard] = on[heard]
         selling_pays = (
             prices[:, 0][shape] * devices.efficiency**2

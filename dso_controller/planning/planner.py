@@ -7,11 +7,11 @@ planned into the room that the others' plans leave, so the work grows with the f
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.headroom import Constraints
-from dso_controller.limit_pool import most_effect_kw
-from dso_controller.nameplates import Nameplates
+from dso_controller.blocks import Blocks
+from dso_controller.devices.nameplates import Nameplates
 from dso_controller.needs import whole_steps
-from dso_controller.planning.blocks import Blocks
+from dso_controller.network.headroom import Constraints
+from dso_controller.network.limit_pool import most_effect_kw
 from dso_controller.planning.columns import device_columns, side_by_side
 from dso_controller.planning.programme import Schedule, solve_schedule
 from dso_controller.planning.reserves import Reserve, for_arrivals, for_underestimates
@@ -36,7 +36,7 @@ class Planner:
         self._edges: Ints = np.array([0, 1])  # of the stored plan, in steps from the run's start
         self.kw: Floats = np.zeros((len(devices), 1))
         self._arriving_kw: Floats = np.zeros((len(devices), 1))  # the room kept for later sessions
-        self._session_kw = devices.power_kw * ~devices.is_thermal
+        self._session_kw = devices.power_kw * devices.has_sessions
         self.cooling: Mask = np.zeros(len(devices), bool)
 
     def plan(self, situation: Situation, delay: Floats) -> None:
@@ -85,9 +85,9 @@ class Planner:
         needs = situation.needs.take(members)
         columns = device_columns(devices, needs, outlook, blocks)
         # Only deadline devices gain by being early: a store would waste energy on it.
-        haste = (1 + delay[members]) * np.where(devices.is_thermal, 0.05, 1.0)
+        earliness = (1 + delay[members]) * np.where(devices.has_sessions, 1.0, 0.05)
         price, waiting, penalty = block_costs(situation)
-        cost = columns.kw @ price + columns.kw @ waiting * haste[columns.device]
+        cost = columns.kw @ price + columns.kw @ waiting * earliness[columns.device]
         session_kw = self._session_kw[group]
         arriving = for_arrivals(effect, session_kw, float(self._session_kw.sum()), situation)
         sharers = np.count_nonzero(effect > 0.5, axis=1)

@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask, sum_by
-from dso_controller.headroom import Constraints
-from dso_controller.planning.columns import Columns
+from dso_controller.devices.columns import Columns
+from dso_controller.network.headroom import Constraints
 from dso_controller.situation import SolverError
 
 MOST_ROUNDS = 8

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints
-from dso_controller.nameplates import Nameplates
+from dso_controller.devices.columns import Columns, deadline_columns, store_columns
+from dso_controller.devices.nameplates import Nameplates
 from dso_controller.needs import Needs, whole_steps
-from dso_controller.planning.columns import Columns, deadline_columns, store_columns
 from dso_controller.situation import Situation
 
 ARRIVALS_ALLOWANCE = 0.9  # of the usual day's; more trades cost for safety on a heavy night

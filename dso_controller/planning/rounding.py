@@ -1,11 +1,11 @@
-"""From a fractional plan to one choice a node for the coming step, within every limit."""
+"""From a fractional plan to one choice a zone for the coming step, within every limit."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.headroom import SIGNIFICANT_EFFECT, Constraints
+from dso_controller.network.headroom import SIGNIFICANT_EFFECT, Constraints
 
 TOLERANCE_KW = 1e-3
 MOST_PASSES = 4
@@ -13,15 +13,15 @@ MOST_PASSES = 4
 
 @dataclass(frozen=True)
 class Choices:
-    """The range of each device's kW under each choice that its node can be given."""
+    """The range of each device's kW under each choice that its zone can be given."""
 
-    node: Ints
+    zone: Ints
     low_kw: Floats  # (devices, choices)
     high_kw: Floats
 
-    def range_kw(self, choice_of_node: Ints) -> Floats:
+    def range_kw(self, choice_of_zone: Ints) -> Floats:
         """(devices, 2): lowest and highest."""
-        cell = np.arange(len(self.node)), choice_of_node[self.node]
+        cell = np.arange(len(self.zone)), choice_of_zone[self.zone]
         return np.column_stack([self.low_kw[cell], self.high_kw[cell]])
 
 
@@ -49,12 +49,12 @@ def worst_effect_kw(effect: Floats, range_kw: Floats) -> Floats:
 
 
 def fit_to_limits(
-    wish: Ints, retreat: Ints, worth: Floats, choices: Choices, constraints: Constraints
+    wish: Ints, retreat: Ints, priority: Floats, choices: Choices, constraints: Constraints
 ) -> tuple[Ints, Floats]:
-    """Step nodes back from their wish until the coming step breaks no limit that they can keep.
+    """Step zones back from their wish until the coming step breaks no limit that they can keep.
 
-    `retreat[node, choice]` is the next more cautious choice, or the same at the last. The nodes
-    that go first are those of least `worth` for their effect. Also returns the room left.
+    `retreat[zone, choice]` is the next more cautious choice, or the same at the last. The zones
+    that go first are those of least `priority` for their effect. Also returns the room left.
     """
     choice = wish.copy()
     left_kw = constraints.room_kw[:, 0] - worst_effect_kw(
@@ -63,34 +63,36 @@ def fit_to_limits(
     if not (left_kw < -TOLERANCE_KW).any():
         return choice, left_kw
     # From here on, only the devices that can step back at all.
-    movable = np.flatnonzero((retreat[np.arange(len(wish)), wish] != wish)[choices.node])
-    nodes, place = np.unique(choices.node[movable], return_inverse=True)
+    movable = np.flatnonzero((retreat[np.arange(len(wish)), wish] != wish)[choices.zone])
+    zones, place = np.unique(choices.zone[movable], return_inverse=True)
     few = Choices(place, choices.low_kw[movable], choices.high_kw[movable])
     effect = constraints.effect.take(movable, axis=1)
-    choice[nodes] = _step_back(wish[nodes], retreat[nodes], worth[nodes], few, effect, left_kw)
+    choice[zones] = _step_back(wish[zones], retreat[zones], priority[zones], few, effect, left_kw)
     return choice, left_kw
 
 
 def _step_back(
-    choice: Ints, retreat: Ints, worth: Floats, choices: Choices, effect: Floats, left_kw: Floats
+    choice: Ints, retreat: Ints, priority: Floats, choices: Choices, effect: Floats, left_kw: Floats
 ) -> Ints:
     """Mend the limits one by one, the worst first, and keep `left_kw` up to date."""
-    nodes = np.arange(len(choice))
-    now_kw, next_kw = choices.range_kw(choice), choices.range_kw(retreat[nodes, choice])
+    zones = np.arange(len(choice))
+    now_kw, next_kw = choices.range_kw(choice), choices.range_kw(retreat[zones, choice])
     for _ in range(MOST_PASSES):
         before = choice.copy()
         for limit in np.argsort(left_kw)[: np.count_nonzero(left_kw < -TOLERANCE_KW)]:
             while left_kw[limit] < -TOLERANCE_KW:
                 shed_kw = now_kw - next_kw
-                going = _first_to_go(effect[limit], shed_kw, choices.node, worth, -left_kw[limit])
+                going = _first_to_go(
+                    effect[limit], shed_kw, choices.zone, priority, -left_kw[limit]
+                )
                 if not going.any():
                     break
-                choice = np.where(going, retreat[nodes, choice], choice)
-                moved = np.flatnonzero(going[choices.node])
+                choice = np.where(going, retreat[zones, choice], choice)
+                moved = np.flatnonzero(going[choices.zone])
                 left_kw += worst_effect_kw(effect[:, moved], shed_kw[moved])
                 now_kw[moved] = next_kw[moved]
-                node = choices.node[moved]
-                further = moved, retreat[node, choice[node]]
+                zone = choices.zone[moved]
+                further = moved, retreat[zone, choice[zone]]
                 next_kw[moved] = np.column_stack(
                     [choices.low_kw[further], choices.high_kw[further]]
                 )
@@ -100,18 +102,18 @@ def _step_back(
 
 
 def _first_to_go(
-    effect: Floats, shed_kw: Floats, node: Ints, worth: Floats, excess_kw: float
+    effect: Floats, shed_kw: Floats, zone: Ints, priority: Floats, excess_kw: float
 ) -> Mask:
     device_shed_kw = np.where(effect > 0, shed_kw[:, 1], shed_kw[:, 0])
-    relief_kw = np.bincount(node, effect * device_shed_kw, len(worth))
-    moved_kw = np.bincount(node, np.abs(device_shed_kw), len(worth))
+    relief_kw = np.bincount(zone, effect * device_shed_kw, len(priority))
+    moved_kw = np.bincount(zone, np.abs(device_shed_kw), len(priority))
     helps = relief_kw > 1e-9
     near = helps & (relief_kw >= SIGNIFICANT_EFFECT * moved_kw)
     # Devices far from a limit are stopped only if that, and nothing less, will mend it.
     far_needed = relief_kw[near].sum() < excess_kw <= relief_kw[helps].sum()
     helping = np.flatnonzero(helps if far_needed else near)
-    order = helping[np.argsort((worth * moved_kw)[helping] / relief_kw[helping], kind="stable")]
-    going = np.zeros(len(worth), bool)
+    order = helping[np.argsort((priority * moved_kw)[helping] / relief_kw[helping], kind="stable")]
+    going = np.zeros(len(priority), bool)
     going[order[: np.searchsorted(np.cumsum(relief_kw[order]), excess_kw - TOLERANCE_KW) + 1]] = (
         True
     )

@@ -8,14 +8,14 @@ from federates.steps.aggregator import AggregatorStep
 
 
 def run(folder: Folder, link: Link) -> None:
-    aggregator, steps = AggregatorStep(folder), folder.settings["steps"]
+    aggregator, steps = AggregatorStep(folder), folder.settings.steps
     fleet, feeder = FleetSource(folder, link, aggregator.shards), FeederSource(folder, link)
     prices = PriceSource(folder, link)
     for step in link.turns(steps + 1):
         if step > 0:
             last = step - 1
             aggregator.observe(
-                fleet.readings(last), feeder.measurements(last), fleet.true_needs(last)
+                fleet.powers(last), feeder.measurements(last), fleet.true_needs(last)
             )
         if step < steps:
             link.send(topics.COMMANDS, aggregator.publish(step, prices.price_per_mwh(step)))

@@ -12,15 +12,15 @@ def run(folder: Folder, link: Link) -> None:
     fleet, feeder = FleetSource(folder, link, dso.shards), FeederSource(folder, link)
     prices = PriceSource(folder, link)
     is_told_needs = link.subscribes(topics.true_needs(dso.shards.names[0]))
-    node_prices = topics.node_prices(settings["nodes"], settings["currency"])
-    for step in link.turns(settings["steps"] + 1):
+    zone_prices = topics.zone_prices(settings.nodes, settings.currency)
+    for step in link.turns(settings.steps + 1):
         if step > 0:
             truth = fleet.true_needs(step - 1) if is_told_needs else None
-            dso.observe(fleet.readings(step - 1), feeder.measurements(step - 1), truth)
-        if step < settings["steps"]:
+            dso.observe(fleet.powers(step - 1), feeder.measurements(step - 1), truth)
+        if step < settings.steps:
             signal = dso.publish(step, prices.price_per_mwh(step))
             link.send(topics.SIGNAL, signal)
-            if link.publishes(node_prices[0].key):
+            if link.publishes(zone_prices[0].key):
                 vectors = (signal.price_per_mwh + signal.adder_per_mwh).tolist()
-                link.send_plain(node_prices, [vectors[shape] for shape in signal.shape_of_node])
+                link.send_plain(zone_prices, [vectors[shape] for shape in signal.shape_of_node])
     dso.close()

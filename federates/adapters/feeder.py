@@ -11,9 +11,9 @@ from feeders.model.limits import read_limits
 def run(folder: Folder, link: Link) -> None:
     feeder, limits = FeederStep(folder), read_limits(folder.network)
     fleet = FleetSource(folder, link, feeder.shards)
-    gauges = topics.gauges(folder.settings["homes"], limits.kind, limits.element)
-    for step in link.turns(folder.settings["steps"]):
-        measured = feeder.step(fleet.readings(step))
+    gauges = topics.gauges(folder.settings.homes, limits.kind, limits.element)
+    for step in link.turns(folder.settings.steps):
+        measured = feeder.step(fleet.powers(step))
         link.send(topics.MEASUREMENTS, measured)
         if link.publishes(topics.CONVERGED.key):
             totals = float(measured.converged), measured.head_kw, measured.loss_kw

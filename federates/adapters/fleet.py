@@ -5,37 +5,41 @@ import numpy as np
 from federates import topics
 from federates.folder import Folder
 from federates.link import Link
-from federates.messages import Commands, Readings, Signal
+from federates.messages import Commands, Powers, Signal
+from federates.settings import FleetSettings
 from federates.steps.fleet import FleetStep
 
 
 def run(folder: Folder, link: Link) -> None:
     fleet, settings = FleetStep(folder), folder.settings
-    name, plain = settings["federate"], PlainMeters(folder)
-    for step in link.turns(settings["steps"]):
-        signal, commands = link.receive(topics.SIGNAL, Signal, step, settings), None
+    name, plain, sizes = settings.federate, PlainMeters(folder), settings.sizes
+    for step in link.turns(settings.steps):
+        signal, commands = link.receive(topics.SIGNAL, Signal, step, sizes), None
         if link.subscribes(topics.COMMANDS):
-            commands = link.receive(topics.COMMANDS, Commands, step, settings)
-        readings = fleet.step(signal, commands)
-        link.send(topics.readings(name), readings)
+            commands = link.receive(topics.COMMANDS, Commands, step, sizes)
+        powers = fleet.step(signal, commands)
+        link.send(topics.readings(name), powers)
         if needs := fleet.true_needs(step):
             link.send(topics.true_needs(name), needs)
         if link.publishes(plain.topics[0].key):
-            link.send_plain(plain.topics, plain.values(readings))
+            link.send_plain(plain.topics, plain.values(powers))
     fleet.close()
 
 
 class PlainMeters:
     def __init__(self, folder: Folder) -> None:
-        devices, first = folder.read_table("devices"), folder.settings["first_home"]
+        devices, first = (
+            folder.read_table("devices"),
+            folder.read_settings(FleetSettings).first_home,
+        )
         self._kvar_per_kw = folder.read_table("homes")["kvar_per_kw"]
         self._home_of_device = devices["home"] - first
         homes = range(first, first + len(self._kvar_per_kw))
         self.topics = [*topics.home_powers(homes), *topics.meters(homes, devices["device"])]
 
-    def values(self, readings: Readings) -> list[complex]:
+    def values(self, powers: Powers) -> list[complex]:
         """Household demand is at its load's power factor, and devices at unity."""
-        home_kw, device_kw = readings.home_kw, readings.device_kw
+        home_kw, device_kw = powers.home_kw, powers.device_kw
         kva = home_kw * (1 + 1j * self._kvar_per_kw)
         kva += np.bincount(self._home_of_device, device_kw, len(home_kw))
-        return [*kva.tolist(), *np.concatenate([home_kw, device_kw, readings.plugged]).tolist()]
+        return [*kva.tolist(), *np.concatenate([home_kw, device_kw, powers.plugged]).tolist()]

@@ -8,8 +8,9 @@ from federates import topics
 from federates.errors import PeerError
 from federates.folder import Folder
 from federates.link import Link, unusable
-from federates.messages import Measurements, Readings, TrueNeeds
-from federates.steps.shards import Part, Shards
+from federates.messages import Measurements, Powers, TrueNeeds
+from federates.settings import OperatorSettings
+from federates.shards import Part, Shards
 from federates.topics import Topic
 from feeders.model.limits import read_limits
 
@@ -21,12 +22,12 @@ class FleetSource:
         self._link, self._shards = link, shards
         self._homes, self._devices = int(shards.homes.sum()), int(shards.devices.sum())
         self._plain: list[Topic] = []
-        if "fleet" in folder.settings["external"]:
+        if "fleet" in folder.settings.external:
             self._plain = topics.meters(range(self._homes), range(self._devices))
 
-    def readings(self, step: int) -> Readings:
+    def powers(self, step: int) -> Powers:
         if not self._plain:
-            return self._joined(Readings, list(map(topics.readings, self._shards.names)), step)
+            return self._joined(Powers, list(map(topics.readings, self._shards.names)), step)
         if step == 0:
             _require(self._link, self._plain)
         values = self._link.receive_numbers(self._plain, step)
@@ -34,7 +35,7 @@ class FleetSource:
         home_kw, device_kw, plugged = np.split(values, [self._homes, self._homes + self._devices])
         flags = self._plain[self._homes + self._devices :]
         _refuse(~np.isin(plugged, (0, 1)), flags, step, "it is neither 0 nor 1")
-        return Readings(step, home_kw, device_kw, plugged > 0)
+        return Powers(step, home_kw, device_kw, plugged > 0)
 
     def true_needs(self, step: int) -> TrueNeeds:
         return self._joined(TrueNeeds, list(map(topics.true_needs, self._shards.names)), step)
@@ -53,21 +54,22 @@ class FeederSource:
     """Whatever another party's feeder does not publish is NaN: not measured."""
 
     def __init__(self, folder: Folder, link: Link) -> None:
-        self._link, self._settings = link, folder.settings
+        self._link, self._settings = link, folder.read_settings(OperatorSettings)
+        self._sizes = self._settings.sizes
         self._plain: list[Topic] = []
-        if "feeder" in folder.settings["external"]:
+        if "feeder" in folder.settings.external:
             self._limits = limits = read_limits(folder.network)
-            self._plain = topics.gauges(folder.settings["homes"], limits.kind, limits.element)
+            self._plain = topics.gauges(folder.settings.homes, limits.kind, limits.element)
 
     def measurements(self, step: int) -> Measurements:
         if not self._plain:
-            return self._link.receive(topics.MEASUREMENTS, Measurements, step, self._settings)
+            return self._link.receive(topics.MEASUREMENTS, Measurements, step, self._sizes)
         numbers = self._numbers(step)
         converged = bool(numbers[0] != 0)
         head_kw, loss_kw = numbers[1:3] if converged else (np.nan, np.nan)
-        home_pu, values = np.split(numbers[3:], [self._settings["homes"]])
+        home_pu, values = np.split(numbers[3:], [self._settings.homes])
         values = self._with_homes(values, home_pu) if converged else np.full_like(values, np.nan)
-        state = np.full(self._settings["controls"], np.nan)
+        state = np.full(self._settings.controls, np.nan)
         return Measurements(step, converged, values, state, head_kw, loss_kw)
 
     def _numbers(self, step: int) -> np.ndarray:
@@ -102,8 +104,8 @@ class PriceSource:
     """Entry i of an outside vector is the price i steps after the one in which it came."""
 
     def __init__(self, folder: Folder, link: Link) -> None:
-        self._link, self._step_s = link, folder.settings["step_s"]
-        self._topic = topics.wholesale_price(folder.settings["currency"])
+        self._link, self._step_s = link, folder.settings.step_s
+        self._topic = topics.wholesale_price(folder.settings.currency)
         self._latest: tuple[int, np.ndarray] | None = None
 
     def price_per_mwh(self, step: int) -> np.ndarray | None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from federates.folder import Folder
-from federates.messages import Measurements, Readings
-from federates.steps.shards import Shards
-from federates.steps.stopwatch import Stopwatch
+from federates.messages import Measurements, Powers
+from federates.shards import Shards
+from federates.steps.logbook import Stopwatch
 from feeders.power_flow import PowerFlow
 
 
@@ -13,17 +13,17 @@ class FeederStep:
     def __init__(self, folder: Folder) -> None:
         self._folder, settings = folder, folder.settings
         self._home_of_device = folder.read_table("devices")["home"]
-        self.shards = Shards(self._home_of_device, settings["homes"], settings["fleet_shards"])
+        self.shards = Shards(self._home_of_device, settings.homes, settings.fleet_shards)
         self._power_flow = PowerFlow(folder.network)
         self._stopwatch = Stopwatch()
 
-    def step(self, readings: Readings) -> Measurements:
+    def step(self, powers: Powers) -> Measurements:
         with self._stopwatch:
-            homes = len(readings.home_kw)
-            device_kw = np.bincount(self._home_of_device, readings.device_kw, homes).astype(float)
-            solved = self._power_flow.solve(readings.home_kw, device_kw)
+            homes = len(powers.home_kw)
+            device_kw = np.bincount(self._home_of_device, powers.device_kw, homes).astype(float)
+            solved = self._power_flow.solve(powers.home_kw, device_kw)
             return Measurements(
-                readings.step,
+                powers.step,
                 solved.converged,
                 solved.values,
                 solved.state,

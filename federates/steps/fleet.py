@@ -7,40 +7,43 @@ import numpy as np
 from device_fleet.fleet import Fleet
 from device_fleet.tariff import Tariff
 from federates.folder import Folder
-from federates.messages import Commands, Readings, Signal, TrueNeeds
-from federates.steps.faults import FaultySignals
-from federates.steps.stopwatch import Stopwatch
+from federates.kinds import fleet_classes
+from federates.messages import Commands, Powers, Signal, TrueNeeds
+from federates.metering.faults import FaultySignals
+from federates.settings import FleetSettings
+from federates.steps.logbook import Stopwatch
 
 NEED_TYPES = {"active": bool, "forced": bool, "steps_left": np.int64}
 
 
 class FleetStep:
     def __init__(self, folder: Folder) -> None:
-        self._folder, settings = folder, folder.settings
+        self._folder = folder
+        self._settings = settings = folder.read_settings(FleetSettings)
         self._devices = folder.read_table("devices")
         self._demand = folder.read_table("demand")
         sessions, weather = folder.read_table("sessions"), folder.read_table("weather")
-        self._fleet = Fleet(self._devices, sessions, weather, settings["step_s"] / 3600)
-        self._link = FaultySignals(settings["lost_signals"], settings["nodes"], settings["seed"])
+        self._fleet = Fleet(self._devices, sessions, weather, settings.step_h, fleet_classes())
+        self._link = FaultySignals(settings.lost_signals, settings.nodes, settings.seed)
         self._command_kw = np.zeros(self._fleet.count)
         self._stopwatch = Stopwatch()
 
-    def step(self, signal: Signal, commands: Commands | None = None) -> Readings:
+    def step(self, signal: Signal, commands: Commands | None = None) -> Powers:
         with self._stopwatch:
-            signal, node = self._link.as_received(signal), self._devices["node"]
-            tariff = Tariff(signal.price_per_mwh + signal.adder_per_mwh, signal.shape_of_node[node])
+            signal, zone = self._link.as_received(signal), self._devices["node"]
+            tariff = Tariff(signal.price_per_mwh + signal.adder_per_mwh, signal.shape_of_node[zone])
             if commands is not None:
                 sent_kw = commands.device_kw[self._devices["device"]]
-                self._command_kw = np.where(self._link.lost[node], self._command_kw, sent_kw)
+                self._command_kw = np.where(self._link.lost[zone], self._command_kw, sent_kw)
             command_kw = None if commands is None else self._command_kw
             device_kw, plugged = self._fleet.step(signal.step, tariff, command_kw)
             demand = self._demand
             home_kw = demand["profiles_kw"][signal.step][demand["profile"]] * demand["scale"]
-            return Readings(signal.step, home_kw, device_kw, plugged)
+            return Powers(signal.step, home_kw, device_kw, plugged)
 
     def true_needs(self, step: int) -> TrueNeeds | None:
         """After a step, the private state that the run's settings disclose: normally none."""
-        discloses_to = self._folder.settings["discloses_to"]
+        discloses_to = self._settings.discloses_to
         if discloses_to is None:
             return None
         takes_part, known = self._fleet.takes_part, self._fleet.true_needs()

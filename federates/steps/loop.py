@@ -23,16 +23,16 @@ def simulate_in_process(inputs: Path, on_step: Callable[[int], None]) -> None:
     dso, feeder = load("dso", DsoStep), load("feeder", FeederStep)
     fleets = {name: load(name, FleetStep) for name in dso.shards.names}
     aggregator = load("aggregator", AggregatorStep) if (inputs / "aggregator").is_dir() else None
-    for step in range(Folder(inputs / "dso").settings["steps"]):
+    for step in range(Folder(inputs / "dso").settings.steps):
         signal = _as("dso", dso.publish, step)
         commands = _as("aggregator", aggregator.publish, step) if aggregator else None
-        readings = dso.shards.join([_as(n, f.step, signal, commands) for n, f in fleets.items()])
+        powers = dso.shards.join([_as(n, f.step, signal, commands) for n, f in fleets.items()])
         disclosed = [needs for n, f in fleets.items() if (needs := _as(n, f.true_needs, step))]
         truth = dso.shards.join(disclosed) if disclosed else None
-        measured = _as("feeder", feeder.step, readings)
+        measured = _as("feeder", feeder.step, powers)
         if aggregator and truth:
-            _as("aggregator", aggregator.observe, readings, measured, truth)
-        _as("dso", dso.observe, readings, measured, None if aggregator else truth)
+            _as("aggregator", aggregator.observe, powers, measured, truth)
+        _as("dso", dso.observe, powers, measured, None if aggregator else truth)
         on_step(step + 1)
     for name, fleet in fleets.items():
         _as(name, fleet.close)

@@ -1,31 +1,49 @@
-"""The record of a run: what was sent, metered and measured, streamed to disk."""
+"""The record of a run: what was sent, drawn and solved, streamed to disk."""
 
 import numpy as np
 
+from dso_controller.arrays import sum_by
+from dso_controller.network.check import predict_unseen
+from dso_controller.network.model import Network
 from federates.folder import Folder
 from federates.journal import Journal
-from federates.messages import Measurements, Readings, Signal
+from federates.messages import Measurements, Powers, Signal
 from feeders.model.limits import Limits
+
+
+class ModelCheck:
+    """What the DSO's linear model makes of the true powers, for a run's record of its errors."""
+
+    def __init__(self, network: Network, home_of_device: np.ndarray) -> None:
+        self._network, self._home_of_device = network, home_of_device
+
+    def predicted(self, powers: Powers, values: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """Afterwards the model is corrected with `values` and `state`, as the sensors give them."""
+        home_kw = powers.home_kw
+        device_kw = sum_by(self._home_of_device, powers.device_kw, len(home_kw))
+        unseen = predict_unseen(self._network, powers.step, home_kw, device_kw, len(values), state)
+        self._network.observe(home_kw, device_kw, values, state)
+        return unseen
 
 
 class Record:
     def __init__(self, folder: Folder, home_of_device: np.ndarray, limits: Limits) -> None:
         self._log, self._limits, self._home_of_device = folder.log, limits, home_of_device
-        self._node_of_home = folder.read_table("homes")["node"]
-        self._step_h = folder.settings["step_s"] / 3600
+        self._zone_of_home = folder.read_table("homes")["node"]
+        self._step_h = folder.settings.step_h
         self._is_voltage = limits.kind == "voltage"
         self._transformers = np.flatnonzero(limits.kind == "transformer")
         self._journals: dict[str, Journal] = {}
         names = ("energy_kwh", "bill_plain", "bill_with_adder")
-        self._homes = {name: np.zeros(len(self._node_of_home)) for name in names}
+        self._homes = {name: np.zeros(len(self._zone_of_home)) for name in names}
         names = ("lowest", "highest", "max_model_error")
         self._elements = {name: np.full(len(limits.kind), np.nan) for name in names}
         self._unmeasured_steps = np.zeros(len(limits.kind), np.int64)
 
     def add(
-        self, signal: Signal, readings: Readings, measured: Measurements, predicted: np.ndarray
+        self, signal: Signal, powers: Powers, measured: Measurements, predicted: np.ndarray
     ) -> None:
-        step, values, kw = signal.step, measured.values, readings.device_kw
+        step, values, kw = signal.step, measured.values, powers.device_kw
         adder = signal.adder_per_mwh[signal.shape_of_node, 0]
         drawing, perturbed = np.flatnonzero(kw), np.flatnonzero(adder)
         broken = np.flatnonzero(self._limits.excess(values) > 0)
@@ -34,7 +52,7 @@ class Record:
         self._write("violations", step, row=broken, value=values[broken])
         self._write("controls", step, state=measured.state[None])
         self._write("transformers", step, kva=values[None, self._transformers].astype(np.float32))
-        self._bill(readings, signal.price_per_mwh[0], adder)
+        self._bill(powers, signal.price_per_mwh[0], adder)
         for name, keep, seen in (
             ("lowest", np.fmin, values),
             ("highest", np.fmax, values),
@@ -46,7 +64,7 @@ class Record:
         # Last, so that a step which is in this journal is whole in all the others.
         figures = {
             "price_per_mwh": signal.price_per_mwh[0],
-            "base_kw": readings.home_kw.sum(),
+            "base_kw": powers.home_kw.sum(),
             "flexible_kw": kw.sum(),
             "head_kw": measured.head_kw,
             "loss_kw": measured.loss_kw,
@@ -74,13 +92,13 @@ class Record:
         figures["max_loading_error"] = _largest(error[~voltage] / rating)
         return figures
 
-    def _bill(self, readings: Readings, price_per_mwh: float, adder_per_mwh: np.ndarray) -> None:
-        """Both of the paper's options: the wholesale price alone, or with the node's adder."""
-        device_kw = np.bincount(self._home_of_device, readings.device_kw, len(readings.home_kw))
-        kwh = (readings.home_kw + device_kw) * self._step_h
+    def _bill(self, powers: Powers, price_per_mwh: float, adder_per_mwh: np.ndarray) -> None:
+        """Both of the paper's options: the wholesale price alone, or with the zone's adder."""
+        device_kw = np.bincount(self._home_of_device, powers.device_kw, len(powers.home_kw))
+        kwh = (powers.home_kw + device_kw) * self._step_h
         self._homes["energy_kwh"] += kwh
         self._homes["bill_plain"] += kwh * price_per_mwh / 1000
-        perturbed_per_mwh = price_per_mwh + adder_per_mwh[self._node_of_home]
+        perturbed_per_mwh = price_per_mwh + adder_per_mwh[self._zone_of_home]
         self._homes["bill_with_adder"] += kwh * perturbed_per_mwh / 1000
 
     def _write(self, name: str, step: int, **columns: np.ndarray) -> None:

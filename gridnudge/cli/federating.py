@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 
 import gridnudge
+from federates.strategies import DEFAULT
 from gridnudge.cli import options
 from gridnudge.cli.display import print_json, say
 
 
 def federation(
     scenario: options.ScenarioArgument = None,
-    strategy: options.StrategyOption = "perturbed",
+    strategy: options.StrategyOption = DEFAULT,
     out: options.Out = None,
     changes: options.Set = None,
     fleet_shards: options.FleetShards = None,

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from federates.strategies import DEFAULT, REFERENCE
 from gridnudge.cli import options
 from gridnudge.cli.display import (
     figure,
@@ -52,8 +53,8 @@ def check(
     from gridnudge.scenario import resolve
 
     with open_study(resolve(scenario, options.overrides(changes))) as study:
-        check_federation(study, ["perturbed"], in_process=False)
-        found = describe_run(study, "perturbed")
+        check_federation(study, [DEFAULT], in_process=False)
+        found = describe_run(study, DEFAULT)
     if as_json:
         del found["strategy"]
         print_json(found | {"caveats": input_caveats(found)})
@@ -76,7 +77,7 @@ def validate(
     targets: Annotated[
         list[str], typer.Argument(help="Feeders, by name or master file, or one scenario.")
     ],
-    strategy: Annotated[str, typer.Option(help="Whose steps to replay.")] = "top-down",
+    strategy: Annotated[str, typer.Option(help="Whose steps to replay.")] = REFERENCE,
     out: options.Out = None,
     changes: options.Set = None,
     overwrite: options.Overwrite = False,

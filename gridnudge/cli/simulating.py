@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import gridnudge
+from federates.strategies import DEFAULT
 from gridnudge.cli import options
 from gridnudge.cli.display import (
     print_json,
@@ -20,7 +21,7 @@ from gridnudge.results.caveats import caveats
 
 def run(
     scenario: options.ScenarioArgument = None,
-    strategy: options.StrategyOption = "perturbed",
+    strategy: options.StrategyOption = DEFAULT,
     out: options.Out = None,
     changes: options.Set = None,
     in_process: options.InProcess = False,

@@ -7,10 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridnudge.scenario import Scenario
-from gridnudge.scenario.fleet import FleetGroup, HvacGroup
+from gridnudge.scenario.fleet import FleetGroup
 from gridnudge.synthetic.draws import Draws
 
 _TYPES = {"kind": str, "home": np.int64, "node": np.int64, "mode": str}
+# Every table has these; a kind may add more.
 NUMBER_COLUMNS = (
     *("power_kw", "efficiency", "threshold_per_mwh"),
     *("discharge_kw", "battery_kwh", "min_soc", "target_soc", "max_soc"),
@@ -32,19 +33,12 @@ def device_table(
     ]
     devices = pd.concat(groups, ignore_index=True) if groups else pd.DataFrame({"home": []})
     devices["node"] = price_zone_of_home[devices["home"].to_numpy(dtype=np.int64)]
-    types = _TYPES | dict.fromkeys(NUMBER_COLUMNS, float)
+    numbers = [*NUMBER_COLUMNS, *(name for name in devices if name not in _TYPES)]
+    types = _TYPES | dict.fromkeys(numbers, float)
     return devices.reindex(columns=list(types)).astype(types)
 
 
 def _group_table(group: FleetGroup, homes: NDArray[np.int64], draws: Draws) -> pd.DataFrame:
-    lists = {name: getattr(group, name, None) for name in NUMBER_COLUMNS} | {"mode": group.modes}
-    if isinstance(group, HvacGroup):
-        lists |= {"power_kw": group.heating.power_kw, "efficiency": group.heating.cop}
-        lists |= {"cooling_kw": group.cooling.power_kw, "cooling_cop": group.cooling.cop}
-    dealt = {name: np.resize(values, len(homes)) for name, values in lists.items() if values}
-    if group.kind == "v2g":
-        dealt.setdefault("discharge_kw", dealt["power_kw"])
-    if group.kind == "hvac":
-        share = 0.1 + 0.8 * draws.uniform("start", np.arange(len(homes)))
-        dealt.setdefault("start_c", dealt["min_c"] + share * (dealt["max_c"] - dealt["min_c"]))
+    dealt = {name: np.resize(values, len(homes)) for name, values in group.lists().items()}
+    dealt = group.completed(dealt, draws.uniform("start", np.arange(len(homes))))
     return pd.DataFrame({"kind": group.kind, "home": homes, **dealt})

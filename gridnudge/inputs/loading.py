@@ -78,7 +78,7 @@ def _synthetic_parts(scenario: Scenario, counts: Sequence[int]) -> tuple[str, ..
     generated = {
         "prices": not scenario.prices.actual,
         "demand": not scenario.demand.files,
-        "weather": not scenario.weather.file and any(group.kind == "hvac" for group in groups),
+        "weather": not scenario.weather.file and any(group.follows_weather for group in groups),
         "sessions": any(isinstance(group, SessionGroup) and not group.sessions for group in groups),
     }
     return tuple(part for part, is_generated in generated.items() if is_generated)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from federates.kinds import KINDS
+from federates.strategies import DEFAULT, REFERENCE, UNCONTROLLED
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
     amount,
@@ -12,19 +14,17 @@ from gridnudge.results.metrics import VIOLATIONS
 
 Content = dict[str, Any]
 
-_NOUNS = {"ev": "EV", "v2g": "V2G charger", "hvac": "heat pump", "appliance": "appliance"}
-
 
 def answer(content: Content) -> str:
     rows, noun = {row["strategy"]: row for row in content["strategies"]}, device_noun(content)
     if all(row["fails_with_none"] for row in content["placements"]):
         return f"The feeder is outside the tolerance before the first {noun} is added."
     ways = {
-        "perturbed": "with price adders",
-        "top-down": "on the wholesale price alone",
-        "uncontrolled": "uncontrolled",
+        DEFAULT: "with price adders",
+        REFERENCE: "on the wholesale price alone",
+        UNCONTROLLED: UNCONTROLLED,
     }
-    lead = "perturbed" if "perturbed" in rows else list(rows)[-1]
+    lead = DEFAULT if DEFAULT in rows else list(rows)[-1]
     others = [name for name in dict.fromkeys([*ways, *rows]) if name in rows and name != lead]
     ways = {name: f"under {name}" for name in rows} | ways
     first = rows[lead]
@@ -33,10 +33,10 @@ def answer(content: Content) -> str:
     said += f" {ways[lead]}"
     against = [f"{device_count(rows[name], 'at least ')} {ways[name]}" for name in others]
     said += f", against {listed(against)}" * bool(against)
-    if lead == "perturbed" and "top-down" in rows:
-        said += _gain(first, rows["top-down"])
+    if lead == DEFAULT and REFERENCE in rows:
+        said += _gain(first, rows[REFERENCE])
     cost, reference = first["cost_per_mwh"], first["top_down_cost_per_mwh"]
-    if lead != "top-down" and None not in (cost, reference):
+    if lead != REFERENCE and None not in (cost, reference):
         change = cost_against(cost, reference, content["currency"])
         said += f"; at capacity their energy costs {change}"
     if (first["unmet_energy_kwh"] or 0) > 1e-6:
@@ -111,7 +111,7 @@ def method(content: Content) -> list[str]:
 
 
 def device_noun(content: Content) -> str:
-    return _NOUNS.get(content["scenario"]["fleet"][content["fleet"]]["kind"], "device")
+    return KINDS[content["scenario"]["fleet"][content["fleet"]]["kind"]].noun
 
 
 def device_count(row: Content, bound: str) -> str:

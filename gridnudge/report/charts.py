@@ -10,26 +10,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gridnudge.report.page import STRATEGY_COLOURS, Chart, Figure
+from federates.strategies import strategy_named
+from gridnudge.report.page import Chart, Figure
 from gridnudge.report.thinning import extremes
 
 Trace = dict[str, Any]
 
 INK, SOFT, RULE = "#1d2733", "#566270", "#e9ecef"
 _PLUG_IN_COLOURS = ("#cc79a7", "#56b4e9", "#332288")
-_SYMBOLS = {"uncontrolled": "triangle-up", "top-down": "square", "direct": "diamond"}
 _GLYPHS = {"triangle-up": "▲", "square": "■", "diamond": "◆", "circle": "●", "cross": "✚"}
 _FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
 
 
 def colour(strategy: str) -> str:
     spare = _PLUG_IN_COLOURS[zlib.crc32(strategy.encode()) % len(_PLUG_IN_COLOURS)]
-    return STRATEGY_COLOURS.get(strategy, spare)
+    return strategy_named(strategy).colour or spare
 
 
 def marker(strategy: str, size: float = 10) -> dict[str, Any]:
     """Shape as well as colour, for a page printed in grey."""
-    symbol = _SYMBOLS.get(strategy, "circle" if strategy in STRATEGY_COLOURS else "cross")
+    symbol = strategy_named(strategy).symbol
     return {"color": colour(strategy), "symbol": symbol, "size": size}
 
 

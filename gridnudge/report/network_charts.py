@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from federates.settings import OperatorSettings
+from federates.strategies import BASELINE
 from gridnudge.report.charts import (
     INK,
     Trace,
@@ -21,7 +23,6 @@ from gridnudge.report.page import Chart, Section
 from gridnudge.report.thinning import BUCKETS, extremes
 from gridnudge.report.wording import amount, known
 from gridnudge.results.run_folder import Run
-from gridnudge.strategies import BASELINE
 
 _HOUSEHOLDS = "#d5dae0"
 _MOST_DAYS_BY_STEP = 31
@@ -120,7 +121,7 @@ def linear_against_ac(runs: Sequence[Run]) -> Section:
     errors = [error for run in runs if known(error := run.metrics["max_voltage_error_pu"])]
     if errors:
         text += f" The largest error in any voltage is {amount(np.max(np.array(errors)), 4)} pu."
-    if runs[0].inputs("dso").settings["controls"]:
+    if runs[0].inputs("dso").read_settings(OperatorSettings).controls:
         text += " The model does not foresee that taps or capacitors move within a step."
     return Section("The linear model against AC power flow", text, charts=with_data(charts))
 

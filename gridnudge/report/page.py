@@ -9,16 +9,9 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-Figure = dict[str, Any]  # `data` and `layout`, as plotly.js takes them
+from federates.strategies import STRATEGIES
 
-# From Okabe and Ito's palette, whose colours stay apart under colour blindness.
-STRATEGY_COLOURS = {
-    "no-devices": "#8b949e",
-    "uncontrolled": "#e69f00",
-    "top-down": "#d55e00",
-    "direct": "#009e73",
-    "perturbed": "#0072b2",
-}
+Figure = dict[str, Any]  # `data` and `layout`, as plotly.js takes them
 
 
 @dataclass(frozen=True)
@@ -72,7 +65,7 @@ def render(page: Page) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.from_string((own / "page.html").read_text("utf-8")).render(
         page=page,
-        colours=STRATEGY_COLOURS,
+        colours={name: s.colour for name, s in STRATEGIES.items() if s.colour},
         version=version("gridnudge"),
         style=(own / "page.css").read_text("utf-8"),
         script=(own / "page.js").read_text("utf-8"),

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from federates.strategies import BASELINE, DEFAULT, REFERENCE
 from gridnudge.phrases import counted
 from gridnudge.report import answer
 from gridnudge.report.assumptions import AGEING, assumptions, facts, warnings
@@ -14,7 +15,6 @@ from gridnudge.report.strategies import cost_against_violations, strategy_sectio
 from gridnudge.results.caveats import caveats
 from gridnudge.results.comparison import added_violations
 from gridnudge.results.run_folder import Run
-from gridnudge.strategies import BASELINE
 
 
 def lay_out(folder: Path, content: dict[str, Any]) -> Page:
@@ -24,13 +24,13 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     summaries = [run.summary for run in opened]
     if compared:
         added = {name: added_violations(run, runs[BASELINE]) for name, run in runs.items()}
-        focus = [runs["top-down"], runs["perturbed"]]
+        focus = [runs[REFERENCE], runs[DEFAULT]]
         sentence = answer.of_comparison(
             runs[BASELINE].summary,
             focus[0].summary,
             focus[1].summary,
-            added["top-down"],
-            added["perturbed"],
+            added[REFERENCE],
+            added[DEFAULT],
         )
     else:
         added, focus, sentence = {}, opened, answer.of_run(summaries[0])

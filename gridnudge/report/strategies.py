@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import get_args
 
+from federates.strategies import BASELINE
 from gridnudge.report.answer import Amounts, Summary
 from gridnudge.report.charts import axis, dots, figure, key_of, with_data
 from gridnudge.report.page import Chart, Section, Table
@@ -12,7 +13,6 @@ from gridnudge.report.wording import (
     metric_amount,
 )
 from gridnudge.results.metrics import METRICS, VIOLATIONS, Group, Metric
-from gridnudge.strategies import BASELINE
 
 
 def strategy_section(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> Section:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from federates.strategies import DEFAULT, REFERENCE
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
     listed,
@@ -21,7 +22,7 @@ def answer(content: Content, runs: pd.DataFrame) -> str:
     if failed == len(runs):
         return f"No run finished, of {counted(failed, 'run')}."
     solved = runs[runs["unconverged_steps"] == 0].set_index(["setting", "seed"])
-    plain, priced = (solved[solved["strategy"] == name] for name in ("top-down", "perturbed"))
+    plain, priced = (solved[solved["strategy"] == name] for name in (REFERENCE, DEFAULT))
     both, columns = plain.index.intersection(priced.index), [*VIOLATIONS, "cost_per_mwh"]
     if len(both):
         before, after = (r.loc[both, columns].groupby("setting").mean() for r in (plain, priced))

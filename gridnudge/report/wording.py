@@ -4,16 +4,9 @@ import math
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from federates.strategies import strategy_named
 from gridnudge.results.metrics import Metric
 
-MEANING_OF_STRATEGY = {
-    "no-devices": "the feeder with household demand alone",
-    "uncontrolled": "devices run as soon as they can",
-    "top-down": "devices follow the wholesale price",
-    "direct": "an aggregator that is told the owners' needs switches their devices",
-    "perturbed": "devices follow the wholesale price plus their price zone's adder, which the "
-    "distribution operator (DSO) sets",
-}
 UNKNOWN = "\N{EN DASH}"
 
 
@@ -80,4 +73,4 @@ def cost_against(cost: float, reference: float, currency: str) -> str:
 
 
 def meanings(strategies: Sequence[str]) -> list[str]:
-    return [f"{s}: {MEANING_OF_STRATEGY.get(s, 'a plug-in sets the prices')}." for s in strategies]
+    return [f"{s}: {strategy_named(s).meaning}." for s in strategies]

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from federates.strategies import strategy_named
+
 SAFE_HOT_SPOT_C = 140  # IEC 60076-7: above it gas may form, and the ageing law no longer holds
 
 
@@ -48,7 +50,8 @@ def _overheats(hot_spot_c: float | None) -> bool:
 def _of_run(summary: dict[str, Any]) -> list[str]:
     said = []
     if not summary["private"]:
-        told = "the aggregator" if summary["strategy"] == "direct" else "the DSO (noisy-truth)"
+        commands = strategy_named(summary["strategy"]).commands
+        told = "the aggregator" if commands else "the DSO (noisy-truth)"
         said.append(f"not private, since {told} is told the owners' needs.")
     if summary["unmeasured_limits"]:
         said.append(

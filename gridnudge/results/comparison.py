@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from federates.strategies import BASELINE
 from gridnudge.results.metrics import VIOLATIONS
 from gridnudge.results.run_folder import Run
-from gridnudge.strategies import BASELINE
 
 TOTAL = ("total", "limits.total_kw")
 METRIC_OF_KIND = {metric.limit_kind: name for name, metric in VIOLATIONS.items()}

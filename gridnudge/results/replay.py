@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dso_controller.demand_forecast import Profiles
-from federates.steps.shards import shard_names
+from dso_controller.estimation.demand_forecast import Profiles
+from federates.shards import shard_names
 from feeders.errors import FeederError
 from feeders.export import export_step
 from gridnudge.errors import InputError, Problem
@@ -24,7 +24,7 @@ class Powers:
         if "fleet" in run.description["scenario"]["federation"]["external"]:
             cause = "its fleet was another party's, so its household demand is not stored"
             raise InputError([Problem(str(run.folder), cause, "use a run with the built-in fleet")])
-        names = shard_names(feeder.settings["fleet_shards"])
+        names = shard_names(feeder.settings.fleet_shards)
         self._demand = [Profiles(**run.inputs(name).read_table("demand")) for name in names]
         self._home_of_device = feeder.read_table("devices")["home"]
 

@@ -45,7 +45,7 @@ class _Journals:
     def __init__(self, run: Run) -> None:
         self.run, dso = run, run.inputs("dso")
         self._log = dso.log.path
-        self._nodes = dso.settings["nodes"]
+        self._nodes = dso.settings.nodes
         self._node_of_device = dso.read_table("nameplates")["node"]
         self._limits = read_limits(dso.network)
         widest = max(self._nodes, len(self._node_of_device), len(self._limits.kind))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from device_fleet.fleet import TOTALS
+from federates.strategies import strategy_named
 from feeders.model.limits import read_limits
 from gridnudge.results.run_folder import Run
 
@@ -13,7 +14,7 @@ def home_totals(run: Run) -> pd.DataFrame:
     node = dso.read_table("homes")["node"]
     homes = pd.DataFrame({"home": np.arange(len(node)), "node": node})
     homes = homes.assign(**dso.log.read_table("homes"))
-    adder_sum = np.zeros(dso.settings["nodes"])
+    adder_sum = np.zeros(dso.settings.nodes)
     for signals in run.batches("signals", ["node", "adder_per_mwh"]):
         adder_sum += np.bincount(signals["node"], signals["adder_per_mwh"], len(adder_sum))
     homes["mean_adder_per_mwh"] = adder_sum[node] / run.description["steps"]
@@ -43,7 +44,9 @@ def element_totals(run: Run) -> pd.DataFrame:
         row = keys.get_indexer(pd.MultiIndex.from_frame(broken[["kind", "element"]]))
         excess += np.bincount(row, (broken["value"] - broken["limit"]).abs(), len(keys))
         steps += np.bincount(row, minlength=len(keys))
-    planner = run.inputs("aggregator" if run.description["strategy"] == "direct" else "dso")
+    planner = run.inputs(
+        "aggregator" if strategy_named(run.description["strategy"]).commands else "dso"
+    )
     never_measured = elements["lowest"].isna() & (elements["unmeasured_h"] > 0)
     hours = np.where(never_measured, np.nan, run.step_h)
     return elements.assign(

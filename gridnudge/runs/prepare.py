@@ -1,42 +1,41 @@
 """Write each federate a folder that holds only what it may know."""
 
-import hashlib
 import shutil
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from device_fleet.fleet import sessions_of, without_smart_control
 from device_fleet.tariff import select_rows
-from dso_controller.nameplates import Nameplates
+from dso_controller.devices.nameplates import Nameplates
 from federates.folder import Folder, Table
-from federates.steps.shards import first_homes, shard_names
-from feeders.model.limits import read_limits
-from feeders.model.network import Homes, Network
+from federates.kinds import dso_models, fleet_classes
+from federates.shards import first_homes, shard_names
+from federates.strategies import strategy_named
+from feeders.model.network import Homes
 from feeders.model.storage import read_record
 from gridnudge.inputs.aligned import Inputs
-from gridnudge.inputs.devices import NUMBER_COLUMNS
 from gridnudge.runs.description import describe_run
+from gridnudge.runs.settings import fleet_settings, operator_settings, shared_settings
 from gridnudge.runs.study import Study
-from gridnudge.strategies import BASELINE, discloses_to, sets_prices
 
 
 def prepare_run(study: Study, strategy: str, out: Path) -> None:
-    if strategy == BASELINE:
+    chosen = strategy_named(strategy)
+    if not chosen.has_devices:
         study = replace(study, inputs=_without_devices(study.inputs))
     devices = _device_table(study.inputs.devices)
-    if strategy == "uncontrolled":
-        devices = without_smart_control(devices)
+    if not chosen.smart:
+        devices = without_smart_control(devices, fleet_classes())
     folder = out / "inputs"
     Folder(out).write_json("run", describe_run(study, strategy))
     _write_feeder(Folder(folder / "feeder"), study, devices)
     _write_fleets(folder, study, strategy, devices)
-    _write_operator(Folder(folder / "dso"), study, strategy, devices, sets_prices(strategy))
+    _write_operator(Folder(folder / "dso"), study, strategy, devices, bool(chosen.prices))
     _describe_homes(folder, study, devices)
-    if strategy == "direct":
+    if chosen.commands:
         _write_operator(Folder(folder / "aggregator"), study, strategy, devices, plans=True)
 
 
@@ -50,7 +49,7 @@ def _describe_homes(inputs_folder: Path, study: Study, devices: Table) -> None:
 
 
 def _write_feeder(folder: Folder, study: Study, devices: Table) -> None:
-    folder.write_settings(_shared_settings(folder, study))
+    folder.write_settings(shared_settings("feeder", study))
     folder.write_table("devices", {"home": devices["home"]})
     folder.write_table("homes", {"node": study.inputs.price_zone_of_home})
     shutil.copytree(study.network, folder.network)
@@ -65,12 +64,7 @@ def _write_fleets(inputs_folder: Path, study: Study, strategy: str, devices: Tab
     for name, first, stop in zip(shard_names(shards), edges, edges[1:], strict=False):
         folder = Folder(inputs_folder / name)
         own = np.flatnonzero((first <= devices["home"]) & (devices["home"] < stop))
-        settings = {
-            "first_home": int(first),
-            "discloses_to": discloses_to(scenario, strategy),
-            "lost_signals": scenario.faults.lost_signals,
-        }
-        folder.write_settings(_shared_settings(folder, study) | settings)
+        folder.write_settings(fleet_settings(name, study, strategy, int(first)))
         folder.write_table("devices", select_rows(devices, own))
         folder.write_table("homes", {key: column[first:stop] for key, column in homes.items()})
         folder.write_table("sessions", sessions_of(sessions, own))
@@ -84,11 +78,10 @@ def _write_operator(
 ) -> None:
     """For the DSO or the aggregator: nameplates, past readings, prices, weather and the network."""
     inputs, scenario = study.inputs, study.scenario
-    folder.write_settings(_shared_settings(folder, study) | _operator_settings(study, strategy))
-    nameplates = {column.name: devices[column.name] for column in fields(Nameplates)}
-    folder.write_table("nameplates", {k: np.nan_to_num(v) for k, v in nameplates.items()})
+    folder.write_settings(operator_settings(folder.path.name, study, strategy if plans else None))
+    folder.write_table("nameplates", Nameplates.of(devices, dso_models()).as_table())
     folder.write_table("homes", {"node": inputs.price_zone_of_home})
-    seen = plans & ((devices["mode"] == "economy") | (strategy != "direct"))
+    seen = plans & ((devices["mode"] == "economy") | (not strategy_named(strategy).commands))
     past = inputs.history[seen[inputs.history["device"].to_numpy(np.int64)]]
     history = {name: past[name].to_numpy(np.int64) for name in ("device", "arrival", "departure")}
     drawn_kwh = past["energy_kwh"].to_numpy(float) / devices["efficiency"][history["device"]]
@@ -111,56 +104,12 @@ def _write_operator(
     shutil.copytree(study.network, folder.network)
 
 
-def _shared_settings(folder: Folder, study: Study) -> dict[str, Any]:
-    clock, scenario = study.inputs.clock, study.scenario
-    return {
-        "federate": folder.path.name,
-        "start": clock.start.isoformat(),
-        "step_s": clock.step_s,
-        "steps": clock.steps,
-        "horizon_steps": clock.horizon_steps,
-        "homes": study.layout.homes,
-        "nodes": int(study.inputs.price_zone_of_home.max()) + 1,
-        "devices": len(study.inputs.devices),
-        "currency": study.inputs.prices.currency,
-        "fleet_shards": scenario.federation.fleet_shards,
-        "external": list(dict.fromkeys(scenario.federation.external)),
-        "timeout_s": scenario.federation.timeout_s,
-        # Not the scenario's own seed, from which synthetic sessions could be drawn again.
-        "seed": int.from_bytes(hashlib.sha256(str(scenario.seed).encode()).digest()[:4], "little"),
-    }
-
-
-def _operator_settings(study: Study, strategy: str) -> dict[str, Any]:
-    scenario, step_s = study.scenario, study.inputs.clock.step_s
-    dso, faults = scenario.dso, scenario.faults
-    return {
-        "strategy": strategy if sets_prices(strategy) else None,
-        "total_kw": scenario.limits.total_kw,
-        "enforce": list(scenario.limits.enforce),
-        "limit_rows": len(read_limits(study.network).kind),
-        "controls": len(read_record(study.network, Network).state),
-        "linear_model": scenario.feeder.linear_model,
-        "estimator": dso.estimator,
-        "estimate_errors": dso.model_dump(include={"noise", "energy_bias", "deadline_bias"}),
-        "solver": dso.solver,
-        "milp_solver": dso.milp_solver,
-        "milp_time_limit_s": dso.milp_time_limit_s,
-        "max_adder_per_mwh": dso.max_adder_per_mwh,
-        "faults": {
-            **faults.model_dump(include={"lost_readings", "late_readings", "frozen_readings"}),
-            "late_by_steps": -(-faults.late_by_s // step_s),
-            "frozen_for_steps": -(-faults.frozen_for_s // step_s),
-        },
-    }
-
-
 def _device_table(devices: pd.DataFrame) -> Table:
     return {
         "device": np.arange(len(devices)),
         **{name: np.array(devices[name].tolist(), str) for name in ("kind", "mode")},
         **{name: devices[name].to_numpy(np.int64) for name in ("home", "node")},
-        **{name: devices[name].to_numpy(float) for name in NUMBER_COLUMNS},
+        **{name: devices[name].to_numpy(float) for name in devices.select_dtypes(float)},
     }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from gridnudge.errors import Problem
-from gridnudge.scenario.fleet import GROUP_OF_KIND
+from gridnudge.scenario.fleet import group_of_kind
 from gridnudge.scenario.overrides import Key
 from gridnudge.scenario.schema import Scenario
 from gridnudge.scenario.values import nearest
@@ -61,8 +61,8 @@ def _walk(location: tuple[int | str, ...]) -> tuple[Key, type[BaseModel]]:
     section: type[BaseModel] = Scenario
     for part in location:
         in_group = len(key) == 2 and key[0] == "fleet"
-        if in_group and section is Scenario and part in GROUP_OF_KIND:
-            section = GROUP_OF_KIND[str(part)]
+        if in_group and section is Scenario and part in group_of_kind():
+            section = group_of_kind()[str(part)]
         elif isinstance(part, str) or key == ["fleet"]:
             key.append(str(part))
             section = _subsections(section).get(str(part), section)
@@ -81,7 +81,7 @@ def _suggest(name: str, section: type[BaseModel]) -> str:
     if match := nearest(name, section.model_fields):
         return f"did you mean {match}?"
     others = {f"[{title}]": model for title, model in _subsections(Scenario).items()}
-    others |= {f'[[fleet]] with kind = "{kind}"': model for kind, model in GROUP_OF_KIND.items()}
+    others |= {f'[[fleet]] with kind = "{kind}"': model for kind, model in group_of_kind().items()}
     others["the top of the file, above the first table"] = Scenario
     for title, model in others.items():
         if name in model.model_fields:
@@ -93,9 +93,9 @@ def _cause_and_fix(finding: Mapping[str, Any]) -> tuple[str, str]:
     kind, context, value = finding["type"], finding.get("ctx", {}), finding["input"]
     shown = repr(value)[:80]
     if kind == "union_tag_not_found":
-        return "the group has no kind", f'add kind = "ev" (or {", ".join([*GROUP_OF_KIND][1:])})'
+        return "the group has no kind", f'add kind = "ev" (or {", ".join([*group_of_kind()][1:])})'
     if kind == "union_tag_invalid":
-        return _not_a_choice(context["tag"], list(GROUP_OF_KIND), "a kind of device")
+        return _not_a_choice(context["tag"], list(group_of_kind()), "a kind of device")
     if kind == "literal_error":
         return _not_a_choice(value, re.findall(r"'([^']*)'", context["expected"]), "a choice here")
     for bound, words in _BOUNDS.items():

@@ -1,12 +1,21 @@
 """The [[fleet]] groups. A list is dealt to a group's devices in turn."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import cycle, islice
 from math import lcm
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, Union
 
-from pydantic import Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    TypeAdapter,
+    create_model,
+    model_validator,
+)
 
+from federates.kinds import KINDS
 from gridnudge.scenario.data_files import SessionFiles
 from gridnudge.scenario.size_limits import MAX_DEVICES
 from gridnudge.scenario.values import (
@@ -29,8 +38,25 @@ def _dealt_together(*lists: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
 
 
 class Group(Section):
+    """The keys of one kind. A subclass belongs to the kind that its `kind` names."""
+
+    follows_weather: ClassVar[bool] = False
+    kind: str
     count: Count | None = None  # one a home
     placement: AnyCase[Literal["spread", "random", "table"]] = "spread"
+
+    def lists(self) -> dict[str, tuple[Any, ...]]:
+        """The columns of the table of devices, as lists to deal out."""
+        numbers = {
+            name: values
+            for name, values in self
+            if isinstance(values, tuple) and values and isinstance(values[0], int | float)
+        }
+        return numbers | {"mode": getattr(self, "modes", ("economy",))}
+
+    def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
+        """The dealt columns, with those that follow from them and a seeded draw for each device."""
+        return dealt
 
 
 class SessionGroup(Group, SessionFiles):
@@ -72,6 +98,9 @@ class V2gGroup(SessionGroup):
                 )
         return self
 
+    def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
+        return {"discharge_kw": dealt["power_kw"]} | dealt
+
 
 class ApplianceGroup(SessionGroup):
     kind: Literal["appliance"] = "appliance"
@@ -93,6 +122,7 @@ class Cooling(Section):
 class HvacGroup(Group):
     """Heating and cooling. The defaults are those of the paper's second case study."""
 
+    follows_weather: ClassVar[bool] = True
     kind: Literal["hvac"] = "hvac"
     modes: OneOrMore[AnyCase[Literal["economy", "default"]]] = ("economy",)
     heating: Heating = Heating()
@@ -111,11 +141,39 @@ class HvacGroup(Group):
                 raise ValueError(f"min_c is {low:g} where max_c is {high:g}; make min_c the lower")
         return self
 
+    def lists(self) -> dict[str, tuple[Any, ...]]:
+        heating = {"power_kw": self.heating.power_kw, "efficiency": self.heating.cop}
+        cooling = {"cooling_kw": self.cooling.power_kw, "cooling_cop": self.cooling.cop}
+        return super().lists() | heating | cooling
 
-FleetGroup = Annotated[EvGroup | V2gGroup | ApplianceGroup | HvacGroup, Field(discriminator="kind")]
-GROUP_OF_KIND: dict[str, type[Group]] = {
-    "ev": EvGroup,
-    "v2g": V2gGroup,
-    "appliance": ApplianceGroup,
-    "hvac": HvacGroup,
-}
+    def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
+        band_k = dealt["max_c"] - dealt["min_c"]
+        return {"start_c": dealt["min_c"] + (0.1 + 0.8 * uniform) * band_k} | dealt
+
+
+def group_of_kind() -> dict[str, type[Group]]:
+    """For each kind in the table. One without a class of its own takes the keys of a charger."""
+    return {kind: _group(kind) for kind in KINDS}
+
+
+@cache
+def _group(kind: str) -> type[Group]:
+    groups = [Group]
+    for group in groups:
+        if group.model_fields["kind"].default == kind:
+            return group
+        groups += group.__subclasses__()
+    tag: Any = Literal[kind]
+    return create_model(f"{kind}_group", __base__=SessionGroup, kind=(tag, kind))
+
+
+@cache
+def _any_of(groups: tuple[type[Group], ...]) -> TypeAdapter[Group]:
+    return TypeAdapter(Annotated[Union[groups], Field(discriminator="kind")])  # type: ignore[arg-type]  # noqa: UP007
+
+
+def _of_its_kind(given: Any) -> Group:
+    return _any_of(tuple(group_of_kind().values())).validate_python(given)
+
+
+FleetGroup = Annotated[SerializeAsAny[Group], BeforeValidator(_of_its_kind)]

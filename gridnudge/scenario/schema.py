@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, JsonValue, field_validator, model_validator
 
 from gridnudge.scenario.data_files import DemandFiles, PriceFiles, WeatherFiles
 from gridnudge.scenario.fleet import FleetGroup
@@ -70,6 +70,7 @@ class Dso(Section):
     milp_solver: AnyCase[Literal["highs", "gurobi"]] = "highs"
     milp_time_limit: PositiveDuration = "30s"
     max_adder_per_mwh: NotNegative | None = None
+    options: dict[str, dict[str, JsonValue]] = Field(default_factory=dict)  # by plug-in
 
     @field_validator("estimator")
     @classmethod

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from federates.folder import Folder
+from federates.strategies import REFERENCE
 from feeders.linear import DEFAULT_FORM
 from feeders.validation import replay_steps, sweep_loading
 from gridnudge.errors import InputError, Problem
@@ -29,7 +30,7 @@ _ABOUT = ("strategy", "private", "synthetic", "repairs", "lines", "unrated_lines
 
 def validate(
     *targets: str | Path,
-    strategy: str = "top-down",
+    strategy: str = REFERENCE,
     out: str | Path | None = None,
     overrides: Overrides = (),
     overwrite: bool = False,

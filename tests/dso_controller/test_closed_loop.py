@@ -6,11 +6,11 @@ from closed_loop import Case, PlainPrice, simulate, true_needs
 from small_fleets import device_table
 
 from device_fleet.tariff import Tariff
-from dso_controller.dispatch import Dispatcher
 from dso_controller.estimation.metered import MeteredEstimator
 from dso_controller.outlook import Adders
-from dso_controller.pricing.perturbation import PlanAndPrice
 from dso_controller.situation import Response, SolverError
+from dso_controller.strategies.direct import Dispatcher
+from dso_controller.strategies.fast.perturbation import PlanAndPrice
 
 MIXED = ["ev", "v2g", "appliance", "hvac"]
 

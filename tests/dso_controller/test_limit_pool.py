@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dso_controller import limit_pool
+from dso_controller.network import limit_pool
 
 ROWS, DEVICES = 40, 5
 

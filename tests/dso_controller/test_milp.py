@@ -9,10 +9,10 @@ from small_fleets import device_table
 
 import gridnudge
 from device_fleet.tariff import Tariff
-from dso_controller.headroom import Constraints
-from dso_controller.milp.solvers import LicenceError, solve
-from dso_controller.milp.strategy import AT_TIME_LIMIT, MilpDispatcher, MilpStrategy
+from dso_controller.network.headroom import Constraints
 from dso_controller.situation import SolverError
+from dso_controller.strategies.milp.solvers import LicenceError, solve
+from dso_controller.strategies.milp.strategy import AT_TIME_LIMIT, MilpDispatcher, MilpStrategy
 
 KINDS = ["ev", "appliance", "v2g", "hvac"]
 
@@ -255,7 +255,7 @@ def test_a_run_keeps_a_transformer_and_counts_the_steps_at_the_time_limit(
         "dso": {"solver": "milp", "milp_solver": solver, "estimator": "noisy-truth", "noise": 0},
     }
     monkeypatch.setattr(
-        "dso_controller.milp.strategy.solve", lambda *given: solve(*given) and False
+        "dso_controller.strategies.milp.strategy.solve", lambda *given: solve(*given) and False
     )
     plain, steered = (
         gridnudge.run(scenario, name, out=tmp_path / name, in_process=True).iloc[0]

@@ -5,7 +5,7 @@ import pytest
 from small_fleets import device_table, make_fleet
 
 from device_fleet.tariff import Tariff
-from dso_controller.pricing import signals
+from dso_controller.strategies.fast import signals
 
 HORIZON = 24
 PRICES = {
@@ -31,7 +31,7 @@ def first_kw(kind, price, adder, sessions=(), **columns):
 def test_a_reach_starts_just_the_chargers_that_cannot_wait_so_long(price, reach):
     laxity = np.arange(20)
     sessions = [(device, 0, 3 + wait, 3 * 1.575) for device, wait in enumerate(laxity)]
-    kw = first_kw("ev", price, signals.reach_signal(price, reach), sessions)
+    kw = first_kw("ev", price, signals.wait_signal(price, reach), sessions)
     assert ((kw > 0) == (laxity < reach)).all()
 
 
@@ -43,21 +43,21 @@ def test_an_invitation_starts_every_charger_that_leaves_within_its_window(price)
 
 @any_prices
 def test_a_hold_lasts_through_a_few_lost_signals(price):
-    held = price + signals.reach_signal(price, 1)
+    held = price + signals.wait_signal(price, 1)
     assert all(held[late] > held[late + 1 :].max() for late in range(signals.LASTING_HOLD_STEPS))
 
 
 @any_prices
 def test_an_appliance_waits_under_a_hold_and_starts_at_full_reach(price):
     session = [(0, 0, 20, 2.0)]
-    assert first_kw("appliance", price, signals.reach_signal(price, 1), session) == 0
-    assert first_kw("appliance", price, signals.reach_signal(price, HORIZON), session) == 2
+    assert first_kw("appliance", price, signals.wait_signal(price, 1), session) == 0
+    assert first_kw("appliance", price, signals.wait_signal(price, HORIZON), session) == 2
 
 
 @any_prices
 def test_a_heat_pump_waits_under_a_hold_and_preheats_when_invited(price):
     retention = 1 - 120 * 900 / 1.2e7
-    hold = signals.reach_signal(price, 1, retention, stores=True)
+    hold = signals.wait_signal(price, 1, retention, stores=True)
     assert first_kw("hvac", price, hold, start_c=21.0) == 0
     assert first_kw("hvac", price, signals.invitation(price, HORIZON, retention), start_c=21.0) == 2
 
@@ -70,7 +70,7 @@ def test_a_battery_discharges_when_told(price):
 
 @pytest.mark.parametrize("cap", [0.0, 0.5, 8.0])
 def test_capped_adders_still_sum_to_zero(cap):
-    adders = np.array([signals.reach_signal(price, 1) for price in PRICES.values()])
+    adders = np.array([signals.wait_signal(price, 1) for price in PRICES.values()])
     within = signals.capped(adders, cap)
     assert np.abs(within).max() <= cap
     assert within.sum(axis=1) == pytest.approx(0, abs=1e-8)

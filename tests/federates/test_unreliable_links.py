@@ -1,20 +1,21 @@
 import numpy as np
 import pytest
 
-from federates.messages import Readings, Signal
-from federates.steps.faults import FaultyMeters, FaultySignals
+from dso_controller.observation import MeterReadings
+from federates.messages import Signal
+from federates.metering.faults import FaultyMeters, FaultySignals
+from federates.settings import ReadingFaults
 
 METERS, STEPS = 200, 300
-SOUND = {"lost_readings": 0, "late_readings": 0, "frozen_readings": 0}
 
 
 def ages(**faults):
     """By step and meter, how many steps old the reading received is. Each meter shows the step."""
-    meters = FaultyMeters(SOUND | {"late_by_steps": 3, "frozen_for_steps": 6} | faults, seed=1)
+    meters = FaultyMeters(ReadingFaults(late_by_steps=3, frozen_for_steps=6, **faults), seed=1)
     shown = []
     for step in range(STEPS):
         kw = np.full(METERS // 2, float(step))
-        received = meters.as_received(Readings(step, kw, kw, np.full(len(kw), step % 2 == 1)))
+        received = meters.as_received(MeterReadings(step, step + 1, kw, kw, kw % 2))
         np.testing.assert_array_equal(received.plugged, received.device_kw % 2)
         shown.append(step - np.concatenate([received.home_kw, received.device_kw]))
     return np.array(shown)[10:]

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from federates.messages import Measurements, Readings, Signal
+from federates.messages import Measurements, Powers, Signal
 from federates.wire import FIELDS, FLAG, FLOAT, HEADER, WireError, decode, encode
 
 RUN, STEP = b"12345678", 7
@@ -36,7 +36,7 @@ def test_a_message_comes_back_bit_for_bit(kind):
 
 
 def test_the_bytes_are_those_of_the_manual():
-    readings = Readings(STEP, np.array([1.5]), np.array([-7.0, 0.0]), np.array([True, False]))
+    readings = Powers(STEP, np.array([1.5]), np.array([-7.0, 0.0]), np.array([True, False]))
     header = b"GNDG" + struct.pack("<HH", 1, 3) + RUN + struct.pack("<II", STEP, 0)
     assert b64decode(encode(readings, RUN)) == header + struct.pack("<3d2B", 1.5, -7, 0, 1, 0)
 
@@ -61,8 +61,8 @@ def test_every_other_length_and_every_changed_header_is_refused(kind):
         (Signal, {"shape_of_node": np.array([0, 1, 2, 0])}, "outside the 2 shapes"),
         (Signal, {"shape_of_node": np.array([0, -1, 0, 0])}, "outside the 2 shapes"),
         (Signal, {"price_per_mwh": np.full(5, np.nan)}, "price_per_mwh is not finite"),
-        (Readings, {"device_kw": np.array([0, np.inf, 0])}, "device_kw is not finite"),
-        (Readings, {"plugged": np.array([0, 2, 1], np.uint8)}, "neither 0 nor 1"),
+        (Powers, {"device_kw": np.array([0, np.inf, 0])}, "device_kw is not finite"),
+        (Powers, {"plugged": np.array([0, 2, 1], np.uint8)}, "neither 0 nor 1"),
         (Measurements, {"values": np.full(6, -1.0)}, "below 0"),
         (Measurements, {"head_kw": np.inf}, "head_kw is not finite"),
     ],

@@ -14,7 +14,7 @@ from gridnudge.readers.numbers import numbers
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import Table
 from gridnudge.scenario.data_files import TableOptions
-from gridnudge.scenario.fleet import GROUP_OF_KIND
+from gridnudge.scenario.fleet import group_of_kind
 from gridnudge.scenario.size_limits import MAX_DEVICES, MAX_HOMES
 
 _COUNT = r"^(?:(?:n|no|num|number)(?: of)? )?(?:{})s?(?: count)?$"
@@ -29,7 +29,7 @@ def read_placement_table(path: Path, source: Source) -> pd.DataFrame:
     if len(loads) != 1 or len(homes) != 1:
         cause = f"its columns are {listing(table.columns)}"
         raise refusal(path, cause, 'give it one column "load" and one column "homes"')
-    columns = {kind: table.matching(_COUNT.format(kind)) for kind in GROUP_OF_KIND}
+    columns = {kind: table.matching(_COUNT.format(kind)) for kind in group_of_kind()}
     faults, counts = Findings(), {}
     with faults.collecting():
         names = _load_names(table, loads[0])

@@ -5,7 +5,8 @@ from typing import Any
 
 from federates import topics
 from federates.folder import Folder
-from federates.steps.shards import shard_names
+from federates.settings import FleetSettings
+from federates.shards import shard_names
 from federates.topics import Topic
 from feeders.model.limits import read_limits
 from gridnudge.runs.study import Study
@@ -22,7 +23,7 @@ def helics_timeouts(timeout_s: int) -> list[str]:
 
 
 def write_config(folder: Folder, study: Study, strategy: str, broker: str, run_id: str) -> None:
-    name, step_s = folder.settings["federate"], folder.settings["step_s"]
+    name, step_s = folder.settings.federate, folder.settings.step_s
     role = topics.role_of(name)
     publications, subscriptions = getattr(_Interfaces(folder, study, strategy), role)()
     config = {
@@ -50,7 +51,7 @@ def _entry(topic: Topic) -> dict[str, Any]:
 
 class _Interfaces:
     def __init__(self, folder: Folder, study: Study, strategy: str) -> None:
-        self._folder, self._devices = folder, folder.settings["devices"]
+        self._folder, self._devices = folder, folder.settings.devices
         self._study, federation = study, study.scenario.federation
         self._external, self._plain = federation.external, federation.plain_values
         self._fleets = shard_names(federation.fleet_shards)
@@ -60,7 +61,7 @@ class _Interfaces:
     def dso(self) -> Interface:
         sends = [Topic(topics.SIGNAL)]
         if self._plain or "fleet" in self._external:
-            sends += topics.node_prices(self._folder.settings["nodes"], self._currency)
+            sends += topics.zone_prices(self._folder.settings.nodes, self._currency)
         return sends, self._heard_by_operator("dso")
 
     def aggregator(self) -> Interface:
@@ -68,12 +69,12 @@ class _Interfaces:
 
     def fleet(self) -> Interface:
         folder = self._folder
-        name, first = folder.settings["federate"], folder.settings["first_home"]
+        name, first = folder.settings.federate, folder.read_settings(FleetSettings).first_home
         homes = range(first, first + len(folder.read_table("homes")["node"]))
         meters = topics.meters(homes, folder.read_table("devices")["device"])
         if "fleet" in self._external:
             powers = topics.home_powers(homes) if "feeder" in self._external else []
-            return [*meters, *powers], topics.node_prices(folder.settings["nodes"], self._currency)
+            return [*meters, *powers], topics.zone_prices(folder.settings.nodes, self._currency)
         sends = _packed([topics.readings(name), *([topics.true_needs(name)] if self._told else [])])
         if self._plain or "feeder" in self._external:
             sends += [*meters, *topics.home_powers(homes)]

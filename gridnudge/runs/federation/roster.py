@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from federates.folder import Folder
+from federates.settings import OperatorSettings
 
 BROKER, SUPERVISOR = "broker", "supervisor"
 
@@ -20,17 +21,17 @@ class Roster:
 
     @classmethod
     def of(cls, out: Path) -> "Roster":
-        settings = Folder(out / "inputs/dso").settings
-        external = tuple(settings["external"])
+        settings = Folder(out / "inputs/dso").read_settings(OperatorSettings)
+        external = tuple(settings.external)
         names = sorted(path.name for path in (out / "inputs").iterdir() if path.is_dir())
         return cls(
             out=out,
             own=tuple(name for name in names if name not in external),
             external=external,
             broker_address=Folder(out).read_json("run")["scenario"]["federation"]["broker_address"],
-            steps=settings["steps"],
-            timeout_s=settings["timeout_s"],
-            solve_s=settings["milp_time_limit_s"] if settings["solver"] == "milp" else 0,
+            steps=settings.steps,
+            timeout_s=settings.timeout_s,
+            solve_s=settings.milp_time_limit_s if settings.solver == "milp" else 0,
         )
 
     def folder(self, federate: str) -> Path:

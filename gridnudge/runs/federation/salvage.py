@@ -13,8 +13,8 @@ MOST_RESERVED_BYTES = 256 * 2**20
 def reserve_space(out: Path) -> None:
     """Hold about as much as the tables will take, which a finished run needs in any case."""
     settings = Folder(out / "inputs/dso").settings
-    step_bytes = 200 + 2 * (settings["devices"] + settings["nodes"])
-    size = min(2**17 + settings["steps"] * step_bytes, MOST_RESERVED_BYTES)
+    step_bytes = 200 + 2 * (settings.devices + settings.nodes)
+    size = min(2**17 + settings.steps * step_bytes, MOST_RESERVED_BYTES)
     with suppress(OSError), (out / RESERVE).open("wb", buffering=0) as file:
         for _ in range(-(-size // 2**16)):
             file.write(os.urandom(2**16))  # zeros would take no space on a compressing disk

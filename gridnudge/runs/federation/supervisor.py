@@ -17,8 +17,8 @@ import psutil
 
 from federates.errors import cause_of
 from federates.folder import Folder
-from federates.leaving import exit_now, say
 from federates.process import keep_traceback
+from federates.process_exit import exit_now, say
 from federates.status import Phase, StatusFile
 from gridnudge.errors import RunError
 from gridnudge.runs.federation.cleanup import Cleanup

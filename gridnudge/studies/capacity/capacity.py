@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from federates.strategies import BASELINE, DEFAULT, REFERENCE, UNCONTROLLED
 from gridnudge.errors import InputError, Problem, count_problems
 from gridnudge.phrases import distinct
 from gridnudge.runs.description import describe_run
@@ -16,13 +17,13 @@ from gridnudge.runs.federation.checks import check_federation
 from gridnudge.runs.output import claim, output_folder, output_problems
 from gridnudge.runs.study import open_study
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve
-from gridnudge.strategies import BASELINE, strategy_problems
+from gridnudge.strategies import strategy_problems
 from gridnudge.studies.capacity import placement
 from gridnudge.studies.capacity.binding_limit import WORSENING
 from gridnudge.studies.capacity.results import conclude
 from gridnudge.studies.jobs import Job, Jobs, Message, Tick, cores
 
-DEFAULT_STRATEGIES = ("uncontrolled", "top-down", "perturbed")
+DEFAULT_STRATEGIES = (UNCONTROLLED, REFERENCE, DEFAULT)
 DEFAULT_TOLERANCE, DEFAULT_PLACEMENTS = "1%", 3
 DEVICES_PER_HOME, GRID_STEPS = 2, 120  # for the default ceiling, and the default resolution
 

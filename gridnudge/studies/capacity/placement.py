@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from federates.strategies import BASELINE, REFERENCE
 from feeders.prepare import FeederLayout
 from gridnudge.errors import RunError
 from gridnudge.inputs import load_inputs
@@ -15,12 +16,9 @@ from gridnudge.results.run_folder import Run
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import Study
 from gridnudge.scenario import resolve
-from gridnudge.strategies import BASELINE
 from gridnudge.studies.capacity.binding_limit import binding_limit
 from gridnudge.studies.capacity.bisection import most_passing
 from gridnudge.studies.jobs import Message, Tick
-
-REFERENCE = "top-down"  # what owners would pay on the wholesale price alone
 
 
 def describe(study: Study, fleet: int) -> Message:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dso_controller.buildings import Buildings
-from dso_controller.milp.strategy import MilpStrategy
+from dso_controller.devices.buildings import Buildings
+from dso_controller.strategies.milp.strategy import MilpStrategy
 from gridnudge.report import charts
 from gridnudge.report.page import Chart, Section
 from gridnudge.scenario import resolve

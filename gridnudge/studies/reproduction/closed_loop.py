@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from dso_controller import registry
 from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
 from dso_controller.outlook import Adders
 from dso_controller.situation import Response, Situation
 from federates.folder import Folder
-from federates.messages import Readings, Signal
+from federates.messages import Powers, Signal
+from federates.operators import make_estimator
+from federates.public_knowledge import PublicKnowledge, as_needs
 from federates.steps.fleet import FleetStep
-from federates.steps.public_knowledge import PublicKnowledge, as_needs
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study
 
@@ -29,20 +29,20 @@ class ClosedLoop:
             self._monitor = self._known.monitor(protects=True)
             self._fleet = FleetStep(Folder(Path(scratch, "inputs", "fleet")))
         self.setup = self._known.setup
-        self._estimator = registry.make_estimator(self.setup, folder.settings)
+        self._estimator = make_estimator(self._known)
         self._step = 0
 
     def situation(self) -> Situation:
         outlook = self._known.outlook(self._step)
         return self._monitor.situation(outlook, self._estimator.estimate(outlook))
 
-    def answer(self, situation: Situation, adders: Adders) -> Readings:
+    def answer(self, situation: Situation, adders: Adders) -> Powers:
         """What the meters show once the devices have had these prices."""
         price = situation.outlook.price_per_mwh
         signal = Signal(self._step, price, adders.shapes_per_mwh, adders.shape_of_node)
         return self._fleet.step(signal)
 
-    def learn(self, situation: Situation, adders: Adders, readings: Readings) -> None:
+    def learn(self, situation: Situation, adders: Adders, readings: Powers) -> None:
         step, outlook = self._step, situation.outlook
         kw, plugged = readings.device_kw, readings.plugged > 0
         self._monitor.arrivals.observe(step, kw, plugged)

@@ -7,10 +7,10 @@ from time import process_time
 
 import pandas as pd
 
-from dso_controller.milp.solvers import TimeLimitError
-from dso_controller.milp.strategy import AT_TIME_LIMIT, MilpStrategy
 from dso_controller.outlook import Adders
-from dso_controller.pricing.perturbation import PlanAndPrice
+from dso_controller.strategies.fast.perturbation import PlanAndPrice
+from dso_controller.strategies.milp.solvers import TimeLimitError
+from dso_controller.strategies.milp.strategy import AT_TIME_LIMIT, MilpStrategy
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import resolve
 from gridnudge.studies.reproduction.closed_loop import ClosedLoop

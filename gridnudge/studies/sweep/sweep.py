@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from federates.folder import Folder
+from federates.strategies import DEFAULT, REFERENCE
 from gridnudge.errors import Problem, count_problems
 from gridnudge.phrases import distinct
 from gridnudge.results.versions import SCHEMA_VERSION
@@ -25,7 +26,7 @@ from gridnudge.studies.sweep.plan import (
 )
 from gridnudge.studies.sweep.results import conclude
 
-DEFAULT_STRATEGIES = ("top-down", "perturbed")
+DEFAULT_STRATEGIES = (REFERENCE, DEFAULT)
 
 
 def sweep(

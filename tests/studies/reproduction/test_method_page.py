@@ -2,8 +2,8 @@ import re
 from pathlib import Path
 from pkgutil import resolve_name
 
-from dso_controller.milp.network_constraints import NETWORK_CONSTRAINTS
-from dso_controller.milp.price_constraints import PRICE_CONSTRAINTS
+from dso_controller.strategies.milp.network_constraints import NETWORK_CONSTRAINTS
+from dso_controller.strategies.milp.price_constraints import PRICE_CONSTRAINTS
 
 PAGE = Path(__file__).resolve().parents[3] / "docs" / "method.md"
 

@@ -1,0 +1,1 @@
+"""What the DSO knows of each kind of device: one file a kind, and the parts that they share."""

@@ -1,0 +1,158 @@
+"""Heating and cooling on the RC model (eq. 4), within a comfort band (eq. 5)."""
+
+from typing import Any
+
+import numpy as np
+
+from dso_controller.arrays import Floats, Ints
+from dso_controller.blocks import Blocks
+from dso_controller.devices.buildings import Buildings
+from dso_controller.devices.columns import Columns, store_columns
+from dso_controller.devices.comfort import ComfortTracker
+from dso_controller.devices.model import DeviceModel, Tracker
+from dso_controller.devices.nameplates import Nameplates
+from dso_controller.devices.switches import (
+    Model,
+    Rows,
+    Switchboard,
+    on,
+)
+from dso_controller.needs import Needs
+from dso_controller.outlook import Outlook
+
+CAUTION = 0.1  # added to a chance in doubt, since errors are alike in buildings under one signal
+COMFORT_WEIGHT = 1e4  # a real unit gives up no comfort for the network, however little
+
+
+def thermostat_state(model: Model, problem: Switchboard, devices: list[int]) -> Rows:
+    """Eq. 8f for a thermal device that ignores prices: on just when comfort demands it."""
+    needs = problem.needs
+    for j in (j for j in devices if not problem.follows_prices(j)):
+        building, indoor_c = _building(problem, j), needs.indoor_c[j]
+        for t, drift_k in enumerate(building.drift_k(problem.outlook)[0]):
+            indoor_c = building.retention[0] * indoor_c + drift_k
+            running = {"heat": indoor_c < needs.min_c[j], "cool": indoor_c > needs.max_c[j]}
+            indoor_c += running["heat"] * building.heating_k[0]
+            indoor_c -= running["cool"] * building.cooling_k[0]
+            for role in (role for role in running if (j, role, t) in model.on):
+                yield model.on[j, role, t] == int(running[role])
+
+
+def building_temperature(model: Model, problem: Switchboard, devices: list[int]) -> Rows:
+    """Eq. 8g (eq. 4), with heating that warms. `indoor_c[j, t]` is the temperature after step t."""
+    for j in devices:
+        building, before_c = _building(problem, j), float(problem.needs.indoor_c[j])
+        for t, drift_k in enumerate(building.drift_k(problem.outlook)[0].tolist()):
+            heat_k = float(building.heating_k[0]) * on(model, j, "heat", t)
+            cool_k = float(building.cooling_k[0]) * on(model, j, "cool", t)
+            kept_c = float(building.retention[0]) * before_c
+            yield model.indoor_c[j, t] == kept_c + drift_k + heat_k - cool_k
+            before_c = model.indoor_c[j, t]
+
+
+def comfort_band(model: Model, problem: Switchboard, devices: list[int]) -> Rows:
+    """Eq. 8h (eq. 5), as far as the unit can reach. Soft, since a step may be wider than a band."""
+    for j in devices:
+        for t, (low_c, high_c) in enumerate(reachable_band_c(problem, j).T.tolist()):
+            yield model.indoor_c[j, t] + model.discomfort_k[j, t] >= low_c
+            yield model.indoor_c[j, t] - model.discomfort_k[j, t] <= high_c
+
+
+class HeatPumpModel(DeviceModel):
+    has_sessions = False
+    is_thermal = True
+    equations = (thermostat_state, building_temperature, comfort_band)
+
+    def tracker(self, devices: Nameplates, step_h: float) -> Tracker:
+        return ComfortTracker(devices, step_h)
+
+    def retention(self, devices: Nameplates, step_h: float) -> Floats:
+        return Buildings.of(devices, step_h).retention
+
+    def drawn_kw(self, devices: Nameplates, needs: Needs, outlook: Outlook, waits: Ints) -> Floats:
+        idle_c = Buildings.of(devices, outlook.step_h).idle_c(needs.indoor_c, outlook)
+        last = np.where(needs.ignores_prices[:, None], 0, waits - 1)
+        coldest_c = np.take_along_axis(np.minimum.accumulate(idle_c, axis=1), last, axis=1)
+        hottest_c = np.take_along_axis(np.maximum.accumulate(idle_c, axis=1), last, axis=1)
+        heats = _chance(needs.min_c[:, None] - coldest_c, needs.heating_doubt_k)
+        cools = _chance(hottest_c - needs.max_c[:, None], needs.cooling_doubt_k)
+        kw = np.maximum(heats * devices.power_kw[:, None], cools * devices.cooling_kw[:, None])
+        return kw * needs.active[:, None]
+
+    def columns(
+        self, devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks
+    ) -> Columns:
+        """Eq. 8g-8h: a store whose level is the temperature's distance from the idle building's."""
+        buildings = Buildings.of(devices, outlook.step_h)
+        idle_c = buildings.idle_c(needs.indoor_c, outlook)[:, blocks.edges[1:] - 1]
+        retained = buildings.retention[:, None] ** blocks.lengths
+        steps_kept = blocks.lengths * buildings.retention[:, None] ** ((blocks.lengths - 1) / 2)
+        lowest: Floats = needs.min_c[:, None] - idle_c
+        highest: Floats = needs.max_c[:, None] - idle_c
+        wanted = np.stack([(lowest > 0).any(axis=1), (highest < 0).any(axis=1)])
+        kept = buildings.retention[:, None] ** (blocks.edges[1:] - 1)
+        lowest = in_whole_steps(lowest, buildings.heating_k, kept)
+        highest = -in_whole_steps(-highest, buildings.cooling_k, kept)
+        # A device that ignores prices stays at the edge of its band.
+        fixed = needs.ignores_prices[:, None]
+        lazy = np.maximum(np.maximum.accumulate(lowest, axis=1), 0) * wanted[0][:, None]
+        lazy += np.minimum(np.minimum.accumulate(highest, axis=1), 0) * wanted[1][:, None]
+        return store_columns(
+            kw=np.stack([devices.power_kw, devices.cooling_kw]),
+            sign=np.array([1.0, -1.0]),
+            rise=(buildings.heating_k * wanted[0])[:, None] * steps_kept,
+            fall=(buildings.cooling_k * wanted[1])[:, None] * steps_kept,
+            available=np.ones_like(idle_c) * (wanted[0] | wanted[1])[:, None],
+            retained=retained,
+            lowest=np.where(fixed, lazy, lowest),
+            highest=np.where(fixed, lazy, highest),
+        )
+
+    def switches_kw(self, problem: Switchboard, device: int) -> dict[str, float]:
+        devices, needs = problem.devices, problem.needs
+        idle_c = _building(problem, device).idle_c(needs.indoor_c[[device]], problem.outlook)
+        return {
+            "heat": devices.power_kw[device] * (idle_c.min() < needs.min_c[device]),
+            "cool": devices.cooling_kw[device] * (idle_c.max() > needs.max_c[device]),
+        }
+
+    def add_variables(self, model: Model, problem: Switchboard, devices: list[int]) -> None:
+        import pyomo.environ as pyo
+
+        model.indoor_c = pyo.Var(devices, model.steps)
+        model.discomfort_k = pyo.Var(devices, model.steps, bounds=(0, None))
+
+    def penalised_kw(self, model: Model, problem: Switchboard, device: int) -> Any:
+        building = _building(problem, device)
+        kw_per_k = problem.devices.peak_kw[device] / max(
+            building.heating_k[0], building.cooling_k[0]
+        )
+        discomfort_k = sum(model.discomfort_k[device, t] for t in model.steps)
+        return COMFORT_WEIGHT * float(kw_per_k) * discomfort_k
+
+
+def reachable_band_c(problem: Switchboard, device: int) -> Floats:
+    """(2, horizon): the comfort band, widened where a unit at full power falls short of it."""
+    building, needs = _building(problem, device), problem.needs
+    idle_c = building.idle_c(needs.indoor_c[[device]], problem.outlook)[0]
+    kept_steps = np.cumsum(building.retention[0] ** np.arange(len(idle_c)))
+    low_c = np.minimum(needs.min_c[device], idle_c + building.heating_k[0] * kept_steps)
+    high_c = np.maximum(needs.max_c[device], idle_c - building.cooling_k[0] * kept_steps)
+    return np.stack([low_c, high_c])
+
+
+def in_whole_steps(shortfall_k: Floats, step_k: Floats, kept: Floats) -> Floats:
+    """A single-speed unit makes up even a small shortfall with a whole step: plan room for that."""
+    steps = np.ceil(shortfall_k / step_k[:, None].clip(1e-9))
+    return np.where(
+        shortfall_k > 0, np.maximum(shortfall_k, steps * step_k[:, None] * kept), shortfall_k
+    )
+
+
+def _chance(shortfall_k: Floats, doubt_k: Floats) -> Floats:
+    """That the true shortfall is above 0, if it lies evenly within the doubt of the estimate."""
+    return np.clip(0.5 + CAUTION + (shortfall_k - 2e-9) / (2 * doubt_k[:, None] + 1e-9), 0, 1)
+
+
+def _building(problem: Switchboard, device: int) -> Buildings:
+    return Buildings.of(problem.devices.take(np.array([device])), problem.outlook.step_h)

@@ -1,0 +1,71 @@
+"""Bidirectional chargers: a battery that must reach its target by a deadline."""
+
+from typing import Any
+
+import numpy as np
+
+from dso_controller.blocks import Blocks
+from dso_controller.devices.columns import Columns, store_columns, window_steps
+from dso_controller.devices.model import DeviceModel
+from dso_controller.devices.nameplates import Nameplates
+from dso_controller.devices.switches import (
+    Model,
+    Rows,
+    Switchboard,
+    observed_state,
+    on,
+)
+from dso_controller.needs import Needs, whole_steps
+from dso_controller.outlook import Outlook
+
+
+def state_of_charge(model: Model, problem: Switchboard, members: list[int]) -> Rows:
+    """The text under eq. 2: a battery stays within its bounds, and ends at its target or above."""
+    devices, needs, step_h = problem.devices, problem.needs, problem.outlook.step_h
+    for j in members:
+        gain_kwh = float(devices.step_kwh(step_h)[j])
+        loss_kwh = float(devices.discharge_kw[j] / devices.efficiency[j] * step_h)
+        # The step that fills the battery may be a partial one.
+        highest_kwh = float(max(needs.space_kwh[j], problem.need_steps(j) * gain_kwh)) + 1e-6
+        stored_kwh: Any = 0
+        for t in range(problem.window_steps(j)):
+            stored_kwh += gain_kwh * model.on[j, "charge", t] - loss_kwh * on(
+                model, j, "discharge", t
+            )
+            yield -float(np.maximum(needs.spare_kwh[j], 0)), stored_kwh, highest_kwh
+        yield stored_kwh >= min(float(needs.energy_kwh[j]), problem.need_steps(j) * gain_kwh) - 1e-6
+
+
+class BidirectionalModel(DeviceModel):
+    sells = True
+    equations = (observed_state, state_of_charge)
+
+    def columns(
+        self, devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks
+    ) -> Columns:
+        """A battery that starts at level 0 and holds the energy needed from the deadline on."""
+        window = window_steps(needs, blocks)
+        plugged = blocks.share_before(window)
+        hours = blocks.lengths * outlook.step_h
+        due = blocks.edges[1:] >= window[:, None]
+        # A price cannot ask for part of a step, so a last partial one takes a whole step's room.
+        step_kwh = devices.step_kwh(outlook.step_h)
+        target_kwh = np.where(
+            needs.energy_kwh > 0,
+            whole_steps(needs.energy_kwh, step_kwh) * step_kwh,
+            needs.energy_kwh,
+        )
+        return store_columns(
+            kw=np.stack([devices.power_kw, -devices.discharge_kw]),
+            sign=np.array([1.0, 1.0]),
+            rise=np.outer(devices.power_kw * devices.efficiency, hours),
+            fall=np.outer(devices.discharge_kw / devices.efficiency, hours),
+            available=plugged,
+            retained=np.ones_like(plugged),
+            lowest=np.where(due, target_kwh[:, None], -needs.spare_kwh[:, None]),
+            highest=np.maximum(needs.space_kwh, target_kwh)[:, None] + 0 * plugged,
+        )
+
+    def switches_kw(self, problem: Switchboard, device: int) -> dict[str, float]:
+        selling_kw = problem.devices.discharge_kw[device] * problem.follows_prices(device)
+        return super().switches_kw(problem, device) | {"discharge": -float(selling_kw)}

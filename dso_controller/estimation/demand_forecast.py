@@ -1,0 +1,76 @@
+"""Household demand over the horizon, as (homes, blocks) in kW."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dso_controller.arrays import Floats, Ints
+from dso_controller.blocks import Blocks
+
+SLOTS_A_DAY = 48
+MEMORY_DAYS = 7
+PERSISTENCE_H = 1.5  # how long a home's departure from its usual day takes to fade
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Home h draws `profiles_kw[step, profile[h]] * scale[h]`."""
+
+    profiles_kw: Floats
+    profile: Ints
+    scale: Floats
+
+    def home_kw(self, step: int) -> Floats:
+        return self.profiles_kw[step][self.profile] * self.scale
+
+
+class DemandForecast(Protocol):
+    def observe(self, step: int, home_kw: Floats) -> None: ...
+
+    def predict(self, step: int, blocks: Blocks) -> Floats: ...
+
+
+class PerfectForecast:
+    """The paper's assumption: future demand is known."""
+
+    def __init__(self, future: Profiles) -> None:
+        self._future = future
+
+    def observe(self, step: int, home_kw: Floats) -> None:
+        """There is nothing to learn."""
+
+    def predict(self, step: int, blocks: Blocks) -> Floats:
+        ahead_kw = self._future.profiles_kw[step : step + blocks.edges[-1]].astype(float)
+        return blocks.mean(ahead_kw.T)[self._future.profile] * self._future.scale[:, None]
+
+
+class MeteredForecast:
+    """Each home's usual day, plus its latest departure from it, fading."""
+
+    def __init__(self, past: Profiles, step_h: float) -> None:
+        self._step_h = step_h
+        self._slots = min(SLOTS_A_DAY, max(1, round(24 / step_h)))
+        self._usual_kw = np.zeros((self._slots, len(past.profile)))
+        self._readings = np.zeros(self._slots)
+        self._latest_kw: Floats = np.zeros(len(past.profile))
+        steps = len(past.profiles_kw)
+        for row in range(steps):
+            self.observe(row - steps, past.home_kw(row))
+
+    def observe(self, step: int, home_kw: Floats) -> None:
+        slot = int(self._slot(np.array(step)))
+        memory = MEMORY_DAYS * 24 / self._step_h / self._slots
+        self._readings[slot] = min(self._readings[slot] + 1, memory)
+        self._usual_kw[slot] += (home_kw - self._usual_kw[slot]) / self._readings[slot]
+        self._latest_kw = home_kw
+
+    def predict(self, step: int, blocks: Blocks) -> Floats:
+        slots = self._slot(step + np.arange(-1, blocks.edges[-1]))
+        weights = blocks.mean((slots[1:] == np.arange(self._slots)[:, None]).astype(float))
+        usual_kw = np.where(self._readings[:, None] > 0, self._usual_kw, self._latest_kw)
+        fading = blocks.mean(np.exp(-np.arange(blocks.edges[-1]) * self._step_h / PERSISTENCE_H))
+        return usual_kw.T @ weights + np.outer(self._latest_kw - usual_kw[slots[0]], fading)
+
+    def _slot(self, steps: Ints) -> Ints:
+        return np.floor(steps * self._step_h / 24 * self._slots + 1e-9).astype(int) % self._slots

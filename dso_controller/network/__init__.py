@@ -1,0 +1,1 @@
+"""The limits, as the DSO's linear model sees them."""

@@ -1,1 +1,0 @@
-"""From a schedule to the zero-sum adders under which devices choose it."""

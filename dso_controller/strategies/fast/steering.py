@@ -1,0 +1,75 @@
+"""Which signal each zone gets: the plan's, or the plain price wherever that is safe."""
+
+import numpy as np
+
+from dso_controller.arrays import Floats, Ints, Mask, sum_by
+from dso_controller.devices.nameplates import Nameplates
+from dso_controller.network.headroom import SIGNIFICANT_EFFECT, Constraints
+from dso_controller.planning.rounding import Choices, fit_to_limits
+from dso_controller.planning.urgency import urgency
+from dso_controller.situation import Situation
+from dso_controller.strategies.fast.responses import HOLD, PLAIN, by_zone, nearest_choice, retreats
+
+MOST_ROUNDS = 4
+ARRIVING_SHARE = 0.02  # of the idle devices: room is kept for that many, and one more, to arrive
+
+
+def choose_signals(
+    devices: Nameplates, zones: int, situation: Situation, planned_kw: Floats, choices: Choices
+) -> Ints:
+    zone, headroom = devices.node, situation.headroom
+    zone_kw = by_zone(zone, choices.high_kw, zones)
+    planned_zone_kw = sum_by(zone, planned_kw, zones)
+    unit_kw = np.bincount(zone, devices.peak_kw, zones) / np.bincount(zone, None, zones).clip(1)
+    choice = nearest_choice(planned_zone_kw, zone_kw, unit_kw)
+    pressing = np.zeros(zones)
+    np.maximum.at(pressing, zone, urgency(choices.high_kw[:, HOLD:], devices.peak_kw))
+    share = np.abs(planned_zone_kw) / (np.abs(zone_kw[np.arange(zones), choice]) + 1e-9)
+    priority = np.clip(share, 0.1, 1) * (0.1 + pressing)
+    retreat = retreats(zone_kw)
+    for _ in range(MOST_ROUNDS):
+        choice, _ = fit_to_limits(choice, retreat, priority, choices, headroom.constraints)
+        released = _release(choice, priority, choices, devices, headroom.constraints)
+        low_kw, high_kw = choices.range_kw(released).T
+        if not (headroom.admit(high_kw[:, None]) | _admit_low(situation, low_kw)):
+            break
+    return released
+
+
+def _admit_low(situation: Situation, low_kw: Floats) -> bool:
+    return bool((low_kw < 0).any()) and situation.headroom.admit(low_kw[:, None])
+
+
+def _release(
+    choice: Ints, priority: Floats, choices: Choices, devices: Nameplates, constraints: Constraints
+) -> Ints:
+    """Lift the holds that no limit needs: a device left alone knows best when to run."""
+    zones = len(choice)
+    # A battery that sold unplanned would have to buy the energy back in room that nobody kept.
+    may_sell = np.bincount(devices.node, choices.low_kw[:, PLAIN] < 0, zones) > 0
+    held = (choice == HOLD) & ~may_sell
+    stay = np.tile(np.arange(choices.high_kw.shape[1]), (zones, 1))
+    stay[:, PLAIN] = HOLD
+    released, left_kw = fit_to_limits(
+        np.where(held, PLAIN, choice), stay, priority, choices, constraints
+    )
+    unforeseen_kw = devices.peak_kw - choices.high_kw[:, PLAIN]
+    # A device that draws while held may have missed its signal, so a broken limit keeps it held.
+    doubtful_kw = np.maximum(unforeseen_kw, 1e-6 * choices.high_kw[:, HOLD])
+    at_risk = _would_break(doubtful_kw, left_kw, constraints.effect)
+    return np.where(held & (np.bincount(devices.node, at_risk, zones) > 0), HOLD, released)
+
+
+def _would_break(surprise_kw: Floats, left_kw: Floats, effect: Floats) -> Mask:
+    """Devices for whose unexpected start some limit has no room."""
+    doubtful = np.flatnonzero(surprise_kw > 0)
+    at_risk = np.zeros(len(surprise_kw), bool)
+    effect, kw = effect[:, doubtful], surprise_kw[doubtful].astype(np.float32)
+    left_kw = left_kw - ARRIVING_SHARE * np.maximum(effect @ kw, 0)
+    tight = left_kw < effect.max(axis=1, initial=0) * kw.max(initial=0)
+    effect = effect[tight]
+    breaks = (effect * kw > left_kw[tight, None].astype(np.float32)) & (
+        effect >= SIGNIFICANT_EFFECT
+    )
+    at_risk[doubtful] = breaks.any(axis=0)
+    return at_risk

@@ -1,0 +1,1 @@
+"""Truth in, observation out. Nothing reaches a controller but through here."""

@@ -1,0 +1,94 @@
+"""Each federate's settings.json, as typed records.
+
+A key that was added after format version 1 has a default, under which an older folder means what
+it meant when it was written.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from typing import Any, TypeVar, get_args
+
+Record = TypeVar("Record")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What every federate is told."""
+
+    federate: str
+    start: str  # ISO 8601
+    timezone: str | None = None
+    step_s: int
+    steps: int
+    horizon_steps: int
+    homes: int
+    nodes: int  # price zones
+    devices: int
+    currency: str
+    fleet_shards: int
+    external: list[str]
+    timeout_s: int
+    seed: int
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / 3600
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The lengths of a message's axes."""
+        return {name: value for name, value in asdict(self).items() if isinstance(value, int)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FleetSettings(Settings):
+    first_home: int
+    discloses_to: str | None  # the federate that is told true needs
+    lost_signals: float
+
+
+@dataclass(frozen=True)
+class ReadingFaults:
+    lost_readings: float = 0.0
+    late_readings: float = 0.0
+    frozen_readings: float = 0.0
+    late_by_steps: int = 1
+    frozen_for_steps: int = 1
+
+
+@dataclass(frozen=True)
+class EstimateErrors:
+    noise: float
+    energy_bias: float
+    deadline_bias: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatorSettings(Settings):
+    """Of the DSO or the aggregator."""
+
+    strategy: str | None  # None where this federate only passes the plain price on
+    total_kw: float | None
+    enforce: list[str]
+    limit_rows: int
+    controls: int
+    linear_model: str
+    estimator: str
+    estimate_errors: EstimateErrors
+    solver: str
+    milp_solver: str
+    milp_time_limit_s: int
+    max_adder_per_mwh: float | None
+    faults: ReadingFaults
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # by plug-in
+
+
+def from_json(kind: type[Record], content: Mapping[str, Any]) -> Record:
+    """The record, with those nested in it. Keys that belong to a wider record are passed over."""
+    assert is_dataclass(kind)
+    values = {}
+    for column in (column for column in fields(kind) if column.name in content):
+        value = content[column.name]
+        nested: list[Any] = [t for t in (column.type, *get_args(column.type)) if is_dataclass(t)]
+        values[column.name] = from_json(nested[0], value) if nested and value is not None else value
+    return kind(**values)

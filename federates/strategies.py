@@ -1,0 +1,65 @@
+"""The strategies. CONTRIBUTING.md shows how to add one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dso_controller.strategies.controller import Commander, Pricer
+from federates import operators
+from federates.public_knowledge import PublicKnowledge
+
+BASELINE = "no-devices"
+UNCONTROLLED = "uncontrolled"
+REFERENCE = "top-down"  # what the others are measured against
+DIRECT = "direct"
+DEFAULT = "perturbed"
+
+
+@dataclass(frozen=True)
+class Strategy:
+    meaning: str  # a clause for the report
+    colour: str | None = None
+    symbol: str = "circle"
+    has_devices: bool = True
+    smart: bool = True  # if not, every device is put in the mode that ignores prices
+    prices: Callable[[PublicKnowledge], Pricer] | None = None  # in the DSO's process
+    commands: Callable[[PublicKnowledge], Commander] | None = None  # in an aggregator's
+    compared: bool = False  # by `compare`, without being asked for
+
+
+# The colours are Okabe and Ito's, which stay apart under colour blindness.
+STRATEGIES: dict[str, Strategy] = {
+    BASELINE: Strategy(
+        "the feeder with household demand alone", "#8b949e", has_devices=False, compared=True
+    ),
+    UNCONTROLLED: Strategy(
+        "devices run as soon as they can", "#e69f00", "triangle-up", smart=False, compared=True
+    ),
+    REFERENCE: Strategy("devices follow the wholesale price", "#d55e00", "square", compared=True),
+    DIRECT: Strategy(
+        "an aggregator that is told the owners' needs switches their devices",
+        "#009e73",
+        "diamond",
+        commands=operators.dispatching,
+        compared=True,
+    ),
+    DEFAULT: Strategy(
+        "devices follow the wholesale price plus their price zone's adder, which the "
+        "distribution operator (DSO) sets",
+        "#0072b2",
+        prices=operators.perturbing,
+        compared=True,
+    ),
+}
+
+
+def strategy_named(name: str) -> Strategy:
+    """One that is not in the table is a plug-in, which is loaded only when it is run."""
+    if name in STRATEGIES:
+        return STRATEGIES[name]
+    return Strategy(
+        "a plug-in sets the prices",
+        symbol="cross",
+        prices=operators.steered_by(
+            lambda setup: operators.load_plug_in(operators.STRATEGY_GROUP, name)(setup)
+        ),
+    )

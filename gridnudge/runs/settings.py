@@ -1,0 +1,80 @@
+"""Each federate's settings, from a study."""
+
+import hashlib
+from zoneinfo import ZoneInfo
+
+from federates.settings import (
+    EstimateErrors,
+    FleetSettings,
+    OperatorSettings,
+    ReadingFaults,
+    Settings,
+)
+from feeders.model.limits import read_limits
+from feeders.model.network import Network
+from feeders.model.storage import read_record
+from gridnudge.runs.study import Study
+from gridnudge.strategies import discloses_to
+
+
+def shared_settings(federate: str, study: Study) -> Settings:
+    clock, scenario = study.inputs.clock, study.scenario
+    zone = scenario.time.zone
+    return Settings(
+        federate=federate,
+        start=clock.start.isoformat(),
+        timezone=zone.key if isinstance(zone, ZoneInfo) else None,
+        step_s=clock.step_s,
+        steps=clock.steps,
+        horizon_steps=clock.horizon_steps,
+        homes=study.layout.homes,
+        nodes=int(study.inputs.price_zone_of_home.max()) + 1,
+        devices=len(study.inputs.devices),
+        currency=study.inputs.prices.currency,
+        fleet_shards=scenario.federation.fleet_shards,
+        external=list(dict.fromkeys(scenario.federation.external)),
+        timeout_s=scenario.federation.timeout_s,
+        # Not the scenario's own seed, from which synthetic sessions could be drawn again.
+        seed=int.from_bytes(hashlib.sha256(str(scenario.seed).encode()).digest()[:4], "little"),
+    )
+
+
+def fleet_settings(federate: str, study: Study, strategy: str, first_home: int) -> FleetSettings:
+    return FleetSettings(
+        **vars(shared_settings(federate, study)),
+        first_home=first_home,
+        discloses_to=discloses_to(study.scenario, strategy),
+        lost_signals=study.scenario.faults.lost_signals,
+    )
+
+
+def operator_settings(federate: str, study: Study, strategy: str | None) -> OperatorSettings:
+    scenario, dso = study.scenario, study.scenario.dso
+    return OperatorSettings(
+        **vars(shared_settings(federate, study)),
+        strategy=strategy,
+        total_kw=scenario.limits.total_kw,
+        enforce=list(scenario.limits.enforce),
+        limit_rows=len(read_limits(study.network).kind),
+        controls=len(read_record(study.network, Network).state),
+        linear_model=scenario.feeder.linear_model,
+        estimator=dso.estimator,
+        estimate_errors=EstimateErrors(dso.noise, dso.energy_bias, dso.deadline_bias),
+        solver=dso.solver,
+        milp_solver=dso.milp_solver,
+        milp_time_limit_s=dso.milp_time_limit_s,
+        max_adder_per_mwh=dso.max_adder_per_mwh,
+        faults=_reading_faults(study),
+        options=dso.options,
+    )
+
+
+def _reading_faults(study: Study) -> ReadingFaults:
+    faults, step_s = study.scenario.faults, study.inputs.clock.step_s
+    return ReadingFaults(
+        faults.lost_readings,
+        faults.late_readings,
+        faults.frozen_readings,
+        late_by_steps=-(-faults.late_by_s // step_s),
+        frozen_for_steps=-(-faults.frozen_for_s // step_s),
+    )
