@@ -1,5 +1,7 @@
 """Appliances: once on, they stay on until the cycle is done (eq. 3)."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from dso_controller.blocks import Blocks
@@ -10,8 +12,6 @@ from dso_controller.devices.switches import (
     Model,
     Rows,
     Switchboard,
-    energy_need,
-    observed_state,
 )
 from dso_controller.needs import Needs, whole_steps
 from dso_controller.outlook import Outlook
@@ -27,7 +27,7 @@ def no_interruption(model: Model, problem: Switchboard, devices: list[int]) -> R
 
 class ApplianceModel(DeviceModel):
     uninterruptible = True
-    equations = (observed_state, energy_need, no_interruption)
+    equations: ClassVar = DeviceModel.equations | {"8k": no_interruption}
 
     def columns(
         self, devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks

@@ -1,6 +1,6 @@
 """Heating and cooling on the RC model (eq. 4), within a comfort band (eq. 5)."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -61,7 +61,11 @@ def comfort_band(model: Model, problem: Switchboard, devices: list[int]) -> Rows
 class HeatPumpModel(DeviceModel):
     has_sessions = False
     is_thermal = True
-    equations = (thermostat_state, building_temperature, comfort_band)
+    equations: ClassVar = {
+        "8f thermal": thermostat_state,
+        "8g": building_temperature,
+        "8h": comfort_band,
+    }
 
     def tracker(self, devices: Nameplates, step_h: float) -> Tracker:
         return ComfortTracker(devices, step_h)

@@ -1,6 +1,6 @@
 """What a kind of device must tell the DSO's strategies about itself."""
 
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -36,7 +36,8 @@ class DeviceModel:
     sells = False  # it can feed back, at `discharge_kw`
     uninterruptible = False
     nameplate: tuple[str, ...] = ()  # public columns beyond those that every kind has
-    equations: tuple[Equation, ...] = (observed_state, energy_need)  # its rows of the MILP
+    # Its rows of the MILP, by the paper's numbers, in whose order the solver is given them.
+    equations: ClassVar[dict[str, Equation]] = {"8f": observed_state, "8i": energy_need}
 
     def tracker(self, devices: Nameplates, step_h: float) -> Tracker | None:
         """For a kind without sessions. Those with sessions share one."""

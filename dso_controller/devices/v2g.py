@@ -1,6 +1,6 @@
 """Bidirectional chargers: a battery that must reach its target by a deadline."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def state_of_charge(model: Model, problem: Switchboard, members: list[int]) -> R
 
 class BidirectionalModel(DeviceModel):
     sells = True
-    equations = (observed_state, state_of_charge)
+    equations: ClassVar = {"8f": observed_state, "under 2": state_of_charge}
 
     def columns(
         self, devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks

@@ -1,10 +1,11 @@
 """The [[fleet]] groups. A list is dealt to a group's devices in turn."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, reduce
 from itertools import cycle, islice
 from math import lcm
-from typing import Annotated, Any, ClassVar, Literal, Self, Union
+from operator import or_
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -167,13 +168,20 @@ def _group(kind: str) -> type[Group]:
     return create_model(f"{kind}_group", __base__=SessionGroup, kind=(tag, kind))
 
 
+def _union(groups: tuple[type[Group], ...]) -> Any:
+    return Annotated[reduce(or_, groups), Field(discriminator="kind")]
+
+
 @cache
 def _any_of(groups: tuple[type[Group], ...]) -> TypeAdapter[Group]:
-    return TypeAdapter(Annotated[Union[groups], Field(discriminator="kind")])  # type: ignore[arg-type]  # noqa: UP007
+    return TypeAdapter(_union(groups))
 
 
 def _of_its_kind(given: Any) -> Group:
     return _any_of(tuple(group_of_kind().values())).validate_python(given)
 
 
-FleetGroup = Annotated[SerializeAsAny[Group], BeforeValidator(_of_its_kind)]
+FleetGroup = Annotated[
+    SerializeAsAny[Group],
+    BeforeValidator(_of_its_kind, json_schema_input_type=_union(tuple(group_of_kind().values()))),
+]

@@ -64,4 +64,6 @@ def test_the_plan_is_the_best_of_all_schedules(prices, stays, fitting):
     best = min(badness(np.bincount(sum(chosen, ()), minlength=5)) for chosen in schedules)
     assert planner.kw.sum(axis=1) / 7.0 == pytest.approx([steps for steps, _ in stays])
     overload, cost = badness(planner.kw.sum(axis=0) / 7.0)
-    assert (overload, cost) == (best[0], pytest.approx(best[1], abs=0.5))
+    assert overload == best[0]
+    if not overload:  # one that cannot be avoided is put off, whatever that costs
+        assert cost == pytest.approx(best[1], abs=0.5)

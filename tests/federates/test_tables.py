@@ -14,7 +14,7 @@ from gridnudge.plugins import Adders
 SCENARIO = {
     "time": {"start": "2021-01-04T12:00:00", "duration": "12h", "drain": "18h", "step": "30min"},
     "feeder": {"homes": 6},
-    "limits": {"total_kw": 16.0},
+    "limits": {"total_kw": 9.0},
     "fleet": [{"kind": "kiln", "power_kw": 5.0}],
     "dso": {"options": {"curfew": {"until_hour": 3}}},
 }

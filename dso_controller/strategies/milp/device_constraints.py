@@ -1,11 +1,11 @@
 """What devices of every kind must do. Each kind's own equations are in its file in devices/."""
 
-from dso_controller.devices.switches import Model, Rows
+from dso_controller.devices.switches import Model, Rows, Switchboard
 from dso_controller.strategies.milp.problem import Problem
 
 
-def deadline(model: Model, problem: Problem) -> Rows:
-    """Eq. 8j."""
+def deadline(model: Model, problem: Switchboard, devices: list[int]) -> Rows:
+    """Eq. 8j, for every switch."""
     for switch in problem.switches:
         for t in range(switch.window_steps, problem.outlook.horizon_steps):
             yield model.on[switch.device, switch.role, t] == 0
@@ -17,6 +17,3 @@ def one_way_at_a_time(model: Model, problem: Problem) -> Rows:
         opposite = {"cool": "heat", "discharge": "charge"}.get(role)
         if (j, opposite, t) in model.on:
             yield model.on[j, role, t] + model.on[j, opposite, t] <= 1
-
-
-DEVICE_CONSTRAINTS = (deadline, one_way_at_a_time)

@@ -5,8 +5,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from dso_controller.devices.switches import Model, Rows
-from dso_controller.strategies.milp.device_constraints import DEVICE_CONSTRAINTS
+from dso_controller.devices.switches import Equation, Model, Rows
+from dso_controller.strategies.milp.device_constraints import deadline, one_way_at_a_time
 from dso_controller.strategies.milp.network_constraints import NETWORK_CONSTRAINTS
 from dso_controller.strategies.milp.price_constraints import (
     PRICE_CONSTRAINTS,
@@ -73,13 +73,15 @@ def _schedule_model(problem: Problem) -> Model:
     model.on = pyo.Var(
         [(s.device, s.role) for s in problem.switches], model.steps, within=pyo.Binary
     )
+    kinds_of: dict[tuple[str, Equation], list[str]] = {("8j", deadline): []}
     for name, kind in problem.devices.models.items():
-        devices = problem.devices_of(name)
-        kind.add_variables(model, problem, devices)
-        for equation in kind.equations:
-            _add(model, f"{name}_{equation.__name__}", equation(model, problem, devices))
+        kind.add_variables(model, problem, problem.devices_of(name))
+        for numbered in kind.equations.items():
+            kinds_of.setdefault(numbered, []).append(name)
+    for (_, equation), kinds in sorted(kinds_of.items(), key=lambda entry: entry[0][0]):
+        _add(model, equation.__name__, equation(model, problem, problem.devices_of(*kinds)))
     model.violation_kw = pyo.Var(range(len(problem.limits)), model.steps)
-    _constrain(model, problem, (*DEVICE_CONSTRAINTS, *NETWORK_CONSTRAINTS))
+    _constrain(model, problem, (one_way_at_a_time, *NETWORK_CONSTRAINTS))
     return model
 
 
