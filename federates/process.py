@@ -1,6 +1,5 @@
 """One federate as a process, from its folder to its exit status."""
 
-import os
 import signal
 import sys
 import threading
@@ -14,6 +13,7 @@ from typing import NoReturn
 from federates.addresses import split_address
 from federates.errors import CutOffError, FederateError, PeerError, cause_of
 from federates.folder import Folder
+from federates.parent import starting_process, wait_for_end
 from federates.process_exit import exit_now, say
 from federates.status import Phase, StatusFile
 from federates.topics import OFFSET, role_of
@@ -30,7 +30,7 @@ def serve(
     folder = Folder(path.absolute())
     status = _claim(folder, broker)
     watch = _follow_parent if supervised else _give_up_joining
-    threading.Thread(target=watch, args=(folder, status, os.getppid()), daemon=True).start()
+    threading.Thread(target=watch, args=(folder, status), daemon=True).start()
     exit_now(_simulate(folder, status, broker, listen))
 
 
@@ -85,14 +85,13 @@ def keep_traceback(folder: Path, error: BaseException) -> None:
         (folder / "traceback.txt").write_text(text, encoding="utf-8")
 
 
-def _follow_parent(folder: Folder, status: StatusFile, parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+def _follow_parent(folder: Folder, status: StatusFile) -> None:
+    wait_for_end(starting_process())
     cause = f"{folder.settings.federate} stopped: the program that started it has ended"
     exit_now(1, cause)
 
 
-def _give_up_joining(folder: Folder, status: StatusFile, parent: int) -> None:
+def _give_up_joining(folder: Folder, status: StatusFile) -> None:
     """HELICS notices a federate that is lost, but waits for ever for one that never comes."""
     timeout_s = folder.settings.timeout_s
     time.sleep(timeout_s + JOIN_GRACE_S)

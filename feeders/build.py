@@ -2,11 +2,15 @@
 
 import json
 import math
+import os
 import sys
+import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from feeders.builtin import generated
 from feeders.builtin.catalogue import COORDINATES
@@ -177,8 +181,18 @@ def _check_stored_model(folder: Path, network: Network, model: str) -> None:
         raise FeederError([(model, cause, fix)])
 
 
+def _end_with_caller(pid: int) -> None:
+    """Or a model that never finishes would keep a core busy after its run was killed."""
+    with suppress(psutil.NoSuchProcess):
+        caller = psutil.Process(pid)
+        while caller.is_running() and caller.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    os._exit(1)
+
+
 def main() -> None:
     request = json.load(sys.stdin)
+    threading.Thread(target=_end_with_caller, args=[request["caller"]], daemon=True).start()
     spec = FeederSpec(**request["spec"])
     master = Path(request["master"] or f"{spec.model}.dss").absolute()
     if spec.model in GENERATED:

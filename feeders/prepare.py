@@ -1,6 +1,7 @@
 """Turn a feeder's name or master file into a folder that a run can use on any host."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -84,7 +85,7 @@ def read_layout(folder: Path | str) -> FeederLayout:
 
 def _build_in_subprocess(spec: FeederSpec, master: Path | None, scratch: Path) -> None:
     """Some models crash OpenDSS, and some make it write files: both stay in the scratch folder."""
-    request = {"spec": asdict(spec), "master": master and str(master)}
+    request = {"spec": asdict(spec), "master": master and str(master), "caller": os.getpid()}
     try:
         status = subprocess.run(
             [sys.executable, "-c", _BUILD],

@@ -1,9 +1,12 @@
-"""Keep a distribution feeder within its limits with zero-sum price perturbations."""
+"""Keep a distribution feeder within its limits with zero-sum price perturbations.
+
+Start with `compare`, which takes a scenario and returns a DataFrame. `Run` opens its tables.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gridnudge.errors import FailedRunsWarning, InputError, RunError
+from gridnudge.errors import FailedRunsWarning, InputError, InputWarning, RunError
 
 if TYPE_CHECKING:
     from gridnudge.api import compare, run, write_federation
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = [
     "FailedRunsWarning",
     "InputError",
+    "InputWarning",
     "Run",
     "RunError",
     "Scenario",
@@ -55,3 +59,7 @@ def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'gridnudge' has no attribute {name!r}")
     return getattr(import_module(_MODULE_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

@@ -1,5 +1,6 @@
 """`run`, `compare` and `write_federation`, as the command line and a notebook both call them."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,16 +9,18 @@ import pandas as pd
 
 from federates.folder import Folder
 from federates.strategies import BASELINE, DEFAULT, STRATEGIES
+from gridnudge.errors import InputWarning
 from gridnudge.report import write_report
 from gridnudge.results.comparison import side_by_side
 from gridnudge.results.versions import SCHEMA_VERSION
+from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress, execute
 from gridnudge.runs.federation.checks import check_federation
 from gridnudge.runs.federation.runner import federated
-from gridnudge.runs.output import claim, output_folder, output_problems
+from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study, open_study
-from gridnudge.scenario import Overrides, ScenarioSource, resolve
+from gridnudge.scenario import Overrides, ScenarioSource, resolve, scenario_files
 from gridnudge.strategies import strategy_problems
 
 
@@ -30,7 +33,7 @@ def checked_and_claimed(
     overwrite: bool,
     in_process: bool,
 ) -> Iterator[tuple[Study, Path]]:
-    """The study and its empty output folder, which is touched only if all the input is sound."""
+    """The study and its output folder, which is touched only if all the input is sound."""
     problems = [problem for name in strategies for problem in strategy_problems(name)]
     if out is not None:
         problems += output_problems(output_folder(out, ""), overwrite)
@@ -39,8 +42,11 @@ def checked_and_claimed(
         check_federation(study, strategies, in_process)
         name = f"{resolved.name}-{strategies[0]}" if len(strategies) == 1 else resolved.name
         folder = output_folder(out, name)
-        claim(folder, overwrite)
-        yield study, folder
+        writes = output_files.RUN if len(strategies) == 1 else output_files.comparison(strategies)
+        with claimed(folder, writes, overwrite, [*scenario_files(scenario), *study.input_files]):
+            for sentence in study.warnings:
+                warnings.warn(sentence, InputWarning, stacklevel=4)
+            yield study, folder
 
 
 def run(
@@ -53,10 +59,30 @@ def run(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Run one strategy into a folder, and return its metrics as one row.
+    """Simulate one strategy into a folder.
 
-    `gridnudge.Run(table["folder"].item())` opens the run's tables. Raises `InputError` before
-    anything is written, or `RunError`.
+    Args:
+        scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
+        strategy: A built-in strategy's name, or a plug-in's.
+        out: The output folder. The default is a new one under runs/.
+        overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
+        in_process: Give the same results without HELICS, and sooner.
+        overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
+        progress: Called with a label, the steps done and the steps in all.
+
+    Returns:
+        One row, with a column for each metric, whose name ends in its unit, and the `folder` that
+        `Run` opens.
+
+    Raises:
+        InputError: Before anything is written, with all that is wrong.
+        RunError: If a run starts and does not finish.
+
+    Example:
+        >>> short = {"time.duration": "12h", "time.step": "1h", "feeder.homes": 6}
+        >>> table = run("street-ev", "top-down", overrides=short, in_process=True)
+        >>> table.loc["top-down", "unmet_energy_kwh"].item()
+        0.0
     """
     ready = checked_and_claimed(scenario, overrides, [strategy], out, overwrite, in_process)
     with ready as (study, folder):
@@ -74,7 +100,30 @@ def compare(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Run the feeder without devices, the four strategies and any in `also`: one row each."""
+    """Simulate the feeder without devices, the four strategies and any in `also`.
+
+    Args:
+        scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
+        also: Further strategies, by name.
+        out: The output folder. The default is a new one under runs/.
+        overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
+        in_process: Give the same results without HELICS, and sooner.
+        overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
+        progress: Called with a label, the steps done and the steps in all.
+
+    Returns:
+        A row a strategy, as from `run`. The `caused_*` columns are the violations beyond those of
+        the feeder without devices.
+
+    Raises:
+        InputError: Before anything is written, with all that is wrong.
+        RunError: If a run starts and does not finish.
+
+    Example:
+        >>> short = {"time.duration": "12h", "time.step": "1h", "feeder.homes": 6}
+        >>> list(compare("street-ev", overrides=short, in_process=True).index)
+        ['no-devices', 'uncontrolled', 'top-down', 'direct', 'perturbed']
+    """
     strategies = list(
         dict.fromkeys([*(name for name, s in STRATEGIES.items() if s.compared), *also])
     )
@@ -85,10 +134,12 @@ def compare(
             execute(study, name, folder / name, in_process or name == BASELINE, progress)
             for name in strategies
         ]
-    table = side_by_side(runs)
-    table.drop(columns="folder").to_csv(folder / "comparison.csv")
-    Folder(folder).write_json("comparison", {"schema_version": SCHEMA_VERSION, "runs": strategies})
-    write_report(folder)
+        table = side_by_side(runs)
+        table.drop(columns="folder").to_csv(folder / "comparison.csv")
+        Folder(folder).write_json(
+            "comparison", {"schema_version": SCHEMA_VERSION, "runs": strategies}
+        )
+        write_report(folder)
     return table
 
 
@@ -100,7 +151,25 @@ def write_federation(
     overrides: Overrides = (),
     overwrite: bool = False,
 ) -> Path:
-    """Write each federate's folder, and return the runner.json that `helics run --path` takes."""
+    """Write each federate's folder, for someone else to start.
+
+    Args:
+        scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
+        strategy: A built-in strategy's name, or a plug-in's.
+        out: The output folder. The default is a new one under runs/.
+        overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
+        overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
+
+    Returns:
+        The runner.json that `helics run --path` takes.
+
+    Raises:
+        InputError: Before anything is written, with all that is wrong.
+
+    Example:
+        >>> write_federation("street-ev", out="own").name
+        'runner.json'
+    """
     ready = checked_and_claimed(scenario, overrides, [strategy], out, overwrite, in_process=False)
     with ready as (study, folder):
         prepare_run(study, strategy, folder)

@@ -17,7 +17,18 @@ class Problem:
 
 
 class InputError(ValueError):
-    """Everything that is wrong with the input, found before anything starts."""
+    """Everything that is wrong with the input, found before anything starts.
+
+    Args:
+        problems: Each fault's `where`, `cause` and `fix`. They are kept under that name.
+
+    Example:
+        >>> try:
+        ...     gridnudge.load_scenario("street-ev", ["limits.total_kw=-1"])
+        ... except InputError as error:
+        ...     print(error.problems[0].where)
+        --set limits.total_kw
+    """
 
     def __init__(self, problems: Iterable[Problem]) -> None:
         self.problems = tuple(dict.fromkeys(problems))
@@ -27,12 +38,33 @@ class InputError(ValueError):
         return "\n".join(map(str, self.problems))
 
 
+class InputWarning(UserWarning):
+    """The input was accepted, but holds an unlikely value or a key that has no effect.
+
+    Example:
+        >>> import warnings
+        >>> warnings.simplefilter("error", InputWarning)  # to stop at one
+    """
+
+
 class FailedRunsWarning(UserWarning):
-    """Some of a sweep's runs failed, and its table rests on the others."""
+    """Some of a study's runs failed, and its table rests on the others.
+
+    Example:
+        >>> import warnings
+        >>> warnings.simplefilter("error", FailedRunsWarning)  # to stop at one
+    """
 
 
 class RunError(RuntimeError):
-    """A run that started and did not finish."""
+    """A run that started and did not finish. Its folder keeps the steps done, and the logs.
+
+    Example:
+        >>> try:
+        ...     gridnudge.run("street-ev", out="one")  # doctest: +SKIP
+        ... except RunError:
+        ...     steps = gridnudge.Run("one").steps
+    """
 
 
 def count_problems(counts: Mapping[str, int | None]) -> list[Problem]:

@@ -1,5 +1,8 @@
-"""Counts and lists of names, for errors, notes and reports alike."""
+"""Counts, lists of names and words of commands, for errors, notes and reports alike."""
 
+import os
+import re
+import shlex
 from collections.abc import Iterable, Sequence
 
 
@@ -15,3 +18,11 @@ def listing(names: Iterable[object], most: int = 12) -> str:
 
 def distinct(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([names] if isinstance(names, str) else names))
+
+
+def for_shell(word: object) -> str:
+    """As part of a command to paste. Double quotes hold in cmd, PowerShell and sh alike."""
+    text = str(word)
+    if os.name != "nt" and re.search(r'[$`"!\\]', text):
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w./:\\-]+", text) else f'"{text}"'

@@ -1,4 +1,5 @@
 import os
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -18,3 +19,11 @@ def data() -> Path:
     if os.environ.get("GRIDNUDGE_REQUIRE_DATA"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.fixture
+def released(tmp_path):
+    """The folders that release 0.1.0 (commit 37620ef) wrote. Never write them again."""
+    with tarfile.open(Path(__file__).parent / "released/folders.tar.xz") as archive:
+        archive.extractall(tmp_path / "released", filter="data")
+    return tmp_path / "released"

@@ -55,7 +55,7 @@ def write_model(spec: FeederSpec, master: Path) -> None:
         "CalcVoltageBases",
         "BusCoords places.csv",
     ]
-    master.write_text("\n".join(lines))
+    master.write_text("\n".join(lines), encoding="utf-8")
     rows = (f"{bus},{x:.1f},{y:.1f}" for bus, (x, y) in places.items())
     master.with_name("places.csv").write_text("\n".join(rows))
 

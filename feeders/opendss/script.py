@@ -217,7 +217,10 @@ class Script:
         except OSError as error:
             self.problems.append((str(path), f"{error.strerror}", "make the file readable"))
             return ""
-        name = Path(os.path.relpath(path, self._root)).as_posix()
+        try:
+            name = Path(os.path.relpath(path, self._root)).as_posix()
+        except ValueError:  # it is on another drive
+            name = path.as_posix()
         self.hashes[name] = hashlib.sha256(content).hexdigest()
         return decode(content)
 

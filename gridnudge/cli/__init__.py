@@ -1,13 +1,15 @@
 """The command line. Exit status: 0 done, 2 bad input, 1 failed while running."""
 
+import io
 import sys
+import warnings
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from gridnudge.cli import federating, inspecting, reproducing, simulating, studying
-from gridnudge.errors import InputError, RunError
+from gridnudge.errors import InputError, InputWarning, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -46,6 +48,10 @@ def _describe(
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", InputWarning)  # each command prints them with its results
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks signs such as ≥
+            stream.reconfigure(errors="backslashreplace")
     try:
         status = app(standalone_mode=True)
     except InputError as error:

@@ -1,6 +1,5 @@
 """`federation` and `federate`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +9,7 @@ import gridnudge
 from federates.strategies import DEFAULT
 from gridnudge.cli import options
 from gridnudge.cli.display import print_json, say
+from gridnudge.phrases import for_shell
 
 
 def federation(
@@ -29,7 +29,7 @@ def federation(
     if as_json:
         print_json({"runner": str(runner)})
     else:
-        say(f"Ready. Start it with:\n\n  helics run --path {shlex.quote(str(runner))}")
+        say(f"Ready. Start it with:\n\n  helics run --path {for_shell(runner)}")
 
 
 def federate(

@@ -1,6 +1,5 @@
 """`init`, `check`, `validate` and `export`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +16,7 @@ from gridnudge.cli.display import (
     where_results_are,
 )
 from gridnudge.errors import InputError, Problem
+from gridnudge.phrases import counted, for_shell
 
 
 def init(
@@ -37,7 +37,7 @@ def init(
     if as_json:
         print_json({"scenario": str(path)})
     else:
-        say(f"Wrote {path}. Edit it, then: gridnudge check {shlex.quote(str(path))}")
+        say(f"Wrote {path}. Edit it, then: gridnudge check {for_shell(path)}")
 
 
 def check(
@@ -70,7 +70,8 @@ def check(
         say(f"  {caveat}")
     if not found["private"]:
         say("  Not private: noisy-truth tells the DSO the owners' needs")
-    say("No problems found.")
+    doubts = counted(len(found["warnings"]), "warning")
+    say(f"It can run, but read the {doubts} first." if found["warnings"] else "No problems found.")
 
 
 def validate(

@@ -22,7 +22,7 @@ InProcess = Annotated[
 ]
 FleetShards = Annotated[int | None, typer.Option(help="Split the fleet over so many federates.")]
 Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Empty an output folder that gridnudge wrote earlier.")
+    bool, typer.Option("--overwrite", help="Replace what gridnudge wrote in the output folder.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
 

@@ -89,3 +89,4 @@ class Inputs:
     repairs: dict[str, int]  # what was repaired or dropped, in words, and how many times
     notes: tuple[str, ...]  # what was read: file, span, step, unit, zone, gaps
     input_hashes: dict[str, str]  # file, as the scenario names it, to SHA-256
+    warnings: tuple[str, ...] = ()  # of values that no home, charger or market has

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from feeders.errors import FeederError
 from feeders.prepare import FeederLayout, FeederSpec, prepare_feeder
-from gridnudge.errors import InputError, Problem
+from gridnudge.errors import InputError, Problem, RunError
 from gridnudge.inputs.placing import read_placement
+from gridnudge.processes import Terminated, raising_on_termination
 from gridnudge.scenario import Scenario
 
 KEY_OF_SPEC = {
@@ -36,9 +37,18 @@ def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
         source_pu=feeder.source_pu,
     )
     try:
-        return prepare_feeder(spec, folder)
+        with raising_on_termination():
+            return prepare_feeder(spec, folder)
+    except Terminated as error:
+        raise RunError(f"{error} while the feeder was compiled") from error
     except FeederError as error:
         raise as_input_error(error) from None
+
+
+def model_files(scenario: Scenario, layout: FeederLayout) -> list[Path]:
+    """The user's own model, with all that it includes."""
+    master = Path(scenario.feeder.model)
+    return [master.parent / name for name in layout.input_hashes] if master.is_absolute() else []
 
 
 def as_input_error(error: FeederError) -> InputError:

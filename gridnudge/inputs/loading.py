@@ -70,6 +70,7 @@ def load_inputs(
         repairs=dict(findings.repairs),
         notes=tuple(dict.fromkeys(findings.notes)),
         input_hashes=findings.hashes,
+        warnings=findings.first_warnings(),
     )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from gridnudge.errors import InputError, Problem
 
-_MOST_PROBLEMS = 20
+_MOST_PROBLEMS, _MOST_WARNINGS = 20, 10
 
 
 def refusal(where: object, cause: str, fix: str) -> InputError:
@@ -18,6 +18,7 @@ def refusal(where: object, cause: str, fix: str) -> InputError:
 class Findings:
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     repairs: Counter[str] = field(default_factory=Counter)
     hashes: dict[str, str] = field(default_factory=dict)
 
@@ -42,6 +43,15 @@ class Findings:
 
     def note(self, text: str) -> None:
         self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+
+    def first_warnings(self) -> tuple[str, ...]:
+        said = list(dict.fromkeys(self.warnings))
+        if len(said) > 2 * _MOST_WARNINGS:
+            said[_MOST_WARNINGS:] = [f"{len(said) - _MOST_WARNINGS:,} more like these."]
+        return tuple(said)
 
     def repaired(self, what: str, times: int) -> None:
         if times:

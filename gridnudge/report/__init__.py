@@ -19,7 +19,22 @@ PAGE_OF_FILE = {
 
 
 def write_report(folder: str | Path) -> Path:
-    """Write report.html into a folder from `run`, `compare`, `validate`, `sweep` or `capacity`."""
+    """Draw a folder's report.html again.
+
+    Args:
+        folder: From `run`, `compare`, `validate`, `sweep` or `capacity`.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        InputError: If the folder holds no finished results.
+
+    Example:
+        >>> _ = gridnudge.run(overrides={"time.step": "1h"}, out="one", in_process=True)
+        >>> write_report("one").name
+        'report.html'
+    """
     stored = Folder(Path(folder))
     kind = next((name for name in PAGE_OF_FILE if stored.has(name)), None)
     if kind is None:

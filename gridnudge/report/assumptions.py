@@ -35,6 +35,8 @@ def warnings(description: dict[str, Any], not_private: Sequence[str]) -> list[st
     said = [f"Synthetic {listed(synthetic)}"] if synthetic else []
     said += [f"Not private: {listed(not_private)}"] * bool(not_private)
     said += [f"{unrated:,} of {description['lines']:,} lines unrated"] if unrated else []
+    if doubts := len(description.get("warnings", ())):
+        said.append(f"{counted(doubts, 'warning')} about the input: see Assumptions")
     return said + ["Inputs were repaired"] * any(description.get("repairs", {}).values())
 
 

@@ -24,7 +24,8 @@ def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
 def input_caveats(description: dict[str, Any]) -> list[str]:
     """Sentences about what a run, a sweep or a capacity search was given."""
     synthetic, repairs = description["synthetic"], description["repairs"]
-    said = [f"Synthetic inputs: {', '.join(synthetic)}."] * bool(synthetic)
+    said = [f"Warning: {sentence}" for sentence in description.get("warnings", ())]
+    said += [f"Synthetic inputs: {', '.join(synthetic)}."] * bool(synthetic)
     said += (f"Repaired: {what} ({count:,})." for what, count in repairs.items() if count)
     if unrated := description["unrated_lines"]:
         said.append(

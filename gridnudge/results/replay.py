@@ -43,7 +43,24 @@ class Powers:
 
 
 def export(run: str | Path, time: str | datetime, out: str | Path) -> pd.Timestamp:
-    """Write the step in which `time` falls as a .dss file, and return the step's start."""
+    """Write one step of a run as a file that plain OpenDSS solves to the stored voltages.
+
+    Args:
+        run: A run folder.
+        time: A moment within the step; in the run's zone, unless it has an offset.
+        out: The new .dss file.
+
+    Returns:
+        The start of the step.
+
+    Raises:
+        InputError: If the step is not stored, or `out` exists.
+
+    Example:
+        >>> _ = gridnudge.run(overrides={"time.step": "1h"}, out="one", in_process=True)
+        >>> export("one", "2021-01-04T18:20", "evening.dss").isoformat()
+        '2021-01-04T18:00:00+00:00'
+    """
     opened = Run(run)
     if not (opened.folder / "controls.parquet").exists():
         raise InputError([Problem(str(run), "it holds no steps", "run it first")])

@@ -11,12 +11,30 @@ import pyarrow.parquet as pq
 
 from federates.folder import Folder
 from gridnudge.errors import InputError, Problem
+from gridnudge.phrases import counted
 from gridnudge.results.versions import check_format_version
 from gridnudge.scenario.values import zone
 
 
 class Run:
-    """The tables of a run as DataFrames. An unfinished run has the steps that it got through."""
+    """A run folder, with its tables as DataFrames. An unfinished run has the steps it got through.
+
+    Columns end in their units. `time` is the start of a step, power is positive when drawn, money
+    is in the currency of the prices, and `node` is a price zone.
+
+    Args:
+        folder: From `run`, or one strategy's within a comparison.
+
+    Raises:
+        InputError: If it is not a run folder, or a later release wrote it.
+
+    Example:
+        >>> _ = gridnudge.run(overrides={"time.step": "1h"}, out="one", in_process=True)
+        >>> Run("one")
+        <Run one: street-ev under perturbed, 30 homes, 30 devices, 96 steps of 1h>
+        >>> len(Run("one").steps)
+        96
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
@@ -30,12 +48,22 @@ class Run:
             raise InputError([Problem(str(folder), "it is not a run folder", fix)]) from None
         check_format_version(self.description, folder)
 
+    def __repr__(self) -> str:
+        about, scenario = self.description, self.description["scenario"]
+        sizes = ", ".join(counted(about[f"{noun}s"], noun) for noun in ("home", "device", "step"))
+        return (
+            f"<Run {self.folder}: {scenario['name']} under {about['strategy']}, {sizes} of "
+            f"{scenario['time']['step']}{'' if self.finished else ', unfinished'}>"
+        )
+
     @property
     def finished(self) -> bool:
+        """Whether summary.json has been written."""
         return Folder(self.folder).has("summary")
 
     @cached_property
     def summary(self) -> dict[str, Any]:
+        """summary.json: the metrics, the caveats and what the run was of."""
         if not self.finished:
             cause = "the run did not finish, so it has no summary.json"
             raise InputError([Problem(str(self.folder), cause, "run it again")])
@@ -43,16 +71,20 @@ class Run:
 
     @property
     def metrics(self) -> dict[str, float | None]:
+        """By name. One that cannot be known is None."""
         return dict(self.summary["metrics"])
 
     @property
     def step_h(self) -> float:
+        """The length of a step, in hours."""
         return float(self.description["step_s"]) / 3600
 
     def inputs(self, federate: str) -> Folder:
+        """The folder of "dso", "fleet" or "feeder": all that it knew."""
         return Folder(self.folder / "inputs" / federate)
 
     def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        """The starts of the steps with these numbers, in the scenario's zone."""
         start = pd.Timestamp(self.description["start"])
         start = start.tz_convert(zone(self.description["scenario"]["time"]["timezone"]))
         elapsed_s = steps.astype(np.int64) * self.description["step_s"]
@@ -70,24 +102,30 @@ class Run:
 
     @property
     def steps(self) -> pd.DataFrame:
+        """A row a step: the price, the meters' sum, and the network's extremes."""
         return self.table("steps")
 
     @property
     def devices(self) -> pd.DataFrame:
+        """A row for each step and device that was not at 0 kW."""
         return self.table("devices")
 
     @property
     def signals(self) -> pd.DataFrame:
+        """A row for each step and price zone, with the adder in force."""
         return self.table("signals")
 
     @property
     def violations(self) -> pd.DataFrame:
+        """A row for each step and limit broken, with its value in pu, A or kVA."""
         return self.table("violations")
 
     @property
     def homes(self) -> pd.DataFrame:
+        """A row a home: its energy, its bills, and what its owner went without."""
         return self.table("homes")
 
     @property
     def elements(self) -> pd.DataFrame:
+        """A row a limit of the network: its extremes, and for how long it was broken."""
         return self.table("elements")

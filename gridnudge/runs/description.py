@@ -27,6 +27,7 @@ def describe_run(study: Study, strategy: str) -> dict[str, Any]:
         "synthetic": list(inputs.synthetic),
         "repairs": inputs.repairs,
         "notes": [*study.layout.notes, *inputs.notes],
+        "warnings": study.warnings,
         "scenario": study.scenario.model_dump(mode="json"),
         "versions": {"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
         "input_hashes": study.layout.input_hashes | inputs.input_hashes,

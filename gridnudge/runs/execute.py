@@ -7,10 +7,10 @@ from pathlib import Path
 from federates.errors import FederateError, cause_of
 from federates.process import keep_traceback
 from gridnudge.errors import RunError
+from gridnudge.processes import Terminated, raising_on_termination
 from gridnudge.results.run_folder import Run
 from gridnudge.runs.federation.checks import check_federation
 from gridnudge.runs.federation.cleanup import Cleanup
-from gridnudge.runs.federation.interrupts import Terminated, raising_on_termination
 from gridnudge.runs.federation.launcher import launch
 from gridnudge.runs.federation.runner import federated
 from gridnudge.runs.federation.salvage import release_space, reserve_space, salvage

@@ -1,13 +1,28 @@
-"""Output folders. One that holds anything is never replaced unasked."""
+"""Output folders. Nothing of the user's is ever replaced, and no two commands share a folder.
 
+A command says which files it writes before it writes any, and the folder's marker keeps the list.
+`--overwrite` removes those alone, so it holds for a run that was killed or started later by hand.
+"""
+
+import json
+import os
 import re
-import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from gridnudge.errors import InputError, Problem
+import psutil
+from filelock import FileLock, Timeout
 
-MARKER = ".gridnudge"
+from federates.status import Phase, read_status
+from gridnudge.errors import InputError, Problem
+from gridnudge.phrases import listing
+from gridnudge.runs.output_files import released_files
+
+MARKER, LOCK = ".gridnudge", ".gridnudge-lock"
+_NOTE = "gridnudge wrote this folder. --overwrite removes these files, and no others."
+_WAIT_S = 0.5  # for another command that is only looking at the lock
 
 
 def output_folder(out: str | Path | None, name: str) -> Path:
@@ -20,33 +35,130 @@ def output_folder(out: str | Path | None, name: str) -> Path:
 
 
 def output_problems(out: Path, overwrite: bool) -> list[Problem]:
+    """What can be told early, to be said with the input's other problems."""
     try:
-        if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+        if (out / LOCK).is_file():
+            FileLock(out / LOCK).acquire(_WAIT_S).lock.release()
+    except Timeout:
+        return [_in_use(out)]
+    except OSError:
+        pass  # `claimed` names the cause
+    return _content_problems(out, overwrite)
+
+
+@contextmanager
+def claimed(
+    out: Path,
+    writes: Sequence[str],
+    overwrite: bool = False,
+    inputs: Iterable[Path] = (),
+    resume: bool = False,
+) -> Iterator[None]:
+    """Hold the folder while a command writes to it. Call it once the input is known to be sound.
+
+    Args:
+        out: The folder. It is made if need be.
+        writes: Every file that the command may write, from the folder down, with / between the
+            parts and * for any text within one.
+        overwrite: Remove what an earlier command wrote there.
+        inputs: The files that the command reads, of which the folder may hold none.
+        resume: Keep what the same command wrote there earlier.
+    """
+    if problems := _content_problems(out, overwrite or resume) or _input_problems(out, inputs):
+        raise InputError(problems)
+    lock = FileLock(out / LOCK)
+    try:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+            lock.acquire(_WAIT_S)
+            if problems := _content_problems(out, overwrite or resume):
+                raise InputError(problems)
+            if not resume:
+                _make_room(out, writes)
+            marker = json.dumps({"note": _NOTE, "files": list(writes)}, indent=1)
+            (out / MARKER).write_text(marker + "\n", encoding="utf-8")
+        except Timeout:
+            raise InputError([_in_use(out)]) from None
+        except OSError as error:
+            cause = f"it cannot be written ({error.strerror})"
+            raise InputError([Problem(str(out), cause, "choose another --out")]) from None
+        yield
+    finally:
+        lock.release()
+
+
+def _in_use(out: Path) -> Problem:
+    cause = "a run that has not ended is using it"
+    return Problem(str(out), cause, "wait for that run or stop it, or choose another --out")
+
+
+def _content_problems(out: Path, overwrite: bool) -> list[Problem]:
+    try:
+        if not out.exists() or (out.is_dir() and all(e.name == LOCK for e in out.iterdir())):
             return []
+        if not (out / MARKER).is_file():
+            cause = "it exists, and gridnudge did not write it"
+            return [Problem(str(out), cause, "choose a new or empty folder with --out")]
+        if _has_live_federate(out):
+            return [_in_use(out)]
     except OSError as error:
         return [Problem(str(out), f"it cannot be used ({error.strerror})", "choose another --out")]
-    if not (out / MARKER).is_file():
-        cause = "it exists, and gridnudge did not write it"
-        return [Problem(str(out), cause, "choose a new or empty folder with --out")]
-    if overwrite:
-        return []
-    return [
-        Problem(str(out), "it holds earlier results", "choose another --out, or add --overwrite")
-    ]
+    fix = "choose another --out, or add --overwrite"
+    return [] if overwrite else [Problem(str(out), "it holds earlier results", fix)]
 
 
-def claim(out: Path, overwrite: bool = False) -> None:
-    """Make the folder ours and empty. Call it once the input is known to be sound."""
-    if problems := output_problems(out, overwrite):
-        raise InputError(problems)
+def _has_live_federate(out: Path) -> bool:
+    """One that was started by hand holds no lock, but its status file names its process."""
+    for file in out.glob("inputs/*/status"):
+        if (status := read_status(file.parent)) and status.phase < Phase.DONE:
+            with suppress(psutil.Error):
+                process = psutil.Process(status.pid)
+                is_the_writer = process.create_time() < file.stat().st_mtime + 1
+                if is_the_writer and process.status() != psutil.STATUS_ZOMBIE:
+                    return True
+    return False
+
+
+def _input_problems(out: Path, inputs: Iterable[Path]) -> list[Problem]:
+    folder = out.resolve()
+    held = [path.name for path in inputs if path.resolve().is_relative_to(folder)]
+    cause = f"it holds input to this run: {listing(held, 5)}"
+    return [Problem(str(out), cause, "choose another --out, or move the input")] * bool(held)
+
+
+def _make_room(out: Path, writes: Sequence[str]) -> None:
+    """Remove the earlier command's files, unless one of the user's is in the new one's way."""
+    present = _files_in(out)
+    earlier = _matching(present, _recorded_files(out))
+    if in_the_way := sorted(set(_matching(present, writes)) - set(earlier)):
+        cause = f"this would replace {listing(in_the_way, 5)}, which gridnudge did not write"
+        raise InputError([Problem(str(out), cause, "move or rename it, or choose another --out")])
+    # JSON first: it marks results as whole, which they no longer are if this is cut short.
+    for name in sorted(earlier, key=lambda name: not name.endswith(".json")):
+        (out / name).unlink()
+    folders = {parent for name in earlier for parent in Path(name).parents[:-1]}
+    for folder in sorted(folders, reverse=True):
+        with suppress(OSError):  # it holds something of the user's
+            (out / folder).rmdir()
+
+
+def _recorded_files(out: Path) -> list[str]:
     try:
-        out.mkdir(parents=True, exist_ok=True)
-        for entry in out.iterdir():
-            if entry.is_dir() and not entry.is_symlink():
-                shutil.rmtree(entry)
-            else:
-                entry.unlink()
-        (out / MARKER).write_text("gridnudge wrote this folder; --overwrite empties it.\n")
-    except OSError as error:
-        cause = f"it cannot be written ({error.strerror})"
-        raise InputError([Problem(str(out), cause, "choose another --out")]) from None
+        return list(json.loads((out / MARKER).read_bytes())["files"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return released_files(out)
+
+
+def _files_in(out: Path) -> list[str]:
+    """Not those behind a link, nor those of another command's output folder within this one."""
+    found: list[str] = []
+    for folder, subfolders, names in os.walk(out):
+        subfolders[:] = [name for name in subfolders if not Path(folder, name, MARKER).exists()]
+        found += (Path(folder, name).relative_to(out).as_posix() for name in names)
+    return found
+
+
+def _matching(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
+    """With the drafts, whose names end in .part."""
+    choices = "|".join(re.escape(pattern).replace(r"\*", "[^/]*") for pattern in patterns)
+    return list(filter(re.compile(rf"({choices})(\.part)?").fullmatch, names)) if patterns else []

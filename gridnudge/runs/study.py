@@ -10,8 +10,9 @@ from feeders.prepare import FeederLayout
 from gridnudge.errors import InputError, Problem
 from gridnudge.inputs import load_inputs
 from gridnudge.inputs.aligned import Inputs
-from gridnudge.inputs.feeder import compile_feeder
+from gridnudge.inputs.feeder import compile_feeder, model_files
 from gridnudge.scenario import Scenario
+from gridnudge.scenario.ignored_keys import ignored_keys
 from gridnudge.strategies import dso_problems
 
 HOMES_IF_UNKNOWN = 30  # to go on checking the other files when the feeder is at fault
@@ -23,6 +24,15 @@ class Study:
     inputs: Inputs
     layout: FeederLayout
     network: Path  # the prepared feeder, in a temporary folder
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was accepted, but is probably not what the user meant."""
+        return [*ignored_keys(self.scenario), *self.inputs.warnings]
+
+    @property
+    def input_files(self) -> list[Path]:
+        return [*model_files(self.scenario, self.layout), *map(Path, self.inputs.input_hashes)]
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from gridnudge.scenario.loading import (
     builtin_scenarios,
     load_scenario,
     resolve,
+    scenario_files,
     scenario_from_dict,
 )
 from gridnudge.scenario.overrides import Overrides
@@ -18,5 +19,6 @@ __all__ = [
     "builtin_scenarios",
     "load_scenario",
     "resolve",
+    "scenario_files",
     "scenario_from_dict",
 ]

@@ -58,7 +58,22 @@ def builtin_scenarios() -> dict[str, Path]:
 
 
 def load_scenario(source: str | Path | None = None, overrides: Overrides = ()) -> Scenario:
-    """The scenario in a TOML file, or the built-in one of that name. Raises `InputError`."""
+    """Read and check a scenario. Its data files are not opened.
+
+    Args:
+        source: A TOML file, or a built-in name. The default is street-ev.
+        overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
+
+    Returns:
+        The scenario, with every default filled in.
+
+    Raises:
+        InputError: With the line, cause and fix of each fault.
+
+    Example:
+        >>> load_scenario("street-ev", {"limits.total_kw": 45}).limits.total_kw
+        45.0
+    """
     path = _find(str(DEFAULT_SCENARIO if source is None else source))
     text = _read(path)
     tree = plain_tree(_parse(text, path))
@@ -83,6 +98,12 @@ def resolve(
         return load_scenario(source, overrides)
     except InputError as error:
         raise InputError([*error.problems, *known_problems]) from None
+
+
+def scenario_files(source: ScenarioSource) -> list[Path]:
+    """The scenario's own file, if it came from one."""
+    is_file = isinstance(source, str | Path) and matching_files(str(source)) == [Path(source)]
+    return [Path(str(source))] if is_file else []
 
 
 def _build(tree: dict[str, Any], overrides: Overrides, origin: _Origin) -> Scenario:

@@ -124,7 +124,16 @@ class Federation(Section):
 
 
 class Scenario(Section):
-    """A checked scenario. Its paths are absolute."""
+    """A checked scenario, from `load_scenario`. It cannot be changed, and its paths are absolute.
+
+    Its attributes are the file's tables and keys. Quantities end in their units; durations are
+    text, with their seconds under a name that ends in `_s`.
+
+    Example:
+        >>> time = gridnudge.load_scenario("street-ev").time
+        >>> time.step, time.step_s
+        ('5min', 300)
+    """
 
     schema_version: Count = SCHEMA_VERSION
     name: Text = "scenario"

@@ -17,8 +17,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
+import psutil
+
+from federates.parent import wait_for_end
 from gridnudge.errors import RunError
-from gridnudge.runs.federation.cleanup import child_environment
+from gridnudge.processes import child_environment, kill_child
 
 Message = dict[str, Any]
 Tick = Callable[[], None]
@@ -42,7 +45,7 @@ class Jobs:
     def __exit__(self, *_: object) -> None:
         self._closed = True
         for process in list(self._running):
-            process.kill()
+            kill_child(process)
 
     def run(self, job: Job, request: Message, tick: Tick = lambda: None) -> Message:
         """Raises `RunError` if the job fails or its process dies."""
@@ -50,7 +53,16 @@ class Jobs:
             tempfile.TemporaryDirectory(prefix="gridnudge-", ignore_cleanup_errors=True) as scratch,
             tempfile.TemporaryFile() as log,
             subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, job.__module__, job.__name__, scratch],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    __name__,
+                    job.__module__,
+                    job.__name__,
+                    scratch,
+                    str(os.getpid()),
+                ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -61,7 +73,7 @@ class Jobs:
             try:
                 reply = {} if self._closed else _converse(process, request, tick)
             finally:
-                process.kill()
+                kill_child(process)
                 self._running.discard(process)
             if "result" in reply:
                 return dict(reply["result"])
@@ -70,9 +82,9 @@ class Jobs:
 
 def _converse(process: "subprocess.Popen[bytes]", request: Message, tick: Tick) -> Message:
     assert process.stdin is not None and process.stdout is not None
-    with suppress(BrokenPipeError):
+    with suppress(OSError):
         process.stdin.write(json.dumps(request).encode() + b"\n")
-        process.stdin.flush()
+        process.stdin.close()
     for line in process.stdout:
         if line.endswith(b"\n") and (reply := json.loads(line)):
             return dict(reply)
@@ -89,12 +101,14 @@ def _last_words(status: int, log: IO[bytes]) -> str:
     return f"its process {ending}" + f": {last_line}" * bool(last_line)
 
 
-def _serve(module: str, name: str, scratch: str) -> None:
+def _serve(module: str, name: str, scratch: str, caller: str) -> None:
     replies = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # what a solver or a plug-in prints must not pass for a reply
     tempfile.tempdir = scratch
     request = json.loads(sys.stdin.buffer.readline())
-    threading.Thread(target=_end_with_caller, args=[Path(scratch)], daemon=True).start()
+    threading.Thread(
+        target=_end_with_caller, args=[Path(scratch), int(caller)], daemon=True
+    ).start()
     try:
         job: Job = getattr(import_module(module), name)
         reply: Message = {"result": job(request, lambda: print("{}", file=replies))}
@@ -107,8 +121,10 @@ def _named(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def _end_with_caller(scratch: Path) -> None:
-    os.read(0, 1)
+def _end_with_caller(scratch: Path, caller: int) -> None:
+    """Not by reading standard input: on Windows, importing NumPy would wait for that read."""
+    with suppress(psutil.NoSuchProcess):
+        wait_for_end(psutil.Process(caller))
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)
 

@@ -36,9 +36,8 @@ def test_the_plug_in(tmp_path, monkeypatch):
 
 
 def test_the_names_that_plug_ins_were_told_of():
-    from dso_controller.pricing.dlmp import MarginalPricing
-
     from dso_controller.outlook import Adders, Outlook
+    from dso_controller.pricing.dlmp import MarginalPricing
     from dso_controller.situation import Needs, Response, Setup, Situation, SolverError
 
     assert issubclass(SolverError, Exception) and callable(MarginalPricing.adders)

@@ -4,6 +4,8 @@ from contextlib import suppress
 
 import psutil
 
+from federates.parent import is_alive
+
 BUSY_SHARE = 0.02  # of a core; HELICS's idle threads take far less
 
 
@@ -17,10 +19,7 @@ class Activity:
 
     @property
     def alive(self) -> bool:
-        try:
-            return self.process.is_running() and self.process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
+        return is_alive(self.process)
 
     def sample(self, interval_s: float, should_compute: bool) -> None:
         with suppress(psutil.NoSuchProcess):

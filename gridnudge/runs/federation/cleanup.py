@@ -4,20 +4,17 @@ It reads a pipe that only the run holds. If the pipe ends before it is released,
 processes that it was told of, and writes the tables of the steps done so far.
 """
 
-import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import psutil
 
+from gridnudge.processes import child_environment, kill, kill_child, out_of_reach_of_ctrl_c
 
-def child_environment() -> dict[str, str]:
-    """So that children find the plug-ins that this process finds, whatever their directory."""
-    paths = (str(Path(entry).absolute()) for entry in sys.path if entry)
-    return {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
+GRACE_S, LOCK_WAIT_S = 0.5, 2
 
 
 class Cleanup:
@@ -29,8 +26,8 @@ class Cleanup:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             env=child_environment(),
-            start_new_session=True,
             bufsize=0,
+            **out_of_reach_of_ctrl_c(),
         )
 
     def track(self, process: psutil.Process) -> None:
@@ -41,22 +38,13 @@ class Cleanup:
         kill(self._tracked)
 
     def release(self) -> None:
-        self._process.kill()
+        kill_child(self._process)
         self._process.communicate()
 
     def _tell(self, line: str) -> None:
         assert self._process.stdin is not None
         with suppress(OSError):
             self._process.stdin.write(f"{line}\n".encode())
-
-
-def kill(processes: list[psutil.Process]) -> None:
-    """With their children. psutil spares a process that has since taken over one of the numbers."""
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            for member in [*process.children(recursive=True), process]:
-                with suppress(psutil.NoSuchProcess):
-                    member.kill()
 
 
 def _clean_up_after(out: Path) -> None:
@@ -68,10 +56,17 @@ def _clean_up_after(out: Path) -> None:
             process = psutil.Process(int(pid))
             if abs(process.create_time() - float(created)) < 2:
                 kept.append(process)
-    kill(kept)
-    from gridnudge.runs.federation.salvage import salvage
+    # Not SIGKILL at once: `helics run` takes that for success, and would exit 0 with no results.
+    kill(kept, GRACE_S)
+    from filelock import FileLock
 
-    salvage(out)
+    from gridnudge.runs.federation.salvage import salvage
+    from gridnudge.runs.output import LOCK, MARKER
+
+    # A run of a comparison lies within the folder that is locked.
+    locks = [FileLock(top / LOCK) for top in (out, out.parent) if (top / MARKER).exists()]
+    with locks[0].acquire(LOCK_WAIT_S) if locks else nullcontext():
+        salvage(out)
 
 
 if __name__ == "__main__":

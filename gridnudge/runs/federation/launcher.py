@@ -7,7 +7,8 @@ from pathlib import Path
 
 from federates.status import Phase, StatusFile
 from gridnudge.errors import RunError
-from gridnudge.runs.federation.cleanup import Cleanup, child_environment
+from gridnudge.processes import child_environment, kill_child, out_of_reach_of_ctrl_c
+from gridnudge.runs.federation.cleanup import Cleanup
 from gridnudge.runs.federation.roster import SUPERVISOR, Roster
 from gridnudge.runs.federation.runner import Commands
 from gridnudge.runs.federation.watch import Watch
@@ -33,12 +34,11 @@ def launch(out: Path, commands: Commands, cleanup: Cleanup, on_step: Callable[[i
     finally:
         cleanup.kill_tracked()
         for process in started.values():
-            process.kill()
+            kill_child(process)
             process.wait()
 
 
 def _start(command: list[str], directory: Path, log: Path) -> "subprocess.Popen[bytes]":
-    """In a session of its own, so that Ctrl-C reaches the launcher alone."""
     with log.open("wb") as file:
         return subprocess.Popen(
             command,
@@ -47,5 +47,5 @@ def _start(command: list[str], directory: Path, log: Path) -> "subprocess.Popen[
             stdin=subprocess.DEVNULL,
             stdout=file,
             stderr=file,
-            start_new_session=True,
+            **out_of_reach_of_ctrl_c(),
         )

@@ -23,7 +23,7 @@ class Roster:
     def of(cls, out: Path) -> "Roster":
         settings = Folder(out / "inputs/dso").read_settings(OperatorSettings)
         external = tuple(settings.external)
-        names = sorted(path.name for path in (out / "inputs").iterdir() if path.is_dir())
+        names = sorted(path.parent.name for path in out.glob("inputs/*/settings.json"))
         return cls(
             out=out,
             own=tuple(name for name in names if name not in external),

@@ -37,8 +37,8 @@ def federated(study: Study, strategy: str, out: Path) -> Iterator[Commands]:
         else:
             host, port = split_address(federation.broker_address)
         run_id = secrets.token_hex(8)
-        for path in (out / "inputs").iterdir():
-            write_config(Folder(path), study, strategy, f"tcp://{host}:{port}", run_id)
+        for settings in out.glob("inputs/*/settings.json"):
+            write_config(Folder(settings.parent), study, strategy, f"tcp://{host}:{port}", run_id)
         for name in roster.own:
             commands[name] = _python("federates", f"inputs/{name}", "--supervised")
         # First, since on a failure `helics run` kills those before the failed one a second later.

@@ -5,7 +5,6 @@ failure, or at once on Ctrl-C. So the supervisor exits 1 before then, and leaves
 it could not finish.
 """
 
-import os
 import threading
 import time
 from contextlib import suppress
@@ -14,26 +13,33 @@ from pathlib import Path
 from typing import NoReturn
 
 import psutil
+from filelock import FileLock, Timeout
 
 from federates.errors import cause_of
 from federates.folder import Folder
+from federates.parent import starting_process
 from federates.process import keep_traceback
 from federates.process_exit import exit_now, say
 from federates.status import Phase, StatusFile
 from gridnudge.errors import RunError
-from gridnudge.runs.federation.cleanup import Cleanup
-from gridnudge.runs.federation.interrupts import Terminated, raising_on_termination
+from gridnudge.processes import Terminated, raising_on_termination
+from gridnudge.runs.federation.cleanup import LOCK_WAIT_S, Cleanup
 from gridnudge.runs.federation.roster import BROKER, Roster
 from gridnudge.runs.federation.salvage import release_space, reserve_space, salvage
 from gridnudge.runs.federation.watch import Watch
+from gridnudge.runs.output import LOCK
 
 SALVAGE_S = 0.3
 
 
 def supervise(out: Path) -> NoReturn:
     started = time.perf_counter()
+    lock = FileLock(out / LOCK)  # held until the process ends
     try:
         status = StatusFile(out)
+        lock.acquire(LOCK_WAIT_S)
+    except Timeout:
+        exit_now(2, f"another command is using {out}")
     except FileExistsError:
         exit_now(2, f"{out} has been run already; prepare it again with `gridnudge federation`")
     except OSError as error:
@@ -92,7 +98,8 @@ def _started_beside(out: Path) -> dict[str, int]:
     """Processes of the same `helics run` that keep no status: the broker, and outsiders."""
     roles = {"fleet", "feeder"}.intersection(Roster.of(out).external)
     role_of_log, pids = {out / f"{role}.log": role for role in roles}, {}
-    for sibling in psutil.Process(os.getppid()).children():
+    starter = starting_process()
+    for sibling in starter.children() if starter else ():
         with suppress(psutil.Error):
             if sibling.name().startswith("helics_broker") and Path(sibling.cwd()) == out:
                 pids[BROKER] = sibling.pid

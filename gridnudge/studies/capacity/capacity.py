@@ -11,12 +11,13 @@ import pandas as pd
 from federates.strategies import BASELINE, DEFAULT, REFERENCE, UNCONTROLLED
 from gridnudge.errors import InputError, Problem, count_problems
 from gridnudge.phrases import distinct
+from gridnudge.runs import output_files
 from gridnudge.runs.description import describe_run
 from gridnudge.runs.execute import Progress
 from gridnudge.runs.federation.checks import check_federation
-from gridnudge.runs.output import claim, output_folder, output_problems
+from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.study import open_study
-from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve
+from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve, scenario_files
 from gridnudge.strategies import strategy_problems
 from gridnudge.studies.capacity import placement
 from gridnudge.studies.capacity.binding_limit import WORSENING
@@ -43,18 +44,46 @@ def capacity(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """One row a strategy: the median count of `fleet.<fleet>` over placements, and its costs.
+    """Find the most devices that the feeder takes under each strategy, and what they cost whom.
 
-    A count passes if devices break no single limit for more than `tolerance` of the run's time,
-    and power flow converges at every step. The rest is in `table.attrs["folder"]`.
+    A count passes if devices break no single limit for more than `tolerance` of the run's time, and
+    power flow converges at every step.
+
+    Args:
+        scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
+        tolerance: A share of the time, as "1%" or 0.01.
+        placements: Random placements of the devices.
+        strategies: Their names.
+        fleet: The [[fleet]] group whose count is varied, from 0.
+        max_devices: Where the search ends. The default is two a home.
+        resolution: In devices. The default is 1/120 of `max_devices`.
+        workers: Runs at a time. The default is one a core.
+        out: The output folder. The default is a new one under runs/.
+        overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
+        overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
+        progress: Called with a label, the steps done and the steps in all.
+
+    Returns:
+        A row a strategy: `devices`, the median over placements, with the limit that binds, the cost
+        per MWh and the change in bills. `attrs["folder"]` holds the rest.
+
+    Raises:
+        InputError: Before anything is written, with all that is wrong.
+        RunError: If a run starts and does not finish.
+
+    Example:
+        >>> short = {"time.duration": "12h", "time.step": "1h", "feeder.homes": 6}
+        >>> table = capacity("street-ev", placements=1, max_devices=2, workers=1, overrides=short)
+        >>> list(table.index)
+        ['uncontrolled', 'top-down', 'perturbed']
     """
     counts = {"--placements": placements, "--max-devices": max_devices, "--resolution": resolution}
     problems = count_problems(counts | {"--workers": workers})
     share, strategies = _share(tolerance, problems), distinct(strategies) or DEFAULT_STRATEGIES
     problems += (problem for name in strategies for problem in _strategy_problems(name))
     resolved = resolve(scenario, overrides, problems)
-    folder = output_folder(out, f"{resolved.name}-capacity")
-    problems += _fleet_problems(resolved, fleet) + output_problems(folder, overwrite)
+    problems += _fleet_problems(resolved, fleet)
+    problems += output_problems(output_folder(out, ""), overwrite)
     with open_study(resolved, problems) as study:
         check_federation(study, strategies, in_process=True)
         ceiling = max_devices or DEVICES_PER_HOME * study.layout.homes
@@ -63,16 +92,18 @@ def capacity(
         common = placement.describe(study, fleet) | terms
         seeded = [common | {"seed": resolved.seed + repeat} for repeat in range(placements)]
         description = _at_ceiling(seeded[0], ceiling)
-        claim(folder, overwrite)
-        searches = [each | {"strategy": name} for name in strategies for each in seeded]
-        runs_each = math.ceil(math.log2(ceiling / terms["resolution"] + 2)) + 3
-        tick = _Ticks(progress, len(seeded) + runs_each * len(searches))
-        baselines = _in_parallel(placement.run_baseline, seeded, workers or cores(), tick)
-        # The last strategies tend to be the slowest, so they start first.
-        found = _in_parallel(placement.search, searches[::-1], workers or cores(), tick)[::-1]
-        tick.finish()
-    about = {**terms, "worsening": WORSENING, "fleet": fleet, "baselines": baselines}
-    return conclude(folder, resolved, found, about, description)
+        folder = output_folder(out, f"{resolved.name}-capacity")
+        inputs = [*scenario_files(scenario), *study.input_files]
+        with claimed(folder, output_files.CAPACITY, overwrite, inputs):
+            searches = [each | {"strategy": name} for name in strategies for each in seeded]
+            runs_each = math.ceil(math.log2(ceiling / terms["resolution"] + 2)) + 3
+            tick = _Ticks(progress, len(seeded) + runs_each * len(searches))
+            baselines = _in_parallel(placement.run_baseline, seeded, workers or cores(), tick)
+            # The last strategies tend to be the slowest, so they start first.
+            found = _in_parallel(placement.search, searches[::-1], workers or cores(), tick)[::-1]
+            tick.finish()
+            about = {**terms, "worsening": WORSENING, "fleet": fleet, "baselines": baselines}
+            return conclude(folder, resolved, found, about, description)
 
 
 def _share(tolerance: str | float, problems: list[Problem]) -> float:

@@ -9,9 +9,10 @@ import pandas as pd
 
 from gridnudge.errors import FailedRunsWarning, InputError, Problem, RunError
 from gridnudge.phrases import distinct
+from gridnudge.processes import Terminated
+from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress
-from gridnudge.runs.federation.interrupts import Terminated
-from gridnudge.runs.output import claim, output_folder, output_problems
+from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import resolve
 from gridnudge.scenario.values import nearest
@@ -45,10 +46,27 @@ def reproduce(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Run the paper's studies, and return our figures beside its own, one a row.
+    """Run the paper's studies again.
 
-    `attrs` has the `folder`, and the `failures` by study. Raises `InputError` before anything is
-    written. A study that fails is warned of, and the others still run.
+    A study that fails raises a `FailedRunsWarning`, and the others still run.
+
+    Args:
+        data: The folder of the paper's data. The default is $GRIDNUDGE_DATA.
+        out: The output folder. The default is a new one under runs/.
+        only: The studies to run, by name. The default is all.
+        quick: Make short runs, which test none of the paper's claims.
+        overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
+        progress: Called with a label, the steps done and the steps in all.
+
+    Returns:
+        Our figures beside the paper's, one a row, with the unit in `quantity`. `attrs` has the
+        `folder`, and the `failures` by study.
+
+    Raises:
+        InputError: Before anything is written, with all that is wrong.
+
+    Example:
+        >>> reproduce("data", only=["ev"])[["quantity", "paper", "ours"]]  # doctest: +SKIP
     """
     folder = output_folder(out, "reproduction")
     results = run_studies(data, folder, only, quick, overwrite, progress)
@@ -77,11 +95,11 @@ def run_studies(
         except InputError as error:
             raise InputError([*problems, *error.problems]) from None
         hashes = {k: v for study in opened.values() for k, v in study.inputs.input_hashes.items()}
-        if any(Path(file).resolve().is_relative_to(folder.resolve()) for file in hashes):
-            problems.append(Problem(str(folder), "it holds the data", "choose another --out"))
         if problems:
             raise InputError(problems)
-        claim(folder, overwrite)
+        stack.enter_context(
+            claimed(folder, output_files.REPRODUCTION, overwrite, map(Path, hashes))
+        )
         cache = RunCache(opened, folder / "runs", quick, progress or (lambda *_: None))
         results = Results(quick, pending=list(chosen))
         for name in chosen:

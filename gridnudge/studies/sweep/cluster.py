@@ -20,7 +20,7 @@ from gridnudge.studies.sweep.grid import hashes_of
 CONNECT_S, WITHOUT_WORKERS_S = 10, 60
 _KEPT = (
     *("metrics", "private", "synthetic", "repairs", "currency"),
-    *("lines", "unrated_lines", "notes", "versions"),
+    *("lines", "unrated_lines", "notes", "warnings", "versions"),
 )
 # So that an interrupted sweep ends its runs, and does not wait for them.
 _JOBS_OF_LOCAL_WORKER: dict[str, Jobs] = {}

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from gridnudge.errors import InputError, Problem
@@ -25,6 +26,7 @@ class Setting:
     values: dict[str, Any]  # of the varied keys
     scenario: Scenario
     input_hashes: list[str]
+    input_files: list[Path]
 
 
 def parse_vary(vary: Vary, problems: list[Problem]) -> dict[str, list[Any]]:
@@ -80,7 +82,8 @@ def checked_settings(
             scenario = resolve(
                 source, {k: v for k, v in common.items() if k not in values} | values
             )
-            settings.append(Setting(values, scenario, hashes_of(_read(scenario, studies))))
+            study = _read(scenario, studies)
+            settings.append(Setting(values, scenario, hashes_of(study), study.input_files))
         except InputError as error:
             for problem in error.problems:
                 faulty.setdefault(problem, []).append(label(values))

@@ -81,5 +81,6 @@ def _inputs_behind(done: Sequence[Message]) -> Message:
         "repairs": repairs,
         **{key: least_rated.get(key, 0) for key in ("lines", "unrated_lines")},
         "notes": done[0]["notes"] if done else [],
+        "warnings": distinct([said for outcome in done for said in outcome.get("warnings", ())]),
         "versions": done[0]["versions"] if done else {},
     }

@@ -1,6 +1,7 @@
 """Scenario keys by strategies by seeds. Each finished run is kept, so that a sweep resumes."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
@@ -10,9 +11,10 @@ from federates.strategies import DEFAULT, REFERENCE
 from gridnudge.errors import Problem, count_problems
 from gridnudge.phrases import distinct
 from gridnudge.results.versions import SCHEMA_VERSION
+from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress
-from gridnudge.runs.output import claim, output_folder, output_problems
-from gridnudge.scenario import Overrides, ScenarioSource
+from gridnudge.runs.output import claimed, output_folder, output_problems
+from gridnudge.scenario import Overrides, ScenarioSource, scenario_files
 from gridnudge.strategies import strategy_problems
 from gridnudge.studies.jobs import cores
 from gridnudge.studies.sweep.cluster import connected, dask_problems, outcomes
@@ -42,10 +44,35 @@ def sweep(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """One row for each setting, strategy and metric, with its mean and interval over seeds.
+    """Run every combination of some keys' values, under several strategies and seeds.
 
     The same call with the same `out` runs only what is missing. Failed runs raise a
-    `FailedRunsWarning`, and are named in runs.csv in `table.attrs["folder"]`.
+    `FailedRunsWarning`, and are named in runs.csv.
+
+    Args:
+        scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
+        vary: Keys and their values, as {"fleet.0.count": [10, 20]} or ["fleet.0.count=10,20"].
+        strategies: Their names.
+        seeds: Repeats of each setting, from the scenario's seed up.
+        out: The output folder. The default is a new one under runs/.
+        overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
+        scheduler: The address of your Dask scheduler, in place of a local cluster.
+        workers: Runs at a time. The default is one a core.
+        overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
+        progress: Called with a label, the steps done and the steps in all.
+
+    Returns:
+        A row for each setting, strategy and metric: its `mean` over seeds and its 95 % interval, in
+        the metric's unit. `attrs["folder"]` holds the rest.
+
+    Raises:
+        InputError: Before anything is written, with all that is wrong.
+
+    Example:
+        >>> short = {"time.duration": "12h", "time.step": "1h", "feeder.homes": 6}
+        >>> table = sweep("street-ev", {"limits.total_kw": [10, 20]}, overrides=short)
+        >>> len(table.query("metric == 'overload_kwh'"))
+        4
     """
     problems = dask_problems() + count_problems({"--seeds": seeds, "--workers": workers})
     strategies = distinct(strategies) or DEFAULT_STRATEGIES
@@ -55,8 +82,8 @@ def sweep(
         problems.append(Problem("--workers", cause, "leave one of them out"))
     named = None if out is None else output_folder(out, "")
     resumes = bool(named and not overwrite and holds_sweep(named))
-    if named and not resumes:
-        problems += output_problems(named, overwrite)
+    if named:
+        problems += output_problems(named, overwrite or resumes)
     varied = parse_vary(vary, problems)
     settings = checked_settings(scenario, overrides, varied, seeds * len(strategies), problems)
     folder = Folder(named or output_folder(None, f"{settings[0].scenario.name}-sweep"))
@@ -67,16 +94,18 @@ def sweep(
     results = finished_outcomes(stored, requests) if resumes else {}
     missing = {name: request for name, request in requests.items() if name not in results}
     lost_workers: set[str] = set()
-    if missing:
-        with connected(scheduler, min(workers or cores(), len(missing))) as client:
-            if not resumes:
-                claim(folder.path, overwrite)
-                folder.write_json("plan", plan)
+    inputs = {*scenario_files(scenario), *(file for each in settings for file in each.input_files)}
+    with ExitStack() as held:
+        if missing:  # first, so that a scheduler that does not answer costs no earlier results
+            client = held.enter_context(connected(scheduler, min(workers or cores(), len(missing))))
+        held.enter_context(claimed(folder.path, output_files.SWEEP, overwrite, inputs, resumes))
+        folder.write_json("plan", plan)
+        if missing:
             tell = progress or (lambda *_: None)
             tell("runs", len(results), len(requests))
             for name, outcome in outcomes(client, missing, lost_workers):
                 stored.write_json(name, {"schema_version": SCHEMA_VERSION, **outcome})
                 results[name] = outcome
                 tell("runs", len(results), len(requests))
-    about = {"resumed_runs": len(requests) - len(missing), "lost_workers": sorted(lost_workers)}
-    return conclude(folder, settings, plan, requests, results, about)
+        about = {"resumed_runs": len(requests) - len(missing), "lost_workers": sorted(lost_workers)}
+        return conclude(folder, settings, plan, requests, results, about)

@@ -4,6 +4,7 @@ import signal
 import sys
 from contextlib import contextmanager
 
+import psutil
 import pytest
 from runs.federation.federations import (
     STEPS,
@@ -15,12 +16,15 @@ from runs.federation.federations import (
     processes_of,
     started,
     steps_done,
+    tiny,
     wait_for,
     with_keys,
     written,
 )
 
-from gridnudge import RunError
+import gridnudge
+from federates.parent import is_alive
+from gridnudge import InputError, Run, RunError
 from gridnudge.runs.execute import execute
 
 
@@ -101,6 +105,7 @@ def test_an_external_federate_that_never_joins_is_named(long_study, tmp_path):
         ("feeder", signal.SIGKILL, "feeder was killed"),
         ("broker", signal.SIGKILL, "the broker was killed"),
         ("dso", signal.SIGSTOP, "dso hung"),
+        ("supervisor", signal.SIGKILL, "exited with return code"),
         (None, signal.SIGINT, ""),
     ],
 )
@@ -163,3 +168,36 @@ def test_a_journal_that_cannot_grow_ends_the_run_with_its_steps(long_study, in_p
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert_salvaged(tmp_path, at_least=50)
+
+
+def test_a_folder_that_a_live_run_is_using_is_refused(long_study, tmp_path):
+    def assert_refused(out):
+        wait_for(lambda: (out / "inputs/dso/log/steps.rows").exists())
+        with pytest.raises(InputError, match="a run that has not ended is using it"):
+            gridnudge.run(tiny(), "top-down", out=out, in_process=True, overwrite=True)
+        assert Run(out).description["steps"] > 9000
+
+    with long_run(tmp_path / "one", "--in-process"):
+        assert_refused(tmp_path / "one")
+    with helics_run(gridnudge.write_federation(long_study.scenario, out=tmp_path / "two").parent):
+        assert_refused(tmp_path / "two")
+    for out in (tmp_path / "one", tmp_path / "two"):  # killed, they hold nothing
+        wait_for(lambda out=out: not processes_of(out))
+        gridnudge.run(tiny(), "top-down", out=out, in_process=True, overwrite=True)
+        assert len(Run(out).steps) == STEPS
+
+
+@pytest.mark.parametrize("blow", [signal.SIGTERM, signal.SIGKILL])
+def test_a_command_that_is_ended_while_the_feeder_compiles_leaves_no_process(blow, tmp_path):
+    model = "New Circuit.slow basekv=0.4\nNew Load.a bus1=sourcebus kv=0.4 kw=5\n"
+    (tmp_path / "slow.dss").write_text(model + "Solve\n" * 1_000_000)
+    check = ("-m", "gridnudge", "check", f"--set=feeder.model={tmp_path / 'slow.dss'}")
+    with started(sys.executable, *check, env=os.environ | {"TMPDIR": str(tmp_path)}) as process:
+        (compiler,) = wait_for(psutil.Process(process.pid).children)
+        wait_for(lambda: compiler.cpu_times().user > 0.5)
+        process.send_signal(blow)
+        status, said = outcome(process)
+        wait_for(lambda: not is_alive(compiler), seconds=3)
+    if blow == signal.SIGTERM:
+        assert status == 1 and "ended by SIGTERM" in said and "Traceback" not in said
+        assert [path.name for path in tmp_path.iterdir()] == ["slow.dss"]

@@ -89,7 +89,7 @@ def test_data_in_one_flat_folder_is_found_and_never_overwritten(data, tmp_path):
     for path in data.glob("paper/**/*.csv"):
         shutil.copy(path, tmp_path)
     (tmp_path / ".gridnudge").touch()
-    with pytest.raises(gridnudge.InputError, match="it holds the data"):
+    with pytest.raises(gridnudge.InputError, match="it holds input"):
         gridnudge.reproduce(tmp_path, out=tmp_path, only=["building"], overwrite=True)
     assert len(list(tmp_path.glob("*.csv"))) == 43
 

@@ -1,0 +1,67 @@
+"""The files that each command writes, as `claimed` takes them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from federates.topics import OFFSET
+
+_TABLES = ("steps", "devices", "signals", "violations", "transformers", "controls")
+_FEDERATES = (*OFFSET, "fleet-*")
+_OF_FEDERATE = ("settings.json", "helics.json", "layout.json", "status", "traceback.txt", "*.npz")
+
+
+def tables(*stems: str) -> list[str]:
+    return [f"{stem}.{ending}" for stem in stems for ending in ("csv", "parquet")]
+
+
+def within(folder: str, files: Iterable[str]) -> list[str]:
+    return [f"{folder}/{name}" for name in files]
+
+
+RUN = [
+    *("run.json", "summary.json", "runner.json", "report.html"),
+    *("status", "traceback.txt", ".reserve"),
+    *(f"{name}.parquet" for name in (*_TABLES, "homes", "elements")),
+    *(f"{name}.log" for name in (*_FEDERATES, "broker", "supervisor")),
+    *(
+        file
+        for name in _FEDERATES
+        for file in within(f"inputs/{name}", (*_OF_FEDERATE, "network/*", "log/*"))
+    ),
+]
+VALIDATION = ["validation.json", "report.html"]
+SWEEP = ["plan.json", "sweep.json", "report.html", *tables("runs", "sweep"), "runs/*.json"]
+CAPACITY = ["capacity.json", "report.html", *tables("capacity", "placements", "trials")]
+REPRODUCTION = [
+    "reproduction.json",
+    "report.html",
+    *tables("reproduction"),
+    *within("runs/*/*", RUN),
+]
+
+
+def comparison(strategies: Iterable[str]) -> list[str]:
+    runs = (file for name in strategies for file in within(name, RUN))
+    return ["comparison.json", "comparison.csv", "report.html", *runs]
+
+
+def released_files(out: Path) -> list[str]:
+    """Release 0.1.0 kept no list, so the command is told by the first file that it wrote."""
+    if (out / "run.json").is_file():
+        return RUN
+    if (out / "no-devices/run.json").is_file():
+        return comparison(filter(None, map(_strategy_in, out.glob("*/run.json"))))
+    first_files = {
+        "validation.json": VALIDATION,
+        "plan.json": SWEEP,
+        "capacity.parquet": CAPACITY,
+        "reproduction.json": REPRODUCTION,
+        "runs/*/*/run.json": REPRODUCTION,
+    }
+    return next((files for first, files in first_files.items() if any(out.glob(first))), [])
+
+
+def _strategy_in(description: Path) -> str | None:
+    """None for a folder under another name than its strategy's: the user put that there."""
+    name = description.parent.name
+    return name if f'"strategy": "{name}"' in description.read_text("utf-8", "replace") else None

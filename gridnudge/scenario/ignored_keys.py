@@ -1,0 +1,72 @@
+"""Keys that were set, and that the scenario's other choices leave without effect.
+
+A new case is one entry in `RULES`, or in `GROUP_RULES` for a [[fleet]] group's keys.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+from pydantic import BaseModel
+
+from feeders.spec import GENERATED
+from gridnudge.scenario.data_files import SessionFiles
+from gridnudge.scenario.schema import Scenario
+
+
+@dataclass(frozen=True)
+class Rule:
+    keys: str  # dotted, with spaces between them, and * for any text
+    applies: Callable[[Any], object]  # to the scenario, or to the group
+    because: str
+
+
+# fmt: off
+RULES = [
+    Rule("dso.noise dso.energy_bias dso.deadline_bias",
+         lambda s: s.dso.estimator != "noisy-truth",
+         'only dso.estimator = "noisy-truth" uses it'),
+    Rule("dso.milp_solver dso.milp_time_limit",
+         lambda s: s.dso.solver != "milp",
+         'only dso.solver = "milp" uses it'),
+    Rule("faults.late_by", lambda s: not s.faults.late_readings, "no readings are late"),
+    Rule("faults.frozen_for", lambda s: not s.faults.frozen_readings, "no readings freeze"),
+    Rule("feeder.kw_per_home", lambda s: s.feeder.model in GENERATED, "the feeder is generated"),
+    Rule("feeder.kw_per_home", lambda s: s.feeder.placement, "feeder.placement gives the homes"),
+    Rule("feeder.kw_per_home", lambda s: s.feeder.homes, "feeder.homes is set"),
+    Rule("prices.*", lambda s: not s.prices.actual, "prices.actual names no file"),
+    Rule("demand.*", lambda s: not s.demand.files, "demand.files names no file"),
+    Rule("weather.*", lambda s: not s.weather.file, "weather.file names no file"),
+    Rule("federation.listen", lambda s: s.federation.broker_address, "the broker is another's"),
+]
+GROUP_RULES = [
+    Rule(" ".join(SessionFiles.model_fields), lambda g: not g.sessions, "sessions names no file"),
+    Rule("cycle_kwh", lambda g: g.sessions, "the cycles come from sessions"),
+    Rule("threshold_per_mwh", lambda g: "threshold" not in g.modes, 'no mode is "threshold"'),
+]
+# fmt: on
+
+
+def ignored_keys(scenario: Scenario) -> list[str]:
+    """A sentence for each. A key that is set to its default changes nothing, and is passed over."""
+    said = list(_ignored(scenario, RULES, ""))
+    for number, group in enumerate(scenario.fleet):
+        said += _ignored(group, GROUP_RULES, f"fleet.{number}.")
+    return said
+
+
+def _ignored(section: BaseModel, rules: list[Rule], prefix: str) -> Iterator[str]:
+    for key in _changed_keys(section):
+        naming = (r for r in rules if any(fnmatchcase(key, each) for each in r.keys.split()))
+        if rule := next((rule for rule in naming if rule.applies(section)), None):
+            yield f"{prefix}{key} is ignored, since {rule.because}."
+
+
+def _changed_keys(section: BaseModel) -> Iterator[str]:
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, BaseModel):
+            yield from (f"{name}.{key}" for key in _changed_keys(value))
+        elif value != field.get_default(call_default_factory=True):
+            yield name
