@@ -13,7 +13,7 @@ from gridnudge.readers.findings import refusal
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.time.axis import TimeAxis
 from gridnudge.readers.time.periods import Floats, Periods
-from gridnudge.readers.time.zones import shown
+from gridnudge.readers.time.zones import shown, standard_offset
 
 
 @dataclass(frozen=True)
@@ -99,23 +99,28 @@ def _in_order(series: Series, section: str, place: Callable[[int], str]) -> Seri
 
 def _clock_doubts(table: Table, periods: Periods, filled: NDArray[np.bool_]) -> tuple[Doubt, ...]:
     axis, instants = periods.axis, periods.instants
-    fixed = (
-        f"if the file keeps no summer time, give its fixed offset in {table.key('timezone')}, "
-        'such as "+01:00"; or else download it again'
-    )
-    kinds = (
-        (instants.skipped, "has a value, but the clocks skip it for summer time", fixed),
-        (instants.unpaired, "comes once, but the clocks repeat it as summer time ends", fixed),
-        (instants.unordered, "comes twice as summer time ends, in unsorted rows", "add offsets"),
-    )
-    doubts = []
-    for marked, cause, fix in kinds:
+    kinds = [
+        (instants.skipped, "has a value, but the clocks skip it for summer time"),
+        (instants.unordered, "comes twice as summer time ends, in unsorted rows"),
+    ]
+    # Once the user has named the zone, an hour that is not repeated is a gap like any other.
+    if not axis.clock_is_given or (instants.skipped & filled).any():
+        kinds.append(
+            (instants.unpaired, "comes once, but the clocks repeat it as summer time ends")
+        )
+    doubts, key = [], table.key("timezone")
+    for marked, cause in kinds:
         rows = np.flatnonzero(marked & filled)
         _, firsts = np.unique(axis.stamps.wall_s[rows] // 86_400, return_index=True)
         for row in rows[firsts]:
             wall = np.datetime64(int(axis.stamps.wall_s[row]), "s").item()
             text = f"{wall:%Y-%m-%d %H:%M} {cause} in {axis.clock}"
             start_s = periods.start_s[row]
+            offset = standard_offset(axis.clock, start_s)
+            fix = f'if the file keeps no summer time, give its fixed offset: {key} = "{offset}"'
+            if marked is instants.unpaired:
+                fix += f'; if it does and lacks that hour, set it to "{axis.clock}" to fill the gap'
+            fix = "add offsets, or a column DSTFlag" if marked is instants.unordered else fix
             doubts.append(Doubt(start_s, start_s + 7200, Problem(table.place(row), text, fix)))
     return tuple(doubts)
 

@@ -26,7 +26,7 @@ def words(name: str) -> str:
     """A column's name as lower-case words: "stationID" and "STATION_ID" give "station id"."""
     name = re.sub(r"(?i)(?<![^\W_])([kmg])[ _](?=wh?(?![^\W_]))", r"\1", _normal(name))  # "k Wh"
     name = re.sub(r"(?i)[kmg]wh?", _spaced_unit, name)
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{3})", " ", name)
     return " ".join(re.findall(r"[^\W_]+", name.lower()))
 
 
@@ -55,6 +55,11 @@ class Table:
     row_word: str = "line"
     separator: str = ""
     decimal: str | None = None
+    remarks: tuple[tuple[str, ...], ...] = ()  # the rows of words among and below the data
+
+    @property
+    def titles(self) -> tuple[tuple[str, ...], ...]:
+        return self.above + self.remarks
 
     @cached_property
     def columns(self) -> list[str]:
@@ -69,6 +74,9 @@ class Table:
 
     def note(self, text: str) -> None:
         self.source.findings.note(f"{self.source.section}: {self.path.name}: {text}")
+
+    def warn(self, text: str) -> None:
+        self.source.findings.warn(f"{text}.")
 
     def rows(self, keep: NDArray[Any]) -> Self:
         return replace(self, cells=self.cells.iloc[keep])
@@ -100,7 +108,7 @@ class Table:
 
     def find(self, name: str) -> str | None:
         """The column of this name, in any letter case and with or without its unit."""
-        for spell in (str, words, _without_unit):
+        for spell in (str, words, _without_unit, _run_together):
             found = [column for column in self.columns if spell(column) == spell(name)]
             if len(found) == 1:
                 return found[0]
@@ -142,3 +150,7 @@ class Table:
 def _without_unit(name: str) -> str:
     """Only a name in brackets that ends the header is dropped."""
     return words(re.sub(r"\s*[(\[][^(\[]*[)\]]\s*$", "", _normal(name)))
+
+
+def _run_together(name: str) -> str:
+    return words(name).replace(" ", "")

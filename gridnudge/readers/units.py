@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from gridnudge.readers.findings import refusal
+from gridnudge.readers.formats.layout import is_number
 from gridnudge.readers.numbers import unit_in_cells
 from gridnudge.readers.table import Table, words
 
@@ -15,9 +16,19 @@ U = TypeVar("U")
 _SIGNS = {"$": "usd", "€": "eur", "£": "gbp", "¢": "cent"}
 _CURRENCIES = (
     "usd|eur|gbp|aud|cad|nzd|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|hrk|rsd|uah|try|jpy|cny|inr|krw"
-    "|brl|mxn|zar|sgd"
+    "|brl|mxn|zar|sgd|hkd|isk|php|thb|twd|ils|rub|clp|cop|ars"
 )
-_UNIT_LABEL = "units?|uom|unit of measure(ment)?"
+_UNIT_LABEL = (
+    "units?|uom|units? of measure(ment)?|(ma(ss|ß))?einheit|eenheid|unit[eéà]|unidad|enhet"
+)
+_SHARE_OF_CURRENCY = {
+    "(euro? ?|us ?)?cents?|cts?|c|p|pence|gbx|öre|øre|ore|rp|rappen|gr|paise": 0.01,
+    "mills?": 0.001,
+}
+_WHOLE_MONEY = (
+    rf"({_CURRENCIES})(o|os)?|dollars?|pounds?|yen|yuan|kr|rs|zł|zl|kč|ft|lei|currency"
+    "|price|prices|cost|rate|tariff|value|lmp|preis|prix"
+)
 _PREFIX_TO_KILO = {"": 1e-3, "k": 1.0, "m": 1e3}
 
 
@@ -43,21 +54,42 @@ def currency_in(text: str) -> str:
 
 
 def price_unit(text: str) -> PriceUnit | None:
+    """None also for a unit that is not known, such as "k€/MWh" or "EUR/100 kWh"."""
     spelled = _signs_as_words(text)
     energy = re.search(r"\b([km]) ?wh\b", spelled)
-    if not energy:
+    if not energy or _is_scaled(text) or re.search(r"(?i)\b[km] ?([$€£]|eur|usd)", text):
         return None
-    hundredths = re.search(r"(cents?|\b(ct|c|p|pence|öre|øre|ore|rp)) (per )?[km]wh", spelled)
-    if not (hundredths or currency_in(text) or re.search(r"(/|per[ _]?) ?[km]wh", text.lower())):
+    per_mwh, currency = 1000 if energy[1] == "k" else 1, currency_in(text)
+    before = re.sub(r"\b(per|pro|par)$", "", spelled[: energy.start()].strip()).strip()
+    for names, share in _SHARE_OF_CURRENCY.items():
+        if re.search(rf"\b({names})( ({_CURRENCIES}))?$", before):
+            return PriceUnit(per_mwh / round(1 / share), currency)
+    if not (currency or re.search(r"(/|(per|pro|par)[ _]?) ?[km]wh", text.lower())):
         return None
-    return PriceUnit(
-        (1000 if energy[1] == "k" else 1) / (100 if hundredths else 1), currency_in(text)
+    # A word before "/kWh" may be a part of a currency. Before "/MWh", only as a unit on its own.
+    stands_as_unit = re.search(r"(?i)(^|[(\[])[^\s(\[]+ ?(/|per ) ?[km]wh", text.strip())
+    is_whole = not before or re.search(rf"\b({_WHOLE_MONEY})$", before)
+    is_doubtful = stands_as_unit or (per_mwh > 1 and not currency and " " in before)
+    return PriceUnit(per_mwh, currency) if is_whole or not is_doubtful else None
+
+
+def states_a_rate(text: str) -> bool:
+    return bool(re.search(r"(?i)(/|\bper )[ \d]*[kmg]?wh?", text))
+
+
+def _is_scaled(text: str) -> bool:
+    """As "(0.1 kWh)", "kWh x 1000" and "EUR/100 kWh" are."""
+    factor = r"(0[.,]0*1|10+|1[.,']000)"
+    return bool(
+        re.search(
+            rf"(?i)[(\[/] ?{factor} ?([km]?w|[$€£]|eur|usd|ct)|(\bx|\*|\xd7) ?{factor}\b", text
+        )
     )
 
 
 def electric_unit(text: str) -> ElectricUnit | None:
     found = set(re.findall(r"\b([km]?)w(h?)\b", _symbols(words(text))))
-    if len(found) != 1 or re.search(r"(/|per[ _]) ?[km]?wh?\b", text.lower()):
+    if len(found) != 1 or _is_scaled(text) or re.search(r"(/|per[ _]) ?[km]?wh?\b", text.lower()):
         return None
     prefix, hours = found.pop()
     name = f"{prefix.replace('m', 'M')}W{hours}"
@@ -84,10 +116,11 @@ def settle_unit(
     if given is not None and parse(given) is None:
         raise refusal(key, f'"{given}" is not a unit that fits here', f"use {examples}")
     texts = [given or "", column, unit_in_cells(table, column)]
-    for name in table.matching(f"^({_UNIT_LABEL}|read(ing)? type)$"):
+    for name in _unit_columns(table, column):
         texts += table.distinct(name)
     if not any(map(parse, texts[1:])):  # a title row speaks for the columns that say nothing
-        texts += [row[1] for row in table.above if row[1:] and _is_unit_label(row[0])]
+        texts += [] if states_a_rate(column) else _units_in_titles(table)
+        usual = None if states_a_rate(column) else usual
     stated = [(text, unit) for text in texts if (unit := parse(text)) is not None]
     for text, unit in stated[1:]:
         if not agree(unit, stated[0][1]):
@@ -95,12 +128,32 @@ def settle_unit(
             raise refusal(table.path, cause, f"make the file and {key} agree")
     settled = stated[0][1] if stated else parse(usual or "")
     if settled is None:
-        raise refusal(table.path, f'the unit of "{column}" is not given', f"set {key}: {examples}")
+        cause = f'the unit of "{column}" is not given, or is not one that gridnudge knows'
+        raise refusal(table.path, cause, f"set {key}: {examples}")
     return settled
 
 
-def _is_unit_label(cell: str) -> bool:
-    return bool(re.fullmatch(_UNIT_LABEL, words(cell)))
+def _unit_columns(table: Table, column: str) -> list[str]:
+    """Of several, the one that stands next after the column."""
+    found = table.matching(rf"^({_UNIT_LABEL}|read(ing)? type)( \d+)?$")
+    if len(found) > 1 and any(" #" in name for name in found):
+        return [c for c in found if table.columns.index(c) > table.columns.index(column)][:1]
+    return found
+
+
+def _units_in_titles(table: Table) -> list[str]:
+    """After a label or "in", or in brackets. Beside a figure, a unit is that figure's alone."""
+    texts = []
+    for row in table.titles:
+        text = " ".join(filter(None, row))
+        label = re.match(rf"(?i)\W*(?:{_UNIT_LABEL})\b\W*?[\s:=]+(?P<unit>.+)", text)
+        if label:
+            texts.append(label["unit"])
+        elif not any(map(is_number, row)):
+            texts += re.findall(
+                r"(?i)(?:\b(?:in|en) |[(\[])([^\s\d,;()\[\]]+(?: ?(?:per|/) ?\w+)?)", text
+            )
+    return texts
 
 
 def _symbols(spelled: str) -> str:

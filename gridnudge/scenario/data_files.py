@@ -10,6 +10,7 @@ from gridnudge.scenario.values import (
     OneOrMore,
     Section,
     Text,
+    TextOrTexts,
     ZoneName,
     seconds,
 )
@@ -19,7 +20,7 @@ class TableOptions(Section):
     """What settles the reading of a table where the file itself does not."""
 
     sheet: Text | None = None
-    where: dict[str, Text] = {}  # noqa: RUF012 (pydantic copies it)
+    where: dict[str, TextOrTexts] = {}  # noqa: RUF012 (pydantic copies it)
     decimal: Literal[".", ","] | None = None
 
 
@@ -65,5 +66,7 @@ class SessionFiles(DataOptions):
     sessions: OneOrMore[Text] | None = None
     start_column: OneOrMore[Text] | None = None
     end_column: OneOrMore[Text] | None = None
+    duration_column: Text | None = None
+    duration_unit: AnyCase[Literal["h", "min", "s"]] | None = None
     energy_column: Text | None = None
     charger_column: Text | None = None

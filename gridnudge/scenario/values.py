@@ -126,11 +126,19 @@ def _text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float | date) else value
 
 
+def _text_or_texts(value: Any) -> str | tuple[str, ...]:
+    texts = _not_empty(tuple(map(_text, _listed(value))))
+    if not all(isinstance(text, str) and text for text in texts):
+        raise ValueError('it is not a name or a list of names; write "a" or ["a", "b"]')
+    return texts if isinstance(value, list | tuple) else texts[0]
+
+
 Duration = Annotated[str, BeforeValidator(_duration)]
 PositiveDuration = Annotated[Duration, AfterValidator(_not_zero)]
 ZoneName = Annotated[str, AfterValidator(_zone_name)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
+TextOrTexts = Annotated[str | tuple[str, ...], BeforeValidator(_text_or_texts)]
 
 _numeric = BeforeValidator(_not_boolean)
 Number = Annotated[float, Field(ge=-1e12, le=1e12), _numeric]

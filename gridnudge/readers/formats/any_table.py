@@ -1,7 +1,9 @@
-"""The one table reader: CSV, xlsx, Parquet or JSON, told apart by content and not by name."""
+"""The one table reader: it tells the formats apart by content, and not by name."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +13,16 @@ from gridnudge.encoding import decode
 from gridnudge.phrases import counted, listing
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.formats.delimited import read_delimited
+from gridnudge.readers.formats.green_button import is_green_button, read_green_button
 from gridnudge.readers.formats.layout import is_date, is_value
 from gridnudge.readers.formats.records import read_json, read_parquet
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import Table
 from gridnudge.scenario.data_files import TableOptions
 
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|average|mean|min|max|count)\b", re.I)
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|average|mean|min|max|count|end of \w+)\b", re.I
+)
 _SENTENCE = r"([A-Za-z]{2,}:?\s){4}"
 
 
@@ -30,13 +35,20 @@ def read_table(path: Path, source: Source, options: TableOptions) -> Table:
     return replace(table, decimal=options.decimal)
 
 
-def rows_where(table: Table, column: str, wanted: str) -> Table:
-    keep = (table.text(column).str.lower() == wanted.strip().lower()).to_numpy(dtype=bool)
-    if not keep.any():
-        cause = f'no row has "{wanted}" under "{column}"'
-        fix = f"in {table.key('where')}, use one of {listing(table.distinct(column))}"
-        raise refusal(table.path, cause, fix)
-    return table.rows(keep)
+def rows_where(table: Table, column: str, wanted: str | Sequence[str]) -> Table:
+    """The rows that have one of the values, or match one that holds * or ?."""
+    text = table.text(column).str.lower()
+    present, kept = set(text.unique()), []
+    for each in [wanted] if isinstance(wanted, str) else wanted:
+        value = each.strip().lower()
+        pattern = value.replace("[", "[[]")
+        found = [value] if value in present else [v for v in present if fnmatchcase(v, pattern)]
+        if not found:
+            cause = f'no row has "{each}" under "{column}"'
+            fix = f"in {table.key('where')}, use one of {listing(table.distinct(column))}"
+            raise refusal(table.path, cause, fix)
+        kept += found
+    return table.rows(text.isin(kept).to_numpy(dtype=bool))
 
 
 def text_of(path: Path, content: bytes) -> str:
@@ -45,8 +57,9 @@ def text_of(path: Path, content: bytes) -> str:
         text = re.sub(r"\r+\n|\r", "\n", text)
     if not text.strip():
         raise refusal(path, "the file is empty", "export or download it again")
-    if text[:1000].lstrip().startswith("<"):
-        raise refusal(path, "it holds XML or a web page, not a table", "download it as CSV")
+    if text[:1000].lstrip().startswith("<") and not is_green_button(text):
+        cause = "it holds a web page, or XML that is not Green Button's"
+        raise refusal(path, cause, "download it as CSV")
     if "\0" in text:
         cause = "it is not CSV, xlsx, Parquet or JSON"
         raise refusal(path, cause, "save it as one of these (an old .xls workbook as .xlsx)")
@@ -64,6 +77,8 @@ def _cells(path: Path, source: Source, options: TableOptions) -> Table:
     text = text_of(path, content)
     if "```" in text:
         text = re.sub(r"(?m)^```.*$", "", text)
+    if is_green_button(text):
+        return read_green_button(path, source, text)
     if re.match(r"\s*(//.*\s*)?(\{|\[\s*[{\]])", text):
         return read_json(path, source, text)
     return read_delimited(path, source, text)
@@ -82,13 +97,16 @@ def _data_rows(table: Table) -> Table:
     no_data |= rows.iloc[:, 0].str.match(r"#(\s|$)")
     if len(cells.columns) > 1:  # a sentence alone on its row heads the next block of rows
         no_data |= (rows.iloc[:, 1:] == "").all(axis=1) & rows.iloc[:, 0].str.match(_SENTENCE)
+    remarks = list(rows[no_data & (rows != "").any(axis=1)].head(20).itertuples(False, None))
     table = table.rows(np.delete(np.arange(len(cells)), suspects[no_data.to_numpy(dtype=bool)]))
     stop = len(table.cells)
     while stop > max(1, len(table.cells) - 20) and _is_footer(list(table.cells.iloc[stop - 1])):
         stop -= 1
     if stop < len(table.cells):
         table.note(f"left out {counted(len(table.cells) - stop, 'row')} of totals or remarks")
-    return table.rows(np.arange(stop))
+    remarks += table.cells.iloc[stop:].itertuples(False, None)
+    words_alone = tuple(row for row in remarks if not any(row[1:]) or row[0].startswith("#"))
+    return replace(table.rows(np.arange(stop)), remarks=words_alone)
 
 
 def _is_footer(row: list[str]) -> bool:

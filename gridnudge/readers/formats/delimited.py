@@ -18,6 +18,7 @@ from gridnudge.readers.formats.layout import (
     find_separator,
     split_lines,
 )
+from gridnudge.readers.formats.nem12 import is_nem12, read_nem12
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import TEXT, Table
 
@@ -27,6 +28,8 @@ def read_delimited(path: Path, source: Source, text: str) -> Table:
     separator = find_separator(lines[:HEAD_ROWS])
     try:
         head = split_lines(lines[:HEAD_ROWS], separator)
+        if is_nem12(head):
+            return read_nem12(path, source, split_lines(text.split("\n"), separator))
         layout = layout_of(path, head)
         body = "\n".join(lines[layout.first_data_row :]).rstrip()
         cells = _regular(body, separator, layout)

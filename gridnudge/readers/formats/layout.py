@@ -20,7 +20,7 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 UNIT = (
-    r"(?:(?:[a-z]{1,5}|[$€£¢])? ?(?:/|per) ?[km]wh|[km]?wh?|w/m[2²]|°? ?[cf]|[$€£¢%]"
+    r"(?:(?:[a-zöø]{1,5}|[$€£¢])? ?(?:/|per) ?[km]wh|[km]?wh?|w/m[2²]|°? ?[cf]|[$€£¢%]"
     r"|usd|eur|gbp)"
 )
 _NUMBER = re.compile(

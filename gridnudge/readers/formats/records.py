@@ -46,6 +46,9 @@ def _column(column: pa.ChunkedArray) -> pd.Series:
     kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_timestamp)
     if any(is_kind(column.type) for is_kind in kinds):
         return column.to_pandas()
+    if pa.types.is_duration(column.type):
+        seconds = column.to_pandas().dt.total_seconds()
+        return (seconds.astype(TEXT) + " s").fillna("")
     return pd.Series(column.cast(pa.string()), dtype=TEXT).fillna("").str.strip()
 
 

@@ -11,6 +11,7 @@ from gridnudge.phrases import listing
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.formats.delimited import frame, layout_of
 from gridnudge.readers.formats.layout import HEAD_ROWS, find_layout
+from gridnudge.readers.formats.nem12 import is_nem12, read_nem12
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import Table
 
@@ -21,6 +22,8 @@ def read_workbook(path: Path, source: Source, content: bytes, sheet: str | None)
     except Exception as error:  # openpyxl lets out whatever its XML parser raises
         raise refusal(path, f"the workbook is damaged ({error})", "save it again") from None
     rows = sheets[_choose(path, source, sheets, sheet)]
+    if is_nem12(rows[:HEAD_ROWS]):
+        return read_nem12(path, source, rows)
     layout = layout_of(path, rows[:HEAD_ROWS])
     body = enumerate(rows[layout.first_data_row :], start=layout.first_data_row + 1)
     above = tuple(map(tuple, rows[: layout.header_row]))

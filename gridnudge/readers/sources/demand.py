@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
@@ -14,31 +13,20 @@ from numpy.typing import NDArray
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.formats.any_table import read_table
-from gridnudge.readers.numbers import holds_numbers, numbers
+from gridnudge.readers.numbers import numbers
 from gridnudge.readers.series import Series, build_series, check_times_differ
 from gridnudge.readers.source import Source
+from gridnudge.readers.sources import registers
+from gridnudge.readers.sources.demand_columns import METER, demand_columns
 from gridnudge.readers.table import Table, words
-from gridnudge.readers.time.axis import TimeAxis, one_row_a_period, read_time_axis
-from gridnudge.readers.time.periods import Periods, periods_of
+from gridnudge.readers.time.axis import Conventions, TimeAxis, one_row_a_period, read_time_axis
+from gridnudge.readers.time.periods import Floats, Periods, periods_of
 from gridnudge.readers.units import ElectricUnit, electric_unit, settle_unit
+from gridnudge.readers.unlikely import check_demand
 from gridnudge.scenario.data_files import DemandFiles
 
-_EULP_TOTAL = r"^out electricity total energy consumption( kwh)?$"
-_METER = (
-    r"^(meter|home|house(hold)?|customer|account|building|bldg|site|premises?|service point|lcl"
-    r"|data|mpan|mprn|nmi|esi|ean)? ?(id|no|number|name|serial( no| number)?)?$"
-)
-_OTHER_QUANTITY = (
-    r"volt|\bk?v(ar?h?)?\b|current|\bamps?\b|cost|price|temp|quality|flag|status|factor|\bpf\b"
-    r"|reactive|apparent|capacity|(post|postal|zip) ?code"
-    r"|^(index|row|year|month|day|hour|minute|weekday|duration|interval)\b"
-)
-_READING = r"\b(usage|consumption|demand|load|value|reading|energy|power|aggregate|mains)\b"
-_PART_OF_A_HOME = (
-    r"total|\bsum\b|\bnet\b|heat|cool|import|export|solar|\bpv\b|generat|deliver|receiv|phase"
-    r"|\b(min|max|peak|mean|average|grid)\b"
-)
-_GENERATION = r"export|generat|receiv|solar|\bpv\b"
+_RUNNING_TOTAL = r"cumul|running|counter|odometer|stand\b|\bindex\b|meter read|register read"
+_LEAST_TOTAL_KWH = 50  # more than a home uses in an interval
 _EULP_CLOCK = "-05:00"  # NREL stamps every home in Eastern Standard Time
 _US_OFFSETS_H = range(-10, -3)
 
@@ -46,106 +34,148 @@ _US_OFFSETS_H = range(-10, -3)
 def read_demand(path: Path, source: Source, options: DemandFiles) -> Iterator[tuple[str, Series]]:
     """Each meter's name and demand in kW. The name is "" in a file of one nameless meter."""
     table = one_row_a_period(read_table(path, source, options))
+    table = table.rows(registers.energy_rows(table))
     is_eulp = bool(table.matching(r"^out electricity "))
     if is_eulp:
         options = _eulp_options(table, options)
-    axis = read_time_axis(table, options, usual_marks="end" if is_eulp else "")
+    axis = read_time_axis(table, options, Conventions(marks="end" if is_eulp else ""))
     meter_column = _meter_column(table, axis, options)
-    columns = _demand_columns(table, options, {*axis.columns, meter_column or ""})
-    if meter_column or options.subtract:
+    taken = {*axis.columns, meter_column or ""}
+    columns, are_registers = demand_columns(table, options, taken)
+    if (meter_column or options.subtract) and not are_registers:
         columns = [table.only(columns, "the demand", "column")]
-    meters = _meters(table, axis, meter_column, columns)
-    lines = replace(table, cells=table.cells[[]])  # enough to place an error, and quick to cut
-    faults = Findings()
+    if len(columns) > 1 and not are_registers:
+        yield from _meter_a_column(table, axis, columns, options)
+    else:
+        yield from _meters_by_row(table, axis, meter_column, columns, options)
+
+
+def _meter_a_column(
+    table: Table, axis: TimeAxis, columns: list[str], options: DemandFiles
+) -> Iterator[tuple[str, Series]]:
+    check_times_differ(table, axis, columns)
+    lines, faults, shared = _lines(table), Findings(), dict[bytes, Periods]()
     for column in columns:
         with faults.collecting():
             values, unit = _net_values(table, column, options)
-            what = "a column a meter" if columns[1:] else f'"{column}"'
-            what += f" less {listing(options.subtract)}" if options.subtract else ""
-            what += f" in {unit.name}{' an interval' if unit.is_energy else ''}"
-            for meter, rows, periods in meters:
-                meter = column if columns[1:] else meter
-                name = f'{path}, meter "{meter}"' if meter else str(path)
-                kw = _power_kw(name, values[rows], unit, periods)
-                of_meter = lines.rows(rows) if meter_column else lines
-                yield meter, build_series(of_meter, periods, kw, name, what)
+            name, blank = f'{table.path}, meter "{column}"', np.isnan(values)
+            _check_not_a_total(lines, axis, column, values, unit)
+            if (key := np.packbits(blank).tobytes()) not in shared:  # most have the same blanks
+                shared[key] = periods_of(axis, name, blank)
+            yield (
+                column,
+                _series(lines, shared[key], values, unit, name, column, "a column a meter"),
+            )
     faults.raise_problems()
+
+
+def _meters_by_row(
+    table: Table, axis: TimeAxis, meter_column: str | None, columns: list[str], options: DemandFiles
+) -> Iterator[tuple[str, Series]]:
+    """Several `columns` are each meter's registers. So are several labels in one column."""
+    values, units = zip(*(_net_values(table, column, options) for column in columns), strict=True)
+    if len({unit.is_energy for unit in units}) > 1:
+        table.only(columns, "the demand", "column")
+    labels = (
+        None if columns[1:] else _register_labels(table, axis, meter_column, columns[0], options)
+    )
+    what = listing(columns) + (f" less {listing(options.subtract)}" if options.subtract else "")
+    what += ", import less export," * bool(columns[1:] or labels is not None)
+    lines, faults = _lines(table), Findings()
+    for number, (meter, rows) in enumerate(_rows_of_meters(table, meter_column)):
+        name = f'{table.path}, meter "{meter}"' if meter else str(table.path)
+        with faults.collecting():
+            parts = pd.DataFrame({c: each[rows] for c, each in zip(columns, values, strict=True)})
+            if labels is not None:
+                of_rows = labels.iloc[rows], values[0][rows]
+                first, parts = registers.side_by_side(lines.rows(rows), axis[rows], *of_rows)
+                rows = rows[first]
+            own, own_axis = lines.rows(rows), axis[rows]
+            if number == 0:
+                check_times_differ(table.rows(rows), own_axis, columns)
+            for label, part in parts.items():
+                _check_not_a_total(own, own_axis, str(label), part.to_numpy(), units[0])
+            is_net = columns[1:] or labels is not None
+            total = registers.net(parts) if is_net else parts[columns[0]].to_numpy()
+            periods = periods_of(own_axis, name, np.isnan(total))
+            yield meter, _series(own, periods, total, units[0], name, columns[0], what)
+    faults.raise_problems()
+
+
+def _lines(table: Table) -> Table:
+    """Enough to place an error, and quick to cut."""
+    return replace(table, cells=table.cells[[]])
 
 
 def _meter_column(table: Table, axis: TimeAxis, options: DemandFiles) -> str | None:
     if options.meter_column:
         return table.named(options.meter_column, "meter_column")
+    if "NMI" in table.columns:  # unique in the country, so it may go on in another file
+        return "NMI"
     rows = len(table.cells)
     times = len(pd.unique(axis.stamps.wall_s - np.nan_to_num(axis.stamps.offset_s)))
     if times > 0.9 * rows or rows - times < 2:
         return None
-    named = [c for c in table.matching(_METER) if 1 < len(table.distinct(c)) <= rows / 2]
+    named = [c for c in table.matching(METER) if 1 < len(table.distinct(c)) <= rows / 2]
     return max(named, key=lambda column: len(table.distinct(column)), default=None)
 
 
-def _meters(
-    table: Table, axis: TimeAxis, meter_column: str | None, columns: list[str]
-) -> list[tuple[str, NDArray[np.intp], Periods]]:
-    blank = table.is_blank(columns[0])
-    for column in columns[1:]:
-        if blank.any():
-            blank = blank & table.is_blank(column)
+def _rows_of_meters(table: Table, meter_column: str | None) -> list[tuple[str, NDArray[np.intp]]]:
     if meter_column is None:
-        check_times_differ(table, axis, columns)
-        return [("", np.arange(len(table.cells)), periods_of(axis, table.path, blank))]
+        return [("", np.arange(len(table.cells)))]
     if (nameless := table.is_blank(meter_column)).any():
         raise table.bad_cells(meter_column, nameless, "names no meter", "fill it in")
     names = table.text(meter_column)
-    meters = sorted(names.groupby(names).indices.items())
-    first_rows = meters[0][1]
-    check_times_differ(table.rows(first_rows), axis[first_rows], columns)
-    return [
-        (meter, rows, periods_of(axis[rows], f'{table.path}, meter "{meter}"', blank[rows]))
-        for meter, rows in meters
-    ]
+    return sorted(names.groupby(names).indices.items())
 
 
-def _demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> list[str]:
-    free = [column for column in table.columns if column not in taken]
-    if options.column:
-        return [column for name in options.column for column in _named(table, free, name)]
-    if total := table.matching(_EULP_TOTAL):
-        return total[:1]
-    subtracted = {table.find(name) for name in options.subtract}
-    left_out = subtracted | {"column 1", "Unnamed: 0", "__index_level_0__"}
-    found = [
-        column
-        for column in free
-        if column not in left_out
-        and not re.search(f"{_METER}|{_OTHER_QUANTITY}", words(column))
-        and holds_numbers(table, column)
-    ]
-    found = [column for column in found if electric_unit(column)] or found
-    readings = [column for column in found if re.search(_READING, words(column))]
-    parts = [column for column in found if re.search(_PART_OF_A_HOME, words(column))]
-    are_meters = len({electric_unit(column) for column in found}) == 1 and not parts
-    if len(found) > 1 and (not are_meters or 0 < len(readings) < len(found)):
-        are_meters, found = False, _telling(table, found)
-    if unread := sorted({*free} - {*found, *left_out}):
-        table.note(f"columns not read: {listing(unread)}")
-    return found if are_meters else [table.only(found, "the demand", "column")]
+def _register_labels(
+    table: Table, axis: TimeAxis, meter_column: str | None, column: str, options: DemandFiles
+) -> pd.Series | None:
+    """Each row's register, if the rows have several that make up a meter's demand."""
+    found = registers.register_column(table, {*axis.columns, meter_column or "", column})
+    if found is None:
+        return None
+    labels = table.distinct(found)
+    signs = registers.signs_of(labels)
+    if signs and 1 not in signs and not options.where and not options.column:
+        cause = f'it holds only {listing(labels)} under "{found}", which is not demand'
+        raise refusal(table.path, cause, "export the meter's import as well")
+    if not signs or len(labels) < 2 or 1 not in signs or table.is_blank(found).any():
+        return None
+    return table.text(found)
 
 
-def _telling(table: Table, columns: list[str]) -> list[str]:
-    """Without copies and absent generation, as "Net" and "Export" are in a home with no PV."""
-    kept: dict[bytes, str] = {}
-    for column in columns:
-        values = np.nan_to_num(numbers(table, column))
-        if values.any() or not re.search(_GENERATION, words(column)):
-            kept.setdefault(values.tobytes(), column)
-    return list(kept.values()) or columns
+def _series(
+    lines: Table,
+    periods: Periods,
+    values: Floats,
+    unit: ElectricUnit,
+    name: str,
+    column: str,
+    what: str,
+) -> Series:
+    kw = values
+    if unit.is_energy:
+        _check_fills_its_periods(lines, periods, column, values)
+        kw = values * 3600 / np.nan_to_num(periods.end_s - periods.start_s, nan=3600)
+    check_demand(lines, column, kw)
+    what += f" in {unit.name}{' an interval' if unit.is_energy else ''}"
+    return build_series(lines, periods, kw, name, what)
 
 
-def _named(table: Table, free: list[str], name: str) -> list[str]:
-    matches = [
-        column for column in free if "*" in name and fnmatchcase(column.lower(), name.lower())
-    ]
-    return matches or [table.named(name, "column")]
+def _check_fills_its_periods(lines: Table, periods: Periods, column: str, kwh: Floats) -> None:
+    """An hour's energy on every fourth row of quarters would be read as four times the power."""
+    rows = np.flatnonzero(~np.isnan(kwh))
+    strides = np.diff(rows)
+    if (
+        periods.axis.length_s is not None
+        and len(rows) > 3
+        and strides.min() == np.median(strides) > 1
+    ):
+        cause = f"it has a reading only every {strides.min()} rows, so it has longer intervals"
+        fix = f"name the column of starts alone in {lines.key('time_column')}"
+        raise refusal(f'{lines.place(rows[0])}, "{column}"', cause, fix)
 
 
 def _net_values(
@@ -177,17 +207,22 @@ def _in_kilo(
     return values * unit.to_kilo, unit
 
 
-def _power_kw(
-    name: str, values: NDArray[np.float64], unit: ElectricUnit, periods: Periods
-) -> NDArray[np.float64]:
-    if not unit.is_energy:
-        return values
-    rises = np.diff(values[~np.isnan(values)])
-    only_rises = len(rises) >= 23 and (rises >= 0).all() and (rises > 0).mean() > 0.5
-    if only_rises and np.nanmax(values) > 50:
-        cause = "the energy only ever rises, as a meter's running total does"
-        raise refusal(name, cause, "export the energy of each interval")
-    return values * 3600 / np.nan_to_num(periods.end_s - periods.start_s, nan=3600)
+def _check_not_a_total(
+    lines: Table, axis: TimeAxis, column: str, values: Floats, unit: ElectricUnit
+) -> None:
+    """A meter's running total never falls, except when the meter is changed or reset."""
+    rows = np.flatnonzero(~np.isnan(values))
+    rows = rows[np.argsort(axis.stamps.wall_s[rows], kind="stable")]
+    changes = np.sign(np.diff(values[rows]))
+    rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
+    if not unit.is_energy or rises < 3 or falls > rises / 50:
+        return
+    where = f'{lines.place(rows[0])}, "{column}"'
+    cause = "the energy only ever rises, as a meter's running total does"
+    if values[rows].max() > _LEAST_TOTAL_KWH or re.search(_RUNNING_TOTAL, words(column)):
+        raise refusal(where, cause, "export the energy of each interval")
+    if rises >= 12:
+        lines.warn(f"{where}: {cause}. It is read as the energy of each interval")
 
 
 def _eulp_options(table: Table, options: DemandFiles) -> DemandFiles:

@@ -1,4 +1,4 @@
-"""Wholesale prices: CAISO OASIS, ENTSO-E, gridstatus, or any table of times and prices."""
+"""Wholesale prices: the files of the markets, or any table of times and prices."""
 
 import re
 from pathlib import Path
@@ -11,16 +11,18 @@ from gridnudge.readers.formats.any_table import read_table, rows_where
 from gridnudge.readers.numbers import check_range, holds_numbers, numbers
 from gridnudge.readers.series import Series, build_series, check_times_differ, refuse_several
 from gridnudge.readers.source import Source
+from gridnudge.readers.sources.markets import Market, market_of
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.time.axis import one_row_a_period, read_time_axis
 from gridnudge.readers.time.periods import periods_of
 from gridnudge.readers.units import PriceUnit, currency_in, electric_unit, price_unit, settle_unit
+from gridnudge.readers.unlikely import check_prices
 from gridnudge.scenario.data_files import PriceFiles
 
 _PRICE_NAMES = (  # the first that finds any column decides
     r"^(lmp|spp|lbmp|rrp|(lmp )?prc)( \w+ mwh\w*)?$|^total lmp",
     r"^day ahead price",
-    r"price|preis|prix|\b(lmp|lbmp|spp)\b",
+    r"price|preis|prix|prijs|\bpris\b|\b(lmp|lbmp|spp)\b",
     r"\b[km]wh\b",
     r"^value\b",
 )
@@ -36,23 +38,27 @@ def read_prices(
     path: Path, source: Source, options: PriceFiles, *, forecast: bool = False
 ) -> tuple[Series, str]:
     """Prices per MWh, and their currency ("" if nothing names it)."""
-    table = one_row_a_period(_selected_rows(path, source, options, forecast))
+    table = read_table(path, source, options.model_copy(update={"where": {}}))
+    if market := market_of(table):
+        table.note(f"in the layout of {market.name}")
+    table = one_row_a_period(_selected_rows(table, market, options, forecast))
     faults = Findings()
     with faults.collecting():
         _check_one_series(table)
     with faults.collecting():
-        axis = read_time_axis(table, options)
+        axis = read_time_axis(table, options, market.time if market else None)
     with faults.collecting():
-        column = _price_column(table, options, forecast)
+        column = _price_column(table, market, options, forecast)
         with faults.collecting():
             values = numbers(table, column)
-        unit = _unit(table, column, options.unit)
+        unit = _unit(table, market, column, options.unit)
     faults.raise_problems()
     check_times_differ(table, axis, [column])
     if (bad := np.isin(values, _MARKS_OF_NO_VALUE)).any():
         raise table.bad_cells(column, bad, "is not a price", "empty the cell if it is missing")
     per_mwh = values * unit.to_per_mwh
     check_range(table, column, per_mwh, -100_000, 999_000, "per MWh")
+    check_prices(table, column, per_mwh, unit.currency)
     scale = "" if unit.to_per_mwh == 1 else f" times {unit.to_per_mwh:g}"
     described = f'"{column}"{scale} in {unit.currency or "currency"}/MWh'
     periods = periods_of(axis, path, np.isnan(values))
@@ -60,30 +66,27 @@ def read_prices(
     return series, unit.currency
 
 
-def _selected_rows(path: Path, source: Source, options: PriceFiles, forecast: bool) -> Table:
-    table = read_table(path, source, options.model_copy(update={"where": {}}))
+def _selected_rows(
+    table: Table, market: Market | None, options: PriceFiles, forecast: bool
+) -> Table:
     for name, wanted in options.where.items():
         if table.find(name) or not forecast:  # a forecast often holds the one series alone
             table = rows_where(table, table.named(name, "where"), wanted)
-    component = table.find("LMP_TYPE")
-    if component and not {"lmp type", "xml data item"} & set(map(words, options.where)):
-        return rows_where(table, component, "LMP")
+    chosen = {table.find(name) for name in options.where}
+    for name, whole in market.rows if market else ():
+        column = table.find(name)
+        if column and not chosen & {column, *table.matching("^xml data item$")}:
+            table = rows_where(table, column, whole)
     return table
 
 
-def _is_oasis(table: Table) -> bool:
-    """Its price reports, that is: in the others, the column MW holds megawatts."""
-    items = (item for c in table.matching("^xml data item$") for item in table.sample(c))
-    return bool(table.matching("^lmp type$")) or any("PRC" in item.upper() for item in items)
-
-
-def _price_column(table: Table, options: PriceFiles, forecast: bool) -> str:
+def _price_column(table: Table, market: Market | None, options: PriceFiles, forecast: bool) -> str:
     if forecast and options.forecast_column:
         return table.named(options.forecast_column, "forecast_column")
     if options.column and (table.find(options.column) or not forecast):
         return table.named(options.column, "column")
     key = "forecast_column" if forecast else "column"
-    patterns = (r"^(mw|prc|value)$", *_PRICE_NAMES) if _is_oasis(table) else _PRICE_NAMES
+    patterns = (market.price, *_PRICE_NAMES) if market and market.price else _PRICE_NAMES
     for pattern in patterns:
         named = [c for c in table.matching(pattern) if not re.search(_NOT_A_PRICE, words(c))]
         if found := [column for column in named if holds_numbers(table, column)] or named:
@@ -93,16 +96,8 @@ def _price_column(table: Table, options: PriceFiles, forecast: bool) -> str:
     return table.only([c for c in others if holds_numbers(table, c)], "the price", key)
 
 
-def _unit(table: Table, column: str, given: str | None) -> PriceUnit:
-    usual = None
-    is_gridstatus = table.matching("^(interval start|location type)") and words(column) in (
-        "lmp",
-        "spp",
-    )
-    if _is_oasis(table) or is_gridstatus:
-        usual = "USD/MWh"
-    elif table.matching(r"^(mtu|bzn)\b") and not electric_unit(column):  # ENTSO-E
-        usual = "per MWh"
+def _unit(table: Table, market: Market | None, column: str, given: str | None) -> PriceUnit:
+    usual = market.unit if market and (market.price or not electric_unit(column)) else None
     examples = '"USD/MWh", "EUR/MWh", "USD/kWh" or "ct/kWh", for example'
     unit = settle_unit(table, column, price_unit, given, examples, usual=usual, agree=_agree)
     written = (name for c in table.matching("^currency$") for name in table.distinct(c))

@@ -1,4 +1,4 @@
-"""Charging sessions: ACN-Data, or any table of start, end and energy."""
+"""Charging sessions: ACN-Data, or any table of start, end or duration, and energy."""
 
 import re
 from datetime import tzinfo
@@ -13,12 +13,16 @@ from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.formats.any_table import read_table
 from gridnudge.readers.numbers import check_range, holds_numbers, numbers
 from gridnudge.readers.source import Source
+from gridnudge.readers.sources.durations import DURATION, durations_s, unit_s
 from gridnudge.readers.sources.pooled_sessions import apart_if_pooled
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.time import columns as time_columns
+from gridnudge.readers.time.periods import Floats
 from gridnudge.readers.time.stamps import DAY_S, Stamps, read_stamps
-from gridnudge.readers.time.zones import localise, offsets_s, zone_in_header, zone_of
+from gridnudge.readers.time.stated_zones import ZONE_COLUMN, with_zones_of_rows, zone_in, zone_of
+from gridnudge.readers.time.zones import localise, offsets_s
 from gridnudge.readers.units import ElectricUnit, electric_unit, settle_unit
+from gridnudge.readers.unlikely import check_sessions
 from gridnudge.scenario.data_files import SessionFiles
 
 # In each, the first pattern that finds a column decides. Plugging in ranks above charging.
@@ -54,12 +58,13 @@ def read_sessions(path: Path, source: Source, options: SessionFiles) -> pd.DataF
     table = read_table(path, source, options)
     faults = Findings()
     with faults.collecting():
-        start_s, end_s = _stays(table, options)
+        start_s, end_s, end_column = _stays(table, options)
     with faults.collecting():
-        energy_kwh = _energy_kwh(table, options)
+        energy_kwh, energy_column = _energy_kwh(table, options)
     with faults.collecting():
         chargers = _chargers(table, options)
     faults.raise_problems()
+    check_sessions(table, end_column, end_s - start_s, energy_column, energy_kwh)
     columns = {"charger": chargers, "start_s": start_s, "end_s": end_s, "energy_kwh": energy_kwh}
     sessions = _sound_rows(table, pd.DataFrame(columns))
     return sessions if options.charger_column else apart_if_pooled(table, sessions)
@@ -70,26 +75,62 @@ def _first_found(columns: list[str], patterns: tuple[str, ...]) -> list[str]:
     return next(filter(None, found), [])
 
 
-def _stays(table: Table, options: SessionFiles) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    dates = time_columns.date_columns(table, "|".join((*_START, *_END, "date")))
+def _stays(table: Table, options: SessionFiles) -> tuple[Floats, Floats, str]:
+    """Starts and ends in UTC seconds, and the column of the ends or the durations."""
+    dates = time_columns.date_columns(table, "|".join((*_START, *_END, "date|stamp")))
+    dates = [column for column in dates if not _counts_time(table, column)]
     start = _time_columns(table, dates, options.start_column, _START, "start")
-    end = _time_columns(table, dates, options.end_column, _END, "end")
-    zones = table.matching(r"time ?zone$")
-    cells = [
-        (
-            names[0],
-            time_columns.joined(table, names, (_first_found(zones, kind) or zones or [""])[0]),
+    if duration := _duration_column(table, dates, start, options):
+        (starts,) = _stamps(table, [(start, _START)], options)
+        start_s = _instants_s(
+            table, starts, zone_of(table, " ".join(start), options.timezone), np.inf
         )
-        for names, kind in ((start, _START), (end, _END))
-    ]
-    starts, ends = read_stamps(table, cells, options.date_order)
+        return start_s, start_s + durations_s(table, duration, options.duration_unit), duration
+    end = _time_columns(table, dates, options.end_column, _END, "end")
+    starts, ends = _stamps(table, [(start, _START), (end, _END)], options)
     if start[0] == end[0]:  # one date for both times of day
         ends = Stamps(ends.wall_s + DAY_S * (ends.wall_s < starts.wall_s), ends.offset_s)
-    starts = _without_false_summer(table, starts, _first_found(zones, _START) or zones)
-    ends = _without_false_summer(table, ends, _first_found(zones, _END) or zones)
     start_s = _instants_s(table, starts, zone_of(table, " ".join(start), options.timezone), np.inf)
-    end_clock = zone_of(table, " ".join((*end, *start)), options.timezone)
-    return start_s, _instants_s(table, ends, end_clock, start_s)
+    end_header = " ".join(end if zone_in(" ".join(end)) else start)
+    end_s = _instants_s(table, ends, zone_of(table, end_header, options.timezone), start_s)
+    return start_s, end_s, end[-1]
+
+
+def _counts_time(table: Table, column: str) -> bool:
+    """36000 under "Connected (s)" would pass for a spreadsheet's date."""
+    is_length = unit_s(column) or "duration" in words(column)
+    return bool(is_length) and holds_numbers(table, column)
+
+
+def _duration_column(
+    table: Table, dates: list[str], start: tuple[str, ...], options: SessionFiles
+) -> str | None:
+    if options.duration_column:
+        return table.named(options.duration_column, "duration_column")
+    if options.end_column or _first_found([*dates, *time_columns.clock_columns(table)], _END):
+        return None
+    found = _first_found([c for c in table.columns if c not in (*dates, *start)], DURATION)
+    if not found:
+        return None
+    column = table.only(found, "the session's duration", "duration_column")
+    if "charg" in words(column):
+        table.warn(f'{table.path.name}: "{column}" is taken as the stay, so no charge can wait')
+    return column
+
+
+def _stamps(
+    table: Table, times: list[tuple[tuple[str, ...], tuple[str, ...]]], options: SessionFiles
+) -> list[Stamps]:
+    """For each pair of a time's columns and the patterns of its kind."""
+    cells = [(names[0], time_columns.joined(table, names)) for names, _ in times]
+    zones, found = table.matching(ZONE_COLUMN), []
+    for stamps, (names, kind) in zip(
+        read_stamps(table, cells, options.date_order), times, strict=True
+    ):
+        own = (_first_found(zones, kind) or zones)[:1]
+        stamps = with_zones_of_rows(table, stamps, " ".join(names), next(iter(own), None))
+        found.append(_without_false_summer(table, stamps, own))
+    return found
 
 
 def _without_false_summer(table: Table, stamps: Stamps, zone_columns: list[str]) -> Stamps:
@@ -97,9 +138,7 @@ def _without_false_summer(table: Table, stamps: Stamps, zone_columns: list[str])
     offset_s = stamps.offset_s
     for column in zone_columns[:1]:
         for letters in table.distinct(column):
-            if re.fullmatch("(?i)[ecmp]dt|[ce]est|bst", letters) and (
-                clock := zone_in_header(letters)
-            ):
+            if re.fullmatch("(?i)[ecmp]dt|[ce]est|bst", letters) and (clock := zone_in(letters)):
                 summer_s = offsets_s(stamps.wall_s, clock)[0]
                 wrong = (table.text(column) == letters).to_numpy(dtype=bool) & (
                     offset_s == summer_s + 3600
@@ -119,8 +158,13 @@ def _time_columns(
     found = time_columns.prefer_zoned(table, _first_found(dates, kind))
     clocks = [c for c in time_columns.clock_columns(table) if "duration" not in words(c)]
     clocks = _first_found(clocks, kind)
+    clocks = [
+        column for column in clocks if not unit_s(column) and "hh mm" not in words(column)
+    ] or clocks
     if clocks and not found:
         found = [column for column in dates if time_columns.holds_only_days(table, column)]
+    if not found and kind == _START and len(dates) == 1 and not _first_found(dates, _END):
+        found, clocks = dates, table.matching("^time$")  # beside a duration, the one date starts it
     date = table.only(found, f"the session's {what}", key)
     if clocks and time_columns.holds_only_days(table, date):
         return date, table.only(clocks, f"the time of the session's {what}", key)
@@ -145,7 +189,7 @@ def _energy_unit(text: str) -> ElectricUnit | None:
     return unit if unit and unit.is_energy else None
 
 
-def _energy_kwh(table: Table, options: SessionFiles) -> NDArray[np.float64]:
+def _energy_kwh(table: Table, options: SessionFiles) -> tuple[Floats, str]:
     if options.energy_column:
         column = table.named(options.energy_column, "energy_column")
     else:
@@ -159,7 +203,7 @@ def _energy_kwh(table: Table, options: SessionFiles) -> NDArray[np.float64]:
     kwh = values * unit.to_kilo
     if (abs(kwh) > _MOST_KWH).mean() > 0.01:  # a few are a meter's glitches; more, a wrong unit
         check_range(table, column, kwh, -_MOST_KWH, _MOST_KWH, "kWh")
-    return kwh
+    return kwh, column
 
 
 def _chargers(table: Table, options: SessionFiles) -> NDArray[np.object_]:

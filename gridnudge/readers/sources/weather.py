@@ -17,10 +17,11 @@ from gridnudge.readers.numbers import check_range, holds_numbers, numbers
 from gridnudge.readers.series import Series, build_series
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import Table
-from gridnudge.readers.time.axis import TimeAxis, one_row_a_period, read_time_axis
+from gridnudge.readers.time.axis import Conventions, TimeAxis, one_row_a_period, read_time_axis
 from gridnudge.readers.time.periods import Floats, periods_of
 from gridnudge.readers.time.stamps import DAY_S, Stamps, calendar_days
 from gridnudge.readers.units import settle_unit, temperature_unit
+from gridnudge.readers.unlikely import check_air
 from gridnudge.scenario.data_files import WeatherFiles
 from gridnudge.scenario.size_limits import LAST_YEAR
 from gridnudge.scenario.values import zone
@@ -58,6 +59,7 @@ def read_weather(
         zero, degree = _TO_CELSIUS[unit]
         celsius = (numbers(table, column) - zero) * degree
         check_range(table, column, celsius, -70, 60, "°C")
+        check_air(table, column, celsius)
         outdoor = build_series(table, periods, celsius, str(path), f'"{column}" in °{unit}')
     with faults.collecting():
         column = _column(table, options.irradiance_column, _IRRADIANCE, "irradiance")
@@ -148,9 +150,9 @@ def _from_table(path: Path, source: Source, options: WeatherFiles) -> _Reading:
     except (ValueError, OverflowError):
         cause = f'the "{zone_key}" above the header is not an offset from UTC'
         raise refusal(path, cause, "download the file again") from None
-    table = replace(table, source=replace(source, zone=stated))
+    table = replace(table, source=replace(source, zone=stated), above=())
     is_nsrdb = zone_key == "time zone" and not table.matching("^etrn ")
-    axis = read_time_axis(table, options, usual_marks="middle" if is_nsrdb else "")
+    axis = read_time_axis(table, options, Conventions(marks="middle" if is_nsrdb else ""))
     return _Reading(replace(table, source=source), axis, "C" if zone_key == "time zone" else None)
 
 

@@ -14,12 +14,33 @@ from gridnudge.readers.time import columns as columns_of
 from gridnudge.readers.time.columns import END, HOUR, START
 from gridnudge.readers.time.day_rows import with_days_unfolded
 from gridnudge.readers.time.hour_numbers import hour_starts, within_the_hour
+from gridnudge.readers.time.stamp_text import parse_stamp
 from gridnudge.readers.time.stamps import DAY_S, Stamps, read_stamps
-from gridnudge.readers.time.zones import zone_of
+from gridnudge.readers.time.stated_zones import (
+    ZONE_COLUMN,
+    title_texts,
+    with_repeats_flagged,
+    with_zones_of_rows,
+    zone_of,
+)
 from gridnudge.scenario.data_files import SeriesOptions
 
 _DASH = r"\s+(?:[-\u2013\u2014]|to)\s+|(?<=:\d\d)-(?=\d\d?:\d\d$)"
-_NOT_THE_PERIOD = r"publish|update|created|modified|revis|export|issued|retrieved|intraday"
+_NOT_THE_PERIOD = r"publish|update|created|modified|revis|export|issued|retrieved|intraday|changed"
+_MARKS_IN_A_TITLE = (
+    r"\b(?:hour|interval|period)s? (ending|beginning|starting)\b(?!\D{0,5}\d)"
+    r"|\b(end|start|beginning) of (?:each|the) (?:half )?(?:hour|interval|period)\b(?!\D{0,5}\d)"
+)
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """A publisher's habits. They hold where neither the scenario nor the file says otherwise."""
+
+    zone: str = ""
+    marks: str = ""
+    marks_within_hours: str = ""  # of periods under an hour, if those differ
+    date_order: str = ""
 
 
 @dataclass(frozen=True)
@@ -30,6 +51,7 @@ class TimeAxis:
     clock: tzinfo  # of the stamps that carry no zone
     columns: tuple[str, ...]
     numbering: str = ""  # how numbered hours were read
+    clock_is_given: bool = False  # by the section's `timezone`
 
     def __getitem__(self, rows: NDArray[Any]) -> "TimeAxis":
         length_s = None if self.length_s is None else self.length_s[rows]
@@ -37,30 +59,62 @@ class TimeAxis:
 
 
 def one_row_a_period(table: Table) -> Table:
-    return with_days_unfolded(columns_of.with_date_from_parts(table))
+    return with_days_unfolded(
+        columns_of.with_date_from_title(columns_of.with_date_from_parts(table))
+    )
 
 
-def read_time_axis(table: Table, options: SeriesOptions, usual_marks: str = "") -> TimeAxis:
+def read_time_axis(
+    table: Table, options: SeriesOptions, usual: Conventions | None = None
+) -> TimeAxis:
+    axis = _read(table, options, usual or Conventions())
+    stamps = with_repeats_flagged(table, axis.stamps, axis.clock, axis.marks == "end")
+    return replace(axis, stamps=stamps, clock_is_given=bool(options.timezone))
+
+
+def _read(table: Table, options: SeriesOptions, usual: Conventions) -> TimeAxis:
     main, end = _choose_columns(table, options)
-    clock = zone_of(table, " ".join(main), options.timezone)
+    header, zones = " ".join(main), next(iter(table.matching(ZONE_COLUMN)), None)
+    clock = zone_of(table, header, options.timezone, usual.zone)
     order = options.date_order or ("dmy" if words(main[0]).startswith("mtu") else None)
+
+    def stamps_of(*columns: tuple[str, pd.Series]) -> list[Stamps]:
+        return read_stamps(table, columns, order, usual.date_order)
+
+    def zoned(stamps: Stamps) -> Stamps:
+        return with_zones_of_rows(table, stamps, header, zones)
+
     if len(main) == 2 and main[1] not in columns_of.clock_columns(table):
-        (days,) = read_stamps(table, [(main[0], table.cells[main[0]])], order)
+        (days,) = stamps_of((main[0], table.cells[main[0]]))
         starts, first_hour = hour_starts(table, main[1], days, clock, options)
-        starts, length_s, part = within_the_hour(table, starts)
+        starts, length_s, part = within_the_hour(table, zoned(starts))
         numbering = f"hour {first_hour} is 00:00 to 01:00"
         lengths_s = np.full(len(table.cells), length_s)
         return TimeAxis(starts, lengths_s, "start", clock, main + part, numbering)
-    zone_column = next(iter(table.matching(r"^(time ?zone|tz)$")), None)
-    cells, end_cells = _split_intervals(columns_of.joined(table, main, zone_column), len(main) > 1)
+    cells, end_cells = _split_intervals(columns_of.joined(table, main), len(main) > 1)
     if end_cells is None and end:
-        end_cells = columns_of.joined(table, end, zone_column)
+        end_cells = columns_of.joined(table, end)
     if end_cells is None:
-        (stamps,) = read_stamps(table, [(main[0], cells)], order)
-        marks = options.stamps or usual_marks or _marks(table, main, stamps)
-        return TimeAxis(stamps, None, marks, clock, main)
-    starts, ends = read_stamps(table, [(main[0], cells), ((end or main)[0], end_cells)], order)
-    return TimeAxis(starts, _lengths_s(table, main[0], starts, ends), "start", clock, main + end)
+        (stamps,) = stamps_of((main[0], cells))
+        stamps, closes_days = _with_midnight_at_the_end(stamps)
+        marks = options.stamps or usual.marks or "end" * closes_days
+        marks = marks or _marks(table, main, cells, stamps, clock, usual)
+        return TimeAxis(zoned(stamps), None, marks, clock, main)
+    starts, ends = stamps_of((main[0], cells), ((end or main)[0], end_cells))
+    lengths_s = _lengths_s(table, main[0], starts, ends)
+    return TimeAxis(zoned(starts), lengths_s, "start", clock, main + end)
+
+
+def _with_midnight_at_the_end(stamps: Stamps) -> tuple[Stamps, bool]:
+    """00:00 as the last row of each date is 24:00, which a spreadsheet does not keep."""
+    wall_s = stamps.wall_s
+    midnights = np.flatnonzero(wall_s % DAY_S == 0)
+    if not len(midnights) or midnights[0] < 2:
+        return stamps, False
+    last_s, step_s = wall_s[midnights - 1], wall_s[midnights - 1] - wall_s[midnights - 2]
+    if not ((step_s > 0) & (last_s + step_s == wall_s[midnights] + DAY_S)).all():
+        return stamps, False
+    return Stamps(wall_s + DAY_S * (wall_s % DAY_S == 0), stamps.offset_s), True
 
 
 def _choose_columns(
@@ -127,17 +181,46 @@ def _lengths_s(table: Table, column: str, starts: Stamps, ends: Stamps) -> NDArr
     return length_s
 
 
-def _marks(table: Table, main: tuple[str, ...], stamps: Stamps) -> str:
+def _marks(
+    table: Table,
+    main: tuple[str, ...],
+    cells: pd.Series,
+    stamps: Stamps,
+    clock: tzinfo,
+    usual: Conventions,
+) -> str:
     name = words(" ".join(main))
     if re.search(START, name):
         return "start"
     if re.search(END, name) or table.text(main[-1]).str.contains(r"(?:^|[ T])24:00").any():
         return "end"
-    wall_s = np.unique(stamps.wall_s[~np.isnan(stamps.wall_s)])
-    if len(wall_s) > 2 and wall_s[-1] % DAY_S == 0 and wall_s[0] % DAY_S == wall_s[1] - wall_s[0]:
+    for said in filter(None, (re.search(_MARKS_IN_A_TITLE, words(t)) for t in title_texts(table))):
+        return "end" if "end" in (said[1] or said[2]) else "start"
+    known = np.flatnonzero(~np.isnan(stamps.wall_s))
+    wall_s, first_rows = np.unique(stamps.wall_s[known], return_index=True)
+    if len(wall_s) < 3:
+        return "start"
+    if usual.marks_within_hours:
+        return usual.marks_within_hours if np.median(np.diff(wall_s)) < 3600 else "start"
+    rows = known[first_rows[[0, -1]]]
+    if _times_of_day_s(cells.iloc[rows], clock) == [wall_s[1] - wall_s[0], 0]:
         table.note(
             "the stamps run from one step after midnight to midnight, so they are read as ends; "
             f'if they are not, set {table.key("stamps")} = "start"'
         )
         return "end"
     return "start"
+
+
+def _times_of_day_s(span: pd.Series, clock: tzinfo) -> list[float]:
+    """Of the first and last stamp: as written if either is midnight, or else on the local clock."""
+    stamps = [stamp for cell in span if (stamp := parse_stamp(str(cell)))]
+    if not all(stamp.clock_s and not np.isnan(stamp.offset_s) for stamp in stamps):
+        return [stamp.clock_s for stamp in stamps]
+    if not all(stamp.orders == "ymd" for stamp in stamps):
+        return []
+    utc = (
+        pd.Timestamp(*s[:3]).tz_localize("UTC") + pd.Timedelta(seconds=s.clock_s - s.offset_s)
+        for s in stamps
+    )
+    return [3600 * t.hour + 60 * t.minute + t.second for t in (t.tz_convert(clock) for t in utc)]

@@ -8,12 +8,12 @@ import pandas as pd
 
 from gridnudge.readers.formats.layout import is_date
 from gridnudge.readers.table import TEXT, Table, words
-from gridnudge.readers.time.stamp_text import ZONE_HOURS, parse_stamp
-from gridnudge.readers.time.zones import zone_in_header
+from gridnudge.readers.time.stamp_text import parse_stamp
+from gridnudge.readers.time.stated_zones import title_texts, zone_in
 
-START = r"start|begin|\bfrom\b|\bvon\b"
-END = r"\bend|end(ing|time|date)?\b|\b(to|until|bis|stop|he)\b"
-HOUR = r"^((opr|delivery|trading|trade) )?(hh|hr|he|hb|hour)( ?(end|begin|start)\w*)?( \w{2,4})?$"
+START = r"start|begin|\bfrom\b|\b(von|van|d[eé]but|inicio)\b"
+END = r"\bend|end(ing|time|date)?\b|\b(to|until|bis|stop|he|tot|einde?|fin|slut)\b"
+HOUR = r"^((opr|delivery|trading|trade) )?(hh|hr|he|hb|hours?)( ?(end|begin|start)\w*)?( \w{2,4})?$"
 _TIME_WORD = r"time|date|stamp|period|interval|epoch|unix|^(ts|t|day|mtu|start|end)\b"
 CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
 _MIDNIGHT = r"[T ]+0?0:00(:00(\.0+)?)?$"
@@ -61,21 +61,17 @@ def prefer_zoned(table: Table, columns: list[str]) -> list[str]:
         stamps = [parse_stamp(cell) for cell in table.sample(column)[:3]]
         return any(stamp and not pd.isna(stamp.offset_s) for stamp in stamps)
 
-    in_utc = [column for column in columns if str(zone_in_header(column)) == "UTC"]
+    in_utc = [column for column in columns if str(zone_in(column)) == "UTC"]
     return in_utc or [column for column in columns if carries_offset(column)] or columns
 
 
-def joined(table: Table, columns: Sequence[str], zone_column: str | None = None) -> pd.Series:
-    """A date column, with the time of day and the zone's letters where they stand apart."""
+def joined(table: Table, columns: Sequence[str]) -> pd.Series:
+    """A date column, with the time of day where that stands apart."""
     cells = table.cells[columns[0]]
     if len(columns) > 1:
         days = table.text(columns[0]).str.replace(_MIDNIGHT, "", regex=True)
         days = days.map({day: _spelled_out(day) for day in days.unique()}).astype(TEXT)
         cells = (days + " " + table.text(columns[1])).mask(table.is_blank(columns[1]), "")
-    if zone_column and set(map(str.lower, table.distinct(zone_column))) <= set(ZONE_HOURS):
-        text = cells.astype(TEXT).fillna("")
-        bare = text.str.contains(r" \d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?$")
-        return text.mask(bare, text + " " + table.text(zone_column))
     return cells
 
 
@@ -92,6 +88,20 @@ def with_date_from_parts(table: Table) -> Table:
     if clock:
         date += " " + clock[0].str.zfill(2) + ":" + clock[1].str.zfill(2)
     return replace(table, cells=table.cells.drop(columns=names).assign(date=date))
+
+
+def with_date_from_title(table: Table) -> Table:
+    """A day's report may give its date once, above rows or columns of hours."""
+    pattern = (
+        r"(?i)\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][a-z]{3,9}[- ,]+\d{4}|[a-z]{3,9} \d\d?, \d{4}"
+    )
+    found = (day for text in title_texts(table) for day in re.findall(pattern, text))
+    days = {day for day in found if parse_stamp(day)}
+    if len(days) != 1 or date_columns(table):
+        return table
+    table.note(f"the date is the title's, {min(days)}")
+    dates = pd.Series(min(days), table.cells.index, dtype=TEXT)
+    return replace(table, cells=table.cells.assign(date=dates))
 
 
 def _spelled_out(day: str) -> str:

@@ -14,16 +14,20 @@ from gridnudge.readers.time.stamps import DAY_S, Stamps
 from gridnudge.readers.time.zones import offsets_s
 from gridnudge.scenario.data_files import SeriesOptions
 
+_TO_HOUR = "[ \xa0]*[-\u2013][ \xa0]*[0-9]+"  # as in "00 - 01"
+
 
 def hour_starts(
     table: Table, column: str, days: Stamps, clock: tzinfo, options: SeriesOptions
 ) -> tuple[Stamps, int]:
     """The start of each row's hour, and the number of a day's first."""
-    unmarked = table.text(column).str.replace(r"(?i)^he ?|(?<=\d)[x*]$", "", regex=True)
+    text = table.text(column)
+    unmarked = text.str.replace(f"(?i)^(?:he ?)?([0-9]+)(?:[x*ab]|{_TO_HOUR})?$", r"\1", regex=True)
+    are_spans = text.str.fullmatch(f"[0-9]+{_TO_HOUR}").all()
     hours = numbers(replace(table, cells=unmarked.to_frame(column)), column)
     if (bad := ~np.isin(hours, np.arange(26))).any():
         raise table.bad_cells(column, bad, "is not an hour from 0 to 25", "give times of day")
-    first_hour = _first_hour(table, column, hours, options)
+    first_hour = 0 if are_spans else _first_hour(table, column, hours, options)
     index = hours - first_hour
     offset_s = days.offset_s.copy()
     before, after = (offsets_s(days.wall_s + shift, clock)[0] for shift in (-1, DAY_S + 3 * 3600))

@@ -54,14 +54,18 @@ def _instants(axis: TimeAxis) -> Instants:
 
 
 def _between_steps(utc_s: Floats, filled_s: Floats) -> NDArray[np.bool_]:
-    """A stray empty row inside a period must not shorten it, and so raise its power."""
+    """Empty rows inside a period must not shorten it, and so raise its power.
+
+    They are a stray row, or those of a finer column beside this one.
+    """
     times = np.unique(filled_s)
     if len(times) < 3:
         return np.zeros(len(utc_s), dtype=bool)
     spacing = np.diff(times)
     usual = np.median(spacing)
-    if len(np.unique(utc_s)) > 1.5 * len(times):  # so many empty rows set the step themselves
-        return np.zeros(len(utc_s), dtype=bool)
+    is_regular = (spacing % usual == 0).mean() > 0.95
+    if len(np.unique(utc_s)) > 1.5 * len(times) and not is_regular:
+        return np.zeros(len(utc_s), dtype=bool)  # so many empty rows set the step themselves
     return (utc_s - times[np.searchsorted(times, utc_s).clip(1) - 1]) % usual != 0
 
 

@@ -9,6 +9,7 @@ ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2},
     **{"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6},
     **{"pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+    **{"mez": 1, "mesz": 2, "acst": 9.5, "acdt": 10.5, "awst": 8, "jst": 9, "hst": -10},
 }
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *")
@@ -38,6 +39,9 @@ def parse_stamp(text: str) -> Written | None:
     elif re.fullmatch(r"\d{5,19}([.,]\d*)?", text):
         return _counted(text.replace(",", "."))
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text))
+    text = re.sub(r"([-+]\d\d:?\d\d) (\(.*\)|[a-z]{2,5})$", r"\1", text)  # a name after the offset
+    text = re.sub(r"^([a-z]+ \d\d?) (\d\d?:\d\d.*) (\d{4})$", r"\1 \3 \2", text)  # the year last
+    text = re.sub(r"(?<= )(\d\d?) ?(?=[ap]\.?m\b)", r"\1:00 ", text.replace(" at ", " "))
     clock = _CLOCK.search(text)
     time_of_day = _time_of_day(clock) if clock else (0, float("nan"))
     date = _date(text[: clock.start()] if clock else text)

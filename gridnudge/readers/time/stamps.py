@@ -29,9 +29,15 @@ class Stamps:
 
 
 def read_stamps(
-    table: Table, columns: Sequence[tuple[str, pd.Series]], date_order: str | None
+    table: Table,
+    columns: Sequence[tuple[str, pd.Series]],
+    date_order: str | None,
+    usual_order: str = "",
 ) -> list[Stamps]:
-    """Stamps for each pair of a column's name and its cells. All share one order of dates."""
+    """Stamps for each pair of a column's name and its cells. All share one order of dates.
+
+    `usual_order` is that of the file's publisher, and decides only where the dates do not.
+    """
     quick = [_iso(cells) for _, cells in columns]
     if all(stamps is not None for stamps in quick):
         return [stamps for stamps in quick if stamps is not None]
@@ -48,6 +54,8 @@ def read_stamps(
     days = {order: _days(written, order) for order in ([date_order] if date_order else _ORDERS)}
     failures = {order: (np.isnan(found) & ~blank).sum() for order, found in days.items()}
     best, *rivals = [order for order in days if failures[order] == min(failures.values())]
+    if usual_order in (best, *rivals):
+        best, rivals = usual_order, []
     key = table.key("date_order")
     hint = f" in the order {best}" if (written["orders"].str.len() > 3).any() else ""
     fix = "write it as in 2021-01-31 17:30" + (f", or set {key}" if hint else "")

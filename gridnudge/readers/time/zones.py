@@ -1,33 +1,13 @@
 """From clock readings to instants, across both changes of the clocks."""
 
-import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridnudge.readers.table import Table, words
 from gridnudge.readers.time.stamps import Stamps
-from gridnudge.scenario.values import zone
-
-# ENTSO-E has written plain "CET" over columns that keep summer time.
-_HEADER_ZONES = {
-    "cet|cest": "Europe/Brussels",
-    "eet|eest": "Europe/Athens",
-    "wet|bst": "Europe/Lisbon",
-    "ept|edt": "America/New_York",
-    "cpt|cdt": "America/Chicago",
-    "mpt|mdt": "America/Denver",
-    "ppt|pdt": "America/Los_Angeles",
-    "utc|gmt": "UTC",
-    "est": "-05:00",
-    "cst": "-06:00",
-    "mst": "-07:00",
-    "pst": "-08:00",
-    "aest": "+10:00",
-}
 
 
 @dataclass(frozen=True)
@@ -36,23 +16,6 @@ class Instants:
     skipped: NDArray[np.bool_]  # the clocks never showed this reading
     unpaired: NDArray[np.bool_]  # they showed it twice, and the file has it once
     unordered: NDArray[np.bool_]  # the file has it twice, and its rows are in no order
-
-
-def zone_in_header(column: str) -> tzinfo | None:
-    if offset := re.search(r"(?i)(?:utc|gmt) ?[-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?\b", column):
-        return zone(offset[0].replace(" ", ""))
-    names = (
-        name for key, name in _HEADER_ZONES.items() if re.search(rf"\b({key})\b", words(column))
-    )
-    name = next(names, None)
-    return zone(name) if name else None
-
-
-def zone_of(table: Table, column: str, given: str | None) -> tzinfo:
-    """For stamps without a zone: the section's, the header's, a title row's, or the scenario's."""
-    if given:
-        return zone(given)
-    return zone_in_header(column) or _zone_in_title(table) or table.source.zone
 
 
 def offsets_s(wall_s: NDArray[np.float64], clock: tzinfo) -> tuple[NDArray[np.float64], ...]:
@@ -93,14 +56,7 @@ def shown(utc_s: float, clock: tzinfo) -> str:
     return f"{datetime.fromtimestamp(utc_s, UTC).astimezone(clock):%Y-%m-%d %H:%M}"
 
 
-def _zone_in_title(table: Table) -> tzinfo | None:
-    for row in table.above:
-        said = re.match(r"(?i)\W*time ?zone\W+([\w/+:-]+)\W*$", " ".join(row))
-        if said and "/" in said[1]:
-            try:
-                return zone(said[1])
-            except ValueError:
-                pass
-        if said:
-            return zone_in_header(said[1])
-    return None
+def standard_offset(clock: tzinfo, utc_s: float) -> str:
+    """As in "+01:00": the lower of the two that the zone keeps around that time."""
+    around = (datetime.fromtimestamp(utc_s + days * 86_400, clock) for days in (-2, 2))
+    return min(around, key=lambda moment: moment.utcoffset() or timedelta()).isoformat()[-6:]
