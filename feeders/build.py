@@ -8,82 +8,105 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 
+from feeders.base_case import SAME_SOLUTION_PU, base_case_warnings, check_stored_model
 from feeders.builtin import generated
 from feeders.builtin.catalogue import COORDINATES
-from feeders.errors import FeederError, Problem, some_of
-from feeders.model.circuit import Branch, Circuit, closed_edges, reached_buses
+from feeders.errors import FeederError, some_of
+from feeders.model.circuit import Circuit, closed_edges, reached_buses, supplying_transformers
+from feeders.model.coils import list_coils
+from feeders.model.compensation import find_relays
 from feeders.model.geometry import draw
 from feeders.model.network import Network
 from feeders.model.operating_point import no_load_volts, solve_volts
-from feeders.model.placement import place_homes
+from feeders.model.placement import Placement, place_homes
 from feeders.model.rows import choose_rows
 from feeders.model.storage import MODEL, write_manifest, write_record
 from feeders.opendss.assembly import assemble
+from feeders.opendss.audit import doubts, oversized_matrices
+from feeders.opendss.bases import complete_bases
 from feeders.opendss.compilation import run_commands, solve_model
+from feeders.opendss.control_settings import read_controls
 from feeders.opendss.engine import Engine, new_engine
-from feeders.opendss.ratings import line_ratings, override, transformer_ratings
+from feeders.opendss.ratings import read_ratings
 from feeders.opendss.reading import active_elements
-from feeders.opendss.relays import read_relays
 from feeders.opendss.script import Script
+from feeders.opendss.stated import StatedRatings
 from feeders.opendss.stored_model import PROTECTION, stored_model
 from feeders.opendss.syntax import Command
-from feeders.power_flow import PowerFlow
+from feeders.opendss.time_series import read_shapes
+from feeders.opendss.vocabulary import Vocabulary
 from feeders.spec import GENERATED, FeederSpec
 
-_SAME_SOLUTION_PU = 1e-4
+_TRAIL = Path("trail.txt")
+_HUNTING = "In the model's own solution a control never settles; its band may be too narrow."
 
 
-def build(spec: FeederSpec, master: Path, folder: Path) -> None:
-    engine = new_engine()
-    script = _read_script(engine, spec, master)
-    run_commands(engine, script.commands, Path("trail.txt"))
-    circuit = solve_model(engine, spec.model)
+def build(spec: FeederSpec, master: Path, folder: Path, shapes_folder: Path | None) -> None:
+    engine, vocabulary = new_engine(), Vocabulary()
+    script = _read_script(vocabulary, spec, master)
+    notes = _compile(engine, script, vocabulary)
+    prefer_daily = script.mode.startswith("da")
+    circuit, settled = solve_model(engine, spec.model, script.commands, prefer_daily)
     parent = reached_buses(circuit)
-    ratings, lines, problems = _ratings(engine, spec, script.commands)
-    ratings = {b.name: ratings[b.name] for b in circuit.branches if _is_rated(b, ratings, parent)}
     rank = {bus: place for place, bus in enumerate(parent)}
+    ratings = read_ratings(engine, spec, StatedRatings(script.commands, vocabulary))
     try:
-        homes, owner = place_homes(spec, circuit.customers, rank)
+        placement = place_homes(spec, circuit, rank)
     except FeederError as error:
-        problems += error.problems
-    if problems:
-        raise FeederError(problems)
+        ratings.problems += error.problems
+    if ratings.problems:
+        raise FeederError(ratings.problems)
     network, first_slot = assemble(engine, circuit)
     unloaded = no_load_volts(network, np.where(network.state_is_tap, 1.0, 0.0))
-    rows = choose_rows(circuit, unloaded, first_slot, homes, spec.voltage_pu, ratings)
-    relays = read_relays(engine, circuit, network, first_slot, rows.gauges)
+    fed = [branch for branch in circuit.branches if all(bus in parent for bus in branch.buses)]
+    rated = {branch.name: rating for branch in fed if (rating := ratings.of.get(branch.name))}
+    rows = choose_rows(circuit, unloaded, first_slot, placement.homes, spec, rated)
+    transformers = [branch for branch in fed if branch.windings and branch.name in rated]
+    nameplates = [ratings.nameplate_kva[unit.name] or rated[unit.name] for unit in transformers]
+    coils = list_coils(transformers, first_slot, nameplates)
+    regulators, capacitors = read_controls(engine, circuit, network, first_slot)
+    relays = find_relays(regulators, network, rows.gauges)
     edges = [edge for edge in closed_edges(circuit) if edge[0] in parent]
-    home_buses = [circuit.customers[index].bus for index in owner]
+    home_buses = [circuit.customers[index].bus for index in placement.home_customer]
     geometry = draw(parent, _coordinates(engine, script.commands), edges, rows.buses, home_buses)
 
     folder.mkdir()
     model = stored_model(engine, script.commands, circuit, network)
     (folder / MODEL).write_text(model, encoding="utf-8")
-    for record in (network, homes, rows.gauges, rows.limits, relays, geometry):
+    records = network, placement.homes, rows.gauges, rows.limits, relays, geometry
+    for record in filter(None, (*records, coils, regulators, capacitors)):
         write_record(folder, record)
-    notes = rows.notes + _notes(engine, script, circuit, owner)
+    notes += rows.notes + placement.notes + _notes(engine, script, circuit, placement)
+    warnings = ratings.warnings + doubts(engine, circuit, unloaded) + [_HUNTING] * (not settled)
     own = spec.model in GENERATED
+    if shapes_folder and not own:
+        shapes, said = read_shapes(engine, circuit, placement, spec.load_scale, prefer_daily)
+        shapes_folder.mkdir()
+        write_record(shapes_folder, shapes)
+        notes += said
+    lines = [rating for name, rating in ratings.of.items() if name.startswith("line.")]
     manifest = {
-        "home_load": [circuit.customers[index].name.removeprefix("load.") for index in owner],
-        "home_nominal_kw": None if own else homes.nominal_kw.tolist(),
-        **lines,
+        **_describe_homes(circuit, placement, rank),
+        "home_nominal_kw": None if own else placement.homes.nominal_kw.tolist(),
+        "lines": len(lines),
+        "unrated_lines": lines.count(None),
         "notes": notes + _mismatch_notes(network),
+        "warnings": warnings,
         "input_hashes": {} if own else script.hashes,
     }
     write_manifest(folder, manifest)
     if not own:
-        _check_stored_model(folder, network, spec.model)
+        check_stored_model(folder, spec.model)
+        write_manifest(folder, manifest | {"warnings": warnings + base_case_warnings(folder)})
 
 
-def _read_script(engine: Engine, spec: FeederSpec, master: Path) -> Script:
-    known = engine.Executive
-    verbs = [known.Command(index + 1).lower() for index in range(known.NumCommands())]
-    options = [known.Option(index + 1).lower() for index in range(known.NumOptions())]
-    script = Script(master, verbs, options)
+def _read_script(vocabulary: Vocabulary, spec: FeederSpec, master: Path) -> Script:
+    script = Script(master, vocabulary)
     if spec.model in COORDINATES:
         script.add_coordinates(COORDINATES[spec.model])
     if script.problems:
@@ -94,22 +117,32 @@ def _read_script(engine: Engine, spec: FeederSpec, master: Path) -> Script:
     return script
 
 
-def _is_rated(branch: Branch, ratings: dict[str, float], fed_buses: dict[str, str]) -> bool:
-    return branch.name in ratings and all(bus in fed_buses for bus in branch.buses)
+def _compile(engine: Engine, script: Script, vocabulary: Vocabulary) -> list[str]:
+    """Run the script and what it lacks, and give notes on that."""
+    run_commands(engine, script.commands, _TRAIL)
+    if problems := oversized_matrices(engine, script.commands, vocabulary):
+        raise FeederError(problems)
+    missing, notes = complete_bases(engine, script.commands)
+    run_commands(engine, missing, _TRAIL)
+    script.commands += missing
+    return notes
 
 
-def _ratings(
-    engine: Engine, spec: FeederSpec, commands: list[Command]
-) -> tuple[dict[str, float], dict[str, int], list[Problem]]:
-    amps, kva = line_ratings(engine, commands), transformer_ratings(engine)
-    problems = override(amps, spec.line_amps, "line", "line_amps")
-    problems += override(
-        kva, spec.transformer_ratings_kva, "transformer", "transformer_ratings_kva"
-    )
-    ratings = {f"line.{name}": rating for name, rating in amps.items() if rating}
-    lines = {"lines": len(amps), "unrated_lines": len(amps) - len(ratings)}
-    ratings |= {f"transformer.{name}": rating for name, rating in kva.items() if rating}
-    return ratings, lines, problems
+def _describe_homes(circuit: Circuit, placement: Placement, rank: dict[str, int]) -> dict[str, Any]:
+    supplier = supplying_transformers(circuit, rank)
+    loads = [circuit.customers[index] for index in placement.home_customer]
+    firsts = [circuit.customers[site[0]] for site in placement.sites]
+    return {
+        "home_load": [load.name.removeprefix("load.") for load in loads],
+        "home_transformer": [
+            supplier.get(load.nodes[0, 0] or load.nodes[0, 1], "") for load in loads
+        ],
+        "load_homes": {
+            load.name.removeprefix("load."): int(homes)
+            for load, homes in zip(firsts, placement.site_homes, strict=True)
+            if load.is_load
+        },
+    }
 
 
 def _coordinates(engine: Engine, commands: list[Command]) -> dict[str, tuple[float, float]]:
@@ -127,22 +160,22 @@ def _coordinates(engine: Engine, commands: list[Command]) -> dict[str, tuple[flo
     return known
 
 
-def _notes(engine: Engine, script: Script, circuit: Circuit, owner: np.ndarray) -> list[str]:
-    names = [customer.name for customer in circuit.customers]
-    with_homes = {names[index] for index in owner}
-    one_leg = {c.name for c in circuit.customers if len(c.nodes) == 1 and c.rated_volts < 140}
+def _notes(engine: Engine, script: Script, circuit: Circuit, placement: Placement) -> list[str]:
+    legs = circuit.on_centre_tap
+    one_leg, homeless = [], []
+    for site, homes in zip(placement.sites, placement.site_homes, strict=True):
+        loads = [circuit.customers[index] for index in site]
+        nodes = np.unique([node for load in loads for node in load.nodes.ravel()])
+        if homes and legs[nodes].sum() == 1:
+            one_leg.append(loads[0].name)
+        homeless += [load.name for load in loads if load.is_load and not homes]
     found = {
         "Left out of the model's script": sorted(script.skipped),
         "Properties of older OpenDSS versions were read": sorted(script.renamed),
+        "Defined twice, and taken once": script.repeated,
         "Homes on one 120 V leg have their devices there too, which overstates the sag of a "
-        "240 V charger": sorted(with_homes & one_leg),
-        "Loads without homes draw their power from the model at every step": [
-            name for name in names if name.startswith("load.") and name not in with_homes
-        ],
-        "Generators, PV and storage keep their snapshot output, unless a control moves it": [
-            name for name in names if not name.startswith("load.")
-        ],
-        "Storage never runs empty or full": [name for name in names if name.startswith("storage.")],
+        "240 V charger": sorted(one_leg),
+        "Loads without homes draw the power that the model gives them": homeless,
         "Protection and switches are held as they are, so that overloads show": [
             name for kind in PROTECTION for name in active_elements(engine, kind)
         ],
@@ -163,22 +196,7 @@ def _mismatch_notes(network: Network) -> list[str]:
     ports = network.port_incidence
     error = np.abs(np.abs(ports @ volts) / np.abs(ports @ network.volts) - 1).max()
     note = f"Until it is corrected by measurements, the linear model is off by {error:.2g} pu."
-    return [note] if error > _SAME_SOLUTION_PU else []
-
-
-def _check_stored_model(folder: Path, network: Network, model: str) -> None:
-    """Refuse a model whose stored form would not give its own solution."""
-    flow = PowerFlow(folder, hold_controls=True, tolerance=1e-7)
-    solution = flow.solve_ports(network.port_kva)
-    fix = "save the solved circuit from OpenDSS (Save Circuit) and give that master file"
-    if not solution.converged:
-        cause = "its power flow does not converge once its loads draw constant power"
-        raise FeederError([(model, cause, "look for too much load, or a wrong kV or length unit")])
-    one, other = flow.gauges.voltage_nodes.T
-    expected = np.abs(network.volts[one] - network.volts[other]) / flow.gauges.voltage_base
-    if (error := np.abs(solution.values[: len(expected)] - expected).max()) > _SAME_SOLUTION_PU:
-        cause = f"its solution moves by {error:.2g} pu when built without its Solve commands"
-        raise FeederError([(model, cause, fix)])
+    return [note] if error > SAME_SOLUTION_PU else []
 
 
 def _end_with_caller(pid: int) -> None:
@@ -198,6 +216,6 @@ def main() -> None:
     if spec.model in GENERATED:
         generated.write_model(spec, master)
     try:
-        build(spec, master, Path("prepared"))
+        build(spec, master, Path("prepared"), Path("shapes") if request["shapes"] else None)
     except FeederError as error:
         Path("problems.json").write_text(json.dumps(error.problems), encoding="utf-8")

@@ -5,38 +5,52 @@ from pathlib import Path
 
 import numpy as np
 
+from feeders.model.coils import Coils
+from feeders.model.limits import read_limits
 from feeders.model.network import Gauges, Homes, Network, slot_flows
-from feeders.model.storage import read_model, read_record
+from feeders.model.schedule import Schedule
+from feeders.model.storage import read_model, read_optional, read_record
+from feeders.opendss.clock import go_to_step, start_commands
 from feeders.opendss.controls import HOLD_CONTROLS, read_state, state_commands
 from feeders.opendss.engine import (
     DSSException,
     LoadBatch,
+    load_script,
     new_engine,
     node_volts,
     reuse_factorisation,
 )
+from feeders.opendss.reading import active_elements
+from feeders.opendss.settling import disarm, settles_at_once, settles_with_delays
+from feeders.opendss.syntax import quote
 
 _RAMP_STAGES = 4
+_SNAPSHOT_S = 900  # how long controls have to settle where there is no schedule
 
 
 @dataclass(frozen=True)
 class Solution:
-    """One step. If it did not converge, all but `state` (the last sound one) is NaN."""
+    """One step. If it did not converge, every figure but `state` (the last sound one) is NaN."""
 
     converged: bool
-    values: np.ndarray  # one a limit row
+    values: np.ndarray  # one a limit row, in pu, A or kVA
     state: np.ndarray  # taps in pu, then capacitor steps as 0 or 1
     head_kw: float
     loss_kw: float
+    transformer_kva: np.ndarray  # through each rated transformer's first winding, in all
+    transformer_current_pu: np.ndarray  # in its most loaded coil, of the nameplate's
+    settled: bool = True  # false if a control was still hunting when the step ended
 
 
 class PowerFlow:
-    """Owns an engine, in which taps and capacitors carry over from step to step.
+    """Owns an engine, in which taps, capacitors and storage carry over from step to step.
 
     Args:
         folder: A prepared feeder.
         hold_controls: Keep taps and capacitors as in the model's own solution.
         tolerance: OpenDSS's convergence tolerance in pu; 0.00001 unless given.
+        schedule: The clock, and the model's own time series. Without one, all that is not a home
+            stays as in the model's snapshot.
 
     Example:
         >>> solution = PowerFlow("prepared").solve(home_kw, device_kw)
@@ -44,12 +58,28 @@ class PowerFlow:
     """
 
     def __init__(
-        self, folder: Path | str, *, hold_controls: bool = False, tolerance: float | None = None
+        self,
+        folder: Path | str,
+        *,
+        hold_controls: bool = False,
+        tolerance: float | None = None,
+        schedule: Schedule | None = None,
     ) -> None:
         self.network = read_record(folder, Network)
         self.gauges = read_record(folder, Gauges)
         self.homes = read_record(folder, Homes)
-        self._model = read_model(folder)
+        self._coils, self._schedule = read_optional(folder, Coils), schedule
+        limits = read_limits(folder)
+        self._transformers = slice(int((limits.kind != "transformer").sum()), len(limits.kind))
+        self._rating_kva = limits.rating[self._transformers]
+        self._model, self._step_s = read_model(folder), _SNAPSHOT_S
+        if schedule:
+            self.homes, self._scheduled = (
+                schedule.rest_of(self.homes),
+                schedule.port_map(self.homes),
+            )
+            self._model += "\n".join([*start_commands(schedule), ""])
+            self._step_s = int(schedule.step_s)
         if hold_controls:
             self._model += f"{HOLD_CONTROLS}\n"
         if tolerance:
@@ -57,39 +87,61 @@ class PowerFlow:
         self._load_ports = np.flatnonzero(self.network.port_load != "")
         self._passive = (~self.network.slot_is_source).astype(float)
         self._kva, self._state = self.network.port_kva, self.network.state
+        self._step, self._settled = 0, True
+        self.storage_kva: dict[str, complex] = {}  # drawn in the last step of a schedule
         self.volts = self.network.volts  # of the last step that converged
         self._start_engine()
 
-    def solve(self, home_kw: np.ndarray, device_kw: np.ndarray) -> Solution:
-        """Household demand at each load's power factor, devices at unity, one value a home."""
-        return self.solve_ports(self.homes.port_kva(home_kw, device_kw))
+    def solve(self, home_kw: np.ndarray, device_kw: np.ndarray, step: int = 0) -> Solution:
+        """One step, from kW drawn at each home: households at their power factor, devices at unity.
+
+        `step` is the schedule's. Take its steps in order, since storage fills and empties.
+        """
+        self._step = step
+        if self._schedule:
+            go_to_step(self.engine, self._schedule, step)
+        return self.solve_ports(self.port_kva(home_kw, device_kw, step))
+
+    def port_kva(self, home_kw: np.ndarray, device_kw: np.ndarray, step: int = 0) -> np.ndarray:
+        kva = self.homes.port_kva(home_kw, device_kw)
+        if self._schedule and self._scheduled.nnz:
+            kva += self._scheduled @ self._schedule.series[step]
+        return kva
 
     def solve_ports(self, kva: np.ndarray) -> Solution:
         """The same, from the complex power at each port of the network."""
         if not (np.isfinite(kva).all() and (self._converges(kva) or self._ramp_to(kva))):
             self._restore()
-            rows = len(self.gauges.phasors(self.volts, *self._slot_flows()))
-            return Solution(False, np.full(rows, np.nan), self._state.copy(), np.nan, np.nan)
+            values = np.full(self._transformers.stop, np.nan)
+            unknown = values[self._transformers]
+            return Solution(False, values, self._state.copy(), np.nan, np.nan, unknown, unknown)
         self._kva, self.volts = kva, node_volts(self.engine)[self._engine_node]
         self._state = read_state(self.engine, self.network.state_element, self.network.state_index)
-        slot_volts, slot_amps = self._slot_flows()
-        return Solution(
-            converged=True,
-            values=np.abs(self.gauges.phasors(self.volts, slot_volts, slot_amps)),
-            state=self._state.copy(),
-            head_kw=-self.engine.Circuit.TotalPower()[0],
-            loss_kw=float(((slot_volts * slot_amps.conj()).real * self._passive).sum()) / 1e3,
-        )
+        head_kw = -self.engine.Circuit.TotalPower()[0]
+        if self._schedule:
+            self.storage_kva = {
+                name: complex(*self.engine.CktElement.TotalPowers()[:2])
+                for name in active_elements(self.engine, "storage")
+            }
+            self.engine.Solution.Cleanup()  # storage takes in the step's energy
+        slot_volts, slot_amps = slot_flows(self.network, self.volts, self._state)
+        values = np.abs(self.gauges.phasors(self.volts, slot_volts, slot_amps))
+        total_kva = values[self._transformers].copy()
+        current_pu = total_kva / self._rating_kva
+        if self._coils:
+            coil_kva, coil_pu = self._coils.loads(slot_volts, slot_amps)
+            values[self._transformers] = self._coils.worst(np.abs(coil_kva))
+            current_pu = self._coils.worst(coil_pu)
+        loss_kw = float(((slot_volts * slot_amps.conj()).real * self._passive).sum()) / 1e3
+        state = self._state.copy()
+        return Solution(True, values, state, head_kw, loss_kw, total_kva, current_pu, self._settled)
 
     def set_loads(self, kva: np.ndarray) -> None:
         self._loads.set_power(kva[self._load_ports])
 
-    def _slot_flows(self) -> tuple[np.ndarray, np.ndarray]:
-        return slot_flows(self.network, self.volts, self._state)
-
     def _start_engine(self) -> None:
         self.engine = new_engine()
-        self.engine.Text.Commands(self._model)
+        load_script(self.engine, self._model)
         self.engine.Text.Commands("\n".join(state_commands(self.network, self._state)))
         self.engine.Solution.SolveDirect()  # numbers the nodes, in an order of its own
         order = {name.lower(): k + 1 for k, name in enumerate(self.engine.Circuit.YNodeOrder())}
@@ -105,15 +157,13 @@ class PowerFlow:
     def _converges(self, kva: np.ndarray) -> bool:
         self.set_loads(kva)
         try:
-            self.engine.Solution.Solve()
+            self._settled = settles_at_once(self.engine)
+            if not self._settled:
+                self._restore()
+                self.set_loads(kva)
+                self._settled = settles_with_delays(self.engine, self._step_s)
         except DSSException:
-            # Controls that hunt still leave a real operating point, if it solves with them held.
-            try:
-                self.engine.Text.Command("Get mode")  # any command clears the engine's abort flag
-                self.engine.CtrlQueue.ClearQueue()
-                self.engine.Solution.SolveNoControl()
-            except DSSException:
-                return False
+            return False
         return self.engine.Solution.Converged() and np.isfinite(node_volts(self.engine)).all()
 
     def _ramp_to(self, kva: np.ndarray) -> bool:
@@ -128,9 +178,17 @@ class PowerFlow:
     def _restore(self) -> None:
         """Go back to the last step that converged."""
         if not np.isfinite(node_volts(self.engine)).all():
-            self._start_engine()  # NaN may have reached the memory of a control
+            self._restart()  # NaN may have reached the memory of a control
             return
-        self.engine.CtrlQueue.ClearQueue()
+        disarm(self.engine)
         self.set_loads(self._kva)
         self.engine.Text.Commands("\n".join([*state_commands(self.network, self._state), "BuildY"]))
         self._seed_voltages()
+
+    def _restart(self) -> None:
+        stored = {unit.Name(): unit.puSOC() for unit in self.engine.Storages}
+        self._start_engine()
+        for name, share in stored.items():
+            self.engine.Text.Command(f"Edit {quote(f'Storage.{name}')} %stored={100 * share}")
+        if self._schedule:
+            go_to_step(self.engine, self._schedule, self._step)

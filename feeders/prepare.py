@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -34,14 +34,22 @@ class FeederLayout:
     input_hashes: dict[str, str]
     lines: int = 0
     unrated_lines: int = 0  # neither protected nor scored
+    warnings: tuple[str, ...] = ()  # what is out of limits, or may not mean what it says
+    home_transformer: tuple[str, ...] = ()  # empty for a home with none above it
+    load_homes: dict[str, int] = field(default_factory=dict)  # every load, with or without homes
+    shapes_folder: str | None = None
 
 
-def prepare_feeder(spec: FeederSpec, folder: Path | str) -> FeederLayout:
+def prepare_feeder(
+    spec: FeederSpec, folder: Path | str, shapes_folder: Path | str | None = None
+) -> FeederLayout:
     """Compile, check and store a feeder. Nothing is written unless all of it is sound.
 
     Args:
         spec: The model, its homes and its limits.
         folder: Where to store it; new or empty.
+        shapes_folder: Where to store the model's time series, if they are wanted. They may be
+            customers' meter data, so `folder` never holds them.
 
     Raises:
         FeederError: With every problem found, each with its place, cause and fix.
@@ -52,8 +60,9 @@ def prepare_feeder(spec: FeederSpec, folder: Path | str) -> FeederLayout:
     """
     folder = Path(folder)
     problems = spec_problems(spec)
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        problems.append((str(folder), "it exists and is not empty", "choose a new folder"))
+    for path in map(Path, filter(None, (folder, shapes_folder))):
+        if path.exists() and (not path.is_dir() or any(path.iterdir())):
+            problems.append((str(path), "it exists and is not empty", "choose a new folder"))
     with tempfile.TemporaryDirectory(prefix="gridnudge-") as name:
         scratch = Path(name)
         try:
@@ -62,11 +71,14 @@ def prepare_feeder(spec: FeederSpec, folder: Path | str) -> FeederLayout:
             problems += error.problems
         if problems:
             raise FeederError(problems)
-        _build_in_subprocess(spec, master, scratch)
+        _build_in_subprocess(spec, master, scratch, shapes_folder is not None)
         folder.mkdir(parents=True, exist_ok=True)
         for path in sorted((scratch / "prepared").iterdir(), key=lambda p: p.name == MANIFEST):
             shutil.copyfile(path, folder / path.name)
-    return read_layout(folder)
+        if shapes_folder is None or not (scratch / "shapes").exists():
+            return read_layout(folder)
+        shutil.copytree(scratch / "shapes", shapes_folder, dirs_exist_ok=True)
+    return replace(read_layout(folder), shapes_folder=str(shapes_folder))
 
 
 def read_layout(folder: Path | str) -> FeederLayout:
@@ -80,12 +92,18 @@ def read_layout(folder: Path | str) -> FeederLayout:
         input_hashes=manifest["input_hashes"],
         lines=manifest["lines"],
         unrated_lines=manifest["unrated_lines"],
+        warnings=tuple(manifest.get("warnings", ())),
+        home_transformer=tuple(manifest.get("home_transformer", ())),
+        load_homes=manifest.get("load_homes", {}),
     )
 
 
-def _build_in_subprocess(spec: FeederSpec, master: Path | None, scratch: Path) -> None:
+def _build_in_subprocess(
+    spec: FeederSpec, master: Path | None, scratch: Path, shapes: bool
+) -> None:
     """Some models crash OpenDSS, and some make it write files: both stay in the scratch folder."""
-    request = {"spec": asdict(spec), "master": master and str(master), "caller": os.getpid()}
+    request = {"spec": asdict(spec), "master": master and str(master)}
+    request |= {"shapes": shapes, "caller": os.getpid()}
     try:
         status = subprocess.run(
             [sys.executable, "-c", _BUILD],

@@ -3,13 +3,18 @@
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from feeders.errors import FeederError
+from feeders.linear.foresight import Foresight
+from feeders.linear.probes import Probes
 from feeders.linear.sensitivity import Sensitivity
+from feeders.model.coils import Coils
 from feeders.model.limits import read_limits
-from feeders.model.network import Gauges, Homes, Network, slot_flows
+from feeders.model.network import Gauges, Homes, Network
 from feeders.model.operating_point import no_load_volts, solve_volts
-from feeders.model.storage import read_record
+from feeders.model.schedule import Schedule
+from feeders.model.storage import read_optional, read_record
 
 FORMS = ("no-load", "fixed-point", "tangent")
 DEFAULT_FORM = "tangent"
@@ -25,11 +30,17 @@ class LinearNetwork:
 
     `no-load` linearises where nothing is drawn, and its flows are the lossless branch map.
     `fixed-point` is exact at an operating point and holds each load's voltage there. `tangent`
-    also lets the loads already there draw more current as the voltage sags.
+    also lets the loads already there draw more current as the voltage sags. Taps and capacitors
+    are inputs too, which the model moves by their controls' own rules.
+
+    `room`, `respond` and `sensitivities` have a row for each limit, and then one for each entry of
+    `extra_rows`, which names the limit that it belongs to: the phases of a transformer.
 
     Args:
         folder: A prepared feeder.
         form: One of the three above.
+        hold_controls: Foresee no move of a tap or a capacitor.
+        schedule: The clock, and a forecast of all that is not a home, such as PV.
 
     Powers are in kW, drawn. Values are in the units of `limits`: pu, A and kVA.
 
@@ -38,26 +49,45 @@ class LinearNetwork:
         >>> broken = model.limits.excess(model.predict(home_kw, device_kw)) > 0
     """
 
-    def __init__(self, folder: Path | str, form: str = DEFAULT_FORM) -> None:
+    def __init__(
+        self,
+        folder: Path | str,
+        form: str = DEFAULT_FORM,
+        *,
+        hold_controls: bool = False,
+        schedule: Schedule | None = None,
+    ) -> None:
         if form not in FORMS:
             raise ValueError(f"form must be one of {', '.join(FORMS)}, not {form!r}")
         self.form = form
         self.limits = read_limits(folder)
         self.revision = 0  # changes whenever sensitivities() would
-        self._network = read_record(folder, Network)
-        self._gauges = read_record(folder, Gauges)
-        self._homes = read_record(folder, Homes)
-        self._rows, self._voltages = len(self.limits.kind), len(self._gauges.voltage_base)
-        self._volts, self._seen_state = self._network.volts, self._network.state
-        self._home_kw = self._homes.nominal_kw
+        self._network = network = read_record(folder, Network)
+        self._controls = controls = Foresight(folder, network, hold_controls)
+        gauges, coils = read_record(folder, Gauges), read_optional(folder, Coils)
+        self._probes = Probes(network, gauges, coils, controls.nodes, controls.slots)
+        self.extra_rows = self._probes.coil_rows
+        self._rows, self._voltages = len(self.limits.kind), self._probes.voltages
+        self._limit_row = np.append(np.arange(self._rows), self.extra_rows)
+        self._homes = homes = read_record(folder, Homes)
+        self._schedule, self._scheduled = schedule, sparse.csr_array((len(homes.fixed_kva), 0))
+        if schedule:
+            self._homes, self._scheduled = schedule.rest_of(homes), schedule.port_map(homes)
+        self.at_step(0)
+        self._volts, self.state = network.volts, network.state  # as last seen, or else foreseen
+        self._home_kw = homes.nominal_kw
         self._device_kw = np.zeros_like(self._home_kw)
         self._offset = np.zeros(self._rows)
-        if not self._anchor(self._network.state, relinearise=True):
+        if not self._anchor(relinearise=True):
             # The nominal load is more than the feeder can carry; start from none.
             self._home_kw = np.zeros_like(self._home_kw)
-            if not self._anchor(self._network.state, relinearise=True):
+            if not self._anchor(relinearise=True):
                 cause = "its power flow has no solution to linearise at, even without homes"
                 raise FeederError([(str(folder), cause, "lower load_scale")])
+
+    def at_step(self, step: int, edges: np.ndarray | None = None) -> None:
+        """Say which step of the schedule it is. `edges`, in steps from it, bound room()'s columns."""
+        self._step, self._edges = step, edges
 
     def observe(
         self,
@@ -68,36 +98,57 @@ class LinearNetwork:
     ) -> None:
         """Take in a measured step, so that predict() gives its values.
 
-        A row that is NaN keeps its correction, and a power that is NaN its last value.
+        A row that is NaN keeps its correction, and a power that is NaN its last value. A tap or
+        capacitor that is NaN is taken to be where the model foresees it.
         """
         self._home_kw = np.where(np.isnan(home_kw), self._home_kw, home_kw)
         self._device_kw = np.where(np.isnan(device_kw), self._device_kw, device_kw)
-        state = self._seen_state if state is None or np.isnan(state).any() else state
-        measured = ~np.isnan(values)
-        modelled = self._modelled(self._home_kw, self._device_kw)
-        stale = self._is_stale(np.where(measured, values, modelled + self._offset), state)
-        # Where every row is measured, the correction alone follows a small move of a tap.
-        unseen_move = not measured.all() and not np.array_equal(state, self._seen_state)
-        if (stale or unseen_move) and self._anchor(state, relinearise=stale):
-            modelled = self._modelled(self._home_kw, self._device_kw)
+        before, outputs = self.state, self._outputs_now(self._home_kw, self._device_kw)
+        state = np.full_like(before, np.nan) if state is None else state
+        if np.isnan(state).any():
+            state = np.where(np.isnan(state), self._foresee(outputs)[:, 0], state)
+        self.state, measured = state.copy(), ~np.isnan(values)
+        outputs = self._at(outputs, state[:, None])
+        stale = self._is_stale(np.where(measured, values, self._values(outputs) + self._offset))
+        # Where every row is measured, the correction takes up what a move leaves unexplained.
+        unseen_move = not measured.all() and not np.array_equal(state, before)
+        if (stale or unseen_move) and self._anchor(relinearise=stale):
+            outputs = self._outputs_now(self._home_kw, self._device_kw)
             self._offset[:] = 0
-        self._offset[measured] = (values - modelled)[measured]
-        self._seen_state = state.copy()
+        self._offset[measured] = (values - self._values(outputs))[measured]
+        self._controls.learn(self._map.sensed(outputs), state, self._ahead(1)[1])
 
     def predict(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
-        """Every row's value; flows are magnitudes, whichever way they run."""
-        return np.maximum(self._modelled(home_kw, device_kw) + self._offset, 0.0)
+        """Every limit's value once the controls have settled; flows are magnitudes."""
+        outputs = self._outputs_now(home_kw, device_kw)
+        values = self._values(self._at(outputs, self._foresee(outputs)))
+        return np.maximum(values + self._offset, 0.0)
 
     def room(self, home_kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far devices may lower and raise each signed value, for each column of demand.
 
-        Negative where the limit is broken with all devices off.
+        Negative where the limit is broken with all devices off. Taps and capacitors are where
+        that demand will put them, with the devices as they were last seen.
         """
-        outputs = self._outputs(home_kw, np.zeros((len(home_kw), 1)))
-        signed, other = outputs[: self._rows], np.abs(outputs[self._rows :])
-        voltages, flows = slice(self._voltages), slice(self._voltages, None)
-        lower = (self.limits.lower - self._offset)[:, None]
-        upper = (self.limits.upper - self._offset)[:, None]
+        inputs = np.vstack([home_kw, self._ahead(home_kw.shape[1])[0]])
+        return self._room(inputs, self._outputs(inputs, np.zeros((len(home_kw), 1))))
+
+    def respond(self, device_kw: np.ndarray) -> np.ndarray:
+        """The change in each signed value for each column of device power, with taps held."""
+        return self._map.signed_change(device_kw)
+
+    def sensitivities(self, rows: np.ndarray) -> np.ndarray:
+        """The change in these rows' signed values per kW of device at each home."""
+        return self._map.signed_rows(np.asarray(rows, dtype=int))
+
+    def _room(self, inputs: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if len(self.state):
+            devices = self._map.change(0 * inputs[:, :1], self._device_kw[:, None])
+            outputs = self._at(outputs, self._foresee(outputs, self._map.sensed(devices)))
+        signed, other = self._map.parts(outputs)
+        voltages, flows, other = slice(self._voltages), slice(self._voltages, None), np.abs(other)
+        lower = (self.limits.lower - self._offset)[self._limit_row, None]
+        upper = (self.limits.upper - self._offset)[self._limit_row, None]
         # Half the chord of the rating's circle; it turns negative once the other part exceeds it.
         spare = upper[flows] - other
         half_chord = np.sqrt(np.maximum(spare, 0) * np.abs(upper[flows] + other))
@@ -109,60 +160,80 @@ class LinearNetwork:
         np.subtract(half_chord, signed[flows], out=up[flows])
         return down, up
 
-    def respond(self, device_kw: np.ndarray) -> np.ndarray:
-        """The change in each signed value for each column of device power."""
-        return self._map.signed_change(device_kw)
+    def _ahead(self, columns: int) -> tuple[np.ndarray, np.ndarray]:
+        """The schedule's series and the clock for each column; one column is the present step."""
+        if not self._schedule:
+            return np.zeros((0, columns)), np.full(columns, np.nan)
+        series, clock_h = self._schedule.series, self._schedule.clock_h
+        if columns == 1 or self._edges is None or len(self._edges) != columns + 1:
+            now = np.full(columns, min(self._step, len(series) - 1))
+            return series[now].T, clock_h[now]
+        steps = np.minimum(self._step + np.arange(self._edges[-1]), len(series) - 1)
+        sums = np.add.reduceat(series[steps], self._edges[:-1], dtype=float)
+        return sums.T / np.diff(self._edges), clock_h[steps[self._edges[:-1]]]
 
-    def sensitivities(self, rows: np.ndarray) -> np.ndarray:
-        """The change in these rows' signed values per kW of device at each home."""
-        return self._map.signed_rows(np.asarray(rows, dtype=int))
-
-    def _outputs(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
-        outputs = self._map.change(home_kw, device_kw)
+    def _outputs(self, inputs: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
+        """With taps and capacitors as they were at the anchor."""
+        outputs = self._map.change(inputs, device_kw)
         outputs += self._intercept
         return outputs
 
-    def _modelled(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
-        outputs = self._outputs(home_kw[:, None], device_kw[:, None])[:, 0]
-        values, flows = outputs[: self._rows], slice(self._voltages, None)
-        values[flows] = np.hypot(values[flows], outputs[self._rows :])
-        return values
+    def _outputs_now(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
+        return self._outputs(np.vstack([home_kw[:, None], self._ahead(1)[0]]), device_kw[:, None])
 
-    def _is_stale(self, values: np.ndarray, state: np.ndarray) -> bool:
-        taps = np.abs(state - self._linearised_state)[self._network.state_is_tap]
+    def _at(self, outputs: np.ndarray, states: np.ndarray) -> np.ndarray:
+        moved = states - self._anchor_state[:, None]
+        return outputs + self._map.per_state @ moved if moved.any() else outputs
+
+    def _foresee(self, outputs: np.ndarray, also_sensed: np.ndarray | float = 0.0) -> np.ndarray:
+        per_state = self._map.sensed(self._map.per_state)
+        sensed = self._map.sensed(outputs) + also_sensed
+        sensed += per_state @ (self.state - self._anchor_state)[:, None]
+        return self._controls.settle(sensed, per_state, self.state, self._ahead(sensed.shape[1])[1])
+
+    def _values(self, outputs: np.ndarray) -> np.ndarray:
+        signed, other = self._map.parts(outputs[:, 0])
+        values = np.append(signed[: self._voltages], np.hypot(signed[self._voltages :], other))
+        np.maximum.at(values, self._probes.coil_rows, values[self._rows :].copy())
+        return values[: self._rows]
+
+    def _is_stale(self, values: np.ndarray) -> bool:
+        taps = np.abs(self.state - self._linearised_state)[self._network.state_is_tap]
         if taps.max(initial=0) > _STALE_TAP_PU:
             return True
         drift = np.abs(values[: self._voltages] - self._linearised_pu)
         far = drift.max() > _STALE_ANYWHERE_PU or (drift**2).mean() > _STALE_RMS_PU**2
         return bool(far) and self.form != "no-load"
 
-    def _anchor(self, state: np.ndarray, relinearise: bool) -> bool:
+    def _anchor(self, relinearise: bool) -> bool:
         """Make the model exact at the last step seen (at no load, for that form), if it solves."""
-        network, homes = self._network, self._homes
-        home_kw, device_kw = self._home_kw, self._device_kw
+        network, homes, state = self._network, self._homes, self.state
+        home_kw, device_kw, series = self._home_kw, self._device_kw, self._ahead(1)[0][:, 0]
+        start = self._volts
         if self.form == "no-load":
-            home_kw = device_kw = np.zeros_like(home_kw)
+            home_kw, device_kw, series = 0 * home_kw, 0 * device_kw, 0 * series
             start = no_load_volts(network, state)
-        else:
-            start = self._volts
-        kva = homes.port_kva(home_kw, device_kw)
+        kva = homes.port_kva(home_kw, device_kw) + self._scheduled @ series
         volts = solve_volts(network, state, kva, start)
         if volts is None:
             return False
-        phasors = self._gauges.phasors(volts, *slot_flows(network, volts, state))
+        phasors, inputs = self._probes.phasors(volts, state), np.append(home_kw, series)
         if relinearise:
             sagging = kva if self.form == "tangent" else np.zeros_like(kva)
-            self._map = Sensitivity(network, self._gauges, homes, state, volts, sagging)
+            households = sparse.hstack([homes.household_map, self._scheduled], format="csr")
+            self._map = Sensitivity(
+                self._probes, households, homes.device_map, state, volts, sagging
+            )
             self._linearised_state = state.copy()
             self._linearised_pu = np.abs(phasors[: self._voltages])
             self.revision += 1
-        change = self._map.change(home_kw[:, None], device_kw[:, None])
+        change = self._map.change(inputs[:, None], device_kw[:, None])
         self._intercept = self._map.split(phasors)[:, None] - change
-        self._volts = volts
-        self._anchored(state, home_kw, device_kw, relinearise)
+        self._volts, self._anchor_state = volts, state.copy()
+        sensed_volts = phasors[self._probes.limited :][: len(self._controls.slots), None]
+        self._controls.along = np.exp(1j * np.angle(sensed_volts))
+        self._anchored(inputs, device_kw, relinearise)
         return True
 
-    def _anchored(
-        self, state: np.ndarray, home_kw: np.ndarray, device_kw: np.ndarray, relinearised: bool
-    ) -> None:
+    def _anchored(self, inputs: np.ndarray, device_kw: np.ndarray, relinearised: bool) -> None:
         """For a subclass with rows of its own."""

@@ -8,9 +8,10 @@ along the voltage itself; a flow's lies the way that more consumption moves it.
 import numpy as np
 from scipy import sparse
 
-from feeders.model.network import Gauges, Homes, Network, across, slot_flows
+from feeders.linear.probes import Probes
 from feeders.model.operating_point import as_real, diagonal, factorise, injection, jacobian
 
+_NUDGE = 1e-5  # of a tap or a capacitor step
 _DENSE_ENTRIES = 100_000
 _COLUMNS_AT_ONCE = 8  # keeps a solve's working set in the processor's cache
 
@@ -18,37 +19,73 @@ _COLUMNS_AT_ONCE = 8  # keeps a solve's working set in the processor's cache
 class Sensitivity:
     """Linearised at `volts`; the loads `kva` draw more current as their voltage sags.
 
-    Outputs have the signed part of every row, then the other part of every flow.
+    Outputs have the signed part of every probe, then the other part of all but the voltage rows.
+    `households` and `devices` take each input to the complex power at the ports.
     """
 
     def __init__(
         self,
-        network: Network,
-        gauges: Gauges,
-        homes: Homes,
+        probes: Probes,
+        households: sparse.csr_array,
+        devices: sparse.csr_array,
         state: np.ndarray,
         volts: np.ndarray,
         kva: np.ndarray,
     ) -> None:
+        network, self._voltages, self._limited = probes.network, probes.voltages, probes.limited
         self._factors = factorise(jacobian(network, network.admittance(state), volts, kva))
-        self._household = injection(network, volts, homes.household_map)
-        self._device = injection(network, volts, homes.device_map)
-        phasor_map = _phasor_map(network, gauges, state, volts)
-        self._voltages = len(gauges.voltage_base)
-        everywhere = self._factors.solve(self._device @ np.ones(len(homes.nominal_kw)))
+        self._household = injection(network, volts, households)
+        self._device = injection(network, volts, devices)
+        phasor_map = probes.derivative(volts, state)
+        everywhere = self._factors.solve(self._device @ np.ones(devices.shape[1]))
         along = (phasor_map @ everywhere).view(complex)
-        one, other = gauges.voltage_nodes.T
-        along[: self._voltages] = volts[one] - volts[other]
+        along[: self._voltages] = probes.phasors(volts, state)[: self._voltages]
+        along[self._limited :] = 1
         self._turn = np.exp(-1j * np.angle(along))
         turned = as_real(diagonal(self._turn)) @ phasor_map
-        self._signed = turned[::2]
-        self._output = sparse.vstack([self._signed, turned[1::2][self._voltages :]], format="csr")
+        self._output = sparse.vstack([turned[::2], turned[1::2][self._voltages :]], format="csr")
+        self._signed = self._output[: self._limited]
+        self.per_state = self._per_state(probes, state, volts)
         self._dense: tuple[np.ndarray, np.ndarray] | None = None
-        if max(self._output.shape) * len(homes.nominal_kw) <= _DENSE_ENTRIES:
+        if max(self._output.shape) * households.shape[1] <= _DENSE_ENTRIES:
             self._dense = (
                 self._through(self._output, self._household.toarray()),
                 self._through(self._output, self._device.toarray()),
             )
+
+    def _per_state(self, probes: Probes, state: np.ndarray, volts: np.ndarray) -> np.ndarray:
+        """(outputs, states): for each pu of a tap, and each capacitor step."""
+        network, scale = probes.network, probes.network.slot_scale(state)
+        slot_volts, to_nodes = volts[network.slot_node], network.slot_incidence(state)[:, 1:].T
+        slot_amps, columns = network.blocks @ (slot_volts * scale), []
+        for index, is_tap in enumerate(network.state_is_tap):
+            mine = network.slot_state == index
+            if is_tap:
+                slope = mine / -state[index]
+                amps = to_nodes @ (
+                    slope * slot_amps + network.blocks @ (slope * scale * slot_volts)
+                )
+            else:
+                amps = np.zeros(len(volts), dtype=complex)
+                np.add.at(
+                    amps, network.slot_node[mine], (network.blocks @ (mine * slot_volts))[mine]
+                )
+                amps = amps[1:]
+            shift = _NUDGE * np.append(0, self._factors.solve(-amps.view(float)).view(complex))
+            nudge = _NUDGE * is_tap * (np.arange(len(state)) == index)
+            up, down = (probes.phasors(volts + s * shift, state + s * nudge) for s in (1, -1))
+            columns.append((self.split(up) - self.split(down)) / (2 * _NUDGE))
+        return np.array(columns).reshape(len(state), self._output.shape[0]).T
+
+    def sensed(self, outputs: np.ndarray) -> np.ndarray:
+        """The controls' phasors among some outputs."""
+        probes, sensors = len(self._turn), len(self._turn) - self._limited
+        return outputs[self._limited : probes] + 1j * outputs[len(outputs) - sensors :]
+
+    def parts(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The signed part of every row and coil, and the other part of those that are flows."""
+        other = outputs[len(self._turn) :][: self._limited - self._voltages]
+        return outputs[: self._limited], other
 
     def split(self, phasors: np.ndarray) -> np.ndarray:
         """Phasors in the layout of this map's outputs."""
@@ -69,7 +106,7 @@ class Sensitivity:
 
     def signed_change(self, device_kw: np.ndarray) -> np.ndarray:
         if self._dense:
-            return self._dense[1][: len(self._turn)] @ device_kw
+            return self._dense[1][: self._limited] @ device_kw
         return self._through(self._signed, self._device @ device_kw)
 
     def signed_rows(self, rows: np.ndarray) -> np.ndarray:
@@ -95,19 +132,3 @@ class Sensitivity:
             part = used[start : start + _COLUMNS_AT_ONCE]
             result[:, part] = output @ self._factors.solve(amps[:, part])
         return result
-
-
-def _phasor_map(
-    network: Network, gauges: Gauges, state: np.ndarray, volts: np.ndarray
-) -> sparse.csr_array:
-    """The derivative of Gauges.phasors with respect to the node voltages."""
-    to_slots = network.slot_incidence(state)[:, 1:]
-    slot_volts, slot_amps = slot_flows(network, volts, state)
-    winding = gauges.transformer_slot
-    voltage = diagonal(1 / gauges.voltage_base) @ across(gauges.voltage_nodes, len(volts))[:, 1:]
-    current = network.blocks[gauges.line_slot] @ to_slots
-    by_voltage = gauges.winding_sum @ diagonal(slot_amps[winding].conj()) @ to_slots[winding]
-    winding_amps = network.blocks[winding] @ to_slots
-    by_current = gauges.winding_sum @ diagonal(slot_volts[winding]) @ winding_amps.conj()
-    power = as_real(by_voltage) + as_real(by_current, of_conjugate=True)
-    return sparse.vstack([as_real(voltage), as_real(current), power], format="csr")

@@ -6,11 +6,12 @@ within a band. So more load can cause an overvoltage, which no model with the ta
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from feeders.model.controls import Regulators
 from feeders.model.network import Gauges, Network, across
 from feeders.model.operating_point import diagonal, solve_volts
 
@@ -36,7 +37,31 @@ class Relays:
         return diagonal(1 / self.pt_ratio) @ across(self.nodes, len(network.volts)) + drop
 
 
-def tap_response(relays: Relays, network: Network, gauges: Gauges) -> np.ndarray | None:
+def find_relays(regulators: Regulators | None, network: Network, gauges: Gauges) -> Relays:
+    """Those that sense one phase at their own terminals, if any of them compensates."""
+    none = np.zeros(0, int)
+    empty = Relays(
+        none.reshape(0, 2), none, none, none, none, none, np.zeros((len(gauges.voltage_base), 0))
+    )
+    if regulators is None:
+        return empty
+    own = np.flatnonzero((regulators.lane >= 0) & ~regulators.is_remote)
+    if not regulators.ohms[own].any():
+        return empty
+    relays = Relays(
+        nodes=regulators.nodes[own, regulators.lane[own]],
+        slot=regulators.slots[own, regulators.lane[own]],
+        state=regulators.state[own],
+        pt_ratio=regulators.pt_ratio[own],
+        ohms=regulators.ohms[own],
+        top_volts=(regulators.target_volts + regulators.band_volts / 2)[own],
+        pu_per_volt=np.zeros(0),
+    )
+    pu_per_volt = _response(relays, network, gauges)
+    return empty if pu_per_volt is None else replace(relays, pu_per_volt=pu_per_volt)
+
+
+def _response(relays: Relays, network: Network, gauges: Gauges) -> np.ndarray | None:
     """Move each tap in turn. Regulators in series undo each other, which the inverse allows for."""
     rows, seen = across(gauges.voltage_nodes, len(network.volts)), []
     for tap in (-1, *relays.state):

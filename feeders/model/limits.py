@@ -1,6 +1,6 @@
 """The limits of a prepared feeder, one row each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,8 @@ class Limits:
     """Voltages in pu, then line currents in A a phase, then transformers in kVA.
 
     Flows are magnitudes, so their `lower` is minus their `upper` and never binds on a solution.
+    `upper` is the planning limit, a share of the `rating`. A transformer's value is that of its
+    most loaded coil, as the kVA that the whole unit would carry if all were loaded so.
     """
 
     kind: np.ndarray
@@ -22,6 +24,11 @@ class Limits:
     lower: np.ndarray
     upper: np.ndarray
     home_voltage_row: np.ndarray
+    rating: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.rating):
+            object.__setattr__(self, "rating", self.upper)
 
     def excess(self, values: np.ndarray) -> np.ndarray:
         """How far each row is beyond its limits; 0 within them."""

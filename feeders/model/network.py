@@ -100,7 +100,11 @@ class Homes:
         return self._map(self.kw_per_device_kw)
 
     def port_kva(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
-        return self.fixed_kva + self.household_map @ home_kw + self.device_map @ device_kw
+        """A home that exports draws no kvar: that follows what it consumes, not the net."""
+        kva = self.fixed_kva + self.household_map @ home_kw + self.device_map @ device_kw
+        if home_kw.min() < 0:
+            kva.imag -= (self.household_map @ np.minimum(home_kw, 0)).imag
+        return kva
 
     def _map(self, shares: np.ndarray) -> sparse.csr_array:
         shape = (len(self.fixed_kva), len(self.nominal_kw))

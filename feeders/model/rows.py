@@ -1,5 +1,6 @@
 """Choose what is measured and limited on a circuit."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from feeders.errors import FeederError, some_of
 from feeders.model.circuit import Circuit, Customer
 from feeders.model.limits import KINDS, Limits
 from feeders.model.network import Gauges, Homes
+from feeders.spec import FeederSpec
 
 _LIVE_PU = 0.3  # below this a conductor is a neutral, or dead
 _PLAUSIBLE_PU = (0.75, 1.3)  # without load; beyond it the base belongs to another voltage level
@@ -26,7 +28,7 @@ def choose_rows(
     no_load_volts: np.ndarray,
     first_slot: dict[str, int],
     homes: Homes,
-    voltage_pu: tuple[float, float],
+    spec: FeederSpec,
     ratings: dict[str, float],
 ) -> Rows:
     """A row for each voltage that a customer sees, each rated phase and each transformer."""
@@ -47,17 +49,22 @@ def choose_rows(
     ]
     transformers = [branch for branch in rated if branch.name.startswith("transformer.")]
     flows = [line for line, _, _ in phases] + transformers
-    names += [f"{line.name}.{_conductor(circuit, node)}" for line, _, node in phases]
+    names += _numbered([f"{line.name}.{_conductor(circuit, node)}" for line, _, node in phases])
     names += [transformer.name for transformer in transformers]
     rating = np.array([ratings[branch.name] for branch in flows])
+    share = np.repeat(
+        [spec.line_loading, spec.transformer_loading], [len(phases), len(transformers)]
+    )
+    low, high = (np.full(len(served), pu) for pu in spec.voltage_pu)
     windings = [first_slot[t.name] + np.arange(t.nodes.shape[1]) for t in transformers]
 
     port_row = np.array([row_of[frozenset(pair)] for _, pair in ports])
     limits = Limits(
         kind=np.repeat(KINDS, [len(served), len(phases), len(transformers)]),
         element=np.array(names),
-        lower=np.concatenate([np.full(len(served), voltage_pu[0]), -rating]),
-        upper=np.concatenate([np.full(len(served), voltage_pu[1]), rating]),
+        lower=np.concatenate([low, -share * rating]),
+        upper=np.concatenate([high, share * rating]),
+        rating=np.concatenate([high, rating]),
         home_voltage_row=port_row[homes.port[np.unique(homes.home, return_index=True)[1]]],
     )
     gauges = Gauges(
@@ -68,6 +75,16 @@ def choose_rows(
         transformer_row=np.repeat(np.arange(len(windings)), [len(slots) for slots in windings]),
     )
     return Rows(limits, gauges, buses + [(b.buses[0], b.buses[1]) for b in flows], notes)
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """The second conductor of a double circuit on phase 1 is line.name.1_2."""
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
+    return numbered
 
 
 def _voltage_bases(
@@ -84,6 +101,12 @@ def _voltage_bases(
     base = bus * np.where(between_phases, np.where(opposed, 2, np.sqrt(3)), 1)
     # A floating delta may sit anywhere against ground, so its size decides.
     base = np.where(np.abs(volts / (np.sqrt(3) * bus) - 1) < 0.08, np.sqrt(3) * bus, base)
+    # A centre tap's base may be listed as the voltage across both its legs.
+    leg = np.sqrt(3) / 2 * bus
+    on_one_leg = circuit.on_centre_tap[one] != circuit.on_centre_tap[other]
+    base = np.where(
+        on_one_leg & ~between_phases & (np.abs(volts - leg) < np.abs(volts - base)), leg, base
+    )
     by_load = (np.abs(rated / base - 1) > 0.1) & (np.abs(volts - rated) < np.abs(volts - base))
     base = np.where(by_load, rated, base)
     names = np.array([customer.bus for customer, _ in ports])

@@ -9,7 +9,7 @@ import numpy as np
 
 from feeders.errors import FeederError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 has no coils, controls or planning limits
 MANIFEST = "feeder.json"
 MODEL = "model.dss"
 
@@ -28,8 +28,8 @@ def read_manifest(folder: Path | str) -> dict[str, Any]:
         manifest = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise FeederError([(str(path), "this is not a prepared feeder", fix)]) from error
-    if (version := manifest.get("format_version")) != FORMAT_VERSION:
-        cause = f"it has format {version}, and this release reads {FORMAT_VERSION}"
+    if (version := manifest.get("format_version")) not in range(1, FORMAT_VERSION + 1):
+        cause = f"it has format {version}, and this release reads up to {FORMAT_VERSION}"
         raise FeederError([(str(path), cause, fix)])
     return manifest
 
@@ -48,6 +48,14 @@ def write_record(folder: Path, record: Any) -> None:
 def read_record(folder: Path | str, kind: type[Record]) -> Record:
     read_manifest(folder)
     with np.load(_record_path(Path(folder), kind), allow_pickle=False) as arrays:
+        return kind(**arrays)
+
+
+def read_optional(folder: Path | str, kind: type[Record]) -> Record | None:
+    """A record that not every folder has."""
+    if not (path := _record_path(Path(folder), kind)).exists():
+        return None
+    with np.load(path, allow_pickle=False) as arrays:
         return kind(**arrays)
 
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from feeders.errors import FeederError, Problem, some_of
 from feeders.model.circuit import Circuit, reached_buses
-from feeders.opendss.engine import DSSException, Engine, node_volts
+from feeders.opendss.engine import DSSException, Engine, node_volts, option
 from feeders.opendss.reading import active_elements, read_circuit
+from feeders.opendss.settling import settles_at_once, settles_with_delays
 from feeders.opendss.syntax import Command
 
-_ITERATIONS = "Set maxiterations=300 maxcontroliter=200"
+_ITERATIONS = "Set maxiterations=300 maxcontroliter=500"
 _MAX_PROBLEMS = 10
-_CONTROLS_HUNT = 485  # OpenDSS's error number
+_SETTLING_S = 900
 
 
 def run_commands(engine: Engine, commands: list[Command], trail: Path) -> None:
@@ -37,19 +38,21 @@ def run_commands(engine: Engine, commands: list[Command], trail: Path) -> None:
     trail.unlink()
 
 
-def solve_model(engine: Engine, model: str) -> Circuit:
-    """The model's own solution: controls settle as in plain OpenDSS, then digits are refined."""
+def solve_model(
+    engine: Engine, model: str, commands: list[Command], prefer_daily: bool
+) -> tuple[Circuit, bool]:
+    """The model's own solution, with its digits refined, and whether its controls settled."""
     if not engine.Basic.NumCircuits():
         fix = "give the master file: the one with New Circuit"
         raise FeederError([(model, "it defines no circuit", fix)])
-    if engine.Solution.LoadModel() != 1 or _is_positive_sequence(engine):
+    if engine.Solution.LoadModel() != 1 or option(engine, "cktmodel").startswith("p"):
         cause = "it asks for a positive-sequence or admittance solution"
         raise FeederError([(model, cause, "use the full multiphase power-flow model")])
-    if problems := _unfit_states(engine, model):
+    if problems := _unfit_states(engine, model, commands):
         raise FeederError(problems)
-    failure = _settle(engine)
+    settled, failure = _settle(engine)
     try:
-        circuit = read_circuit(engine)
+        circuit = read_circuit(engine, prefer_daily)
     except (DSSException, ValueError) as error:
         if failure:
             raise FeederError([(model, *failure)]) from error
@@ -59,12 +62,12 @@ def solve_model(engine: Engine, model: str) -> Circuit:
         problems += _tripped_protection(engine, circuit)
     elif failure:
         problems.append((model, *failure))
-    if not any(customer.name.startswith("load.") for customer in circuit.customers):
+    if not any(customer.is_load for customer in circuit.customers):
         problems.append((model, "it has no loads to put homes on", "add or enable its loads"))
     problems += _missing_bases(circuit, model)
     if problems:
         raise FeederError(problems)
-    return circuit
+    return circuit, settled
 
 
 def _run(engine: Engine, command: Command) -> None:
@@ -76,11 +79,15 @@ def _run(engine: Engine, command: Command) -> None:
         engine.Text.Command(command.text)
 
 
-def _settle(engine: Engine) -> tuple[str, str] | None:
-    """Solve; on failure, the cause and its fix."""
+def _settle(engine: Engine) -> tuple[bool, tuple[str, str] | None]:
+    """Solve. Gives whether the controls came to rest and, on failure, the cause and its fix."""
     try:
         engine.Text.Command(_ITERATIONS)
-        engine.Text.Command("Solve")
+        with suppress(DSSException):  # it builds what a first solution needs
+            engine.Text.Command("Solve")
+        engine.Text.Command(_ITERATIONS)
+        settled = engine.Solution.ControlActionsDone() and engine.Solution.Converged()
+        settled = settled or settles_at_once(engine) or settles_with_delays(engine, _SETTLING_S)
         if engine.Solution.Converged():
             engine.Text.Command("Set tolerance=1e-9")
             engine.Solution.SolveNoControl()
@@ -88,14 +95,12 @@ def _settle(engine: Engine) -> tuple[str, str] | None:
                 engine.Text.Command("Set tolerance=1e-5")
                 engine.Solution.SolveNoControl()
     except DSSException as error:
-        if error.args[0] == _CONTROLS_HUNT:
-            cause = "its regulator, capacitor or inverter controls never settle"
-            return cause, "widen their bands, or add Set ControlMode=Off"
-        return f"OpenDSS cannot solve it: {_message(error)}", "correct the element that it names"
+        cause = f"OpenDSS cannot solve it: {_message(error)}"
+        return False, (cause, "correct the element that it names")
     if engine.Solution.Converged() and np.isfinite(node_volts(engine)).all():
-        return None
+        return settled, None
     fix = "look for too much load, a wrong kV or length unit, or a section with no path to ground"
-    return "its power flow does not converge in 300 iterations", fix
+    return False, ("its power flow does not converge in 300 iterations", fix)
 
 
 def _isolated(circuit: Circuit, solved: bool) -> list[Problem]:
@@ -127,11 +132,6 @@ def _missing_bases(circuit: Circuit, model: str) -> list[Problem]:
     return [(model, f"it has no voltage bases at {some_of(lacking)}", fix)] if lacking else []
 
 
-def _is_positive_sequence(engine: Engine) -> bool:
-    engine.Text.Command("Get cktmodel")
-    return engine.Text.Result().lower().startswith("p")
-
-
 def _rejected(command: Command, error: DSSException) -> Problem:
     crashed = "access violation" in str(error).lower()
     cause = (
@@ -144,7 +144,7 @@ def _message(error: DSSException) -> str:
     return re.sub(r"\s+", " ", str(error.args[-1])).strip().rstrip(".")[:300]
 
 
-def _unfit_states(engine: Engine, model: str) -> list[Problem]:
+def _unfit_states(engine: Engine, model: str, commands: list[Command]) -> list[Problem]:
     """What is left of another kind of study, before any power flow."""
     problems = []
     if faults := list(active_elements(engine, "fault")):
@@ -154,8 +154,9 @@ def _unfit_states(engine: Engine, model: str) -> list[Problem]:
     for source in active_elements(engine, "vsource"):
         if (source_hz := float(engine.Properties.Value("frequency"))) != solved_hz:
             cause = f"{source} is at {source_hz:g} Hz and the model is solved at {solved_hz:g} Hz"
-            fix = f"put Set DefaultBaseFrequency={source_hz:g} before New Circuit"
-            problems.append((model, cause, f"{fix}, and remove any Set Frequency"))
+            meant_hz = solved_hz if _sets_frequency_late(commands) else source_hz
+            fix = f"put Set DefaultBaseFrequency={meant_hz:g} before New Circuit"
+            problems.append((model, cause, f"{fix}, and set no other frequency after it"))
     names = Counter(name.lower() for name in engine.Circuit.AllElementNames())
     if repeated := [name for name, count in names.items() if count > 1]:
         cause = "several elements have this name, so that none can be addressed"
@@ -177,3 +178,13 @@ def _tripped_protection(engine: Engine, circuit: Circuit) -> list[Problem]:
         "Solve, as with BatchEdit Fuse..* enabled=no"
     )
     return [(some_of(tripped), "open in the model's own solution", fix)] if tripped else []
+
+
+def _sets_frequency_late(commands: list[Command]) -> bool:
+    """After New Circuit, when its source already has the frequency from before."""
+    for command in reversed(commands):
+        if command.kind == "circuit" and command.verb == "new":
+            break
+        if re.match(r"Set \w*frequency=", command.text):
+            return True
+    return False

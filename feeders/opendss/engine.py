@@ -1,5 +1,6 @@
 """A private OpenDSS engine, and the bulk operations that keep a step fast."""
 
+import tempfile
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,16 @@ from dss.enums import SetterFlags, SparseSolverOptions
 from opendssdirect import DSSException
 from opendssdirect import dss as _shared_engine
 
-__all__ = ["DSSException", "Engine", "LoadBatch", "new_engine", "node_volts", "reuse_factorisation"]
+__all__ = [
+    "DSSException",
+    "Engine",
+    "LoadBatch",
+    "load_script",
+    "new_engine",
+    "node_volts",
+    "option",
+    "reuse_factorisation",
+]
 
 Engine = Any  # opendssdirect.py ships no usable types
 
@@ -21,6 +31,19 @@ def new_engine() -> Engine:
     engine.Basic.AllowDOScmd(False)
     engine.Basic.AllowForms(False)
     return engine
+
+
+def option(engine: Engine, name: str) -> str:
+    """What `Set name=` last set, in lower case."""
+    engine.Text.Command(f"Get {name}")
+    return engine.Text.Result().strip().lower()
+
+
+def load_script(engine: Engine, script: str) -> None:
+    """Whatever the script makes the engine write goes to a folder that is then removed."""
+    with tempfile.TemporaryDirectory(prefix="gridnudge-", ignore_cleanup_errors=True) as scratch:
+        engine.Basic.DataPath(scratch)
+        engine.Text.Commands(script)
 
 
 def reuse_factorisation(engine: Engine) -> None:

@@ -1,22 +1,25 @@
 """Read a solved OpenDSS circuit into plain records."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from feeders.model.circuit import Branch, Circuit, Customer
+from feeders.model.circuit import Branch, Circuit, Customer, Winding
 from feeders.opendss.engine import Engine, node_volts
+from feeders.opendss.syntax import numbers_in
 
+_DELTA = ("delta", "ll")
 _POWER_CLASSES = ("load", "generator", "pvsystem", "storage")
 _OTHER_INJECTORS = ("vsource", "isource", "vccs", "indmach012", "upfc", "vsconverter", "gicline")
 
 
-def read_circuit(engine: Engine) -> Circuit:
+def read_circuit(engine: Engine, prefer_daily: bool = False) -> Circuit:
     volts = node_volts(engine).copy()
     branches = [read_branch(engine) for _ in _each(engine.PDElements)]
     branches += [read_branch(engine) for _ in active_elements(engine, "vsource")]
     customers = [
-        _read_customer(engine, volts)
+        _read_customer(engine, volts, prefer_daily)
         for kind in _POWER_CLASSES
         for _ in active_elements(engine, kind)
     ]
@@ -37,7 +40,26 @@ def read_branch(engine: Engine) -> Branch:
     )
     siemens = _complex(element.YPrim()).reshape(nodes.size, nodes.size).T
     buses = tuple(bus.split(".")[0].lower() for bus in element.BusNames())
-    return Branch(element.Name().lower(), nodes, buses, siemens, opened)
+    name, phases = element.Name().lower(), element.NumPhases()
+    windings = tuple(_windings(engine, phases)) if name.startswith("transformer.") else ()
+    return Branch(name, nodes, buses, siemens, opened, phases, windings)
+
+
+def _windings(engine: Engine, phases: int) -> Iterator[Winding]:
+    kvas, kvs, taps = (numbers_in(engine.Properties.Value(p)) for p in ("kvas", "kvs", "taps"))
+    conns = re.findall(r"\w+", engine.Properties.Value("conns").lower())
+    for kva, kv, tap, conn in zip(kvas, kvs, taps, conns, strict=True):
+        delta = conn in _DELTA
+        yield Winding(kva, 1e3 * kv / (1 if delta or phases == 1 else np.sqrt(3)), tap, delta)
+
+
+def followed_shape(engine: Engine, prefer_daily: bool, prefix: str = "") -> str:
+    """The active element's yearly shape, or else its daily one; none if its status is fixed."""
+    value, kind = engine.Properties.Value, engine.CktElement.Name().lower().partition(".")[0]
+    if kind in ("load", "generator") and value("status").lower() == "fixed":
+        return ""
+    yearly, daily = value(f"{prefix}yearly"), value(f"{prefix}daily")
+    return ((daily or yearly) if prefer_daily else (yearly or daily)).lower()
 
 
 def active_elements(engine: Engine, kind: str) -> Iterator[str]:
@@ -55,10 +77,10 @@ def _each(collection: Engine) -> Iterator[None]:
         more = collection.Next()
 
 
-def _read_customer(engine: Engine, volts: np.ndarray) -> Customer:
+def _read_customer(engine: Engine, volts: np.ndarray, prefer_daily: bool) -> Customer:
     element = engine.CktElement
     nodes, phases = np.array(element.NodeRef()), element.NumPhases()
-    delta = engine.Properties.Value("conn").lower() in ("delta", "ll")
+    delta = engine.Properties.Value("conn").lower() in _DELTA
     returns = np.roll(nodes, -1)[:phases] if delta else np.full(phases, nodes[-1])
     port_volts = volts[nodes[:phases]] - volts[returns]
     amps = _complex(element.Currents())[:phases]
@@ -67,7 +89,19 @@ def _read_customer(engine: Engine, volts: np.ndarray) -> Customer:
     rated = 1e3 * float(engine.Properties.Value("kV")) / (1 if delta or phases == 1 else np.sqrt(3))
     bus = element.BusNames()[0].split(".")[0].lower()
     pairs = np.column_stack([nodes[:phases], returns])
-    return Customer(element.Name().lower(), bus, pairs, port_volts * amps.conj() / 1e3, rated)
+    name, kva = element.Name().lower(), port_volts * amps.conj() / 1e3
+    shape, model = followed_shape(engine, prefer_daily), engine.Properties.Value("model")
+    return Customer(name, bus, pairs, kva, rated, _stated_kw(engine, name), model, shape)
+
+
+def _stated_kw(engine: Engine, name: str) -> float:
+    value, kind = engine.Properties.Value, name.partition(".")[0]
+    if kind == "pvsystem":
+        return float(value("pmpp")) * float(value("irradiance"))
+    if kind == "storage":
+        return 0.0
+    factor = engine.Solution.LoadMult() if kind == "load" else engine.Solution.GenMult()
+    return float(value("kw")) * (factor if value("status").lower() == "variable" else 1)
 
 
 def _delta_amps(line_amps: np.ndarray, port_volts: np.ndarray, closed: bool) -> np.ndarray:

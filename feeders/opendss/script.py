@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from feeders.errors import Problem
 from feeders.opendss.files import decode, find_file, find_folder
 from feeders.opendss.syntax import (
-    OLD_NAME,
     Command,
     arguments,
     code_lines,
@@ -21,9 +19,10 @@ from feeders.opendss.syntax import (
     quote,
     unquote,
 )
+from feeders.opendss.vocabulary import CONTINUES, EDITS, Vocabulary, leading_words
 
 SHAPES = ("loadshape", "tshape", "priceshape", "growthshape", "spectrum")
-_EDITS = {"new", "edit", "batchedit", "select", "more", "m", "~", "assign"}
+_OBSERVERS = ("monitor", "energymeter", "sensor")
 _BUILDS = {
     *("clear", "enable", "disable", "open", "close", "calcvoltagebases", "setkvbase", "buildy"),
     *("allocateloads", "makebuslist", "reprocessbuses", "reconductor", "rephase", "remove"),
@@ -34,28 +33,32 @@ _OPTIONS = {
     *("defaultbasefrequency", "voltagebases", "tolerance", "loadmult", "genmult", "year"),
     *("%growth", "allowduplicates", "controlmode", "cktmodel", "earthmodel", "loadmodel"),
     *("allocationfactors", "cfactors", "numallociterations", "longlinecorrection", "%normal"),
-    *("keeplist", "reduceoption", "keepload", "zmag", "linetypes"),
+    *("keeplist", "reduceoption", "keepload", "zmag", "linetypes", "seasonrating", "seasonsignal"),
 }
 _DELAYED_CONTROL = ("t", "e", "m")  # time, event and multirate
 _FILE_KEYS = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
 _FILE_ARRAY = re.compile(r"""\s*(file|sngfile|dblfile)\s*=""", re.IGNORECASE)
-_NEEDS_CARE = re.compile(r"(?i)file|csv|sng|dbl|act|deb|poi|usermod|shaftmod|dynadll")
+_LIBRARIES = ("usermodel", "shaftmodel", "dynadll")
+_NEEDS_CARE = {*_FILE_KEYS, *_LIBRARIES, "action", "debugtrace", "controlmodel"}
+_HARMLESS_ACTION = re.compile("n|a|r", re.IGNORECASE)  # normalise, allocate, reduce or reset
 _NUMBER_SEPARATOR = re.compile(r"[,\s]+")
 
 
 class Script:
-    """A model's commands in order, with what was skipped, what is wrong and each file's hash.
+    """A model's commands in order, with what was skipped, what is wrong and each file's hash."""
 
-    `verbs` and `options` are the engine's own lists, whose order settles abbreviations.
-    """
-
-    def __init__(self, master: Path, verbs: Sequence[str], options: Sequence[str]) -> None:
+    def __init__(self, master: Path, vocabulary: Vocabulary) -> None:
         self.commands: list[Command] = []
         self.problems: list[Problem] = []
         self.skipped: set[str] = set()
         self.renamed: set[str] = set()
         self.hashes: dict[str, str] = {}
-        self._verbs, self._options = verbs, options
+        self.repeated: list[str] = []
+        self.mode = ""  # the last time-series mode that it sets
+        self._vocabulary = vocabulary
+        self._verbs, self._options = vocabulary.verbs, vocabulary.options
+        self._defined: dict[str, str] = {}
+        self._allows_duplicates = False
         self._root = self._folder = master.parent
         self._open_files: list[Path] = []
         self._variables: dict[str, str] = {}
@@ -89,7 +92,7 @@ class Script:
         key, word = next(words, ("", ""))
         verb = "assign" if key else expand(unquote(word), self._verbs)
         operand = unquote(next(words, ("", ""))[1])
-        if verb in _EDITS:
+        if verb in EDITS:
             self._edit(verb, key.rpartition(".")[0] if key else operand.lower(), line)
         elif verb in ("redirect", "compile"):
             self._redirect(operand, restore_folder=verb == "redirect")
@@ -104,9 +107,14 @@ class Script:
         elif verb == "var":
             for name, value in arguments(line):
                 self._variables[name] = self._substitute(value)
-        elif verb == "clearall":
+        elif verb in ("clear", "clearall"):
+            self._defined.clear()
             self._emit("clear", "Clear")
+        elif verb == "estimate":  # it allocates the loads, and then writes a report
+            self._emit("allocateloads", "AllocateLoads")
         elif verb in _BUILDS or verb not in self._verbs:
+            if verb in ("enable", "disable", "open", "close"):
+                self._select(operand.lower())
             self._emit(verb, line)  # OpenDSS itself names a command that it does not know
         else:
             self.skipped.add(verb)
@@ -124,6 +132,10 @@ class Script:
     def _set(self, pairs: list[tuple[str, str]]) -> None:
         for key, value in pairs:
             option = expand(key, self._options)
+            if option in ("element", "object", "class", "type"):
+                self._select(unquote(value).lower() + "." * (option in ("class", "type")))
+            elif option == "allowduplicates":
+                self._allows_duplicates = unquote(value).lower().startswith(("y", "t"))
             if option == "datapath":
                 self._change_folder(unquote(value))
             elif option == "controlmode" and unquote(value).lower().startswith(_DELAYED_CONTROL):
@@ -132,45 +144,72 @@ class Script:
             elif option in _OPTIONS or (option and option not in self._options):
                 self._emit("set", f"Set {option}={self._inline(value)}")
             elif option == "mode" and not unquote(value).lower().startswith("s"):
+                self.mode = unquote(value).lower()
                 self.skipped.add(f"set mode={value}")
 
-    def _edit(self, verb: str, target: str, line: str) -> None:
-        if target and verb not in ("more", "m", "~"):
-            # A bare name is of the class last used.
+    def _select(self, target: str) -> None:
+        """A bare name is of the class last used."""
+        if target:
             self._target = target if "." in target else f"{self._target.split('.')[0]}.{target}"
-        if _NEEDS_CARE.search(line) or OLD_NAME.search(line):
-            pairs = list(arguments(line))
-            safe = [new for key, value in pairs if (new := self._argument(key, value))]
-            line = line if safe == pairs else join_arguments(safe)
+
+    def _edit(self, verb: str, target: str, line: str) -> None:
+        if verb not in CONTINUES:
+            self._select(target)
+        kind = self._target.split(".")[0]
+        if verb == "new" and self._is_repeat(kind, line):
+            self.repeated.append(self._target)
+            verb, line = "edit", f"Edit {line.split(maxsplit=1)[1]}"
+        if "file" in line.lower() or _NEEDS_CARE.intersection(self._vocabulary.properties(kind)):
+            line = self._made_safe(kind, leading_words(verb), line)
         if line:
             self.commands.append(Command(self._where, verb, self._target, line))
 
-    def _argument(self, key: str, value: str) -> tuple[str, str] | None:
+    def _is_repeat(self, kind: str, line: str) -> bool:
+        """Whether it defines again what only observes, or the very same thing."""
+        before, self._defined[self._target] = self._defined.get(self._target), line.lower()
+        same = before == line.lower() and not self._allows_duplicates and kind != "circuit"
+        return before is not None and (same or kind in _OBSERVERS)
+
+    def _made_safe(self, kind: str, leading: int, line: str) -> str:
+        words = list(arguments(line))
+        pairs = words[leading:]
+        owner = pairs[0][0][: pairs[0][0].rfind(".") + 1] if pairs and not leading else ""
+        names = self._vocabulary.name_each(kind, pairs)
+        named = [(name, value) for name, (_, value) in zip(names, pairs, strict=True)]
+        safe = [new for name, value in named if (new := self._argument(kind, name, value))]
+        if safe == named:
+            return line
+        return (
+            join_arguments(words[:leading])
+            + " " * bool(leading)
+            + owner * bool(safe)
+            + join_arguments(safe)
+        )
+
+    def _argument(self, kind: str, name: str, value: str) -> tuple[str, str] | None:
         """An argument that reads from the right file and writes to none."""
-        name = key.rpartition(".")[2]
-        kind = self._target.split(".")[0]
-        if (current := in_current_words(kind, key, value)) != (key, value):
-            self.renamed.add(f"{name} as {current[0].rpartition('.')[2]}")
+        if (current := in_current_words(kind, name, value)) != (name, value):
+            self.renamed.add(f"{name} as {current[0]}")
             return current
-        if len(name) >= 3:
-            name = expand(name, (*_FILE_KEYS, "debugtrace", "action", "points"))
-        if name.startswith(("usermod", "shaftmod", "dynadll")) and unquote(value):
+        if name in _LIBRARIES and unquote(value):
             cause = f"{self._target} loads a program library ({name})"
             self.problems.append((self._where, cause, "use one of OpenDSS's own models"))
-        writes = name == "action" and kind in (*SHAPES, "monitor", "energymeter")
-        if name == "debugtrace" or (writes and not unquote(value).lower().startswith("n")):
+        writes = name == "action" and kind in (*SHAPES, *_OBSERVERS)
+        if name in ("debugtrace", "memorymapping") or (
+            writes and not _HARMLESS_ACTION.match(unquote(value))
+        ):
             return None
         if kind == "xycurve" and name in (*_FILE_KEYS, "points"):
             in_file = name != "points"
             points = self._numbers(name, unquote(value), None) if in_file else self._inline(value)
-            return key[: key.rfind(".") + 1] + "npts", _curve(points)
+            return "npts", _curve(points)
         if name in _FILE_KEYS:
-            return key, quote(self._data_file(unquote(value)))
+            return name, quote(self._data_file(unquote(value)))
         if kind in SHAPES and _FILE_ARRAY.match(unquote(value)):
             (form, file), *rest = arguments(unquote(value))
             located = (form, quote(self._data_file(unquote(file))))
-            return key, f"[{join_arguments([located, *rest])}]"
-        return key, self._inline(value)
+            return name, f"[{join_arguments([located, *rest])}]"
+        return name, self._inline(value)
 
     def _inline(self, value: str) -> str:
         """An array kept in a file, written out."""

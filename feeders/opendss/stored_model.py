@@ -21,6 +21,8 @@ _CONSTANT_POWER = "model=1 vminpu=0 vlowpu=0 vmaxpu=100 status=fixed"
 def stored_model(
     engine: Engine, commands: list[Command], circuit: Circuit, network: Network
 ) -> str:
+    # Inverter controls close in on their curves by small steps.
+    rounds = 500 if any(c.kind in ("invcontrol", "expcontrol") for c in commands) else 100
     lines = [
         *(line for command in commands if (line := _without_time_series(command))),
         "! Switches, taps and generators as solved; protection held",
@@ -29,17 +31,16 @@ def stored_model(
         "! Each phase of each load, at the power that it draws in the model's own solution",
         *_single_phase_loads(circuit),
         f"BatchEdit Load..* {_CONSTANT_POWER}",
-        "Set year=0 loadmult=1 maxiterations=100 maxcontroliter=100 tolerance=1e-5",
+        f"Set year=0 loadmult=1 maxiterations=100 maxcontroliter={rounds} tolerance=1e-5",
     ]
     return "\n".join(lines) + "\n"
 
 
 def _without_time_series(command: Command) -> str:
     """Shapes may be customers' meter data, and a snapshot has no use for them."""
-    kind = command.target.split(".")[0]
-    if command.verb in _ONLY_WHILE_COMPILING:
+    if command.verb in _ONLY_WHILE_COMPILING or command.kind == "monitor":
         return ""
-    if kind in SHAPES:
+    if command.kind in SHAPES:
         return f"New {quote(command.target)}" if command.verb == "new" else ""
     return command.text
 

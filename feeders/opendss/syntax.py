@@ -16,7 +16,6 @@ _NEW_NAMES = {
     ("pvsystem", "pctpmpp"): "%pmpp",
     ("invcontrol", "vv_refreactivepower"): "refreactivepower",
 }
-OLD_NAME = re.compile("|".join(name for _, name in _NEW_NAMES), re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,11 @@ class Command:
     verb: str
     target: str
     text: str
+
+    @property
+    def kind(self) -> str:
+        """The class of its target."""
+        return self.target.partition(".")[0]
 
 
 def code_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -55,6 +59,14 @@ def unquote(value: str) -> str:
     return value[1:-1] if value[-1] in "\"')]}" else value[1:]
 
 
+def numbers_in(value: str) -> list[float]:
+    """Those of an array or a single value; none if it holds anything else."""
+    try:
+        return [float(word) for word in unquote(value).replace(",", " ").split()]
+    except ValueError:
+        return []
+
+
 def quote(value: str) -> str:
     """A name or path as one token, whatever it holds."""
     if re.fullmatch(r"[\w.\-/]+", value) and "//" not in value:
@@ -71,14 +83,13 @@ def expand(word: str, names: Sequence[str]) -> str:
     return next((name for name in names if name.startswith(word)), word)
 
 
-def in_current_words(kind: str, key: str, value: str) -> tuple[str, str]:
+def in_current_words(kind: str, name: str, value: str) -> tuple[str, str]:
     """An argument of an element of this class, as today's engine spells it."""
-    element, dot, name = key.rpartition(".")
     if (kind, name) not in _NEW_NAMES:
-        return key, value
+        return name, value
     if kind == "invcontrol":
         value = unquote(value).partition("_")[0]  # VARMAX_VARS is now VARMAX
-    return element + dot + _NEW_NAMES[kind, name], value
+    return _NEW_NAMES[kind, name], value
 
 
 def _without_comment(line: str) -> str:

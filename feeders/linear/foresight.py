@@ -1,0 +1,91 @@
+"""Where taps and capacitors will come to rest, by their own rules on the linear model."""
+
+from pathlib import Path
+
+import numpy as np
+
+from feeders.model.controls import LANES, Capacitors, Regulators
+from feeders.model.network import Network
+from feeders.model.storage import read_optional
+
+_MOST_ROUNDS = 50
+
+
+class Foresight:
+    """`sensed` is complex, with a column a case: every lane's voltage, then every lane's current."""
+
+    def __init__(self, folder: Path | str, network: Network, hold: bool) -> None:
+        self._regulators = None if hold else read_optional(folder, Regulators)
+        self._capacitors = None if hold else read_optional(folder, Capacitors)
+        self._groups = [group for group in (self._regulators, self._capacitors) if group]
+        self.nodes = np.vstack(
+            [np.zeros((0, 2), int), *(g.nodes.reshape(-1, 2) for g in self._groups)]
+        )
+        self.slots = np.hstack([np.zeros(0, int), *(group.slots.ravel() for group in self._groups)])
+        self._split = len(self._regulators.state) if self._regulators else 0
+        taps = np.flatnonzero(network.state_is_tap)
+        self._tapped = np.flatnonzero(np.isin(network.slot_state[self.slots], taps))
+        self._tap = network.slot_state[self.slots[self._tapped]]
+        self._stored_tap = network.state[self._tap, None]
+        self._bias = np.zeros((len(self.slots) // LANES, 1))
+        self.along = np.ones((len(self.slots), 1), dtype=complex)  # each voltage, as linearised
+
+    def settle(
+        self, sensed: np.ndarray, per_state: np.ndarray, state: np.ndarray, hour: np.ndarray
+    ) -> np.ndarray:
+        """The (states, cases) at rest, from one `state` at which `sensed` holds.
+
+        Of the controls that would act, those with the shortest delay do, as in OpenDSS.
+        """
+        start, states = state[:, None], np.tile(state[:, None], sensed.shape[1])
+        for _ in range(_MOST_ROUNDS if self._groups else 0):
+            moves = self._sample(sensed + per_state @ (states - start), states, hour)[1]
+            if not moves.any():
+                break
+            delay_s = np.where(moves != 0, self._delays_s(moves), np.inf)
+            moves *= delay_s == delay_s.min(axis=0)
+            for group, own in zip(self._groups, self._by_group(moves), strict=True):
+                group.apply(own, states)
+        return states
+
+    def learn(self, sensed: np.ndarray, state: np.ndarray, hour: np.ndarray) -> None:
+        """The controls were seen at rest here, so any that the model would move senses otherwise."""
+        if self._groups:
+            self._bias[:] = 0
+            signal, moves = self._sample(sensed, state[:, None], hour)
+            parts = zip(self._groups, self._by_group(signal), self._by_group(moves), strict=True)
+            resting = np.vstack([group.at_rest(seen, moved) for group, seen, moved in parts])
+            self._bias = np.nan_to_num(resting - signal)
+
+    def _sample(
+        self, sensed: np.ndarray, states: np.ndarray, hour: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        volts, amps = sensed[: len(self.slots)], sensed[len(self.slots) :].copy()
+        # A voltage's size is its part along the linearised one, as for the limit rows.
+        volts = volts * (volts * self.along.conj()).real / np.maximum(np.abs(volts), 1e-9)
+        amps[self._tapped] *= self._stored_tap / states[self._tap]
+        volts, amps = (lanes.reshape(-1, LANES, lanes.shape[1]) for lanes in (volts, amps))
+        signals, moves, split = [], [], self._split
+        if regulators := self._regulators:
+            signals.append(regulators.signal(volts[:split], amps[:split]) + self._bias[:split])
+            moves.append(regulators.moves(signals[-1], states))
+        if capacitors := self._capacitors:
+            signals.append(
+                capacitors.signal(volts[split:], amps[split:], hour) + self._bias[split:]
+            )
+            moves.append(
+                capacitors.moves(signals[-1], states, capacitors.relay_volts(volts[split:]))
+            )
+        return np.vstack(signals), np.vstack(moves)
+
+    def _delays_s(self, moves: np.ndarray) -> np.ndarray:
+        delay_s = np.empty_like(moves)
+        if self._regulators:
+            delay_s[: self._split] = self._regulators.delay_s[:, None]
+        if self._capacitors:
+            on_s, off_s = self._capacitors.delay_s.T[:, :, None]
+            delay_s[self._split :] = np.where(moves[self._split :] > 0, on_s, off_s)
+        return delay_s
+
+    def _by_group(self, rows: np.ndarray) -> list[np.ndarray]:
+        return [part for part in np.split(rows, [self._split]) if len(part)]

@@ -1,0 +1,135 @@
+"""The settings of regulator and capacitor controls, and what each does with what it senses.
+
+A control senses three *lanes* of voltage and current; one with fewer phases repeats its last.
+Sensed values are (controls, lanes, columns), and states (taps and capacitor steps, columns).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+LANES = 3
+MEAN, HIGHEST, LOWEST = -1, -2, -3  # in place of the lane that is sensed
+CURRENT, VOLTAGE, KVAR, TIME, POWER_FACTOR = range(5)  # as OpenDSS numbers them
+_TAPS_AT_ONCE = 0.7  # of those that are needed, as in OpenDSS's static mode
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Regulators:
+    """In the forward direction. Volts are the relay's, on a base of about 120."""
+
+    nodes: np.ndarray  # (regulators, lanes, 2): across the potential transformer
+    slots: np.ndarray  # (regulators, lanes): where the current is sensed
+    delay_s: np.ndarray
+    state: np.ndarray  # the tap that it moves
+    lane: np.ndarray
+    pt_ratio: np.ndarray
+    ohms: np.ndarray  # line-drop compensation, in relay volts for each primary ampere
+    scalar_ohms: np.ndarray  # the same, on magnitudes
+    target_volts: np.ndarray
+    band_volts: np.ndarray
+    tap_per_volt: np.ndarray  # below 0 if the tap is on another winding
+    tap_step: np.ndarray
+    tap_range: np.ndarray  # (regulators, 2)
+    most_taps: np.ndarray  # in one move
+    is_remote: np.ndarray  # it senses another bus
+
+    def signal(self, volts: np.ndarray, amps: np.ndarray) -> np.ndarray:
+        """Relay volts."""
+        relay = np.abs(volts / self.pt_ratio[:, None, None] + self.ohms[:, None, None] * amps)
+        return _pick(relay - self.scalar_ohms[:, None, None] * np.abs(amps), self.lane)
+
+    def moves(self, signal: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """The change in each tap, in pu."""
+        short, tap, step = (
+            self.target_volts[:, None] - signal,
+            state[self.state],
+            self.tap_step[:, None],
+        )
+        needed = np.round(short * self.tap_per_volt[:, None] / step)
+        taps = np.clip(np.floor(_TAPS_AT_ONCE * np.abs(needed)), 1, self.most_taps[:, None])
+        taps *= np.sign(needed) * (np.abs(short) > self.band_volts[:, None] / 2)
+        move = np.clip(tap + taps * step, self.tap_range[:, :1], self.tap_range[:, 1:]) - tap
+        return np.where((taps != 0) & (np.abs(move) > _ROUNDING), move, 0.0)
+
+    def apply(self, moves: np.ndarray, state: np.ndarray) -> None:
+        state[self.state] += moves
+
+    def at_rest(self, signal: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """The nearest signal at which each would stay as it is."""
+        half, target = (0.5 - 1e-6) * self.band_volts[:, None], self.target_volts[:, None]
+        return np.where(moves != 0, np.clip(signal, target - half, target + half), signal)
+
+
+@dataclass(frozen=True)
+class Capacitors:
+    nodes: np.ndarray  # (capacitors, lanes, 2)
+    slots: np.ndarray
+    delay_s: np.ndarray
+    state: np.ndarray  # its first step
+    steps: np.ndarray
+    kind: np.ndarray
+    phases: np.ndarray
+    volts_lane: np.ndarray
+    amps_lane: np.ndarray
+    between_phases: np.ndarray
+    pt_ratio: np.ndarray
+    ct_ratio: np.ndarray
+    on: np.ndarray  # a power factor runs from 0 (lagging) through 1 to 2 (leading)
+    off: np.ndarray
+    override_volts: np.ndarray  # (capacitors, 2): below it closes and above it opens, regardless
+
+    def relay_volts(self, volts: np.ndarray) -> np.ndarray:
+        across = volts - self.between_phases[:, None, None] * np.roll(volts, -1, axis=1)
+        return _pick(np.abs(across), self.volts_lane) / self.pt_ratio[:, None]
+
+    def signal(self, volts: np.ndarray, amps: np.ndarray, hour: np.ndarray) -> np.ndarray:
+        """What each compares with its settings."""
+        real = (np.arange(LANES) < self.phases[:, None])[:, :, None]
+        kva = (volts * amps.conj() * real).sum(axis=1) / 1e3
+        factor = np.abs(kva.real) / np.maximum(np.abs(kva), _ROUNDING)
+        by_kind = [
+            _pick(np.abs(amps), self.amps_lane) / self.ct_ratio[:, None],
+            self.relay_volts(volts),
+            kva.imag,
+            hour % 24,
+            np.where(kva.imag < 0, 2 - factor, factor),
+        ]
+        return np.choose(self.kind[:, None], by_kind)
+
+    def moves(self, signal: np.ndarray, state: np.ndarray, relay_volts: np.ndarray) -> np.ndarray:
+        """1 to close a step, and -1 to open one. A timed one holds if the hour is NaN."""
+        on, off, kind = self.on[:, None], self.off[:, None], self.kind[:, None]
+        sign = np.where((kind == VOLTAGE) | (kind == POWER_FACTOR), -1, 1)
+        closes, opens = sign * (signal - on) > 0, sign * (signal - off) < 0
+        elapsed, period = (signal - on) % 24, (off - on) % 24
+        closes = np.where(kind == TIME, elapsed < period, closes)
+        opens = np.where(kind == TIME, elapsed >= period, opens)
+        closed = self._closed(state)
+        closes |= (closed == 0) & (relay_volts < self.override_volts[:, :1])
+        opens = (closed > 0) & (opens | (relay_volts > self.override_volts[:, 1:]))
+        return np.where(opens, -1.0, closes & (closed < self.steps[:, None]))
+
+    def apply(self, moves: np.ndarray, state: np.ndarray) -> None:
+        closed = self._closed(state) + moves
+        for row in np.flatnonzero(moves.any(axis=1)):
+            step = np.arange(self.steps[row])
+            state[self.state[row] + step] = step[:, None] < closed[row]
+
+    def at_rest(self, signal: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        middle = (self.on + self.off)[:, None] / 2
+        edge = np.where(moves > 0, self.on[:, None], self.off[:, None])
+        shifted = (moves != 0) & (self.kind != TIME)[:, None]
+        return np.where(shifted, edge + 1e-6 * (middle - edge), signal)
+
+    def _closed(self, state: np.ndarray) -> np.ndarray:
+        before = np.vstack([np.zeros_like(state[:1]), np.cumsum(state == 1, axis=0)])
+        return before[self.state + self.steps] - before[self.state]
+
+
+def _pick(by_lane: np.ndarray, lane: np.ndarray) -> np.ndarray:
+    if (lane < 0).any():
+        pooled = [by_lane.min(axis=1), by_lane.max(axis=1), by_lane.mean(axis=1)]
+        by_lane = np.concatenate([by_lane, np.stack(pooled, axis=1)], axis=1)
+    return by_lane[np.arange(len(lane)), lane]

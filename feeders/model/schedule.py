@@ -1,0 +1,53 @@
+"""What changes on a feeder from step to step, other than its homes' kW and its devices."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from feeders.model.network import Homes
+from feeders.model.storage import read_optional
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The truth for the power flow, or a forecast for the linear model. See `Shapes` for fields."""
+
+    series: np.ndarray  # (steps, columns)
+    clock_h: np.ndarray  # at each step's start, from the midnight before the first
+    step_s: np.ndarray  # a scalar
+    kvar_home: np.ndarray
+    kvar_column: np.ndarray
+    kvar_scale: np.ndarray
+    kvar_replaces: np.ndarray
+    term_port: np.ndarray
+    term_column: np.ndarray
+    term_kva: np.ndarray
+    varying_ports: np.ndarray
+    setup: np.ndarray
+    shape_name: np.ndarray
+    shape_columns: np.ndarray
+
+    def rest_of(self, homes: Homes) -> Homes:
+        """The homes and fixed powers, less all that this schedule gives in their place."""
+        fixed_kva, shares = homes.fixed_kva.copy(), homes.kva_per_home_kw.copy()
+        fixed_kva[self.varying_ports] = 0
+        shares.imag[np.isin(homes.home, self.kvar_home[self.kvar_replaces])] = 0
+        return replace(homes, fixed_kva=fixed_kva, kva_per_home_kw=shares)
+
+    def kvar_map(self, homes: int) -> sparse.csr_array:
+        """A row of `series` to the kvar of each home."""
+        entries = self.kvar_scale, (self.kvar_home, self.kvar_column)
+        return sparse.csr_array(entries, (homes, self.series.shape[1]))
+
+    def port_map(self, homes: Homes) -> sparse.csr_array:
+        """A row of `series` to the complex power at each port."""
+        entries = self.term_kva, (self.term_port, self.term_column)
+        terms = sparse.csr_array(entries, (len(homes.fixed_kva), self.series.shape[1]))
+        return terms + 1j * (homes.device_map @ self.kvar_map(len(homes.nominal_kw)))
+
+
+def read_schedule(folder: Path | str) -> Schedule | None:
+    """That of a run's own copy of a prepared feeder. Without one, the model is a snapshot."""
+    return read_optional(folder, Schedule)

@@ -1,0 +1,29 @@
+"""Take an engine through a schedule's steps in OpenDSS's daily mode."""
+
+from feeders.model.schedule import Schedule
+from feeders.opendss.engine import Engine
+from feeders.opendss.syntax import quote
+
+
+def start_commands(schedule: Schedule) -> list[str]:
+    """Setting the mode resets the controls, so taps and capacitors are placed after these."""
+    return [*schedule.setup.tolist(), f"Set mode=daily number=1 stepsize={schedule.step_s}"]
+
+
+def shape_commands(schedule: Schedule, step: int) -> list[str]:
+    """Each shape has one point, which is given its value for this step."""
+    values, commands = schedule.series[step], []
+    for name, (p, q) in zip(schedule.shape_name.tolist(), schedule.shape_columns, strict=True):
+        key = "temp" if name.startswith("tshape.") else "mult"
+        reactive = f" qmult=[{values[q]:.9g}]" if q >= 0 else ""
+        commands.append(f"Edit {quote(name)} {key}=[{values[p]:.9g}]{reactive}")
+    return commands
+
+
+def go_to_step(engine: Engine, schedule: Schedule, step: int) -> None:
+    """Timed controls see the step's start."""
+    if commands := shape_commands(schedule, step):
+        engine.Text.Commands("\n".join(commands))
+    hour, seconds = divmod(round(3600 * schedule.clock_h[step]), 3600)
+    engine.Solution.Hour(hour)
+    engine.Solution.Seconds(seconds)
