@@ -23,6 +23,7 @@ from federates.messages import TrueNeeds
 from federates.settings import OperatorSettings, Settings
 from federates.shards import Shards
 from feeders.linear.regulated import RegulatedNetwork
+from feeders.model.schedule import read_schedule
 
 ROW_KIND_OF_LIMIT = {"voltage": "voltage", "lines": "line", "transformers": "transformer"}
 
@@ -43,7 +44,9 @@ class PublicKnowledge:
             clock=clock_of(settings),
         )
         self.shards = Shards(self.setup.devices.home, settings.homes, settings.fleet_shards)
-        self.network = RegulatedNetwork(folder.network, settings.linear_model)
+        self.network = RegulatedNetwork(
+            folder.network, settings.linear_model, schedule=read_schedule(folder.network)
+        )
 
     def outlook(self, step: int, price_per_mwh: np.ndarray | None = None) -> Outlook:
         """Actual prices as far as they are known, then the forecast.

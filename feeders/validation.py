@@ -9,6 +9,7 @@ import numpy as np
 from feeders.linear import FORMS, LinearNetwork
 from feeders.model.limits import Limits, read_limits
 from feeders.model.network import Homes
+from feeders.model.schedule import Schedule
 from feeders.model.storage import read_record
 from feeders.power_flow import PowerFlow, Solution
 
@@ -20,38 +21,65 @@ Row = dict[str, Any]
 def sweep_loading(folder: Path | str, added_loads: Iterable[float] = ADDED_LOADS) -> list[Row]:
     """Errors when every home's load grows by each share (0.05 is 5 %), with no correction.
 
-    It starts from the model's own solution, with taps held and loads at constant power.
+    Each starts from the model's own solution, with loads at constant power. The plain keys are
+    with taps and capacitors held; those that begin `acting_` are with their controls at work.
     """
-    nominal_kw = read_record(folder, Homes).nominal_kw
+    nominal_kw, limits = read_record(folder, Homes).nominal_kw, read_limits(folder)
     no_devices = np.zeros_like(nominal_kw)
-    flow = PowerFlow(folder, hold_controls=True, tolerance=1e-7)
-    models = [LinearNetwork(folder, form) for form in FORMS]
+    held = PowerFlow(folder, hold_controls=True, tolerance=1e-7)
+    models = [
+        [LinearNetwork(folder, form, hold_controls=hold) for hold in (True, False)]
+        for form in FORMS
+    ]
     rows = []
     for added in added_loads:
-        home_kw = (1 + added) * nominal_kw
-        solution = flow.solve(home_kw, no_devices)
-        for model in models:
-            errors = _Errors(model.limits)
-            errors.add(model.predict(home_kw, no_devices), solution)
-            rows.append({"model": model.form, "added_load": added, **errors.summary()})
+        powers = (1 + added) * nominal_kw, no_devices
+        flows = held, PowerFlow(folder, tolerance=1e-7) if len(held.network.state) else held
+        solutions = [flow.solve(*powers) for flow in flows]
+        for pair in models:
+            row: Row = {"model": pair[0].form, "added_load": added}
+            for prefix, model, solution in zip(("", "acting_"), pair, solutions, strict=True):
+                errors = _Errors(limits)
+                errors.add(model.predict(*powers), solution)
+                row |= errors.summary(prefix)
+            rows.append(row)
     return rows
 
 
-def replay_steps(folder: Path | str, steps: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[Row]:
+def replay_steps(
+    folder: Path | str,
+    steps: Iterable[tuple[np.ndarray, np.ndarray]],
+    truth: Schedule | None = None,
+    forecast: Schedule | None = None,
+) -> list[Row]:
     """Errors over (home_kw, device_kw) steps, as the DSO meets them.
 
-    Controls act, and each step is predicted from the one before; the first only starts the model.
+    Each step is predicted from the one before; the first only starts the model. The plain keys are
+    with controls acting; those that begin `held_` are with taps and capacitors held throughout.
     """
-    flow, limits = PowerFlow(folder), read_limits(folder)
-    models = [(LinearNetwork(folder, form), _Errors(limits)) for form in FORMS]
-    for step, (home_kw, device_kw) in enumerate(steps):
-        solution = flow.solve(home_kw, device_kw)
-        for model, errors in models:
-            if step:
-                errors.add(model.predict(home_kw, device_kw), solution)
-            if solution.converged:
-                model.observe(home_kw, device_kw, solution.values, solution.state)
-    return [{"model": model.form, **errors.summary()} for model, errors in models]
+    limits = read_limits(folder)
+    cases = {
+        prefix: (
+            PowerFlow(folder, hold_controls=hold, schedule=truth),
+            [LinearNetwork(folder, form, hold_controls=hold, schedule=forecast) for form in FORMS],
+            [_Errors(limits) for _ in FORMS],
+        )
+        for prefix, hold in (("", False), ("held_", True))
+    }
+    for step, powers in enumerate(steps):
+        for flow, models, errors in cases.values():
+            solution = flow.solve(*powers, step)
+            for model, running in zip(models, errors, strict=True):
+                model.at_step(step)
+                if step:
+                    running.add(model.predict(*powers), solution)
+                if solution.converged:
+                    model.observe(*powers, solution.values, solution.state)
+    rows: list[Row] = [{"model": form} for form in FORMS]
+    for prefix, (_, _, errors) in cases.items():
+        for row, running in zip(rows, errors, strict=True):
+            row |= running.summary(prefix)
+    return rows
 
 
 class _Errors:
@@ -60,7 +88,7 @@ class _Errors:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._is_voltage = limits.kind == "voltage"
-        self._scale = np.where(self._is_voltage, 1.0, limits.upper)
+        self._scale = np.where(self._is_voltage, 1.0, limits.rating)
         self._worst, self._squares = np.zeros((2, len(limits.kind)))
         self._counts = dict.fromkeys(("steps", "not_converged", "false_safe", "false_alarm"), 0)
 
@@ -79,9 +107,10 @@ class _Errors:
         self._counts["false_safe"] += int((broken & ~feared).sum())
         self._counts["false_alarm"] += int((feared & ~broken).sum())
 
-    def summary(self) -> Row:
+    def summary(self, prefix: str) -> Row:
         voltage = self._of("voltage", self._is_voltage)
-        return {**voltage, **self._of("flow", ~self._is_voltage), **self._counts}
+        figures = voltage | self._of("flow", ~self._is_voltage) | self._counts
+        return {prefix + key: figure for key, figure in figures.items()}
 
     def _of(self, what: str, rows: np.ndarray) -> Row:
         keys = (f"max_{what}_error_pu", f"rms_{what}_error_pu", f"worst_{what}_element")

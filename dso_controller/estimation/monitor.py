@@ -45,6 +45,8 @@ class Monitor:
             blocks = Blocks.coarsening(outlook.step, outlook.step_h, outlook.horizon_steps)
         home_kw = self._forecast.predict(outlook.step, blocks)
         self._expected_kw = home_kw[:, 0]
+        if self._network is not None:
+            self._network.at_step(outlook.step, blocks.edges)
         self.headroom.update(home_kw, regulated=self._state is not None and len(self._state) > 0)
         arrivals = self.arrivals.predict(outlook.step, blocks)
         return Situation(outlook, needs, blocks, self.headroom, arrivals)

@@ -10,6 +10,7 @@ def predict_unseen(
     network: Network, step: int, home_kw: Floats, device_kw: Floats, rows: int, state: Floats | None
 ) -> Floats:
     """What the model makes of a step's powers, by home, before it is shown that step's values."""
+    network.at_step(step)
     if step == 0 and state is not None and len(state):
         # Until now the model had the taps of the nominal load, which says nothing of its error.
         network.observe(home_kw, device_kw, np.full(rows, np.nan), state)

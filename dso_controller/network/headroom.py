@@ -45,9 +45,9 @@ class Margin:
         change = (error**2 - self._mean_square) / self._seen
         self._mean_square += np.where(np.isnan(change), 0.0, change)
 
-    def taken_from(self, room: Floats) -> Floats:
+    def taken_from(self, room: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """From (sides, rows, blocks). Some room is left, or devices would wait until forced."""
-        width = MARGIN_SIGMAS * np.sqrt(self._mean_square)[:, None]
+        width = MARGIN_SIGMAS * np.sqrt(self._mean_square)[rows, None]
         return room - np.minimum(width, MARGIN_MOST_SHARE * np.maximum(room, 0))
 
 
@@ -63,8 +63,11 @@ class Headroom:
     ) -> None:
         """`enforced_kind` has each row's kind, or "" for a row that is not protected."""
         self._measured = len(enforced_kind)
-        if network is not None:
-            enforced_kind = np.append(enforced_kind, enforced_kind[network.boosted])
+        extra = np.zeros(0, np.int64) if network is None else network.extra_rows
+        # A transformer's phases share its margin. They come before the other further rows.
+        phases = extra[enforced_kind[extra] == "transformer"]
+        self._limit_of_row = np.append(np.arange(self._measured), phases)
+        enforced_kind = np.append(enforced_kind, enforced_kind[extra])
         self._kind, enforced = np.tile(enforced_kind, 2), enforced_kind != ""
         self._devices, self._homes = devices, homes
         self._total_kw = total_kw
@@ -91,13 +94,14 @@ class Headroom:
         moved = self._moved(extremes_kw)
         # Devices add the same to a limit that is broken all day whenever they run: let them be.
         hopeless = self._room.max(axis=1) < np.minimum(moved.min(axis=1), 0)
-        self.unmendable_steps += hopeless.reshape(2, -1)[:, : self._measured].any(axis=0)
+        limit = self._limit_of_row
+        self.unmendable_steps[limit[hopeless.reshape(2, -1)[:, : len(limit)].any(axis=0)]] += 1
         self._room[hopeless] = np.inf
         by_side = self._room.reshape(2, -1, self._room.shape[1])
-        measured = by_side[:, : self._measured]
+        measured = by_side[:, : len(limit)]
         if regulated:
             self._leave_to_regulators(by_side)
-        measured[:] = self.network_margin.taken_from(measured)
+        measured[:] = self.network_margin.taken_from(measured, limit)
         excess = moved.max(axis=1) - np.maximum(self._room.min(axis=1), 0)
         worst = worst_of_each_run(excess / self._size(moved))
         # One arrival can overload a small transformer, so it cannot wait for a plan to break it.
@@ -136,7 +140,7 @@ class Headroom:
         return self._constraints
 
     def _leave_to_regulators(self, by_side: Floats) -> None:
-        """The model holds the taps, but they follow the load: no device need prop up a voltage."""
+        """Taps follow the devices too, so none of those need prop up a voltage."""
         least = np.zeros((*by_side.shape[:2], 1))
         least[0, : self._measured] = by_side[0, : self._measured, :1].clip(0)
         np.maximum(by_side, least, out=by_side, where=self._kind.reshape(2, -1, 1) == "voltage")

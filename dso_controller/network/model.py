@@ -11,9 +11,12 @@ class Network(Protocol):
         """Changes when sensitivities taken earlier have gone stale."""
 
     @property
-    def boosted(self) -> Ints:
-        """Voltages that a regulator raises as load grows. `room`, `respond` and `sensitivities`
-        have a further row for each, after all the others: its value once the taps have moved."""
+    def extra_rows(self) -> Ints:
+        """`room`, `respond` and `sensitivities` have a further row for each of these limits, after
+        all the others: a transformer's phase, or a voltage that a regulator raises with load."""
+
+    def at_step(self, step: int, edges: Ints | None = None) -> None:
+        """Set the clock. `edges`, in steps from `step`, bound the blocks that `room` is given."""
 
     def predict(self, home_kw: Floats, device_kw: Floats) -> Floats:
         """Each row's voltage or flow. Both arguments are by home."""

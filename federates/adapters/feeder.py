@@ -18,5 +18,7 @@ def run(folder: Folder, link: Link) -> None:
         if link.publishes(topics.CONVERGED.key):
             totals = float(measured.converged), measured.head_kw, measured.loss_kw
             home_pu = measured.values[limits.home_voltage_row]
-            link.send_plain(gauges, [*totals, *home_pu.tolist(), *measured.values.tolist()])
+            values = measured.values.copy()
+            values[limits.kind == "transformer"] = feeder.transformer_kva
+            link.send_plain(gauges, [*totals, *home_pu.tolist(), *values.tolist()])
     feeder.close()

@@ -8,6 +8,7 @@ from federates.link import Link
 from federates.messages import Commands, Powers, Signal
 from federates.settings import FleetSettings
 from federates.steps.fleet import FleetStep
+from feeders.model.home_kvar import HomeKvar
 
 
 def run(folder: Folder, link: Link) -> None:
@@ -33,6 +34,7 @@ class PlainMeters:
             folder.read_settings(FleetSettings).first_home,
         )
         self._kvar_per_kw = folder.read_table("homes")["kvar_per_kw"]
+        self._reactive = folder.read_table("reactive") if folder.has("reactive") else None
         self._home_of_device = devices["home"] - first
         homes = range(first, first + len(self._kvar_per_kw))
         self.topics = [*topics.home_powers(homes), *topics.meters(homes, devices["device"])]
@@ -40,6 +42,9 @@ class PlainMeters:
     def values(self, powers: Powers) -> list[complex]:
         """Household demand is at its load's power factor, and devices at unity."""
         home_kw, device_kw = powers.home_kw, powers.device_kw
-        kva = home_kw * (1 + 1j * self._kvar_per_kw)
+        kvar = self._kvar_per_kw * np.maximum(home_kw, 0)
+        if self._reactive:
+            kvar = HomeKvar(**self._reactive).at(powers.step, kvar)
+        kva = home_kw + 1j * kvar
         kva += np.bincount(self._home_of_device, device_kw, len(home_kw))
         return [*kva.tolist(), *np.concatenate([home_kw, device_kw, powers.plugged]).tolist()]

@@ -81,7 +81,7 @@ class Record:
         self._log.write_table("elements", self._elements | {"unmeasured_h": unmeasured_h})
 
     def _network_figures(self, values: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
-        voltage, rating = self._is_voltage, self._limits.upper[~self._is_voltage]
+        voltage, rating = self._is_voltage, self._limits.rating[~self._is_voltage]
         error = np.abs(predicted - values)
         figures = {}
         for prefix, rows in (("", values), ("predicted_", predicted)):

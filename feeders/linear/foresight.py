@@ -12,7 +12,7 @@ _MOST_ROUNDS = 50
 
 
 class Foresight:
-    """`sensed` is complex, with a column a case: every lane's voltage, then every lane's current."""
+    """`sensed` is complex, with a column a case: each lane's voltage, then each one's current."""
 
     def __init__(self, folder: Path | str, network: Network, hold: bool) -> None:
         self._regulators = None if hold else read_optional(folder, Regulators)
@@ -49,7 +49,7 @@ class Foresight:
         return states
 
     def learn(self, sensed: np.ndarray, state: np.ndarray, hour: np.ndarray) -> None:
-        """The controls were seen at rest here, so any that the model would move senses otherwise."""
+        """The controls were at rest here, so any that the model would move senses otherwise."""
         if self._groups:
             self._bias[:] = 0
             signal, moves = self._sample(sensed, state[:, None], hour)

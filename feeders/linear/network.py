@@ -86,7 +86,7 @@ class LinearNetwork:
                 raise FeederError([(str(folder), cause, "lower load_scale")])
 
     def at_step(self, step: int, edges: np.ndarray | None = None) -> None:
-        """Say which step of the schedule it is. `edges`, in steps from it, bound room()'s columns."""
+        """Set the schedule's step. `edges`, in steps from it, bound the columns of room()."""
         self._step, self._edges = step, edges
 
     def observe(

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from feeders.model.home_kvar import HomeKvar
 from feeders.model.network import Homes
 from feeders.model.storage import read_optional
 
@@ -36,16 +37,19 @@ class Schedule:
         shares.imag[np.isin(homes.home, self.kvar_home[self.kvar_replaces])] = 0
         return replace(homes, fixed_kva=fixed_kva, kva_per_home_kw=shares)
 
-    def kvar_map(self, homes: int) -> sparse.csr_array:
-        """A row of `series` to the kvar of each home."""
-        entries = self.kvar_scale, (self.kvar_home, self.kvar_column)
-        return sparse.csr_array(entries, (homes, self.series.shape[1]))
+    def kvar_alone(self, first_home: int, stop_home: int) -> HomeKvar:
+        mine = (first_home <= self.kvar_home) & (self.kvar_home < stop_home)
+        used, column = np.unique(self.kvar_column[mine], return_inverse=True)
+        home, scale = self.kvar_home[mine] - first_home, self.kvar_scale[mine]
+        return HomeKvar(self.series[:, used], home, column, scale, self.kvar_replaces[mine])
 
     def port_map(self, homes: Homes) -> sparse.csr_array:
         """A row of `series` to the complex power at each port."""
         entries = self.term_kva, (self.term_port, self.term_column)
         terms = sparse.csr_array(entries, (len(homes.fixed_kva), self.series.shape[1]))
-        return terms + 1j * (homes.device_map @ self.kvar_map(len(homes.nominal_kw)))
+        entries = self.kvar_scale, (self.kvar_home, self.kvar_column)
+        kvar = sparse.csr_array(entries, (len(homes.nominal_kw), self.series.shape[1]))
+        return terms + 1j * (homes.device_map @ kvar)
 
 
 def read_schedule(folder: Path | str) -> Schedule | None:

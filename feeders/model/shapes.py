@@ -44,7 +44,7 @@ class Shapes:
     def on_steps(
         self, curves: np.ndarray, year_h: np.ndarray, run_h: np.ndarray, step_h: float
     ) -> np.ndarray:
-        """(steps, curves). A step starts `year_h` after 1 January, `run_h` after the run's day began.
+        """(steps, curves). Steps start `year_h` into the year and `run_h` into the first day.
 
         Point 1 is the first interval, and a step has the mean over its time. Points with hours of
         their own are joined by lines and read at the step's end, as OpenDSS reads them.

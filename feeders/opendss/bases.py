@@ -26,10 +26,9 @@ def complete_bases(engine: Engine, commands: list[Command]) -> tuple[list[Comman
 
 
 def _load_lacks_base(engine: Engine) -> bool:
-    for bus in [engine.CktElement.BusNames()[0] for _ in active_elements(engine, "load")]:
-        if engine.Circuit.SetActiveBus(bus) < 0 or not engine.Bus.kVBase():
-            return True
-    return False
+    engine.Text.Command("MakeBusList")
+    buses = {engine.CktElement.BusNames()[0] for _ in active_elements(engine, "load")}
+    return any(engine.Circuit.SetActiveBus(bus) < 0 or not engine.Bus.kVBase() for bus in buses)
 
 
 def _levels_kv(engine: Engine) -> list[float]:

@@ -123,7 +123,8 @@ class _Reader:
                 self._engine.Solution.GenMult(),
             )
             self._setup.append(
-                f"{edit} status=variable kW={kva.real:.12g} kvar={kva.imag:.12g} daily={quote(shape)}"
+                f"{edit} status=variable kW={kva.real:.12g} kvar={kva.imag:.12g} "
+                f"daily={quote(shape)}"
             )
             p, q = self._feed(f"loadshape.{shape}", yearly)
             actual = self._curves.is_actual[f"loadshape.{shape}"]

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from feeders.model.shapes import Shapes
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -49,6 +51,8 @@ class Demand:
     past_steps: int  # meter history before the start: whole days, at most a week
     profile: NDArray[np.int64]
     scale: NDArray[np.float64]
+    source: NDArray[np.str_]  # a home: "meter", "model" or "synthetic"
+    consumed_kw: NDArray[np.float32] | None = None  # the profiles before generation was taken off
 
 
 @dataclass(frozen=True)
@@ -90,3 +94,4 @@ class Inputs:
     notes: tuple[str, ...]  # what was read: file, span, step, unit, zone, gaps
     input_hashes: dict[str, str]  # file, as the scenario names it, to SHA-256
     warnings: tuple[str, ...] = ()  # of values that no home, charger or market has
+    shapes: Shapes | None = None  # the feeder model's own time series

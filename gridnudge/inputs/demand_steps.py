@@ -1,15 +1,19 @@
-"""The homes' inflexible demand, from files or synthetic."""
+"""The homes' inflexible demand: from files, from the model's own shapes, or synthetic."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from feeders.model.shapes import Shapes
 from gridnudge.inputs.aligned import Clock, Demand
+from gridnudge.inputs.model_series import PAST_DAYS, curves_on_steps, describe_peak
 from gridnudge.inputs.resampling import describe, faults_within, on_steps
 from gridnudge.inputs.timeline import Replay, replay, wall_hours
-from gridnudge.phrases import counted
+from gridnudge.phrases import counted, listing
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.series import Series, join_series
 from gridnudge.readers.sources.demand import read_demand
@@ -19,57 +23,184 @@ from gridnudge.scenario.data_files import DemandFiles
 from gridnudge.scenario.size_limits import MAX_DEMAND_VALUES
 from gridnudge.synthetic.homes import deal_profiles, profile_library
 
-PAST_DAYS = 7
+_GENERATION = re.compile(r"export|gen|receiv|solar|pv|inject|produc|feed.?in", re.IGNORECASE)
 
 
-def synthetic_demand(
-    scenario: Scenario,
-    clock: Clock,
-    findings: Findings,
-    homes: int,
-    nominal_kw: NDArray[np.float64] | None,
-    home_load: Sequence[str],
+@dataclass(frozen=True)
+class Households:
+    """What the feeder says of its homes."""
+
+    count: int
+    nominal_kw: NDArray[np.float64] | None  # None on a generated feeder
+    load: Sequence[str]  # at which each stands
+    all_loads: Collection[str]
+    shapes: Shapes | None
+
+
+def load_demand(scenario: Scenario, clock: Clock, findings: Findings, homes: Households) -> Demand:
+    """Each home has its meter, or else its load's shape, or else a synthetic profile."""
+    layers = []
+    if scenario.demand.files:
+        layers.append(_metered(scenario.demand, clock, findings, homes))
+    left = layers[0].profile < 0 if layers else np.ones(homes.count, dtype=bool)
+    shaped = left & (homes.shapes.home_curve >= 0 if homes.shapes else False)
+    if homes.shapes and shaped.any() and scenario.demand.source == "model":
+        layers.append(_from_shapes(homes.shapes, clock, findings, shaped))
+        left &= ~shaped
+    if left.any() or not layers:
+        layers.append(_synthetic(scenario, clock, findings, homes, left))
+    return layers[0] if len(layers) == 1 else _merged(layers)
+
+
+def _merged(layers: list[Demand]) -> Demand:
+    """In each layer, the homes of the others have a profile of -1."""
+    past = min(layer.past_steps for layer in layers)
+    firsts = np.cumsum([0, *(layer.profiles_kw.shape[1] for layer in layers)])
+    own = [layer.profile >= 0 for layer in layers]
+    net = [layer.profiles_kw[layer.past_steps - past :] for layer in layers]
+    consumed_kw = layers[0].consumed_kw
+    if consumed_kw is not None:
+        consumed_kw = np.hstack([consumed_kw[layers[0].past_steps - past :], *net[1:]])
+    return Demand(
+        profiles_kw=np.hstack(net),
+        past_steps=past,
+        profile=np.select(own, [d.profile + at for d, at in zip(layers, firsts, strict=False)]),
+        scale=np.select(own, [layer.scale for layer in layers]),
+        source=np.select(own, [layer.source for layer in layers], ""),
+        consumed_kw=consumed_kw,
+    )
+
+
+def _synthetic(
+    scenario: Scenario, clock: Clock, findings: Findings, homes: Households, mine: NDArray[np.bool_]
 ) -> Demand:
     past_steps = PAST_DAYS * DAY_S // clock.step_s
     library = profile_library(scenario.seed, wall_hours(clock, -past_steps, clock.covered_steps))
-    profile, scale = deal_profiles(scenario.seed, homes, nominal_kw, home_load)
+    profile, scale = deal_profiles(scenario.seed, homes.count, homes.nominal_kw, homes.load)
     findings.note(
-        f"demand: synthetic, {counted(homes, 'home')} with an evening peak of about "
-        f"{scale.sum():,.0f} kW together"
+        f"demand: synthetic, {counted(int(mine.sum()), 'home')} with an evening peak of about "
+        f"{scale[mine].sum():,.0f} kW together"
     )
-    return Demand(library, past_steps, profile, scale)
+    source = np.full(homes.count, "synthetic")
+    return Demand(library, past_steps, np.where(mine, profile, -1), scale, source)
 
 
-def metered_demand(
-    options: DemandFiles, clock: Clock, findings: Findings, homes: int, model_kw: float | None
+def _from_shapes(
+    shapes: Shapes, clock: Clock, findings: Findings, mine: NDArray[np.bool_]
 ) -> Demand:
+    past_steps = PAST_DAYS * DAY_S // clock.step_s
+    curves, profile = np.unique(shapes.home_curve[mine], return_inverse=True)
+    _check_size(past_steps + clock.covered_steps, len(curves), "feeder.model", "shapes")
+    profiles_kw = curves_on_steps(shapes, curves, clock, -past_steps)
+    weights = np.bincount(profile, shapes.home_kw[mine])
+    peak_kw = (profiles_kw[past_steps : past_steps + clock.steps] @ weights).max()
+    findings.note(
+        f"demand: {counted(int(mine.sum()), 'home')} on the model's own load shapes, with a peak "
+        f"of {peak_kw:,.0f} kW in this run. {describe_peak(shapes, curves, weights, clock)}"
+    )
+    of_home = np.full(len(mine), -1)
+    of_home[mine] = profile
+    return Demand(profiles_kw, past_steps, of_home, shapes.home_kw, np.full(len(mine), "model"))
+
+
+def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Households) -> Demand:
     played = replay("demand", options, clock, findings)
-    meters, files = _read_meters(options, played)
-    used = meters[: max(1, homes)]
+    names, meters, files = _read_meters(options, played)
+    meter_of_home, scale, named = _assign(names, homes, findings)
+    kept = np.unique(meter_of_home[meter_of_home >= 0])
+    used = [meters[index] for index in kept]
     past_steps = min(_past_days(s, played, options.max_gap_s) for s in used) * DAY_S // clock.step_s
-    shape = (past_steps + clock.covered_steps, len(used))
-    if shape[0] * shape[1] > MAX_DEMAND_VALUES:
-        cause = f"{shape[1]:,} meters by {shape[0]:,} steps is over {MAX_DEMAND_VALUES:,} values"
-        raise refusal("demand.files", cause, "shorten the run, lengthen the step or use fewer")
+    profiles_kw = _on_steps(used, played, options, past_steps)
+    describe(f"demand: {counted(len(meters), 'meter')} in {counted(files, 'file')}", used, played)
+    mine = meter_of_home >= 0
+    profile = np.where(mine, np.searchsorted(kept, meter_of_home), -1)
+    weights = np.bincount(profile[mine], scale[mine]).astype(np.float32)
+    total_kw, count = profiles_kw[past_steps : past_steps + clock.steps] @ weights, int(mine.sum())
+    how = [f"{counted(len(kept[np.isin(kept, meter_of_home[named])]), 'meter')} at the load of "
+           "the same name"] * bool(named.any())  # fmt: skip
+    if (dealt := mine & ~named).any():
+        in_turn = counted(len(np.unique(meter_of_home[dealt])), "meter")
+        how.append(f"{in_turn} dealt to {counted(int(dealt.sum()), 'home')} in turn")
+    against = ""
+    if homes.nominal_kw is not None:
+        against = f", in place of the model's {homes.nominal_kw[mine].sum():,.0f} kW"
+    findings.note(
+        f"demand: {' and '.join(how)}, unscaled, with a mean of "
+        f"{total_kw.mean(dtype=float) / count:.3g} kW a home and a peak of {total_kw.max():,.0f} "
+        f"kW together{against}"
+    )
+    consumed_kw = _consumed(options, clock, kept, past_steps)
+    return Demand(
+        profiles_kw, past_steps, profile, scale, np.full(homes.count, "meter"), consumed_kw
+    )
+
+
+def _assign(
+    names: list[str], homes: Households, findings: Findings
+) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.bool_]]:
+    """Each home's meter (or -1), its share of it, and whether it has it by name.
+
+    A meter named after a load is that whole load's. The others are dealt to the other homes.
+    """
+    loads = set() if homes.nominal_kw is None else {*homes.load, *homes.all_loads}
+    names = [name.strip().lower().removeprefix("load.") for name in names]
+    index = {name: place for place, name in enumerate(names) if name in loads}
+    if not index:
+        return (
+            np.arange(homes.count) % len(names),
+            np.ones(homes.count),
+            np.zeros(homes.count, bool),
+        )
+    meter = np.array([index.get(load, -1) for load in homes.load])
+    named, spare = meter >= 0, [place for place, name in enumerate(names) if name not in index]
+    share = np.where(named, 1 / np.bincount(meter + 1)[meter + 1], 1.0)
+    if spare and not named.all():
+        meter[~named] = np.resize(spare, (~named).sum())
+    if (meter < 0).all():
+        cause = "every meter is named after a load that has no homes"
+        raise refusal("demand.files", cause, "give those loads homes in feeder.placement")
+    if unused := [names[place] for place in np.setdiff1d(range(len(names)), meter)]:
+        findings.warn(
+            f"demand: these meters name no load with homes, and are left out: {listing(unused)}."
+        )
+    return meter, share, named
+
+
+def _consumed(
+    options: DemandFiles, clock: Clock, kept: NDArray[np.int64], past_steps: int
+) -> NDArray[np.float32] | None:
+    """Demand before generation is taken off it, if any is."""
+    loads = tuple(column for column in options.subtract if not _GENERATION.search(column))
+    if len(loads) == len(options.subtract):
+        return None
+    gross = options.model_copy(update={"subtract": loads})
+    played = replay(
+        "demand", gross, clock, Findings()
+    )  # the first reading said all there is to say
+    meters = _read_meters(gross, played)[1]
+    return _on_steps([meters[index] for index in kept], played, gross, past_steps).clip(0)
+
+
+def _on_steps(
+    meters: list[Series], played: Replay, options: DemandFiles, past_steps: int
+) -> NDArray[np.float32]:
+    shape = (past_steps + played.clock.covered_steps, len(meters))
+    _check_size(*shape, "demand.files", "meters")
     profiles_kw, faults = np.empty(shape, dtype=np.float32), Findings()
-    for column, series in enumerate(used):
+    for column, series in enumerate(meters):
         with faults.collecting():
             profiles_kw[:, column] = on_steps(series, played, options.max_gap_s, past_steps)
     faults.raise_problems()
-    describe(f"demand: {counted(len(meters), 'meter')} in {counted(files, 'file')}", used, played)
-    profile = np.arange(homes) % len(used)
-    homes_each = np.bincount(profile).astype(np.float32)
-    total_kw = profiles_kw[past_steps : past_steps + clock.steps] @ homes_each
-    against = "" if model_kw is None else f", in place of the model's {model_kw:,.0f} kW"
-    findings.note(
-        f"demand: {counted(len(used), 'meter')} dealt to {counted(homes, 'home')} in turn, "
-        f"unscaled, with a mean of {total_kw.mean(dtype=float) / homes:.3g} kW a home and a peak "
-        f"of {total_kw.max():,.0f} kW together{against}"
-    )
-    return Demand(profiles_kw, past_steps, profile, np.ones(homes))
+    return profiles_kw
 
 
-def _read_meters(options: DemandFiles, played: Replay) -> tuple[list[Series], int]:
+def _check_size(steps: int, profiles: int, key: str, what: str) -> None:
+    if steps * profiles > MAX_DEMAND_VALUES:
+        cause = f"{profiles:,} {what} by {steps:,} steps is over {MAX_DEMAND_VALUES:,} values"
+        raise refusal(key, cause, "shorten the run, lengthen the step or use fewer")
+
+
+def _read_meters(options: DemandFiles, played: Replay) -> tuple[list[str], list[Series], int]:
     """A file is a meter, unless it names its meters: those may go on in another file."""
     parts: dict[str | Path, list[Series]] = {}
 
@@ -78,7 +209,8 @@ def _read_meters(options: DemandFiles, played: Replay) -> tuple[list[Series], in
             parts.setdefault(meter or path, []).append(series)
 
     files = len(played.source.read_each("files", options.files or (), read))
-    return [join_series(stretches, "demand") for stretches in parts.values()], files
+    names = [key.stem if isinstance(key, Path) else key for key in parts]
+    return names, [join_series(stretches, "demand") for stretches in parts.values()], files
 
 
 def _past_days(series: Series, played: Replay, max_gap_s: int) -> int:

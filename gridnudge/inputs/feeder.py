@@ -1,11 +1,13 @@
 """The scenario's feeder, compiled into a folder."""
 
+import math
 from pathlib import Path
 
 from feeders.errors import FeederError
 from feeders.prepare import FeederLayout, FeederSpec, prepare_feeder
 from gridnudge.errors import InputError, Problem, RunError
 from gridnudge.inputs.placing import read_placement
+from gridnudge.inputs.timeline import make_clock
 from gridnudge.processes import Terminated, raising_on_termination
 from gridnudge.scenario import Scenario
 
@@ -16,6 +18,11 @@ KEY_OF_SPEC = {
     "load_scale": "feeder.load_scale",
     "transformer_kva": "feeder.transformer_kva",
     "source_pu": "feeder.source_pu",
+    "exclude_loads": "feeder.exclude_loads",
+    "rating": "limits.rating",
+    "season": "limits.season",
+    "transformer_loading": "limits.transformer_loading",
+    "line_loading": "limits.line_loading",
     "voltage_pu": "limits.voltage_pu",
     "line_amps": "limits.line_amps",
     "transformer_ratings_kva": "limits.transformer_kva",
@@ -23,7 +30,9 @@ KEY_OF_SPEC = {
 
 
 def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
-    feeder, limits = scenario.feeder, scenario.limits
+    """The model's shapes go beside `folder`, so that no copy of it can hand them to the DSO."""
+    feeder, limits, clock = scenario.feeder, scenario.limits, make_clock(scenario.time)
+    first_hour = 24 * (clock.start.dayofyear - 1) + clock.start.hour
     spec = FeederSpec(
         model=feeder.model,
         homes=feeder.homes,
@@ -35,10 +44,17 @@ def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
         line_amps=limits.line_amps,
         transformer_ratings_kva=limits.transformer_kva,
         source_pu=feeder.source_pu,
+        exclude_loads=feeder.exclude_loads,
+        only_exceptions=feeder.placement_lists == "exceptions",
+        rating=limits.rating,
+        season=limits.season,
+        hours_of_year=(first_hour, first_hour + math.ceil(clock.steps * clock.step_h)),
+        transformer_loading=limits.transformer_loading,
+        line_loading=limits.line_loading,
     )
     try:
         with raising_on_termination():
-            return prepare_feeder(spec, folder)
+            return prepare_feeder(spec, folder, folder.with_name(f"{folder.name}-shapes"))
     except Terminated as error:
         raise RunError(f"{error} while the feeder was compiled") from error
     except FeederError as error:

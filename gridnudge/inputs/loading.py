@@ -1,13 +1,16 @@
 """Reads or generates all of a scenario's data, and reports every problem in it at once."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from feeders.model.shapes import Shapes
+from feeders.model.storage import read_optional
+from feeders.prepare import FeederLayout
 from gridnudge.errors import InputError
-from gridnudge.inputs.aligned import Inputs
-from gridnudge.inputs.demand_steps import metered_demand, synthetic_demand
+from gridnudge.inputs.aligned import Demand, Inputs
+from gridnudge.inputs.demand_steps import Households, load_demand
 from gridnudge.inputs.devices import device_table, price_zones_of_homes
 from gridnudge.inputs.placing import place_fleet, placement_table
 from gridnudge.inputs.price_steps import load_prices
@@ -21,11 +24,20 @@ from gridnudge.scenario.fleet import SessionGroup
 from gridnudge.scenario.size_limits import MAX_DEVICE_DAYS, MAX_DEVICES, MAX_HOMES
 
 
+def inputs_on(layout: FeederLayout, scenario: Scenario) -> Inputs:
+    """The inputs of a run on a prepared feeder. Raises `InputError`."""
+    shapes = read_optional(layout.shapes_folder, Shapes) if layout.shapes_folder else None
+    homes = layout.homes, layout.home_nominal_kw, layout.home_load
+    return load_inputs(scenario, *homes, layout.load_homes, shapes)
+
+
 def load_inputs(
     scenario: Scenario,
     homes: int,
     home_nominal_kw: ArrayLike | None = None,
     home_load: Sequence[str] = (),
+    all_loads: Collection[str] = (),
+    shapes: Shapes | None = None,
 ) -> Inputs:
     """The inputs of a run on a feeder with this many homes. Raises `InputError`.
 
@@ -39,11 +51,8 @@ def load_inputs(
         prices = load_prices(scenario, clock, findings)
     nominal_kw = None if home_nominal_kw is None else np.asarray(home_nominal_kw, float)
     with findings.collecting():
-        if scenario.demand.files:
-            model_kw = None if nominal_kw is None else nominal_kw.sum()
-            demand = metered_demand(scenario.demand, clock, findings, homes, model_kw)
-        else:
-            demand = synthetic_demand(scenario, clock, findings, homes, nominal_kw, home_load)
+        households = Households(homes, nominal_kw, home_load, all_loads, shapes)
+        demand = load_demand(scenario, clock, findings, households)
     with findings.collecting():
         weather = load_weather(scenario, clock, findings)
     with findings.collecting():
@@ -66,7 +75,8 @@ def load_inputs(
         sessions=sessions,
         history=history,
         price_zone_of_home=price_zone_of_home,
-        synthetic=_synthetic_parts(scenario, counts),
+        synthetic=_synthetic_parts(scenario, counts, demand, shapes),
+        shapes=shapes,
         repairs=dict(findings.repairs),
         notes=tuple(dict.fromkeys(findings.notes)),
         input_hashes=findings.hashes,
@@ -74,19 +84,23 @@ def load_inputs(
     )
 
 
-def _synthetic_parts(scenario: Scenario, counts: Sequence[int]) -> tuple[str, ...]:
+def _synthetic_parts(
+    scenario: Scenario, counts: Sequence[int], demand: Demand, shapes: Shapes | None
+) -> tuple[str, ...]:
+    has_pv = shapes is not None and shapes.irradiance_curve in shapes.term_curve
     groups = [group for group, count in zip(scenario.fleet, counts, strict=True) if count]
     generated = {
         "prices": not scenario.prices.actual,
-        "demand": not scenario.demand.files,
-        "weather": not scenario.weather.file and any(group.follows_weather for group in groups),
+        "demand": "synthetic" in demand.source,
+        "weather": not scenario.weather.file
+        and (has_pv or any(group.follows_weather for group in groups)),
         "sessions": any(isinstance(group, SessionGroup) and not group.sessions for group in groups),
     }
     return tuple(part for part, is_generated in generated.items() if is_generated)
 
 
 def _check_size(scenario: Scenario, homes: int) -> None:
-    devices = sum(homes if group.count is None else group.count for group in scenario.fleet)
+    devices = sum(group.devices_among(homes) for group in scenario.fleet)
     days = (scenario.time.duration_s + scenario.time.drain_s + scenario.dso.history_s) // 86_400
     sizes = (
         ("feeder", homes, MAX_HOMES, "homes", "raise feeder.kw_per_home, or set feeder.homes"),

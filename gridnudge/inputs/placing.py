@@ -45,10 +45,10 @@ def place_fleet(
     groups = []
     for index, group in enumerate(scenario.fleet):
         first = placed[group.kind, group.placement]
-        count = homes if group.count is None else group.count
+        count = group.devices_among(homes)
         if group.placement == "table":
             order = _from_table(f"fleet.{index}", group.kind, table, home_load)
-            count = len(order) - first if group.count is None else count
+            count = len(order) - first if (group.count, group.share) == (None, None) else count
             if first + count > len(order):
                 cause = f"the table has room for {len(order) - first:,} and count is {count:,}"
                 raise refusal(f"fleet.{index}.count", cause, "lower it, or leave it out")

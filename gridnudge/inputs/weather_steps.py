@@ -16,7 +16,7 @@ from gridnudge.synthetic.weather import synthetic_weather
 def load_weather(scenario: Scenario, clock: Clock, findings: Findings) -> Weather:
     options = scenario.weather
     if options.file is None:
-        findings.note("weather: synthetic and mild; only hvac and transformer ageing depend on it")
+        findings.note("weather: synthetic and mild; hvac, PV and transformer ageing follow it")
         return Weather(*synthetic_weather(scenario.seed, wall_hours(clock, 0, clock.covered_steps)))
     played = replay("weather", options, clock, findings)
     run_years = clock.covered_steps * clock.step_s // (365 * 86_400)

@@ -1,63 +1,89 @@
-"""Transformer temperatures and insulation ageing, by the thermal model of IEC 60076-7.
+"""Transformer temperatures and insulation ageing, by IEC 60076-7 or IEEE C57.91 (clause 7).
 
 The constants are those of an oil-filled distribution transformer with natural cooling, for which
-k11 = k21 = 1, so that the top oil and the hot spot's rise above it are each a first-order lag.
+the top oil and the hot spot's rise above it are each a first-order lag (in IEC, k11 = k21 = 1).
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from gridnudge.results.run_folder import Run
 
-OIL_EXPONENT, WINDING_EXPONENT = 0.8, 1.6
+OIL_EXPONENT, WINDING_EXPONENT = 0.8, 1.6  # x and y in IEC; n and 2m in IEEE
 OIL_LAG_H = 180 / 60
-WINDING_LAG_H = 2 * 4 / 60  # k22 times the winding's time constant
-# At rated load and 20 °C these put the hot spot at 98 °C, where paper ages at its normal rate.
-TOP_OIL_RISE_K, HOT_SPOT_RISE_K = 55.0, 23.0
+TOP_OIL_RISE_K = 55.0
 LOAD_TO_NO_LOAD_LOSS = 5.0
-NORMAL_HOT_SPOT_C, DOUBLING_K = 98.0, 6.0
 _MOST_DOUBLINGS = 200  # keeps an absurd overload finite
+
+
+@dataclass(frozen=True)
+class Standard:
+    hot_spot_rise_k: float  # above the top oil, at rated current
+    winding_lag_h: float
+    ambient_lags: bool  # whether the oil follows the weather through its lag too
+    ageing_rate: Callable[[np.ndarray], np.ndarray]  # of the hot spot in °C
+
+
+def _kraft_paper(hot_spot_c: np.ndarray) -> np.ndarray:
+    return np.exp2(np.minimum((hot_spot_c - 98) / 6, _MOST_DOUBLINGS))
+
+
+def _upgraded_paper(hot_spot_c: np.ndarray) -> np.ndarray:
+    return np.exp(15_000 / 383 - 15_000 / (hot_spot_c + 273))
+
+
+# Rated current ages paper at its normal rate: at 98 °C in air of 20 °C, or 110 °C in air of 30 °C.
+STANDARDS = {
+    "iec": Standard(23.0, 2 * 4 / 60, True, _kraft_paper),  # the lag is k22 times the winding's
+    "ieee": Standard(25.0, 5 / 60, False, _upgraded_paper),
+}
 
 
 class Ageing:
     """Running figures for many transformers. After a step of unknown load they stay NaN."""
 
-    def __init__(self, transformers: int, step_h: float) -> None:
-        self._step_h = step_h
-        self._kept = np.exp(-step_h / np.array([[OIL_LAG_H], [WINDING_LAG_H]]))
+    def __init__(self, transformers: int, step_h: float, standard: str = "iec") -> None:
+        self._step_h, self._standard = step_h, STANDARDS[standard]
+        self._kept = np.exp(-step_h / np.array([[OIL_LAG_H], [self._standard.winding_lag_h]]))
         self._state: np.ndarray | None = None  # the top oil, and the hot spot's rise above it
         self.ageing_h = np.zeros(transformers)
         self.max_top_oil_c = np.full(transformers, -np.inf)
         self.max_hot_spot_c = np.full(transformers, -np.inf)
 
-    def add(self, loading: np.ndarray, ambient_c: np.ndarray) -> None:
-        """`loading` is a share of the rating, (steps, transformers). It starts in equilibrium."""
-        losses = (1 + LOAD_TO_NO_LOAD_LOSS * loading**2) / (1 + LOAD_TO_NO_LOAD_LOSS)
-        settled_oil_c = ambient_c[:, None] + TOP_OIL_RISE_K * losses**OIL_EXPONENT
-        states = np.stack([settled_oil_c, HOT_SPOT_RISE_K * loading**WINDING_EXPONENT], axis=1)
+    def add(self, current_pu: np.ndarray, ambient_c: np.ndarray) -> None:
+        """`current_pu` is of the nameplate's, (steps, transformers). It starts in equilibrium."""
+        standard = self._standard
+        lagged_c = ambient_c[:, None] * standard.ambient_lags
+        losses = (1 + LOAD_TO_NO_LOAD_LOSS * current_pu**2) / (1 + LOAD_TO_NO_LOAD_LOSS)
+        oil = lagged_c + TOP_OIL_RISE_K * losses**OIL_EXPONENT
+        states = np.stack([oil, standard.hot_spot_rise_k * current_pu**WINDING_EXPONENT], axis=1)
         for state in states:
             if self._state is not None:
                 state += (self._state - state) * self._kept
             self._state = state
-        hot_spot_c = states.sum(axis=1)
-        doublings = np.minimum((hot_spot_c - NORMAL_HOT_SPOT_C) / DOUBLING_K, _MOST_DOUBLINGS)
-        self.ageing_h += np.exp2(doublings).sum(axis=0) * self._step_h
-        self.max_top_oil_c = np.maximum(self.max_top_oil_c, states[:, 0].max(axis=0))
+        top_oil_c = states[:, 0] + (ambient_c[:, None] - lagged_c)
+        hot_spot_c = top_oil_c + states[:, 1]
+        self.ageing_h += standard.ageing_rate(hot_spot_c).sum(axis=0) * self._step_h
+        self.max_top_oil_c = np.maximum(self.max_top_oil_c, top_oil_c.max(axis=0))
         self.max_hot_spot_c = np.maximum(self.max_hot_spot_c, hot_spot_c.max(axis=0))
 
 
 def with_ageing(run: Run, elements: pd.DataFrame) -> pd.DataFrame:
     """`elements` with each transformer's hours of insulation life used, and its temperatures."""
-    rating_kva = elements.loc[elements["kind"] == "transformer", "upper"]
-    ageing, done = Ageing(len(rating_kva), run.step_h), 0
+    rows = elements.index[elements["kind"] == "transformer"]
+    standard = run.description["scenario"]["limits"].get("ageing", "iec")
+    ageing, done = Ageing(len(rows), run.step_h, standard), 0
     ambient_c = run.inputs("dso").read_table("weather")["outdoor_c"]
-    for batch in run.batches("transformers", ["kva"]):
+    for batch in run.batches("transformers", ["current_pu"]):
         if len(batch):
-            loading = batch["kva"].to_numpy().reshape(-1, len(rating_kva)) / rating_kva.to_numpy()
-            ageing.add(loading, ambient_c[done : done + len(loading)])
-            done += len(loading)
+            current_pu = batch["current_pu"].to_numpy(float).reshape(-1, len(rows))
+            ageing.add(current_pu, ambient_c[done : done + len(current_pu)])
+            done += len(current_pu)
     names = ("ageing_h", "max_top_oil_c", "max_hot_spot_c")
-    return elements.join(pd.DataFrame({n: getattr(ageing, n) for n in names}, rating_kva.index))
+    return elements.join(pd.DataFrame({n: getattr(ageing, n) for n in names}, rows))
 
 
 def ageing_metrics(elements: pd.DataFrame) -> dict[str, float]:

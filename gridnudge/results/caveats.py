@@ -64,6 +64,11 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
             f"power flow did not converge at {summary['metrics']['unconverged_steps']:,.0f} steps "
             f"({_first(summary['unconverged_times'])}), so its network figures are lower bounds."
         )
+    if unsettled := summary.get("unsettled_steps"):
+        said.append(
+            f"a control was still hunting when {unsettled:,} steps ended "
+            f"({_first(summary['unsettled_times'])}), and they are scored where it then stood."
+        )
     if summary["unmendable_limits"]:
         names = _first([f"{limit['kind']} {limit['element']}" for limit in summary["unmendable"]])
         said.append(f"{summary['unmendable_limits']:,} limits no device could mend ({names}).")

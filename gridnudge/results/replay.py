@@ -77,7 +77,7 @@ def export(run: str | Path, time: str | datetime, out: str | Path) -> pd.Timesta
     powers = Powers(opened).at(step, opened.table("devices", filters=then))
     state = np.array(opened.table("controls", filters=then)["state"].item())
     try:
-        export_step(opened.inputs("feeder").network, *powers, state, out)
+        export_step(opened.inputs("feeder").network, *powers, state, out, step, Powers(opened))
     except FeederError as error:
         raise as_input_error(error) from None
     return start

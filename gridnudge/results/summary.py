@@ -5,6 +5,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from federates.folder import Folder
 from federates.topics import role_of
 from gridnudge.errors import RunError
@@ -34,6 +36,7 @@ def summarise(folder: Path, wall_s: float) -> None:
         "metrics": {name: None if math.isnan(v) else float(v) for name, v in metrics.items()},
         "timing": {"wall_s": wall_s, **_seconds(outcomes)},
         **_network_caveats(run),
+        **_unsettled(run, outcomes.get("feeder", {}).get("unsettled_steps", [])),
         "solver_failures": failures,
         "solver_events": events,
         **run.description,
@@ -51,6 +54,11 @@ def _seconds(outcomes: dict[str, Any]) -> dict[str, float]:
     for name, outcome in outcomes.items():
         seconds[f"{role_of(name).replace('aggregator', 'dso')}_s"] += outcome["seconds"]
     return seconds
+
+
+def _unsettled(run: Run, steps: list[int]) -> dict[str, Any]:
+    times = run.times(np.array(steps[:MOST_NAMED], dtype=int))
+    return {"unsettled_steps": len(steps), "unsettled_times": [t.isoformat() for t in times]}
 
 
 def _network_caveats(run: Run) -> dict[str, Any]:

@@ -85,12 +85,19 @@ class _Journals:
             }
 
     def transformers(self) -> Iterator[Columns]:
+        """Another party's feeder gives only kVA, which then stands for the current too."""
         transformers = np.flatnonzero(self._limits.kind == "transformer")
-        for rows in self._read("transformers"):
+        journal = self.run.inputs("feeder").log.path / "transformers"
+        own = journal.with_suffix(".rows").exists()
+        for rows in self._read("transformers", journal.parent if own else None):
+            current_pu = (
+                rows["current_pu"] if own else rows["kva"] / self._limits.rating[transformers]
+            )
             yield {
                 "step": rows["step"].repeat(len(transformers)),
                 "element": _names(self._limits.element, np.tile(transformers, len(rows))),
                 "kva": rows["kva"].ravel(),
+                "current_pu": current_pu.ravel().astype(np.float32),
             }
 
     def controls(self) -> Iterator[Columns]:
@@ -98,8 +105,8 @@ class _Journals:
             state = pa.array(rows["state"].tolist(), pa.list_(pa.float64()))
             yield {"step": rows["step"], "state": state}
 
-    def _read(self, name: str) -> Iterator[np.ndarray]:
-        return read_journal(self._log / name, self.steps_done, self._steps_at_once)
+    def _read(self, name: str, log: Path | None = None) -> Iterator[np.ndarray]:
+        return read_journal((log or self._log) / name, self.steps_done, self._steps_at_once)
 
 
 def _names(names: np.ndarray, rows: np.ndarray) -> pa.Array:

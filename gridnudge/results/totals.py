@@ -6,6 +6,7 @@ import pandas as pd
 from device_fleet.fleet import TOTALS
 from federates.strategies import strategy_named
 from feeders.model.limits import read_limits
+from feeders.prepare import read_layout
 from gridnudge.results.run_folder import Run
 
 
@@ -30,6 +31,9 @@ def home_totals(run: Run) -> pd.DataFrame:
         for outcome in outcomes:
             of_device[outcome["device"]] = outcome[name]
         homes[name] = np.bincount(home_of_device, of_device, len(node)).astype(float)
+    layout = read_layout(dso.network)
+    homes["load"] = list(layout.home_load)
+    homes["transformer"] = pd.Series(layout.home_transformer or "", homes.index).replace("", None)
     return homes
 
 
@@ -53,4 +57,5 @@ def element_totals(run: Run) -> pd.DataFrame:
         violation_h=steps * hours,
         excess_times_h=excess * hours,
         unmendable_h=planner.log.read_table("unmendable")["steps"] * run.step_h,
+        rating=np.where(limits.kind == "voltage", np.nan, limits.rating),
     )

@@ -15,8 +15,10 @@ from federates.kinds import dso_models, fleet_classes
 from federates.shards import first_homes, shard_names
 from federates.strategies import strategy_named
 from feeders.model.network import Homes
-from feeders.model.storage import read_record
+from feeders.model.schedule import Schedule
+from feeders.model.storage import read_record, write_record
 from gridnudge.inputs.aligned import Inputs
+from gridnudge.inputs.schedules import Schedules
 from gridnudge.runs.description import describe_run
 from gridnudge.runs.settings import fleet_settings, operator_settings, shared_settings
 from gridnudge.runs.study import Study
@@ -31,12 +33,18 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
         devices = without_smart_control(devices, fleet_classes())
     folder = out / "inputs"
     Folder(out).write_json("run", describe_run(study, strategy))
-    _write_feeder(Folder(folder / "feeder"), study, devices)
-    _write_fleets(folder, study, strategy, devices)
-    _write_operator(Folder(folder / "dso"), study, strategy, devices, bool(chosen.prices))
+    own_fleet = "fleet" not in study.scenario.federation.external
+    schedules = Schedules(study.inputs, _kvar_per_kw(study), own_fleet)
+    _write_feeder(Folder(folder / "feeder"), study, devices, schedules.truth())
+    _write_fleets(folder, study, strategy, devices, schedules.truth())
+    _write_operator(
+        Folder(folder / "dso"), study, strategy, devices, schedules, bool(chosen.prices)
+    )
     _describe_homes(folder, study, devices)
     if chosen.commands:
-        _write_operator(Folder(folder / "aggregator"), study, strategy, devices, plans=True)
+        _write_operator(
+            Folder(folder / "aggregator"), study, strategy, devices, schedules, plans=True
+        )
 
 
 def _describe_homes(inputs_folder: Path, study: Study, devices: Table) -> None:
@@ -48,14 +56,17 @@ def _describe_homes(inputs_folder: Path, study: Study, devices: Table) -> None:
         Folder(inputs_folder / role).write_json("layout", {"homes": homes, "devices": nameplates})
 
 
-def _write_feeder(folder: Folder, study: Study, devices: Table) -> None:
+def _write_feeder(folder: Folder, study: Study, devices: Table, schedule: Schedule) -> None:
     folder.write_settings(shared_settings("feeder", study))
     folder.write_table("devices", {"home": devices["home"]})
     folder.write_table("homes", {"node": study.inputs.price_zone_of_home})
     shutil.copytree(study.network, folder.network)
+    write_record(folder.network, schedule)
 
 
-def _write_fleets(inputs_folder: Path, study: Study, strategy: str, devices: Table) -> None:
+def _write_fleets(
+    inputs_folder: Path, study: Study, strategy: str, devices: Table, schedule: Schedule
+) -> None:
     inputs, scenario = study.inputs, study.scenario
     shards = scenario.federation.fleet_shards
     sessions = {name: inputs.sessions[name].to_numpy() for name in inputs.sessions}
@@ -71,10 +82,12 @@ def _write_fleets(inputs_folder: Path, study: Study, strategy: str, devices: Tab
         folder.write_table("weather", vars(inputs.weather))
         future = slice(inputs.demand.past_steps, None)
         folder.write_table("demand", _demand(inputs, future, slice(first, stop)))
+        if len(schedule.kvar_home):
+            folder.write_table("reactive", vars(schedule.kvar_alone(first, stop)))
 
 
 def _write_operator(
-    folder: Folder, study: Study, strategy: str, devices: Table, plans: bool
+    folder: Folder, study: Study, strategy: str, devices: Table, schedules: Schedules, plans: bool
 ) -> None:
     """For the DSO or the aggregator: nameplates, past readings, prices, weather and the network."""
     inputs, scenario = study.inputs, study.scenario
@@ -97,11 +110,12 @@ def _write_operator(
     )
     folder.write_table("weather", vars(inputs.weather))
     now, all_homes = inputs.demand.past_steps, slice(None)
-    if plans and scenario.dso.demand_forecast == "perfect":
+    if perfect := plans and scenario.dso.demand_forecast == "perfect":
         folder.write_table("future_demand", _demand(inputs, slice(now, None), all_homes))
     else:
         folder.write_table("past_demand", _demand(inputs, slice(now if plans else 0), all_homes))
     shutil.copytree(study.network, folder.network)
+    write_record(folder.network, schedules.forecast(perfect))
 
 
 def _device_table(devices: pd.DataFrame) -> Table:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from feeders.prepare import FeederLayout
 from gridnudge.errors import InputError, Problem
-from gridnudge.inputs import load_inputs
+from gridnudge.inputs import inputs_on
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.feeder import compile_feeder, model_files
 from gridnudge.scenario import Scenario
@@ -28,7 +28,7 @@ class Study:
     @property
     def warnings(self) -> list[str]:
         """What was accepted, but is probably not what the user meant."""
-        return [*ignored_keys(self.scenario), *self.inputs.warnings]
+        return [*ignored_keys(self.scenario), *self.layout.warnings, *self.inputs.warnings]
 
     @property
     def input_files(self) -> list[Path]:
@@ -47,7 +47,7 @@ def open_study(scenario: Scenario, known_problems: Iterable[Problem] = ()) -> It
         except InputError as error:
             problems += error.problems
         try:
-            inputs = load_inputs(scenario, layout.homes, layout.home_nominal_kw, layout.home_load)
+            inputs = inputs_on(layout, scenario)
         except InputError as error:
             problems += error.problems
         if problems:

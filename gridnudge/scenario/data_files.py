@@ -50,6 +50,7 @@ class PriceFiles(SeriesOptions):
 
 
 class DemandFiles(SeriesOptions):
+    source: AnyCase[Literal["model", "synthetic"]] = "model"  # for homes that have no meter
     files: OneOrMore[Text] | None = None
     column: OneOrMore[Text] | None = None
     subtract: Listed[Text] = ()

@@ -45,6 +45,18 @@ class Group(Section):
     kind: str
     count: Count | None = None  # one a home
     placement: AnyCase[Literal["spread", "random", "table"]] = "spread"
+    share: Fraction | None = None  # of the homes, in place of count
+
+    @model_validator(mode="after")
+    def _size_is_given_once(self) -> Self:
+        if self.count is not None and self.share is not None:
+            raise ValueError("it has both count and share; remove one")
+        return self
+
+    def devices_among(self, homes: int) -> int:
+        if self.count is not None:
+            return self.count
+        return homes if self.share is None else int(self.share * homes + 0.5)
 
     def lists(self) -> dict[str, tuple[Any, ...]]:
         """The columns of the table of devices, as lists to deal out."""

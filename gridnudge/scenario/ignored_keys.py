@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from feeders.spec import GENERATED
-from gridnudge.scenario.data_files import SessionFiles
+from gridnudge.scenario.data_files import DemandFiles, SessionFiles
 from gridnudge.scenario.schema import Scenario
 
 
@@ -33,10 +33,15 @@ RULES = [
     Rule("faults.late_by", lambda s: not s.faults.late_readings, "no readings are late"),
     Rule("faults.frozen_for", lambda s: not s.faults.frozen_readings, "no readings freeze"),
     Rule("feeder.kw_per_home", lambda s: s.feeder.model in GENERATED, "the feeder is generated"),
-    Rule("feeder.kw_per_home", lambda s: s.feeder.placement, "feeder.placement gives the homes"),
+    Rule("feeder.kw_per_home",
+         lambda s: s.feeder.placement and s.feeder.placement_lists == "all",
+         "feeder.placement gives the homes"),
     Rule("feeder.kw_per_home", lambda s: s.feeder.homes, "feeder.homes is set"),
     Rule("prices.*", lambda s: not s.prices.actual, "prices.actual names no file"),
-    Rule("demand.*", lambda s: not s.demand.files, "demand.files names no file"),
+    Rule(" ".join(f"demand.{key}" for key in DemandFiles.model_fields if key != "source"),
+         lambda s: not s.demand.files,
+         "demand.files names no file"),
+    Rule("feeder.placement_lists", lambda s: not s.feeder.placement, "there is no table"),
     Rule("weather.*", lambda s: not s.weather.file, "weather.file names no file"),
     Rule("federation.listen", lambda s: s.federation.broker_address, "the broker is another's"),
 ]

@@ -28,6 +28,7 @@ from gridnudge.scenario.values import (
 SCHEMA_VERSION = 1
 
 LimitKind = Literal["total", "transformers", "lines", "voltage"]
+Loading = Annotated[Positive, Field(le=10)]  # a share of the rating, so 120 is a slip for 1.2
 
 
 class Feeder(Section):
@@ -36,6 +37,8 @@ class Feeder(Section):
     homes_per_node: Annotated[PositiveCount, Field(le=MAX_HOMES)] = 1
     kw_per_home: Positive = 5.0
     placement: Text | None = None
+    placement_lists: AnyCase[Literal["all", "exceptions"]] = "all"
+    exclude_loads: Listed[Text] = ()
     load_scale: NotNegative = 1.0
     transformer_kva: Positive | None = None
     source_pu: Annotated[Number, Field(ge=0.5, le=1.5)] | None = None
@@ -48,6 +51,11 @@ class Limits(Section):
     enforce: Listed[AnyCase[LimitKind]] = ("total", "transformers", "lines", "voltage")
     line_amps: dict[str, Positive] = Field(default_factory=dict)
     transformer_kva: dict[str, Positive] = Field(default_factory=dict)
+    transformer_loading: Loading = 1.0
+    line_loading: Loading = 1.0
+    rating: AnyCase[Literal["normal", "emergency"]] = "normal"
+    season: PositiveCount | None = None
+    ageing: AnyCase[Literal["iec", "ieee"]] = "iec"
 
     @field_validator("voltage_pu")
     @classmethod

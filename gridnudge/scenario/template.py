@@ -19,6 +19,7 @@ model = "street"   # a built-in name, or the path of an OpenDSS master file
 # homes = 30                   # with your own model, they follow from its loads
 # kw_per_home = 5.0            # one home for so many kW of a model's load
 # placement = "placement.csv"  # or your own table, with the columns load and homes
+# exclude_loads = ["plant*"]   # loads that get no homes or devices
 # homes_per_node = 1           # homes that share a price signal
 
 [limits]
@@ -27,6 +28,7 @@ voltage_pu = [0.95, 1.05]
 enforce = ["total", "transformers", "lines", "voltage"]  # all are scored, these are protected
 # line_amps = { "trunk*" = 230 }
 # transformer_kva = { t1 = 100 }
+# transformer_loading = 1.2  # the planning limit, as a share of the rating
 
 [prices]
 # actual = "prices.csv"      # CAISO OASIS, ENTSO-E, gridstatus, or any table of times and prices
@@ -45,7 +47,7 @@ enforce = ["total", "transformers", "lines", "voltage"]  # all are scored, these
 
 [[fleet]]
 kind = "ev"          # or "v2g", "appliance", "hvac"; repeat [[fleet]] for each group
-# count = 20         # one a home if left out
+# count = 20         # or share = 0.4 of the homes; one a home if left out
 power_kw = 7.0       # a list, here or below, is dealt to the devices in turn
 efficiency = 0.9
 modes = ["economy"]  # or "immediate", or "threshold" with threshold_per_mwh

@@ -10,6 +10,7 @@ import pandas as pd
 from federates.folder import Folder
 from federates.strategies import REFERENCE
 from feeders.linear import DEFAULT_FORM
+from feeders.model.schedule import read_schedule
 from feeders.validation import replay_steps, sweep_loading
 from gridnudge.errors import InputError, Problem
 from gridnudge.inputs.feeder import compile_feeder, model_files
@@ -126,7 +127,8 @@ def _replay(
     scenario = resolve(source, overrides, problems)
     with open_study(scenario, problems) as study:
         run = execute(study, strategy, study.network.parent / "run", True, progress)
-        replayed = replay_steps(study.network, Powers(run))
+        truth, forecast = (read_schedule(run.inputs(role).network) for role in ("feeder", "dso"))
+        replayed = replay_steps(study.network, Powers(run), truth, forecast)
         about = {key: run.summary[key] for key in _ABOUT}
     rows = [{"feeder": scenario.feeder.model, "added_load": None, **row} for row in replayed]
     return rows, {"method": "replay", **about}, [*scenario_files(source), *study.input_files]

@@ -30,6 +30,11 @@ def prepared(tmp_path_factory, master_of):
     folders = {}
 
     def prepare(name, **options):
+        if name == "oddities.dss":  # its two large loads would be taken for plants
+            options = {
+                "homes_per_load": {"mill": 80, "town": 171},
+                "only_exceptions": True,
+            } | options
         key = (name, repr(options))
         if key not in folders:
             folder = tmp_path_factory.mktemp("feeder")
@@ -58,7 +63,8 @@ class PlainOpenDSS:
         active = self.engine.CktElement
         if kind == "line":
             return active.CurrentsMagAng()[2 * active.NodeOrder().index(int(phase[0]))]
-        return abs(np.array(active.Powers()).view(complex)[: active.NumConductors()].sum())
+        powers = np.array(active.Powers()).view(complex)
+        return abs(powers[: active.NumConductors()].sum())
 
 
 @pytest.fixture(scope="session")

@@ -68,7 +68,7 @@ def test_a_run_stores_each_transformers_ageing(tmp_path):
     transformers = run.elements.query("kind == 'transformer'")
     assert len(transformers) > 1
     for row in transformers.itertuples():
-        loading = kva.loc[kva["element"] == row.element, "kva"].to_numpy(float) / row.upper
+        loading = kva.loc[kva["element"] == row.element, "current_pu"].to_numpy(float)
         expected = by_the_library(loading, ambient_c[:24], 1)
         assert (row.max_top_oil_c, row.max_hot_spot_c, row.ageing_h) == pytest.approx(expected)
     assert run.metrics["transformer_ageing_h"] == transformers["ageing_h"].max()

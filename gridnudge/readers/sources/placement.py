@@ -39,8 +39,6 @@ def read_placement_table(path: Path, source: Source) -> pd.DataFrame:
         with faults.collecting():
             counts[kind] = _counts(table, columns[kind][0], MAX_DEVICES, empty=0)
     faults.raise_problems()
-    if not counts["homes"].any():
-        raise refusal(path, "it places no homes", "give at least one load a home")
     return pd.DataFrame(counts, index=names)
 
 

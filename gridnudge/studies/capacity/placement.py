@@ -10,7 +10,7 @@ import pandas as pd
 from federates.strategies import BASELINE, REFERENCE
 from feeders.prepare import FeederLayout
 from gridnudge.errors import RunError
-from gridnudge.inputs import load_inputs
+from gridnudge.inputs import inputs_on
 from gridnudge.results.metrics import shown_in
 from gridnudge.results.run_folder import Run
 from gridnudge.runs.execute import execute
@@ -36,10 +36,11 @@ def describe(study: Study, fleet: int) -> Message:
 def with_count(request: Message, count: int) -> Study:
     group = f"fleet.{request['fleet']}"
     changes = {"seed": request["seed"], f"{group}.count": count, f"{group}.placement": "random"}
+    changes[f"{group}.share"] = None
     scenario, layout = resolve(request["scenario"], changes), FeederLayout(**request["layout"])
     if layout.home_nominal_kw is not None:
         layout = replace(layout, home_nominal_kw=np.array(layout.home_nominal_kw))
-    inputs = load_inputs(scenario, layout.homes, layout.home_nominal_kw, layout.home_load)
+    inputs = inputs_on(layout, scenario)
     return Study(scenario, inputs, layout, Path(request["network"]))
 
 

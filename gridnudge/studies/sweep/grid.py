@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gridnudge.errors import InputError, Problem
-from gridnudge.inputs import load_inputs
+from gridnudge.inputs import inputs_on
 from gridnudge.runs.federation.checks import check_federation
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve
@@ -108,7 +108,7 @@ def _read(scenario: Scenario, studies: dict[str, Study]) -> Study:
     feeder = scenario.model_dump_json(include={"feeder": True, "limits": True})
     if feeder in studies and not dso_problems(scenario):
         layout = studies[feeder].layout
-        inputs = load_inputs(scenario, layout.homes, layout.home_nominal_kw, layout.home_load)
+        inputs = inputs_on(layout, scenario)
         study = replace(studies[feeder], scenario=scenario, inputs=inputs)
     else:
         with open_study(scenario) as study:

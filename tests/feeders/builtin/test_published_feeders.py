@@ -61,9 +61,12 @@ def test_loading_leaves_every_node_as_opendss_solves_it(
             pu = abs(volts / reference.volts[node]) * reference.pu[node]
             assert pu == pytest.approx(reference.pu[node], abs=1e-4), node
     limits = read_limits(prepared(name))
+    flows, units = solution.values.copy(), limits.kind == "transformer"
+    flows[units] = solution.transformer_kva
+    assert (solution.values[units] >= flows[units] * (1 - 1e-6) - 1e-6).all()
     for row in np.flatnonzero(limits.kind != "voltage")[:300]:
         expected = reference.flow(limits.element[row])
-        assert solution.values[row] == pytest.approx(expected, rel=1e-3, abs=0.01)
+        assert flows[row] == pytest.approx(expected, rel=1e-3, abs=0.01)
     assert solution.head_kw == pytest.approx(-reference.engine.Circuit.TotalPower()[0], rel=1e-4)
     assert solution.loss_kw == pytest.approx(reference.engine.Circuit.Losses()[0] / 1e3, rel=1e-3)
 

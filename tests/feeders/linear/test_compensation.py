@@ -26,7 +26,8 @@ def test_opendss_leaves_each_relay_in_its_band_or_its_tap_at_the_end(name, prepa
 @pytest.mark.parametrize("name", COMPENSATED)
 def test_boosted_rows_bound_the_voltage_after_the_taps_have_moved(name, prepared):
     model, flow = RegulatedNetwork(prepared(name)), PowerFlow(prepared(name))
-    nominal_kw, rows = read_layout(prepared(name)).home_nominal_kw, len(model.limits.kind)
+    nominal_kw = read_layout(prepared(name)).home_nominal_kw
+    rows = len(model.limits.kind) + len(model.extra_rows) - len(model.boosted)
     random = np.random.default_rng(0)
     for _ in range(10):
         home_kw = random.uniform(0.4, 0.7) * nominal_kw

@@ -11,13 +11,13 @@ MODELS = ["ieee13", "oddities.dss", "ieee37", "ieee123", "ieee8500"]
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_tangent_agrees_with_finite_differences_of_opendss(name, prepared):
-    model = LinearNetwork(prepared(name), "tangent")
+    model = LinearNetwork(prepared(name), "tangent", hold_controls=True)
     flow = PowerFlow(prepared(name), hold_controls=True, tolerance=1e-9)
     home_kw, voltages = read_layout(prepared(name)).home_nominal_kw, model.limits.kind == "voltage"
     for home in np.random.default_rng(0).choice(len(home_kw), 5):
         nudge = 0.5 * (np.arange(len(home_kw)) == home)
         ac = flow.solve(home_kw, nudge).values - flow.solve(home_kw, -nudge).values
-        linear = model.respond(2 * nudge[:, None])[:, 0]
+        linear = model.respond(2 * nudge[:, None])[: len(ac), 0]
         assert linear[voltages] == pytest.approx(
             ac[voltages], abs=2e-3 * np.abs(ac[voltages]).max()
         )
@@ -51,10 +51,11 @@ def test_using_up_the_room_brings_a_row_to_its_limit_in_ac(element, direction, p
     folder = prepared("street", homes=30)
     model, flow, home_kw = LinearNetwork(folder), PowerFlow(folder), np.full(30, 2.0)
     row = model.limits.element.tolist().index(element)
+    parts = np.append(np.arange(len(model.limits.kind)), model.extra_rows) == row
     for _ in range(3):  # as a controller would: act, measure, correct
-        down, up = (room[row, 0] for room in model.room(home_kw[:, None]))
-        slope = model.respond(np.ones((30, 1)))[row, 0]
-        device_kw = np.full(30, (up if direction > 0 else -down) / slope)
+        down, up = (room[parts, 0] for room in model.room(home_kw[:, None]))
+        slope = model.respond(np.ones((30, 1)))[parts, 0]
+        device_kw = np.full(30, min((up if direction > 0 else -down) / slope, key=abs))
         solution = flow.solve(home_kw, device_kw)
         model.observe(home_kw, device_kw, solution.values, solution.state)
     limit = model.limits.upper[row] if direction > 0 else abs(model.limits.lower[row])
@@ -69,7 +70,9 @@ def test_room_is_negative_exactly_where_a_limit_is_already_broken(prepared):
         [model.limits.excess(model.predict(kw, 0 * kw)) > 0 for kw in demand.T]
     )
     assert broken.any()
-    assert np.array_equal(np.minimum(*model.room(demand)) < 0, broken)
+    short = np.minimum(*model.room(demand)) < 0
+    np.logical_or.at(short, model.extra_rows, short[len(broken) :].copy())
+    assert np.array_equal(short[: len(broken)], broken)
 
 
 def test_more_consumption_raises_a_line_drawn_against_the_flow(prepared):

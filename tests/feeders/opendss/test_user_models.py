@@ -39,7 +39,7 @@ def prepare_text(tmp_path, text, **options):
             r"(?s)gone.dss is not.*includes itself",
         ),
         (HEAD + "New Load.x bus1=b kv=12.47 kw=9e6 vminpu=0 vlowpu=0\n" + BASES, "not converge"),
-        (HEAD + LOAD, "no voltage bases"),
+        (HEAD + LOAD + "MakeBusList\nSetkVBase bus=a kvll=12.47\n", "no voltage bases"),
         (
             HEAD + LOAD + "Set VoltageBases=[115]\nEdit Load.one kv=115 kw=1\nCalcV",
             "no voltage base fits",

@@ -1,0 +1,22 @@
+"""The kvar of homes whose power factor changes. Apart, so that a fleet need not import SciPy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class HomeKvar:
+    """The part of a schedule that some homes' own meters would show."""
+
+    series: np.ndarray
+    home: np.ndarray
+    column: np.ndarray
+    scale: np.ndarray
+    replaces: np.ndarray
+
+    def at(self, step: int, by_power_factor_kvar: np.ndarray) -> np.ndarray:
+        kvar = by_power_factor_kvar.copy()
+        kvar[self.home[self.replaces]] = 0
+        kvar[self.home] += self.scale * self.series[step, self.column]
+        return kvar

@@ -1,0 +1,113 @@
+"""What a feeder does besides its homes' kW: the truth for the feeder, a forecast for the DSO."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feeders.model.schedule import Schedule
+from gridnudge.inputs.aligned import Inputs
+from gridnudge.inputs.model_series import PAST_DAYS, clock_hours, curves_on_steps
+
+_NONE = np.zeros(0, dtype=int)
+
+
+class Schedules:
+    """`kvar_per_kw` is each home's. `own_fleet` is false if the homes' kW come from elsewhere."""
+
+    def __init__(self, inputs: Inputs, kvar_per_kw: NDArray[np.float64], own_fleet: bool) -> None:
+        clock, demand = inputs.clock, inputs.demand
+        self._past = round(PAST_DAYS * 24 / clock.step_h)
+        self._clock_h = clock_hours(clock, -self._past)[1]
+        self._irradiance_column = -1
+        nothing = np.zeros((len(self._clock_h), 0), np.float32)
+        no_text, step_s = np.zeros(0, str), np.array(clock.step_s)
+        self._whole = Schedule(
+            *(nothing, self._clock_h, step_s, _NONE, _NONE, np.zeros(0), np.zeros(0, bool)),
+            *(_NONE, _NONE, np.zeros(0, complex), _NONE, no_text, no_text, _NONE.reshape(0, 2)),
+        )
+        self._add_shapes(inputs, (demand.source == "model") & own_fleet)
+        if demand.consumed_kw is not None and own_fleet:
+            self._add_consumption(inputs, demand.consumed_kw, kvar_per_kw)
+
+    def truth(self) -> Schedule:
+        now = slice(self._past, None)
+        return replace(self._whole, series=self._whole.series[now], clock_h=self._clock_h[now])
+
+    def forecast(self, perfect: bool) -> Schedule:
+        """The usual day of the week before the start. PV with no shape follows the weather."""
+        whole, truth = self._whole, self.truth()
+        series = truth.series.copy() if perfect else self._usual_day()
+        if self._irradiance_column >= 0:
+            series[:, self._irradiance_column] = truth.series[:, self._irradiance_column]
+        known = np.isfinite(series).all(axis=0)[whole.kvar_column]
+        used = np.union1d(whole.term_column, whole.kvar_column[known])
+        return replace(
+            truth,
+            series=series[:, used],
+            kvar_home=whole.kvar_home[known],
+            kvar_column=np.searchsorted(used, whole.kvar_column[known]),
+            kvar_scale=whole.kvar_scale[known],
+            kvar_replaces=whole.kvar_replaces[known],
+            term_column=np.searchsorted(used, whole.term_column),
+            setup=whole.setup[:0],
+            shape_name=whole.shape_name[:0],
+            shape_columns=whole.shape_columns[:0],
+        )
+
+    def _usual_day(self) -> NDArray[np.float32]:
+        """NaN in a column that has no past."""
+        past, step_h = self._whole.series[: self._past], self._whole.step_s / 3600
+        slot = np.floor(self._clock_h % 24 / step_h + 1e-6).astype(int)
+        sums, counts = np.zeros((2, slot.max() + 1, past.shape[1]))
+        np.add.at(sums, slot[: self._past], np.nan_to_num(past))
+        np.add.at(counts, slot[: self._past], np.isfinite(past))
+        with np.errstate(invalid="ignore"):
+            usual = np.where(counts > 0, sums / counts, sums.sum(axis=0) / counts.sum(axis=0))
+        return usual.astype(np.float32)[slot[self._past :]]
+
+    def _add_shapes(self, inputs: Inputs, follows: NDArray[np.bool_]) -> None:
+        if (shapes := inputs.shapes) is None:
+            return
+        kvar, fed = follows[shapes.kvar_home], shapes.shape_curves
+        curves = np.unique(np.hstack([shapes.kvar_curve[kvar], shapes.term_curve, fed[fed >= 0]]))
+        own = curves[curves != shapes.irradiance_curve]
+        series = curves_on_steps(shapes, own, inputs.clock, -self._past)
+        if len(own) < len(curves):
+            self._irradiance_column = len(own)
+            kw_per_m2 = np.pad(inputs.weather.irradiance_w_per_m2 / 1000, (self._past, 0))
+            series = np.column_stack([series, kw_per_m2.astype(np.float32)])
+        self._whole = replace(
+            self._whole,
+            series=series,
+            kvar_home=shapes.kvar_home[kvar],
+            kvar_column=np.searchsorted(curves, shapes.kvar_curve[kvar]),
+            kvar_scale=shapes.kvar_scale[kvar],
+            kvar_replaces=shapes.kvar_replaces[kvar],
+            term_port=shapes.term_port,
+            term_column=np.searchsorted(curves, shapes.term_curve),
+            term_kva=shapes.term_kva,
+            varying_ports=shapes.varying_ports,
+            setup=shapes.setup,
+            shape_name=shapes.shape_name,
+            shape_columns=np.where(fed < 0, -1, np.searchsorted(curves, fed)),
+        )
+
+    def _add_consumption(
+        self, inputs: Inputs, consumed_kw: NDArray[np.float32], kvar_per_kw: NDArray[np.float64]
+    ) -> None:
+        """A home that generates draws the kvar of what it consumes."""
+        whole, demand = self._whole, inputs.demand
+        homes = np.flatnonzero(demand.source == "meter")
+        meters, column = np.unique(demand.profile[homes], return_inverse=True)
+        series = np.full((len(whole.series), len(meters)), np.nan, np.float32)
+        rows = min(len(consumed_kw), len(series))
+        series[-rows:] = consumed_kw[-rows:, meters]
+        self._whole = replace(
+            whole,
+            series=np.hstack([whole.series, series]),
+            kvar_home=np.append(whole.kvar_home, homes),
+            kvar_column=np.append(whole.kvar_column, whole.series.shape[1] + column),
+            kvar_scale=np.append(whole.kvar_scale, (kvar_per_kw * demand.scale)[homes]),
+            kvar_replaces=np.append(whole.kvar_replaces, np.ones(len(homes), dtype=bool)),
+        )
