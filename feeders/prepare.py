@@ -102,7 +102,7 @@ def _build_in_subprocess(
     spec: FeederSpec, master: Path | None, scratch: Path, shapes: bool
 ) -> None:
     """Some models crash OpenDSS, and some make it write files: both stay in the scratch folder."""
-    request = {"spec": asdict(spec), "master": master and str(master)}
+    request: dict[str, object] = {"spec": asdict(spec), "master": master and str(master)}
     request |= {"shapes": shapes, "caller": os.getpid()}
     try:
         status = subprocess.run(

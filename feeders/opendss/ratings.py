@@ -117,7 +117,7 @@ def _matched(ratings: Ratings, given: dict[str, float], kind: str, key: str) -> 
     """The user's ratings by element. A name beats a pattern, and a later pattern an earlier."""
     known = dict.fromkeys(n.partition(".")[2] for n in ratings.of if n.startswith(f"{kind}."))
     entries = [(text, text.lower().removeprefix(f"{kind}.")) for text in given]
-    found = {}
+    found: dict[str, float] = {}
     for text, pattern in sorted(entries, key=lambda entry: entry[1] in known):
         names = [pattern] if pattern in known else [n for n in known if fnmatchcase(n, pattern)]
         found |= {f"{kind}.{name}": given[text] for name in names}

@@ -92,7 +92,7 @@ def _from_shapes(
     curves, profile = np.unique(shapes.home_curve[mine], return_inverse=True)
     _check_size(past_steps + clock.covered_steps, len(curves), "feeder.model", "shapes")
     profiles_kw = curves_on_steps(shapes, curves, clock, -past_steps)
-    weights = np.bincount(profile, shapes.home_kw[mine])
+    weights = np.bincount(profile, shapes.home_kw[mine]).astype(float)
     peak_kw = (profiles_kw[past_steps : past_steps + clock.steps] @ weights).max()
     findings.note(
         f"demand: {counted(int(mine.sum()), 'home')} on the model's own load shapes, with a peak "

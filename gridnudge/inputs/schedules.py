@@ -40,7 +40,7 @@ class Schedules:
         series = truth.series.copy() if perfect else self._usual_day()
         if self._irradiance_column >= 0:
             series[:, self._irradiance_column] = truth.series[:, self._irradiance_column]
-        known = np.isfinite(series).all(axis=0)[whole.kvar_column]
+        known = np.isfinite(series.sum(axis=0))[whole.kvar_column]
         used = np.union1d(whole.term_column, whole.kvar_column[known])
         return replace(
             truth,

@@ -15,6 +15,7 @@ import gridnudge
 from feeders.linear import LinearNetwork
 from feeders.power_flow import PowerFlow
 from feeders.prepare import read_layout
+from gridnudge.runs import study
 from gridnudge.runs.federation.ports import reserved_ports
 from gridnudge.runs.federation.runner import broker_program
 
@@ -97,7 +98,16 @@ def test_the_entries_that_a_prepared_federation_calls_still_answer():
         assert status == 0 and flag in said
 
 
-def test_the_scenario_gives_the_released_tables(released, tmp_path):
+def test_the_scenario_gives_the_released_tables(released, tmp_path, monkeypatch):
+    """But for one correction, which is undone here: a transformer is now judged phase by phase."""
+    compile_feeder = study.compile_feeder
+
+    def by_total_kva(scenario, folder):
+        layout = compile_feeder(scenario, folder)
+        (folder / "coils.npz").unlink()
+        return layout
+
+    monkeypatch.setattr(study, "compile_feeder", by_total_kva)
     gridnudge.compare(SCENARIO, out=tmp_path / "now", in_process=True)
     for strategy in json.loads((released / "comparison/comparison.json").read_text())["runs"]:
         assert_released_results(tmp_path / "now" / strategy, released / "comparison" / strategy)
