@@ -27,20 +27,20 @@ def sweep_loading(folder: Path | str, added_loads: Iterable[float] = ADDED_LOADS
     nominal_kw, limits = read_record(folder, Homes).nominal_kw, read_limits(folder)
     no_devices = np.zeros_like(nominal_kw)
     held = PowerFlow(folder, hold_controls=True, tolerance=1e-7)
-    models = [
-        [LinearNetwork(folder, form, hold_controls=hold) for hold in (True, False)]
+    models = {
+        form: [LinearNetwork(folder, form, hold_controls=hold) for hold in (True, False)]
         for form in FORMS
-    ]
+    }
     rows = []
     for added in added_loads:
         powers = (1 + added) * nominal_kw, no_devices
         flows = held, PowerFlow(folder, tolerance=1e-7) if len(held.network.state) else held
         solutions = [flow.solve(*powers) for flow in flows]
-        for pair in models:
-            row: Row = {"model": pair[0].form, "added_load": added}
+        for form, pair in models.items():
+            row: Row = {"model": form, "added_load": added}
             for prefix, model, solution in zip(("", "acting_"), pair, solutions, strict=True):
                 errors = _Errors(limits)
-                errors.add(model.predict(*powers), solution)
+                errors.add(model.predict(*powers, refine=False), solution)
                 row |= errors.summary(prefix)
             rows.append(row)
     return rows
@@ -55,29 +55,29 @@ def replay_steps(
     """Errors over (home_kw, device_kw) steps, as the DSO meets them.
 
     Each step is predicted from the one before; the first only starts the model. The plain keys are
-    with controls acting; those that begin `held_` are with taps and capacitors held throughout.
+    with controls acting, and those that begin `linear_` are the same with no prediction refined.
+    Those that begin `held_` are with taps and capacitors held throughout.
     """
     limits = read_limits(folder)
-    cases = {
-        prefix: (
-            PowerFlow(folder, hold_controls=hold, schedule=truth),
-            [LinearNetwork(folder, form, hold_controls=hold, schedule=forecast) for form in FORMS],
-            [_Errors(limits) for _ in FORMS],
-        )
-        for prefix, hold in (("", False), ("held_", True))
+    flows = {hold: PowerFlow(folder, hold_controls=hold, schedule=truth) for hold in (False, True)}
+    models = {
+        (form, hold): LinearNetwork(folder, form, hold_controls=hold, schedule=forecast)
+        for form in FORMS
+        for hold in flows
     }
+    errors = {form: {p: _Errors(limits) for p in ("", "linear_", "held_")} for form in FORMS}
     for step, powers in enumerate(steps):
-        for flow, models, errors in cases.values():
-            solution = flow.solve(*powers, step)
-            for model, running in zip(models, errors, strict=True):
-                model.at_step(step)
-                if step:
-                    running.add(model.predict(*powers), solution)
-                if solution.converged:
-                    model.observe(*powers, solution.values, solution.state)
+        solutions = {hold: flow.solve(*powers, step) for hold, flow in flows.items()}
+        for (form, hold), model in models.items():
+            solution = solutions[hold]
+            model.at_step(step)
+            for prefix in () if not step else ("held_",) if hold else ("", "linear_"):
+                errors[form][prefix].add(model.predict(*powers, refine=not prefix), solution)
+            if solution.converged:
+                model.observe(*powers, solution.values, solution.state)
     rows: list[Row] = [{"model": form} for form in FORMS]
-    for prefix, (_, _, errors) in cases.items():
-        for row, running in zip(rows, errors, strict=True):
+    for row in rows:
+        for prefix, running in errors[row["model"]].items():
             row |= running.summary(prefix)
     return rows
 

@@ -12,7 +12,7 @@ from feeders.linear.sensitivity import Sensitivity
 from feeders.model.coils import Coils
 from feeders.model.limits import read_limits
 from feeders.model.network import Gauges, Homes, Network
-from feeders.model.operating_point import no_load_volts, solve_volts
+from feeders.model.operating_point import Equations, no_load_volts
 from feeders.model.schedule import Schedule
 from feeders.model.storage import read_optional, read_record
 
@@ -64,6 +64,7 @@ class LinearNetwork:
         self.revision = 0  # changes whenever sensitivities() would
         self._network = network = read_record(folder, Network)
         self._controls = controls = Foresight(folder, network, hold_controls)
+        self._follows_controls, self._equations = len(controls.slots) > 0, Equations(network)
         gauges, coils = read_record(folder, Gauges), read_optional(folder, Coils)
         self._probes = Probes(network, gauges, coils, controls.nodes, controls.slots)
         self.extra_rows = self._probes.coil_rows
@@ -110,19 +111,32 @@ class LinearNetwork:
         self.state, measured = state.copy(), ~np.isnan(values)
         outputs = self._at(outputs, state[:, None])
         stale = self._is_stale(np.where(measured, values, self._values(outputs) + self._offset))
-        # Where every row is measured, the correction takes up what a move leaves unexplained.
         unseen_move = not measured.all() and not np.array_equal(state, before)
-        if (stale or unseen_move) and self._anchor(relinearise=stale):
+        # No measurement corrects what the controls sense, and a tap hangs on a tenth of a volt.
+        if (stale or unseen_move or self._follows_controls) and self._anchor(relinearise=stale):
             outputs = self._outputs_now(self._home_kw, self._device_kw)
             self._offset[:] = 0
         self._offset[measured] = (values - self._values(outputs))[measured]
         self._controls.learn(self._map.sensed(outputs), state, self._ahead(1)[1])
 
-    def predict(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
-        """Every limit's value once the controls have settled; flows are magnitudes."""
+    def predict(
+        self, home_kw: np.ndarray, device_kw: np.ndarray, refine: bool = True
+    ) -> np.ndarray:
+        """Every limit's value once the controls have settled; flows are magnitudes.
+
+        Regulators carry a feeder through swings that no tangent can follow. So unless `refine` is
+        false, that form is made exact once more where it foresees such a swing to end.
+        """
         outputs = self._outputs_now(home_kw, device_kw)
-        values = self._values(self._at(outputs, self._foresee(outputs)))
-        return np.maximum(values + self._offset, 0.0)
+        states = self._foresee(outputs)
+        swing_pu = outputs[: self._voltages, 0] - self._anchor_pu
+        if refine and self._follows_controls and self.form == "tangent" and _is_far(swing_pu):
+            kva = self._port_kva(home_kw, device_kw, self._ahead(1)[0][:, 0])
+            if (volts := self._equations.solve(states[:, 0], kva, self._volts)) is not None:
+                outputs = self._map.split(self._probes.phasors(volts, states[:, 0]))[:, None]
+                outputs -= self._map.per_state @ (states - self._anchor_state[:, None])
+                states = self._foresee(outputs)
+        return np.maximum(self._values(self._at(outputs, states)) + self._offset, 0.0)
 
     def room(self, home_kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far devices may lower and raise each signed value, for each column of demand.
@@ -201,9 +215,12 @@ class LinearNetwork:
         taps = np.abs(self.state - self._linearised_state)[self._network.state_is_tap]
         if taps.max(initial=0) > _STALE_TAP_PU:
             return True
-        drift = np.abs(values[: self._voltages] - self._linearised_pu)
-        far = drift.max() > _STALE_ANYWHERE_PU or (drift**2).mean() > _STALE_RMS_PU**2
-        return bool(far) and self.form != "no-load"
+        return _is_far(values[: self._voltages] - self._linearised_pu) and self.form != "no-load"
+
+    def _port_kva(
+        self, home_kw: np.ndarray, device_kw: np.ndarray, series: np.ndarray
+    ) -> np.ndarray:
+        return self._homes.port_kva(home_kw, device_kw) + self._scheduled @ series
 
     def _anchor(self, relinearise: bool) -> bool:
         """Make the model exact at the last step seen (at no load, for that form), if it solves."""
@@ -213,8 +230,8 @@ class LinearNetwork:
         if self.form == "no-load":
             home_kw, device_kw, series = 0 * home_kw, 0 * device_kw, 0 * series
             start = no_load_volts(network, state)
-        kva = homes.port_kva(home_kw, device_kw) + self._scheduled @ series
-        volts = solve_volts(network, state, kva, start)
+        kva = self._port_kva(home_kw, device_kw, series)
+        volts = self._equations.solve(state, kva, start)
         if volts is None:
             return False
         phasors, inputs = self._probes.phasors(volts, state), np.append(home_kw, series)
@@ -230,6 +247,7 @@ class LinearNetwork:
         change = self._map.change(inputs[:, None], device_kw[:, None])
         self._intercept = self._map.split(phasors)[:, None] - change
         self._volts, self._anchor_state = volts, state.copy()
+        self._anchor_pu = np.abs(phasors[: self._voltages])
         sensed_volts = phasors[self._probes.limited :][: len(self._controls.slots), None]
         self._controls.along = np.exp(1j * np.angle(sensed_volts))
         self._anchored(inputs, device_kw, relinearise)
@@ -237,3 +255,8 @@ class LinearNetwork:
 
     def _anchored(self, inputs: np.ndarray, device_kw: np.ndarray, relinearised: bool) -> None:
         """For a subclass with rows of its own."""
+
+
+def _is_far(change_pu: np.ndarray) -> bool:
+    largest, mean_square = np.abs(change_pu).max(), (change_pu**2).mean()
+    return bool(largest > _STALE_ANYWHERE_PU or mean_square > _STALE_RMS_PU**2)

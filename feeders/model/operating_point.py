@@ -22,27 +22,51 @@ def no_load_volts(network: Network, state: np.ndarray) -> np.ndarray:
 def solve_volts(
     network: Network, state: np.ndarray, kva: np.ndarray, start: np.ndarray
 ) -> np.ndarray | None:
-    """AC voltages by Newton's method, refactorising only when it slows; None if it fails."""
-    admittance, ports = network.admittance(state), network.port_incidence
-    size = np.abs(ports @ network.volts)
-    volts, last_move, factors = start.copy(), np.inf, None
-    for _ in range(_MAX_ITERATIONS):
-        try:
-            factors = factors or factorise(jacobian(network, admittance, volts, kva))
-        except RuntimeError:
-            return None
-        drawn = ports.T @ (1e3 * kva / (ports @ volts)).conj()
-        mismatch = (network.source_amps - drawn)[1:] - admittance @ volts[1:]
-        step = np.append(0, factors.solve(mismatch.view(float)).view(complex))
-        volts += step
-        move = np.max(np.abs(ports @ step) / size)
-        # Rounding at near-ideal switches can stall the last digits.
-        if move < _SETTLED_PU or last_move <= move < 100 * _SETTLED_PU:
+    return Equations(network).solve(state, kva, start)
+
+
+class Equations:
+    """Keeps its last factorisation, which serves the next solution too while the taps stay."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._state = network, np.full(len(network.state) + 1, np.nan)
+        self._to_nodes = sparse.csr_array(network.port_incidence.T)
+        self._size = np.abs(network.port_incidence @ network.volts)
+        self._factors: SuperLU | None = None
+
+    def solve(self, state: np.ndarray, kva: np.ndarray, start: np.ndarray) -> np.ndarray | None:
+        """AC voltages by Newton's method, refactorising only when it slows; None if it fails."""
+        if not np.array_equal(state, self._state):
+            self._state, self._admittance = state.copy(), self._network.admittance(state)
+        elif self._factors and (volts := self._iterate(kva, start)) is not None:
             return volts
-        if not move < 1 or move > 2 * last_move > 1e-2:
-            return None
-        factors, last_move = (None if move > 0.4 * last_move else factors), move
-    return None
+        self._factors = None
+        return self._iterate(kva, start)
+
+    def _iterate(self, kva: np.ndarray, start: np.ndarray) -> np.ndarray | None:
+        network, admittance, ports = self._network, self._admittance, self._network.port_incidence
+        volts, last_move = start.copy(), np.inf
+        for _ in range(_MAX_ITERATIONS):
+            try:
+                self._factors = self._factors or factorise(
+                    jacobian(network, admittance, volts, kva)
+                )
+            except RuntimeError:
+                return None
+            drawn = self._to_nodes @ (1e3 * kva / (ports @ volts)).conj()
+            mismatch = (network.source_amps - drawn)[1:] - admittance @ volts[1:]
+            step = np.append(0, self._factors.solve(mismatch.view(float)).view(complex))
+            volts += step
+            move = np.max(np.abs(ports @ step) / self._size)
+            # Rounding at near-ideal switches can stall the last digits.
+            if move < _SETTLED_PU or last_move <= move < 100 * _SETTLED_PU:
+                return volts
+            if not move < 1 or move > 2 * last_move > 1e-2:
+                return None
+            if move > 0.4 * last_move:
+                self._factors = None
+            last_move = move
+        return None
 
 
 def jacobian(

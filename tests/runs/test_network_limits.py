@@ -28,7 +28,8 @@ def assert_removed(before, after, share, *kinds):
 
 
 def test_ieee13_is_kept_within_its_transformers_and_voltages(tmp_path):
-    before, after = caused("ieee13-ev", tmp_path, "top-down", "perturbed")
+    room = {"limits.transformer_kva": {"xfm1": 600}}  # as published, households overload a phase
+    before, after = caused("ieee13-ev", tmp_path, "top-down", "perturbed", overrides=room)
     assert_removed(before, after, 0.95, "transformer", "voltage")
 
 

@@ -49,7 +49,8 @@ def test_ageing_beyond_its_law_is_flagged(compared):
 def test_marginal_prices_help_but_do_not_sum_to_zero(compared):
     assert compared.loc["dlmp", "overload_kwh"] < compared.loc["top-down", "overload_kwh"]
     adders = opened(compared, "dlmp").signals["adder_per_mwh"]
-    assert adders.min() >= 0 and adders.max() > 0
+    # Below 0 only where a home slightly relieves another phase of the transformer.
+    assert 0 <= -adders.min() < 0.02 * adders.max()
 
 
 def test_steps_are_evenly_spaced_across_the_clock_change_and_carry_their_zone(compared):
