@@ -132,26 +132,12 @@ class Headroom:
             parts = [self._total_constraints()]
             if self._network is not None and self._pool is not None:
                 room_kw = self._room[self._pool.limits] / self._pool.scale[:, None]
-                self._let_one_through(room_kw, self._pool)
                 binding = self._pool.most_kw > room_kw.min(axis=1)
                 self._pool.note_use(binding)
                 kind = self._kind[self._pool.limits[binding]]
                 parts.append(Constraints(self._pool.effect[binding], room_kw[binding], kind))
             self._constraints = _stacked(parts)
         return self._constraints
-
-    def _let_one_through(self, room_kw: Floats, pool: LimitPool) -> None:
-        """On a phase that never has room for one device, holding all would only bunch them."""
-        row = pool.limits % len(self._enforced)
-        phases = np.flatnonzero((self._measured <= row) & (row < len(self._limit_of_row)))
-        tight = phases[room_kw[phases].max(axis=1) < self._devices.peak_kw.max(initial=0)]
-        effect = pool.effect[tight]
-        alone_kw = np.where(effect > 0.5, effect * self._devices.peak_kw, np.inf).min(
-            axis=1, initial=np.inf
-        )
-        for place, kw in zip(tight, alone_kw, strict=True):
-            if room_kw[place].max() < kw < np.inf:
-                room_kw[place] = np.where(room_kw[place] > 0, 1.05 * kw, room_kw[place])
 
     def _leave_to_regulators(self, by_side: Floats) -> None:
         """Taps follow the devices too, so none of those need prop up a voltage."""

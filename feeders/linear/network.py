@@ -231,7 +231,7 @@ class LinearNetwork:
             home_kw, device_kw, series = 0 * home_kw, 0 * device_kw, 0 * series
             start = no_load_volts(network, state)
         kva = self._port_kva(home_kw, device_kw, series)
-        volts = self._equations.solve(state, kva, start)
+        volts = self._equations.solve(state, kva, start, afresh=relinearise)
         if volts is None:
             return False
         phasors, inputs = self._probes.phasors(volts, state), np.append(home_kw, series)

@@ -34,11 +34,13 @@ class Equations:
         self._size = np.abs(network.port_incidence @ network.volts)
         self._factors: SuperLU | None = None
 
-    def solve(self, state: np.ndarray, kva: np.ndarray, start: np.ndarray) -> np.ndarray | None:
+    def solve(
+        self, state: np.ndarray, kva: np.ndarray, start: np.ndarray, afresh: bool = False
+    ) -> np.ndarray | None:
         """AC voltages by Newton's method, refactorising only when it slows; None if it fails."""
         if not np.array_equal(state, self._state):
             self._state, self._admittance = state.copy(), self._network.admittance(state)
-        elif self._factors and (volts := self._iterate(kva, start)) is not None:
+        elif self._factors and not afresh and (volts := self._iterate(kva, start)) is not None:
             return volts
         self._factors = None
         return self._iterate(kva, start)

@@ -67,7 +67,7 @@ def test_room_is_negative_exactly_where_a_limit_is_already_broken(prepared):
     nominal_kw = read_layout(prepared("oddities.dss")).home_nominal_kw
     demand = nominal_kw[:, None] * np.array([-6, 0.5, 1, 4, 12])
     broken = np.column_stack(
-        [model.limits.excess(model.predict(kw, 0 * kw)) > 0 for kw in demand.T]
+        [model.limits.excess(model.predict(kw, 0 * kw, refine=False)) > 0 for kw in demand.T]
     )
     assert broken.any()
     short = np.minimum(*model.room(demand)) < 0

@@ -67,7 +67,8 @@ def test_the_examples_import_only_helics_and_the_standard_library(name):
 
 
 def test_a_foreign_fleet_is_steered_by_the_prices(study, tmp_path):
-    status, said = run_with(study, tmp_path, ("fleet",), example("fleet"), limits={"total_kw": 21})
+    limits = {"total_kw": 21, "enforce": ("total",)}  # one charger alone overloads a phase here
+    status, said = run_with(study, tmp_path, ("fleet",), example("fleet"), limits=limits)
     assert status == 0, said
     run = Run(tmp_path)
     assert (run.steps["base_kw"] == 6).all()
