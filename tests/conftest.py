@@ -3,6 +3,9 @@ import tarfile
 from pathlib import Path
 
 import pytest
+
+# These stop, kill and limit processes by POSIX signals.
+collect_ignore = ["runs/federation/test_faults.py", "runs/test_windows.py"] * (os.name == "nt")
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)

@@ -73,5 +73,5 @@ def _changed_keys(section: BaseModel) -> Iterator[str]:
         value = getattr(section, name)
         if isinstance(value, BaseModel):
             yield from (f"{name}.{key}" for key in _changed_keys(value))
-        elif value != field.get_default(call_default_factory=True):
+        elif value != field.get_default(call_default_factory=True, validated_data={}):
             yield name

@@ -1,7 +1,6 @@
 """Tiny scenarios, and ways to start, watch and compare their runs."""
 
 import json
-import os
 import shlex
 import subprocess
 import sys
@@ -14,6 +13,7 @@ import pandas as pd
 import psutil
 
 from federates.status import read_status
+from gridnudge.processes import kill_child, out_of_reach_of_ctrl_c
 from gridnudge.runs.federation.runner import federated
 from gridnudge.runs.prepare import prepare_run
 
@@ -70,14 +70,13 @@ def started(*command, **options):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        start_new_session=True,
+        **out_of_reach_of_ctrl_c(),
         **options,
     )
     try:
         yield process
     finally:
-        if process.poll() is None:
-            os.killpg(process.pid, 9)
+        kill_child(process)
         process.communicate()
 
 
