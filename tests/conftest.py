@@ -3,10 +3,10 @@ import tarfile
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
 # These stop, kill and limit processes by POSIX signals.
 collect_ignore = ["runs/federation/test_faults.py", "runs/test_windows.py"] * (os.name == "nt")
-from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
