@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
@@ -69,6 +70,10 @@ class Table:
     def _matches(self) -> dict[str, list[str]]:
         return {}
 
+    @cached_property
+    def _samples(self) -> dict[str, list[str]]:
+        return {}
+
     def key(self, name: str) -> str:
         return f"{self.source.section}.{name}"
 
@@ -92,13 +97,12 @@ class Table:
 
     def sample(self, column: str) -> list[str]:
         """Some filled cells, from all along the column."""
-        stride = max(1, len(self.cells) // 40)
-        for cells in (self.cells[column].iloc[::stride], self.cells[column]):
-            texts = cells.dropna().astype(TEXT)
-            filled = texts[~texts.str.lower().isin(MISSING)]
-            if len(filled):
-                return list(filled.iloc[:80])
-        return []
+        if column not in self._samples:
+            stride = max(1, len(self.cells) // 40)
+            self._samples[column] = _filled(self.cells[column].iloc[::stride]) or _filled(
+                self.cells[column]
+            )
+        return self._samples[column]
 
     def matching(self, pattern: str) -> list[str]:
         """The columns in whose `words` the pattern is found."""
@@ -145,6 +149,11 @@ class Table:
             Problem(f'{self.place(p)}, "{column}"', f'"{cells.iloc[p][:60]}" {cause}{more}', fix)
             for p in shown
         )
+
+
+def _filled(cells: pd.Series) -> list[str]:
+    texts = (cells if cells.dtype == TEXT else cells.astype(TEXT)).tolist()
+    return list(islice((t for t in texts if isinstance(t, str) and t.lower() not in MISSING), 80))
 
 
 def _without_unit(name: str) -> str:

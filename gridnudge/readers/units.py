@@ -22,7 +22,7 @@ _UNIT_LABEL = (
     "units?|uom|units? of measure(ment)?|(ma(ss|ß))?einheit|eenheid|unit[eéà]|unidad|enhet"
 )
 _SHARE_OF_CURRENCY = {
-    "(euro? ?|us ?)?cents?|cts?|c|p|pence|gbx|öre|øre|ore|rp|rappen|gr|paise": 0.01,
+    "(euro? ?|us ?)?cents?|cts?|(eur|usd?)?c|p|pence|gbx|öre|øre|ore|rp|rappen|gr|paise": 0.01,
     "mills?": 0.001,
 }
 _WHOLE_MONEY = (
@@ -57,7 +57,11 @@ def price_unit(text: str) -> PriceUnit | None:
     """None also for a unit that is not known, such as "k€/MWh" or "EUR/100 kWh"."""
     spelled = _signs_as_words(text)
     energy = re.search(r"\b([km]) ?wh\b", spelled)
-    if not energy or _is_scaled(text) or re.search(r"(?i)\b[km] ?([$€£]|eur|usd)", text):
+    if (
+        not energy
+        or _is_scaled(text)
+        or re.search(r"(?i)\b([km]|thousands?|millions?) ?([$€£]|eur|usd)", text)
+    ):
         return None
     per_mwh, currency = 1000 if energy[1] == "k" else 1, currency_in(text)
     before = re.sub(r"\b(per|pro|par)$", "", spelled[: energy.start()].strip()).strip()
@@ -117,7 +121,13 @@ def settle_unit(
         raise refusal(key, f'"{given}" is not a unit that fits here', f"use {examples}")
     texts = [given or "", column, unit_in_cells(table, column)]
     for name in _unit_columns(table, column):
-        texts += table.distinct(name)
+        written = table.distinct(name)
+        unknown = [text for text in written if parse(text) is None]
+        if 0 < len(unknown) < len(written) and "type" not in words(name):
+            odd = table.text(name).isin(unknown).to_numpy(dtype=bool)
+            fix = f"pick the other rows with {table.key('where')}"
+            raise table.bad_cells(name, odd, "is not a unit that fits here", fix)
+        texts += written
     if not any(map(parse, texts[1:])):  # a title row speaks for the columns that say nothing
         texts += [] if states_a_rate(column) else _units_in_titles(table)
         usual = None if states_a_rate(column) else usual
@@ -135,7 +145,7 @@ def settle_unit(
 
 def _unit_columns(table: Table, column: str) -> list[str]:
     """Of several, the one that stands next after the column."""
-    found = table.matching(rf"^({_UNIT_LABEL}|read(ing)? type)( \d+)?$")
+    found = table.matching(rf"^((\w+ )?({_UNIT_LABEL})|read(ing)? type)( \d+)?$")
     if len(found) > 1 and any(" #" in name for name in found):
         return [c for c in found if table.columns.index(c) > table.columns.index(column)][:1]
     return found

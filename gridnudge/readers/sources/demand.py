@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gridnudge.errors import InputError
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.formats.any_table import read_table
@@ -18,6 +20,7 @@ from gridnudge.readers.series import Series, build_series, check_times_differ
 from gridnudge.readers.source import Source
 from gridnudge.readers.sources import registers
 from gridnudge.readers.sources.demand_columns import METER, demand_columns
+from gridnudge.readers.sources.durations import durations_s
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.time.axis import Conventions, TimeAxis, one_row_a_period, read_time_axis
 from gridnudge.readers.time.periods import Floats, Periods, periods_of
@@ -25,6 +28,8 @@ from gridnudge.readers.units import ElectricUnit, electric_unit, settle_unit
 from gridnudge.readers.unlikely import check_demand
 from gridnudge.scenario.data_files import DemandFiles
 
+_LENGTH = r"^(duration|interval|resolution)( length| duration| code)?( [a-z]{1,7}| \d)?$"
+_MOST_LENGTHS = 4  # a column with more holds times of day
 _RUNNING_TOTAL = r"cumul|running|counter|odometer|stand\b|\bindex\b|meter read|register read"
 _LEAST_TOTAL_KWH = 50  # more than a home uses in an interval
 _EULP_CLOCK = "-05:00"  # NREL stamps every home in Eastern Standard Time
@@ -39,6 +44,7 @@ def read_demand(path: Path, source: Source, options: DemandFiles) -> Iterator[tu
     if is_eulp:
         options = _eulp_options(table, options)
     axis = read_time_axis(table, options, Conventions(marks="end" if is_eulp else ""))
+    axis = _with_stated_lengths(table, axis)
     meter_column = _meter_column(table, axis, options)
     taken = {*axis.columns, meter_column or ""}
     columns, are_registers = demand_columns(table, options, taken)
@@ -85,7 +91,8 @@ def _meters_by_row(
     for number, (meter, rows) in enumerate(_rows_of_meters(table, meter_column)):
         name = f'{table.path}, meter "{meter}"' if meter else str(table.path)
         with faults.collecting():
-            parts = pd.DataFrame({c: each[rows] for c, each in zip(columns, values, strict=True)})
+            rows = rows if labels is not None else _shortest(axis, rows)
+            parts = {c: each[rows] for c, each in zip(columns, values, strict=True)}
             if labels is not None:
                 of_rows = labels.iloc[rows], values[0][rows]
                 first, parts = registers.side_by_side(lines.rows(rows), axis[rows], *of_rows)
@@ -94,12 +101,32 @@ def _meters_by_row(
             if number == 0:
                 check_times_differ(table.rows(rows), own_axis, columns)
             for label, part in parts.items():
-                _check_not_a_total(own, own_axis, str(label), part.to_numpy(), units[0])
+                _check_not_a_total(own, own_axis, label, part, units[0])
             is_net = columns[1:] or labels is not None
-            total = registers.net(parts) if is_net else parts[columns[0]].to_numpy()
+            total = registers.net(parts) if is_net else parts[columns[0]]
             periods = periods_of(own_axis, name, np.isnan(total))
             yield meter, _series(own, periods, total, units[0], name, columns[0], what)
     faults.raise_problems()
+
+
+def _with_stated_lengths(table: Table, axis: TimeAxis) -> TimeAxis:
+    """From a column such as "Duration (s)", or one of "15min", where the rows have no ends."""
+    found = table.matching(_LENGTH)
+    if axis.length_s is None and axis.marks == "start" and len(found) == 1:
+        with suppress(InputError):  # without a unit it may number the intervals
+            length_s = durations_s(table, found[0], None)
+            if (length_s > 0).all() and len(np.unique(length_s)) <= _MOST_LENGTHS:
+                return replace(axis, length_s=length_s, columns=(*axis.columns, *found))
+    return axis
+
+
+def _shortest(axis: TimeAxis, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Of rows that begin together, as an hour's and its first quarter's do."""
+    if axis.length_s is None or np.ptp(length_s := np.nan_to_num(axis.length_s[rows])) == 0:
+        return rows
+    begins_s = np.nan_to_num(axis.stamps.wall_s[rows]) - np.nan_to_num(axis.stamps.offset_s[rows])
+    least_s = pd.Series(length_s).groupby(begins_s).transform("min").to_numpy()
+    return rows[length_s == least_s]
 
 
 def _lines(table: Table) -> Table:

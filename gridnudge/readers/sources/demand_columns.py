@@ -19,18 +19,18 @@ METER = (
 )
 _EULP_TOTAL = r"^out electricity total energy consumption( kwh)?$"
 _IDENTIFIER = (
-    r"(\b(id|no|nr|num|key|ref|seq|serial|version|channel)|number|nummer|code|num[eé]ro)$"
+    r"(\b(id|no|nr|num|key|ref|seq|serial|version|channel)|nr|number|nummer|code|num[eé]ro)$"
     r"|^(num[eé]ro|identifi\w+|account|contract|konto|vertrag|kunde)(?! ?\d)"
 )
 _OTHER_QUANTITY = (
     r"volt|\bk?v(ar?h?)?\b|current|\bamps?\b|temp|quality|flag|status|factor|\bpf\b|frequen|\bhz\b"
     r"|reactive|apparent|capacity|multiplier|humid|carbon|\bco2|emission|\b(gas|water|therms?|m3)\b"
-    r"|cost|price|\b(charges?|bill\w*|fees?|tax|vat|spend|usd|eur|gbp|aud|cad|chf|cents?|pence)\b"
+    r"|cost|price|\b(charges?|bill\w*|fees?|rate|tax|vat|spend|usd|eur|gbp|aud|cad|chf|cents?|pence)\b"
     r"|kosten|preis|betrag|prijs|bedrag|\b(prix|co[uû]t|montant|precio|importe|dst)\b"
     r"|^(index|row|year|month|day|hour|minute|weekday|duration|interval)\b"
 )
 _READING = (
-    r"\b(usage|consum\w*|demand|load|value|reading|energy|power|aggregate|mains|volume|quantity"
+    r"\b(usage|lectura|consum\w*|demand|load|value|reading|energy|power|aggregate|mains|volume|quantity"
     r"|import|\w*wert|\w*verbrauch|\w*bezug|menge|leistung|valeur|consommation|puissance|valor"
     r"|verbruik|waarde|afname|f[oö]rbruk\w*|forbrug|kulutus|[eé]nergi[ea])\b"
 )
@@ -39,7 +39,7 @@ _PART_OF_A_HOME = (
     r"|\b(min|max|peak|mean|average|grid|night|[hn]t|tariff?)\b"
 )
 _GENERATION = rf"generat|produc|erzeug|opwek|solar|\bpv\b|{EXPORT}"
-_LEAST_IDENTIFIER = 1000  # a whole number that never changes, beside a column that does
+_LEAST_IDENTIFIER = 10  # of whole numbers that never change
 _MOST_SIZE_RATIO = 30  # between the means of homes
 
 
@@ -54,11 +54,12 @@ def demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> tuple
     left_out = subtracted | {"column 1", "Unnamed: 0", "__index_level_0__"}
     found = [c for c in free if c not in left_out and _could_be_demand(table, c)]
     found = [column for column in found if electric_unit(column)] or found
-    found = _finest_of_namesakes(table, _without_identifiers(table, found))
-    are_registers = not options.subtract and are_register_columns(found)
+    found = [column for column in found if words(column) != "amount"] or found  # of money
+    found = _finest(table, _without_identifiers(table, found))
+    are_registers = not options.subtract and are_register_columns(table, found)
     if not are_registers and not _are_meters(table, found):
         found = _telling(table, found)
-        are_registers = not options.subtract and are_register_columns(found)
+        are_registers = not options.subtract and are_register_columns(table, found)
         drawn = [column for column in found if not re.search(_GENERATION, words(column))]
         found = found if are_registers else [table.only(drawn and found, "the demand", "column")]
     if unread := sorted({*free} - {*found, *left_out}):
@@ -96,13 +97,18 @@ def _without_identifiers(table: Table, columns: list[str]) -> list[str]:
     return [column for column in columns if not is_identifier(column)]
 
 
-def _finest_of_namesakes(table: Table, columns: list[str]) -> list[str]:
-    """One name twice, as over hourly use beside quarter-hourly, is one meter."""
-    if len(columns) < 2 or len({re.sub(r" #\d+$", "", column) for column in columns}) > 1:
+def _finest(table: Table, columns: list[str]) -> list[str]:
+    """One meter's use can stand twice, as by the hour beside by the quarter."""
+    are_namesakes = len({re.sub(r" #\d+$", "", column) for column in columns}) == 1
+    if len(columns) < 2 or not (are_namesakes or len(_forms(columns)) == len(columns) == 2):
         return columns
     filled = {column: int((~table.is_blank(column)).sum()) for column in columns}
     fullest = [column for column in columns if filled[column] == max(filled.values())]
-    return [table.only(_telling(table, fullest), "the demand", "column")]
+    if are_namesakes:
+        return [table.only(_telling(table, fullest), "the demand", "column")]
+    one, other = (np.nansum(numbers(table, column)) for column in columns)
+    is_coarser = 1.9 * min(filled.values()) < max(filled.values())
+    return fullest if is_coarser and np.isclose(one, other, rtol=0.02) else columns
 
 
 def _are_meters(table: Table, columns: list[str]) -> bool:

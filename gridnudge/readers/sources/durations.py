@@ -1,4 +1,4 @@
-"""How long each session lasts, where a table gives that in place of its end."""
+"""How long each session or reading lasts, where a table gives that in place of its end."""
 
 import re
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import refusal
+from gridnudge.readers.numbers import numbers
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.time.axis import TimeAxis
 from gridnudge.readers.time.columns import outer_columns
@@ -21,7 +22,7 @@ EXPORT = (
 )
 _IMPORT = (
     r"\b(import\w*|off ?take|afname|levering|delivered|forward|bought|\w*bezug|pr[eé]l[eè]v\w*"
-    r"|soutir\w*|from grid|consumption|usage|verbruik|verbrauch|consommation|consumo)\b"
+    r"|soutir\w*|from grid|consum(ption|ed)|usage|used|verbruik|verbrauch|consommation|consumo)\b"
 )
 _TARIFF = (
     r"\b(day|night|(on|off|mid|super off)? ?peak|shoulder|high|low|normal|general|controlled"
@@ -47,14 +48,17 @@ def signs_of(labels: Sequence[str]) -> list[int] | None:
     return None if None in signs else [sign or 0 for sign in signs]
 
 
-def are_register_columns(columns: Sequence[str]) -> bool:
+def are_register_columns(table: Table, columns: Sequence[str]) -> bool:
     """Their names must say nothing more, or they could be those of several homes."""
     vocabulary = "|".join((EXPORT, _IMPORT, _TARIFF, _FILLER))
     rests = (re.sub(vocabulary, "", words(re.sub(_OBIS, "", column))) for column in columns)
     if len(columns) < 2 or any(rest.strip() for rest in rests):
         return False
     if all(re.fullmatch(r"\W*[tebf] ?\d\W*", re.sub(_FILLER, "", words(c))) for c in columns):
-        return False  # such as T1 and T2, which could be either
+        # T1 and T2 could be homes, but two tariffs' registers never count at once.
+        counting = sum(np.nan_to_num(numbers(table, column)) != 0 for column in columns)
+        if np.max(counting) > 1:
+            return False
     return 1 in (signs_of(columns) or ())
 
 
@@ -84,7 +88,7 @@ def energy_rows(table: Table) -> NDArray[np.bool_]:
 
 def side_by_side(
     table: Table, axis: TimeAxis, labels: pd.Series, values: Floats
-) -> tuple[NDArray[np.intp], pd.DataFrame]:
+) -> tuple[NDArray[np.intp], dict[str, Floats]]:
     """One meter's rows as a column a register, with the first row of each period."""
     when = pd.DataFrame({"wall": axis.stamps.wall_s, "offset": axis.stamps.offset_s}).fillna(0)
     when["label"] = labels.to_numpy()
@@ -98,13 +102,14 @@ def side_by_side(
     codes, names = pd.factorize(when["label"])
     matrix = np.full((len(first), len(names)), np.nan)
     matrix[period, codes] = values
-    return first, pd.DataFrame(matrix, columns=names)
+    return first, dict(zip(names, matrix.T, strict=True))
 
 
-def net(registers: pd.DataFrame) -> Floats:
+def net(registers: dict[str, Floats]) -> Floats:
     """A tariff's register is empty outside its hours. In one that is nearly full, that is a gap."""
-    signs = np.array(signs_of(list(registers.columns)))
-    values, filled = registers.to_numpy(), registers.notna().to_numpy()
+    signs = np.array(signs_of(list(registers)))
+    values = np.column_stack(list(registers.values()))
+    filled = ~np.isnan(values)
     total = np.nansum(np.where(signs > 0, values, signs * abs(values)), axis=1)
     steady = filled.mean(axis=0) > _NEARLY_ALWAYS
     return np.where(filled[:, signs > 0].any(axis=1) & filled[:, steady].all(axis=1), total, np.nan)

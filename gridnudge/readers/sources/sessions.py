@@ -107,9 +107,14 @@ def _duration_column(
 ) -> str | None:
     if options.duration_column:
         return table.named(options.duration_column, "duration_column")
-    if options.end_column or _first_found([*dates, *time_columns.clock_columns(table)], _END):
+    ends = _first_found([*dates, *time_columns.clock_columns(table)], _END)
+    if options.end_column or any("charg" not in words(column) for column in ends):
         return None
-    found = _first_found([c for c in table.columns if c not in (*dates, *start)], DURATION)
+    # Beside the end of charging, only the time plugged in says more.
+    others = [column for column in table.columns if column not in (*dates, *start, *ends)]
+    found = _first_found(others, DURATION[:1] if ends else DURATION)
+    if ends and found and holds_numbers(table, found[0]) and not unit_s(found[0]):
+        return None
     if not found:
         return None
     column = table.only(found, "the session's duration", "duration_column")

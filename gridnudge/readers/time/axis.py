@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from gridnudge.readers.table import TEXT, Table, words
 from gridnudge.readers.time import columns as columns_of
-from gridnudge.readers.time.columns import END, HOUR, START
+from gridnudge.readers.time.columns import END, HALF_HOUR, HOUR, START
 from gridnudge.readers.time.day_rows import with_days_unfolded
-from gridnudge.readers.time.hour_numbers import hour_starts, within_the_hour
+from gridnudge.readers.time.hour_numbers import half_hour_starts, hour_starts, within_the_hour
 from gridnudge.readers.time.stamp_text import parse_stamp
 from gridnudge.readers.time.stamps import DAY_S, Stamps, read_stamps
 from gridnudge.readers.time.stated_zones import (
@@ -86,6 +86,12 @@ def _read(table: Table, options: SeriesOptions, usual: Conventions) -> TimeAxis:
 
     if len(main) == 2 and main[1] not in columns_of.clock_columns(table):
         (days,) = stamps_of((main[0], table.cells[main[0]]))
+        if main[1] in table.matching(HALF_HOUR):
+            starts, lengths_s = (
+                half_hour_starts(table, main[1], days, clock),
+                np.full(len(days.wall_s), 1800.0),
+            )
+            return TimeAxis(starts, lengths_s, "start", clock, main, "period 1 is 00:00 to 00:30")
         starts, first_hour = hour_starts(table, main[1], days, clock, options)
         starts, length_s, part = within_the_hour(table, zoned(starts))
         numbering = f"hour {first_hour} is 00:00 to 01:00"
@@ -127,7 +133,11 @@ def _choose_columns(
     dates = _without(dates, _NOT_THE_PERIOD) or dates
     timed = [column for column in dates if not columns_of.holds_only_days(table, column)]
     clocks = [column for column in columns_of.clock_columns(table) if column not in dates]
-    hours = [column for column in table.matching(HOUR) if column not in dates]
+    hours = [
+        column
+        for column in table.matching(HOUR) or table.matching(HALF_HOUR)
+        if column not in dates
+    ]
     if clocks and timed and len(timed) < len(dates) and _fewer_times(table, timed, clocks[0]):
         dates, timed = [column for column in dates if column not in timed], []
     if timed or not (clocks or hours):

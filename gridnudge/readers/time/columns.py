@@ -14,6 +14,7 @@ from gridnudge.readers.time.stated_zones import title_texts, zone_in
 START = r"start|begin|\bfrom\b|\b(von|van|d[eé]but|inicio)\b"
 END = r"\bend|end(ing|time|date)?\b|\b(to|until|bis|stop|he|tot|einde?|fin|slut)\b"
 HOUR = r"^((opr|delivery|trading|trade) )?(hh|hr|he|hb|hours?)( ?(end|begin|start)\w*)?( \w{2,4})?$"
+HALF_HOUR = r"^(settlement|trading) ?period$"
 _TIME_WORD = r"time|date|stamp|period|interval|epoch|unix|^(ts|t|day|mtu|start|end)\b"
 CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
 _MIDNIGHT = r"[T ]+0?0:00(:00(\.0+)?)?$"

@@ -47,6 +47,14 @@ def hour_starts(
     return Stamps(days.wall_s + index * 3600, offset_s), first_hour
 
 
+def half_hour_starts(table: Table, column: str, days: Stamps, clock: tzinfo) -> Stamps:
+    """Settlement periods count from 1 at midnight, to 46 or 50 on the days the clocks change."""
+    number = numbers(table, column)
+    if (bad := ~np.isin(number, np.arange(1, 51))).any():
+        raise table.bad_cells(column, bad, "is not a half hour from 1 to 50", "give times of day")
+    return Stamps(days.wall_s + (number - 1) * 1800, offsets_s(days.wall_s, clock)[0])
+
+
 def within_the_hour(table: Table, hours: Stamps) -> tuple[Stamps, float, tuple[str, ...]]:
     """Starts, their periods' length, and the column that numbers the parts of each hour, if any."""
     for column in table.matching(r"^((opr|delivery|trading|trade) )?interval$"):

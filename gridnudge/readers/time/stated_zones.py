@@ -132,6 +132,7 @@ def _zone_in_titles(table: Table) -> tzinfo | None:
     """Letters count only in a row about time, or in brackets. Beside a stamp they are its own."""
     stated: dict[str, tzinfo] = {}
     for text in title_texts(table):
+        text = re.sub("(?i)time.of.(use|day)", "", text)
         has_stamp = re.search(r"\d:\d\d", re.sub(_OFFSET, "", text))
         if label := re.match(r"(?i)\W*time ?zone[\s:=]+(.+)", text):
             found = _zone_in_cell(label[1]) or _named_in_any_case(label[1])

@@ -45,6 +45,22 @@ LAYOUTS = {
         "America/Chicago",
         "15min",
     ),
+    "ERCOT by bus": rows(
+        "DeliveryDate,HourEnding,BusName,LMP,DSTFlag",
+        lambda t, _, price: f"{t:%m/%d/%Y},{t.hour + 1:02}:00,B,{price},N",
+        "America/Chicago",
+    ),
+    "Elexon": rows(
+        "Settlement Date,Settlement Period,Price",
+        lambda t, _, price: f"{t:%d/%m/%Y},{2 * t.hour + t.minute // 30 + 1},{price}",
+        "Europe/London",
+        "30min",
+    ),
+    "NYISO custom report": rows(
+        "Eastern Date Hour,Zone Name,Zone PTID,DAM Zonal LBMP",
+        lambda t, _, price: f"{t:%Y/%m/%d %T},WEST,61752,{price}",
+        "America/New_York",
+    ),
     "MISO": "Day Ahead Market ExPost LMPs\n07/02/2024\n\n"
     + f"Node,Type,Value,{','.join(f'HE {hour + 1}' for hour in range(24))}\n"
     + f"A.HUB,Hub,LMP,{'20,' * 10}90{',20' * 13}\nA.HUB,Hub,MCC{',1' * 24}\n",
@@ -162,7 +178,16 @@ def test_a_known_unit_is_converted(prices, unit, per_mwh):
 
 
 @pytest.mark.parametrize(
-    "unit", ["(sen/kWh)", "sen/kWh", "(kEUR/MWh)", "(k€/MWh)", "(EUR/100 kWh)", "(0.1 ct/kWh)"]
+    "unit",
+    [
+        "(sen/kWh)",
+        "sen/kWh",
+        "(kEUR/MWh)",
+        "(thousand EUR/MWh)",
+        "(k€/MWh)",
+        "(EUR/100 kWh)",
+        "(0.1 ct/kWh)",
+    ],
 )
 def test_a_unit_that_is_not_known_is_never_guessed(prices, unit):
     text = plain(f"Time,Price {unit}")

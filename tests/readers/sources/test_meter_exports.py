@@ -35,6 +35,8 @@ def assert_homes(found, *expected):
         {"Anlagennummer": 4711},
         {"Asiakas": 123456789},
         {"Contract": 17, "Meter no": 3},
+        {"Cuenta": 12, "Klantnr": 7},
+        {"Rate": 0.3, "Amount": KW * 0.3},
         {"Kosten": KW * 0.3},
         {"Amount ($)": KW * 0.3},
         {"Paid": [f"£{kw / 3:.2f}" for kw in KW]},
@@ -80,6 +82,8 @@ def test_columns_whose_names_say_nothing_are_read_as_homes_with_a_warning(load, 
             "Bezug HT kWh": np.where(IS_DAY, KW, np.nan),
             "Bezug NT kWh": np.where(IS_DAY, np.nan, KW),
         },
+        {"T1 (kWh)": KW * IS_DAY, "T2 (kWh)": KW * ~IS_DAY},
+        {"Energy consumed (kWh)": KW + 1, "Energy exported (kWh)": 1.0},
         {"1-1:1.29.0 (kWh)": KW + 1, "1-1:2.29.0 (kWh)": 1.0},
         {"General usage kWh": KW / 2, "Controlled load kWh": KW / 2, "Feed in kWh": 0.0},
     ],
@@ -104,6 +108,29 @@ def test_rows_of_reactive_power_and_gas_are_left_out(homes):
     units = {"kWh": KW, "kVArh": 9.0, "m³": 3.0}
     long = pd.DataFrame({"Time": HOURS, **units}).melt("Time", var_name="Unit")
     assert_homes(homes(long), KW)
+
+
+def test_a_unit_column_is_heeded_in_every_row(homes):
+    table = pd.DataFrame({"Time": HOURS, "Value": 1000 * KW, "Measurement unit": "Wh"})
+    assert_homes(homes(table), KW)
+    table.loc[7, "Measurement unit"] = "MJ"
+    with pytest.raises(InputError, match=r'line 9.*"MJ" is not a unit'):
+        homes(table)
+
+
+def test_the_same_use_at_two_intervals_counts_once(homes):
+    quarters = pd.date_range(HOURS[0], periods=192, freq="15min")
+    fine = pd.DataFrame({"Time": quarters, "kWh": KW.repeat(4) / 4, "Interval": "15min"})
+    coarse = pd.DataFrame({"Time": HOURS, "kWh": KW, "Interval": "60min"})
+    assert_homes(homes(pd.concat([coarse, fine])), KW)
+    beside = fine[["Time", "kWh"]].assign(**{"Hourly kWh": pd.Series(KW, range(0, 192, 4))})
+    assert_homes(homes(beside), KW)
+
+
+def test_a_stated_duration_shows_the_gaps_between_readings(load):
+    table = pd.DataFrame({"Time": HOURS[::2], "Duration (s)": 3600, "kWh": 1.0})
+    inputs = load("demand.files", table)
+    assert (inputs.demand.profiles_kw == 1).all() and sum(inputs.repairs.values()) > 0
 
 
 def test_each_column_has_its_own_interval(homes):

@@ -32,6 +32,7 @@ def stay(load):
         START | {"Dauer (min)": 150},
         START | {"Charging Time (hh:mm:ss)": "1:00:00", "Total Duration (hh:mm:ss)": "2:30:00"},
         START | {"ChargeTime (h)": 1, "ConnectedTime (h)": 2.5},
+        START | {"Charge end": "2021-07-13 19:00", "Plug-in duration (h)": 2.5},
         START | {"Connected time": "2:30:00"},
         {"Date": "2021-07-13", "Start time": "18:00", "Plugged-in duration (s)": 9000},
         {"Date": "2021-07-13", "Time": "18:00", "Minutes": 150},
