@@ -12,7 +12,7 @@ from feeders.model.network import Homes, Network
 from feeders.model.schedule import read_schedule
 from feeders.model.storage import read_model, read_record
 from feeders.opendss.clock import shape_commands, start_commands
-from feeders.opendss.controls import HOLD_CONTROLS, state_commands
+from feeders.opendss.controls import HOLD_CONTROLS, Switchgear
 from feeders.opendss.syntax import quote
 from feeders.power_flow import PowerFlow
 
@@ -52,7 +52,7 @@ def export_step(
             if name
         ),
         HOLD_CONTROLS,
-        *state_commands(network, network.state if state is None else np.asarray(state)),
+        *Switchgear.of(network).commands(network.state if state is None else np.asarray(state)),
         "Set tolerance=1e-7 maxiterations=1000",
         "Solve",
         *_coordinates(folder),

@@ -11,7 +11,7 @@ from feeders.model.network import Gauges, Homes, Network, slot_flows
 from feeders.model.schedule import Schedule
 from feeders.model.storage import read_model, read_optional, read_record
 from feeders.opendss.clock import go_to_step, start_commands
-from feeders.opendss.controls import HOLD_CONTROLS, read_state, state_commands
+from feeders.opendss.controls import HOLD_CONTROLS, INVERTER_CONTROLS, Switchgear
 from feeders.opendss.engine import (
     DSSException,
     LoadBatch,
@@ -25,6 +25,7 @@ from feeders.opendss.settling import disarm, settles_at_once, settles_with_delay
 from feeders.opendss.syntax import quote
 
 _RAMP_STAGES = 4
+_ROUNDS_AN_ATTEMPT = 13  # 12 moves, after which most cycles of hunting show as a repeated state
 _SNAPSHOT_S = 900  # how long controls have to settle where there is no schedule
 
 
@@ -87,6 +88,7 @@ class PowerFlow:
         self._load_ports = np.flatnonzero(self.network.port_load != "")
         self._passive = (~self.network.slot_is_source).astype(float)
         self._kva, self._state = self.network.port_kva, self.network.state
+        self._gear = Switchgear.of(self.network)
         self._step, self._settled = 0, True
         self.storage_kva: dict[str, complex] = {}  # drawn in the last step of a schedule
         self.volts = self.network.volts  # of the last step that converged
@@ -116,7 +118,7 @@ class PowerFlow:
             unknown = values[self._transformers]
             return Solution(False, values, self._state.copy(), np.nan, np.nan, unknown, unknown)
         self._kva, self.volts = kva, node_volts(self.engine)[self._engine_node]
-        self._state = read_state(self.engine, self.network.state_element, self.network.state_index)
+        self._state = self._gear.read(self.engine)
         head_kw = -self.engine.Circuit.TotalPower()[0]
         if self._schedule:
             self.storage_kva = {
@@ -142,12 +144,14 @@ class PowerFlow:
     def _start_engine(self) -> None:
         self.engine = new_engine()
         load_script(self.engine, self._model)
-        self.engine.Text.Commands("\n".join(state_commands(self.network, self._state)))
+        self.engine.Text.Commands("\n".join(self._gear.commands(self._state)))
         self.engine.Solution.SolveDirect()  # numbers the nodes, in an order of its own
         order = {name.lower(): k + 1 for k, name in enumerate(self.engine.Circuit.YNodeOrder())}
         self._engine_node = np.array([0, *(order[name] for name in self.network.node_name[1:])])
         self._loads = LoadBatch(self.engine, self.network.port_load[self._load_ports].tolist())
         reuse_factorisation(self.engine)
+        if not any(next(active_elements(self.engine, kind), None) for kind in INVERTER_CONTROLS):
+            self.engine.Solution.MaxControlIterations(_ROUNDS_AN_ATTEMPT)
         self._seed_voltages()
 
     def _seed_voltages(self) -> None:
@@ -157,11 +161,11 @@ class PowerFlow:
     def _converges(self, kva: np.ndarray) -> bool:
         self.set_loads(kva)
         try:
-            self._settled = settles_at_once(self.engine)
+            self._settled = settles_at_once(self.engine, self._gear)
             if not self._settled:
                 self._restore()
                 self.set_loads(kva)
-                self._settled = settles_with_delays(self.engine, self._step_s)
+                self._settled = settles_with_delays(self.engine, self._gear, self._step_s)
         except DSSException:
             return False
         return self.engine.Solution.Converged() and np.isfinite(node_volts(self.engine)).all()
@@ -182,7 +186,7 @@ class PowerFlow:
             return
         disarm(self.engine)
         self.set_loads(self._kva)
-        self.engine.Text.Commands("\n".join([*state_commands(self.network, self._state), "BuildY"]))
+        self.engine.Text.Commands("\n".join([*self._gear.commands(self._state), "BuildY"]))
         self._seed_voltages()
 
     def _restart(self) -> None:

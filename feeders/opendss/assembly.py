@@ -7,7 +7,7 @@ from dss.enums import YMatrixModes
 
 from feeders.model.circuit import Branch, Circuit, Customer
 from feeders.model.network import Network
-from feeders.opendss.controls import capacitor_commands, list_controlled, read_state
+from feeders.opendss.controls import Switchgear, capacitor_commands
 from feeders.opendss.engine import Engine
 from feeders.opendss.reading import read_branch
 
@@ -15,10 +15,10 @@ from feeders.opendss.reading import read_branch
 def assemble(engine: Engine, circuit: Circuit) -> tuple[Network, dict[str, int]]:
     """The network, and each branch's first slot. The engine's capacitors are left switched."""
     present = {branch.name for branch in circuit.branches}
-    controlled = [pair for pair in list_controlled(engine) if pair[0] in present]
+    controlled = [pair for pair in Switchgear.found_in(engine).parts if pair[0] in present]
     elements = np.array([element for element, _ in controlled], dtype=str)
     indices = np.array([index for _, index in controlled], dtype=int)
-    state = read_state(engine, elements, indices)
+    state = Switchgear(controlled).read(engine)
     blocks = [block for branch in circuit.branches for block in _blocks(engine, branch, controlled)]
     branches = [branch for branch, _ in blocks]
     sizes = [branch.nodes.size for branch in branches]

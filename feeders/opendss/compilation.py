@@ -9,6 +9,7 @@ import numpy as np
 
 from feeders.errors import FeederError, Problem, some_of
 from feeders.model.circuit import Circuit, reached_buses
+from feeders.opendss.controls import Switchgear
 from feeders.opendss.engine import DSSException, Engine, node_volts, option
 from feeders.opendss.reading import active_elements, read_circuit
 from feeders.opendss.settling import settles_at_once, settles_with_delays
@@ -83,11 +84,15 @@ def _settle(engine: Engine) -> tuple[bool, tuple[str, str] | None]:
     """Solve. Gives whether the controls came to rest and, on failure, the cause and its fix."""
     try:
         engine.Text.Command(_ITERATIONS)
-        with suppress(DSSException):  # it builds what a first solution needs
+        with suppress(DSSException):  # a failure shows again below
             engine.Text.Command("Solve")
         engine.Text.Command(_ITERATIONS)
         settled = engine.Solution.ControlActionsDone() and engine.Solution.Converged()
-        settled = settled or settles_at_once(engine) or settles_with_delays(engine, _SETTLING_S)
+        if not settled:
+            gear = Switchgear.found_in(engine)
+            settled = settles_at_once(engine, gear) or settles_with_delays(
+                engine, gear, _SETTLING_S
+            )
         if engine.Solution.Converged():
             engine.Text.Command("Set tolerance=1e-9")
             engine.Solution.SolveNoControl()

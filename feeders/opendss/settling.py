@@ -4,34 +4,48 @@ OpenDSS's static mode moves many taps at once and ignores a capacitor's dead tim
 for ever where real controls would come to rest.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from dss.enums import ControlModes
 
+from feeders.opendss.controls import Switchgear
 from feeders.opendss.engine import DSSException, Engine
 
 _TOO_MANY_CONTROL_ITERATIONS = 485  # OpenDSS's error number
 _MOST_ACTIONS = 500
+_MOST_ATTEMPTS = 8  # each of the engine's maxcontroliter
 
 
-def settles_at_once(engine: Engine) -> bool:
+def settles_at_once(engine: Engine, gear: Switchgear) -> bool:
     """Solve with static controls. False if they hunt; other failures raise."""
-    try:
-        engine.Solution.SolveSnap()
-    except DSSException as error:
-        engine.Text.Command("Get mode")  # any command clears the engine's abort flag
-        if error.args[0] != _TOO_MANY_CONTROL_ITERATIONS:
-            raise
-        disarm(engine)
-        return False
-    return True
+    seen = set()
+    for _ in range(_MOST_ATTEMPTS):
+        try:
+            engine.Solution.SolveSnap()
+        except DSSException as error:
+            engine.Text.Command("Get mode")  # any command clears the engine's abort flag
+            if error.args[0] != _TOO_MANY_CONTROL_ITERATIONS:
+                raise
+        else:
+            return True
+        if (state := tuple(gear.read(engine).round(9))) in seen:
+            break
+        seen.add(state)
+    disarm(engine)
+    return False
 
 
-def settles_with_delays(engine: Engine, seconds: float) -> bool:
-    """Let each control wait its delay and move a tap at a time. False if one is still at it."""
-    solution = engine.Solution
-    end_h = solution.DblHour() + seconds / 3600
+def settles_with_delays(engine: Engine, gear: Switchgear, seconds: float) -> bool:
+    """Let each control wait its delay and move a tap at a time.
+
+    False if one is still at it after `seconds`. The circuit is then left as it stood for longest.
+    """
+    solution, dwell_s = engine.Solution, defaultdict[tuple[float, ...], float](float)
+    now_s = _clock_s(engine)
+    end_s = now_s + seconds
     with _event_driven(engine):
         for _ in range(_MOST_ACTIONS):
             solution.SolveNoControl()
@@ -40,10 +54,16 @@ def settles_with_delays(engine: Engine, seconds: float) -> bool:
             solution.SampleControlDevices()
             if not engine.CtrlQueue.QueueSize():
                 return True
-            if solution.Hour() + solution.Seconds() / 3600 >= end_h:
-                return False
-            solution.DoControlActions()
-        solution.SolveNoControl()
+            state = tuple(gear.read(engine))
+            solution.DoControlActions()  # which takes the clock to the next of them
+            before_s, now_s = now_s, _clock_s(engine)
+            dwell_s[state] += min(now_s, end_s) - before_s
+            if now_s > end_s:
+                break
+    disarm(engine)
+    longest = max(reversed(dwell_s), key=dwell_s.__getitem__)
+    engine.Text.Commands("\n".join([*gear.commands(np.array(longest)), "BuildY"]))
+    solution.SolveNoControl()
     return False
 
 
@@ -53,15 +73,19 @@ def disarm(engine: Engine) -> None:
     engine.CtrlQueue.ClearQueue()
 
 
+def _clock_s(engine: Engine) -> float:
+    return 3600 * engine.Solution.Hour() + engine.Solution.Seconds()
+
+
 @contextmanager
 def _event_driven(engine: Engine) -> Iterator[None]:
-    """Actions still waiting at the end stay queued, for the next static solution."""
     solution = engine.Solution
-    hour = solution.DblHour()
+    hour, seconds = solution.Hour(), solution.Seconds()
     solution.ControlMode(ControlModes.Event)
     solution.InitSnap()
     try:
         yield
     finally:
         solution.ControlMode(ControlModes.Static)
-        solution.DblHour(hour)
+        solution.Hour(hour)
+        solution.Seconds(seconds)

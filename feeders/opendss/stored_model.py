@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from feeders.model.circuit import Circuit
 from feeders.model.network import Network
 from feeders.opendss.assembly import port_loads
-from feeders.opendss.controls import state_commands
+from feeders.opendss.controls import INVERTER_CONTROLS, Switchgear
 from feeders.opendss.engine import Engine
 from feeders.opendss.reading import active_elements
 from feeders.opendss.script import SHAPES
@@ -22,12 +22,12 @@ def stored_model(
     engine: Engine, commands: list[Command], circuit: Circuit, network: Network
 ) -> str:
     # Inverter controls close in on their curves by small steps.
-    rounds = 500 if any(c.kind in ("invcontrol", "expcontrol") for c in commands) else 100
+    rounds = 500 if any(c.kind in INVERTER_CONTROLS for c in commands) else 100
     lines = [
         *(line for command in commands if (line := _without_time_series(command))),
         "! Switches, taps and generators as solved; protection held",
         *_held_equipment(engine, circuit, network),
-        *state_commands(network, network.state),
+        *Switchgear.of(network).commands(network.state),
         "! Each phase of each load, at the power that it draws in the model's own solution",
         *_single_phase_loads(circuit),
         f"BatchEdit Load..* {_CONSTANT_POWER}",

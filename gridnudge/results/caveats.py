@@ -67,7 +67,7 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
     if unsettled := summary.get("unsettled_steps"):
         said.append(
             f"a control was still hunting when {unsettled:,} steps ended "
-            f"({_first(summary['unsettled_times'])}), and they are scored where it then stood."
+            f"({_first(summary['unsettled_times'])}), and they are scored as it stood for longest."
         )
     if summary["unmendable_limits"]:
         names = _first([f"{limit['kind']} {limit['element']}" for limit in summary["unmendable"]])
