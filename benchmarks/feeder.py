@@ -4,6 +4,7 @@ Needs GRIDNUDGE_DATA, or a connection through which to fetch the published feede
 """
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -45,14 +46,40 @@ def measure() -> dict[str, float]:
 
 def error_table() -> str:
     """Each named feeder's errors with 5 % more load, as Markdown."""
-    lines = [f"| Feeder | {' | '.join(FORMS)} | tangent, flows |", "|---" * 5 + "|"]
+    headings = ["Feeder", *FORMS, "tangent, flows", "False safe"]
+    headings += ["Acting: tangent", "Acting: false safe"]
+    lines = [_markdown(headings), "|---" * len(headings) + "|"]
     with tempfile.TemporaryDirectory() as scratch:
         for name in NAMES:
             prepare_feeder(FeederSpec(name), Path(scratch) / name)
-            rows = sweep_loading(Path(scratch) / name, [0.05])
-            errors = [row["max_voltage_error_pu"] for row in rows] + [rows[-1]["max_flow_error_pu"]]
-            lines.append(f"| `{name}` | {' | '.join(f'{error:.5f}' for error in errors)} |")
+            *others, row = sweep_loading(Path(scratch) / name, [0.05])
+            errors = [each["max_voltage_error_pu"] for each in (*others, row)]
+            cells = [f"{error:.5f}" for error in (*errors, row["max_flow_error_pu"])]
+            acting = [f"{row['acting_max_voltage_error_pu']:.5f}", row["acting_false_safe"]]
+            acting = acting if row["has_controls"] else ["", ""]
+            lines.append(_markdown([f"`{name}`", *cells, row["false_safe"], *acting]))
     return "\n".join(lines)
+
+
+def replay_table() -> str:
+    """The tangent form's errors over as-published.toml under `top-down`, as Markdown."""
+    from gridnudge import validate  # here, so that it is no part of the cold start's memory
+
+    scenario = Path(os.environ["GRIDNUDGE_DATA"]) / "scenarios/as-published.toml"
+    cases = {"": "Acting", "linear_": "Acting, unrefined", "held_": "Held"}
+    headings = ["Feeder", *(cell for case in cases.values() for cell in (case, "False safe"))]
+    lines = [_markdown(headings), "|---" * len(headings) + "|"]
+    for name in ("ieee13", "ieee34", "ieee37", "ieee123", "epri-ckt5"):
+        with tempfile.TemporaryDirectory() as out:
+            row = validate(scenario, out=out, overrides={"feeder.model": name}).iloc[-1]
+        figures = [(row[f"{p}max_voltage_error_pu"], row[f"{p}false_safe"]) for p in cases]
+        cells = [cell for pu, missed in figures for cell in (f"{pu:.4f}", f"{missed:,}")]
+        lines.append(_markdown([f"`{name}`", *cells]))
+    return "\n".join(lines)
+
+
+def _markdown(cells: list) -> str:
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 def _cold_start() -> dict[str, float]:
@@ -78,6 +105,7 @@ def _time_steps(
     step_ms, bare_ms, linear_ms = [], [], []
     for home_kw, device_kw in _day(layout):
         twin.set_loads(twin.homes.port_kva(home_kw, device_kw))
+        twin.engine.Solution.MaxControlIterations(100)
         bare_ms.append(_timed(twin.engine.Solution.Solve)[0])
         milliseconds, solution = _timed(flow.solve, home_kw, device_kw)
         if not solution.converged:
@@ -118,7 +146,7 @@ if __name__ == "__main__":
     if "--cold-start" in sys.argv:
         print(json.dumps(_cold_start()))
     elif "--table" in sys.argv:
-        print(error_table())
+        print(error_table(), replay_table(), sep="\n\n")
     else:
         for key, figure in measure().items():
             print(f"{key:44}{figure:10.2f}")

@@ -27,6 +27,7 @@ def sweep_loading(folder: Path | str, added_loads: Iterable[float] = ADDED_LOADS
     nominal_kw, limits = read_record(folder, Homes).nominal_kw, read_limits(folder)
     no_devices = np.zeros_like(nominal_kw)
     held = PowerFlow(folder, hold_controls=True, tolerance=1e-7)
+    has_controls = len(held.network.state) > 0
     models = {
         form: [LinearNetwork(folder, form, hold_controls=hold) for hold in (True, False)]
         for form in FORMS
@@ -34,10 +35,10 @@ def sweep_loading(folder: Path | str, added_loads: Iterable[float] = ADDED_LOADS
     rows = []
     for added in added_loads:
         powers = (1 + added) * nominal_kw, no_devices
-        flows = held, PowerFlow(folder, tolerance=1e-7) if len(held.network.state) else held
+        flows = held, PowerFlow(folder, tolerance=1e-7) if has_controls else held
         solutions = [flow.solve(*powers) for flow in flows]
         for form, pair in models.items():
-            row: Row = {"model": form, "added_load": added}
+            row: Row = {"model": form, "added_load": added, "has_controls": has_controls}
             for prefix, model, solution in zip(("", "acting_"), pair, solutions, strict=True):
                 errors = _Errors(limits)
                 errors.add(model.predict(*powers, refine=False), solution)
@@ -75,7 +76,8 @@ def replay_steps(
                 errors[form][prefix].add(model.predict(*powers, refine=not prefix), solution)
             if solution.converged:
                 model.observe(*powers, solution.values, solution.state)
-    rows: list[Row] = [{"model": form} for form in FORMS]
+    has_controls = len(flows[True].network.state) > 0
+    rows: list[Row] = [{"model": form, "has_controls": has_controls} for form in FORMS]
     for row in rows:
         for prefix, running in errors[row["model"]].items():
             row |= running.summary(prefix)

@@ -73,9 +73,7 @@ class Foresight:
             signals.append(
                 capacitors.signal(volts[split:], amps[split:], hour) + self._bias[split:]
             )
-            moves.append(
-                capacitors.moves(signals[-1], states, capacitors.relay_volts(volts[split:]))
-            )
+            moves.append(capacitors.moves(signals[-1], states, volts[split:], amps[split:]))
         return np.vstack(signals), np.vstack(moves)
 
     def _delays_s(self, moves: np.ndarray) -> np.ndarray:

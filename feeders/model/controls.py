@@ -78,27 +78,29 @@ class Capacitors:
     ct_ratio: np.ndarray
     on: np.ndarray  # a power factor runs from 0 (lagging) through 1 to 2 (leading)
     off: np.ndarray
+    least_kvar: np.ndarray  # below which a power-factor control does not close
     override_volts: np.ndarray  # (capacitors, 2): below it closes and above it opens, regardless
 
-    def relay_volts(self, volts: np.ndarray) -> np.ndarray:
+    def _relay_volts(self, volts: np.ndarray) -> np.ndarray:
         across = volts - self.between_phases[:, None, None] * np.roll(volts, -1, axis=1)
         return _pick(np.abs(across), self.volts_lane) / self.pt_ratio[:, None]
 
     def signal(self, volts: np.ndarray, amps: np.ndarray, hour: np.ndarray) -> np.ndarray:
         """What each compares with its settings."""
-        real = (np.arange(LANES) < self.phases[:, None])[:, :, None]
-        kva = (volts * amps.conj() * real).sum(axis=1) / 1e3
+        kva = self._kva(volts, amps)
         factor = np.abs(kva.real) / np.maximum(np.abs(kva), _ROUNDING)
         by_kind = [
             _pick(np.abs(amps), self.amps_lane) / self.ct_ratio[:, None],
-            self.relay_volts(volts),
+            self._relay_volts(volts),
             kva.imag,
             hour % 24,
             np.where(kva.imag < 0, 2 - factor, factor),
         ]
         return np.choose(self.kind[:, None], by_kind)
 
-    def moves(self, signal: np.ndarray, state: np.ndarray, relay_volts: np.ndarray) -> np.ndarray:
+    def moves(
+        self, signal: np.ndarray, state: np.ndarray, volts: np.ndarray, amps: np.ndarray
+    ) -> np.ndarray:
         """1 to close a step, and -1 to open one. A timed one holds if the hour is NaN."""
         on, off, kind = self.on[:, None], self.off[:, None], self.kind[:, None]
         sign = np.where((kind == VOLTAGE) | (kind == POWER_FACTOR), -1, 1)
@@ -106,7 +108,8 @@ class Capacitors:
         elapsed, period = (signal - on) % 24, (off - on) % 24
         closes = np.where(kind == TIME, elapsed < period, closes)
         opens = np.where(kind == TIME, elapsed >= period, opens)
-        closed = self._closed(state)
+        closes &= (kind != POWER_FACTOR) | (self._kva(volts, amps).imag > self.least_kvar[:, None])
+        closed, relay_volts = self._closed(state), self._relay_volts(volts)
         closes |= (closed == 0) & (relay_volts < self.override_volts[:, :1])
         opens = (closed > 0) & (opens | (relay_volts > self.override_volts[:, 1:]))
         return np.where(opens, -1.0, closes & (closed < self.steps[:, None]))
@@ -122,6 +125,10 @@ class Capacitors:
         edge = np.where(moves > 0, self.on[:, None], self.off[:, None])
         shifted = (moves != 0) & (self.kind != TIME)[:, None]
         return np.where(shifted, edge + 1e-6 * (middle - edge), signal)
+
+    def _kva(self, volts: np.ndarray, amps: np.ndarray) -> np.ndarray:
+        real = (np.arange(LANES) < self.phases[:, None])[:, :, None]
+        return (volts * amps.conj() * real).sum(axis=1) / 1e3
 
     def _closed(self, state: np.ndarray) -> np.ndarray:
         before = np.vstack([np.zeros_like(state[:1]), np.cumsum(state == 1, axis=0)])

@@ -63,7 +63,7 @@ class _Reader:
                 "slots": slots,
                 "delay_s": control.Delay(),
                 "state": int(tap.argmax()),
-                "lane": _lane(value("ptphase")),
+                "lane": 0 if remote else _lane(value("ptphase")),
                 "pt_ratio": float(value("remoteptratio")) if remote else control.PTRatio(),
                 "ohms": complex(control.ForwardR(), control.ForwardX())
                 * per_amp
@@ -111,7 +111,9 @@ class _Reader:
                 "off": off,
                 "override_volts": (control.Vmin(), control.Vmax()) if overrides else (0, np.inf),
             }
+            least_share = float(value("pctminkvar")) / 100
             self._engine.Capacitors.Name(name)
+            settings["least_kvar"] = least_share * self._engine.Capacitors.kvar()
             delta = self._engine.Capacitors.IsDelta()
             yield settings | {"between_phases": delta and settings["volts_lane"] >= 0}
 

@@ -16,6 +16,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 COMMANDS = (
     inspecting.init,
     inspecting.check,
+    inspecting.placement,
     simulating.run,
     simulating.compare,
     federating.federation,

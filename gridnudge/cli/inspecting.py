@@ -1,4 +1,4 @@
-"""`init`, `check`, `validate` and `export`."""
+"""`init`, `check`, `placement`, `validate` and `export`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -74,6 +74,25 @@ def check(
     say(f"It can run, but read the {doubts} first." if found["warnings"] else "No problems found.")
 
 
+def placement(
+    scenario: options.ScenarioArgument = None,
+    out: Annotated[Path, typer.Option(help="The table to write.")] = Path("placement.csv"),
+    changes: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write how many homes stand at each load, as a table to edit."""
+    from gridnudge.inputs.feeder import write_placement
+    from gridnudge.scenario import resolve
+
+    homes = write_placement(resolve(scenario, options.overrides(changes)), out)
+    if as_json:
+        print_json({"file": str(out), "homes": homes})
+    else:
+        say(
+            f"Wrote {out}, with {counted(homes, 'home')}. Edit it, and name it in feeder.placement."
+        )
+
+
 def validate(
     targets: Annotated[
         list[str], typer.Argument(help="Feeders, by name or master file, or one scenario.")
@@ -85,6 +104,7 @@ def validate(
     as_json: options.Json = False,
 ) -> None:
     """Measure the linear model against AC power flow, over a loading sweep or a scenario."""
+    from gridnudge.report.validation_page import by_controls
     from gridnudge.report.wording import short_names
     from gridnudge.studies.validate import validate as measure
 
@@ -101,12 +121,13 @@ def validate(
     if as_json:
         print((folder / "validation.json").read_text(encoding="utf-8"), end="")
         return
-    header = ["feeder", "model", "added load", "voltage max, pu", "RMS", "at"]
+    header = ["feeder", "model", "controls", "added load", "voltage max, pu", "RMS", "at"]
     header += ["flow max, of rating", "false safe", "false alarm"]
     rows = [
         [
             name,
             row["model"],
+            row["controls"],
             figure(row.get("added_load"), "+.0%"),
             figure(row["max_voltage_error_pu"], ".5f"),
             figure(row["rms_voltage_error_pu"], ".5f"),
@@ -114,9 +135,10 @@ def validate(
             figure(row["max_flow_error_pu"], ".2%"),
             *(figure(row[key], ",.0f") for key in ("false_safe", "false_alarm")),
         ]
-        for name, row in zip(short_names(table["feeder"]), table.to_dict("records"), strict=True)
+        for name, both in zip(short_names(table["feeder"]), table.to_dict("records"), strict=True)
+        for row in by_controls(both)
     ]
-    print_table(header, rows, text_columns=2)
+    print_table(header, rows, text_columns=3)
     say(where_results_are(folder))
 
 

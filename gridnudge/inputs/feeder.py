@@ -1,10 +1,13 @@
 """The scenario's feeder, compiled into a folder."""
 
+import csv
 import math
+import tempfile
 from pathlib import Path
 
 from feeders.errors import FeederError
 from feeders.prepare import FeederLayout, FeederSpec, prepare_feeder
+from feeders.spec import GENERATED
 from gridnudge.errors import InputError, Problem, RunError
 from gridnudge.inputs.placing import read_placement
 from gridnudge.inputs.timeline import make_clock
@@ -59,6 +62,25 @@ def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
         raise RunError(f"{error} while the feeder was compiled") from error
     except FeederError as error:
         raise as_input_error(error) from None
+
+
+def write_placement(scenario: Scenario, out: Path) -> int:
+    """Write the homes at each load as a new placement table, and return their number."""
+    if scenario.feeder.model in GENERATED:
+        cause = f"{scenario.feeder.model} is generated, with one home a load"
+        raise InputError([Problem("feeder.model", cause, "set feeder.homes instead")])
+    with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
+        layout = compile_feeder(scenario, Path(scratch) / "network")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with out.open("x", encoding="utf-8", newline="") as file:
+            # With its class before it, a spreadsheet takes no name for a number or a formula.
+            rows = [(f"load.{name}", homes) for name, homes in layout.load_homes.items()]
+            csv.writer(file).writerows([("load", "homes"), *rows])
+    except OSError as error:
+        cause = f"it cannot be written ({error.strerror})"
+        raise InputError([Problem(str(out), cause, "name a new file")]) from None
+    return layout.homes
 
 
 def model_files(scenario: Scenario, layout: FeederLayout) -> list[Path]:

@@ -18,16 +18,41 @@ _STYLE_OF_FORM = {
 }
 _METHODS = {
     "sweep": "From the model's own solution, every home's load is changed by the share shown, with "
-    "taps held and loads at constant power. The linear model is not corrected by measurements.",
-    "replay": "The scenario's steps are solved again with taps and capacitors acting. Each step is "
-    "predicted from the measurements of the one before, as the DSO does.",
+    "loads at constant power. The linear model is not corrected by measurements.",
+    "replay": "The scenario's steps are solved again. Each is predicted from the measurements of "
+    "the one before, as the DSO does.",
 }
+_CONTROLS = (
+    "With controls acting, taps and capacitors move as OpenDSS moves them, and the model has to "
+    "foresee that. With them held, they stay as in the model's own solution."
+)
+_UNREFINED = (
+    "The tangent form solves its own equations once more where it foresees a large swing. Plans "
+    "are made without that, so the unrefined rows show the error in them."
+)
+_LABEL_OF_PREFIX = {"acting_": "acting", "linear_": "acting, unrefined", "held_": "held"}
 _TERMS = (
     "A false safe is a limit that AC power flow breaks while the model keeps it; a false alarm is "
     "the reverse. Both are counted over all limits and steps.",
     "Flow errors are shares of the line's or transformer's rating.",
     "A step at which power flow does not converge has no error to measure, and is left out.",
 )
+
+
+def by_controls(row: Row) -> list[Row]:
+    """A stored row as one for each way that its controls were run, with them acting first."""
+    swept = row.get("added_load") is not None
+    plain = row | {"controls": "held" if swept else "acting"}
+    if not row.get("has_controls", True):
+        return [row | {"controls": "none"}]
+    others = [
+        row
+        | {key.removeprefix(p): x for key, x in row.items() if key.startswith(p)}
+        | {"controls": label}
+        for p, label in _LABEL_OF_PREFIX.items()
+        if f"{p}steps" in row and (p != "linear_" or row["model"] == "tangent")
+    ]
+    return [*others, plain] if swept else [plain, *others]
 
 
 def lay_out(_: Path, content: dict[str, Any]) -> Page:
@@ -38,13 +63,14 @@ def lay_out(_: Path, content: dict[str, Any]) -> Page:
         _feeder_section(name, [row for row in rows if row["feeder"] == feeder])
         for feeder, name in zip(feeders, names, strict=True)
     ]
-    sections.append(Section("Assumptions", points=[_METHODS[content["method"]], *_TERMS]))
+    points = [_METHODS[content["method"]], _CONTROLS, *[_UNREFINED] * ("linear_steps" in rows[0])]
+    sections.append(Section("Assumptions", points=[*points, *_TERMS]))
     told = [] if content.get("private", True) else [content["strategy"]]
     replayed = content["method"] == "replay"
     return Page(
         kind="The linear model against AC power flow",
         name=content["scenario"]["name"] if replayed else listed(names),
-        answer=_answer([row for row in rows if row["model"] == default], default),
+        answer=_answer([by_controls(row)[0] for row in rows if row["model"] == default], default),
         facts=[f"Steps of {content['strategy']}" if replayed else "Loading sweep"],
         warnings=warnings(content, told),
         sections=sections,
@@ -62,6 +88,12 @@ def _answer(rows: list[Row], form: str) -> str:
         if loads
         else f"Over {counted(worst['steps'], 'step')}"
     )
+    controls = {row["controls"] for row in measured}
+    span += (
+        " and controls acting"
+        if "acting" in controls
+        else " and controls held" * ("held" in controls)
+    )
     missed, unsolved = (sum(row[key] for row in rows) for key in ("false_safe", "not_converged"))
     return (
         f"{span}, the default ({form}) model's largest voltage error is "
@@ -77,18 +109,20 @@ def _feeder_section(name: str, rows: list[Row]) -> Section:
     cells = []
     for added in dict.fromkeys(row["added_load"] for row in rows):
         cells += [[f"Load {added:+.0%}"]] if added is not None else []
-        cells += (_cells(row) for row in rows if row["added_load"] == added)
+        cells += (_cells(r) for row in rows if row["added_load"] == added for r in by_controls(row))
+    rows = [by_controls(row)[0] for row in rows]
     charts = [
         _chart(rows, "Largest voltage error", "max_voltage_error_pu", "pu", 1),
         _chart(rows, "Largest flow error", "max_flow_error_pu", "% of rating", 100),
     ]
-    table = Table(["Model", *header, "False alarm"], cells, text_columns=2)
+    table = Table(["Model", "Controls", *header, "False alarm"], cells, text_columns=3)
     return Section(name, tables=[table], charts=charts)
 
 
 def _cells(row: Row) -> list[str]:
     return [
         row["model"],
+        row["controls"],
         row["worst_voltage_element"] or UNKNOWN,
         amount(row["max_voltage_error_pu"], 5),
         amount(row["rms_voltage_error_pu"], 5),

@@ -72,3 +72,12 @@ def test_a_run_stores_each_transformers_ageing(tmp_path):
         expected = by_the_library(loading, ambient_c[:24], 1)
         assert (row.max_top_oil_c, row.max_hot_spot_c, row.ageing_h) == pytest.approx(expected)
     assert run.metrics["transformer_ageing_h"] == transformers["ageing_h"].max()
+
+
+def test_ieee_ageing_is_normal_at_110_degrees_and_follows_the_standards_table():
+    """C57.91 tabulates an acceleration of 2.7089 at 120 °C and 0.3499 at 100 °C."""
+    for ambient_c, factor in ((30.0, 1.0), (40.0, 2.7089), (20.0, 0.3499)):
+        ageing = Ageing(1, 1, "ieee")
+        ageing.add(np.ones((1, 1)), np.array([ambient_c]))
+        assert ageing.max_hot_spot_c[0] == pytest.approx(ambient_c + 80)
+        assert ageing.ageing_h[0] == pytest.approx(factor, rel=1e-3)
