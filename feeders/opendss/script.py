@@ -39,7 +39,8 @@ _DELAYED_CONTROL = ("t", "e", "m")  # time, event and multirate
 _FILE_KEYS = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
 _FILE_ARRAY = re.compile(r"""\s*(file|sngfile|dblfile)\s*=""", re.IGNORECASE)
 _LIBRARIES = ("usermodel", "shaftmodel", "dynadll")
-_NEEDS_CARE = {*_FILE_KEYS, *_LIBRARIES, "action", "debugtrace", "controlmodel"}
+# Commands are taken apart only for a class that has one of these. The last was renamed.
+_NEEDS_CARE = {*_FILE_KEYS, *_LIBRARIES, "action", "debugtrace", "refreactivepower"}
 _HARMLESS_ACTION = re.compile("n|a|r", re.IGNORECASE)  # normalise, allocate, reduce or reset
 _NUMBER_SEPARATOR = re.compile(r"[,\s]+")
 

@@ -38,7 +38,7 @@ def stored_model(
 
 def _without_time_series(command: Command) -> str:
     """Shapes may be customers' meter data, and a snapshot has no use for them."""
-    if command.verb in _ONLY_WHILE_COMPILING or command.kind == "monitor":
+    if command.verb in _ONLY_WHILE_COMPILING:
         return ""
     if command.kind in SHAPES:
         return f"New {quote(command.target)}" if command.verb == "new" else ""

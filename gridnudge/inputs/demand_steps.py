@@ -23,7 +23,9 @@ from gridnudge.scenario.data_files import DemandFiles
 from gridnudge.scenario.size_limits import MAX_DEMAND_VALUES
 from gridnudge.synthetic.homes import deal_profiles, profile_library
 
-_GENERATION = re.compile(r"export|gen|receiv|solar|pv|inject|produc|feed.?in", re.IGNORECASE)
+_GENERATION = re.compile(
+    r"(?i)export|generat|receiv|solar|inject|produc|(?<![a-z])(pv|gen)(?![a-z])"
+)
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,8 @@ def test_odd_runs_get_a_true_page(tmp_path, changes, said):
 @pytest.mark.parametrize(("target", "changes"), [("ieee13", []), ("street-ev", SHORT)])
 def test_validate_writes_a_page_with_the_default_models_worst_error(tmp_path, target, changes):
     table = gridnudge.validate(target, out=tmp_path, overrides=changes)
-    worst_pu = np.max(table.loc[table["model"] == "tangent", "max_voltage_error_pu"])
+    acting = table.get("acting_max_voltage_error_pu", table["max_voltage_error_pu"])
+    worst_pu = np.max(acting[table["model"] == "tangent"])
     with opened(tmp_path / "report.html") as page:
         assert f"{worst_pu:.4f} pu" in page.inner_text("#answer")
 
