@@ -35,7 +35,7 @@ KEY_OF_SPEC = {
 def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
     """The model's shapes go beside `folder`, so that no copy of it can hand them to the DSO."""
     feeder, limits, clock = scenario.feeder, scenario.limits, make_clock(scenario.time)
-    first_hour = 24 * (clock.start.dayofyear - 1) + clock.start.hour
+    first_hour = 24 * (clock.start.day_of_year - 1) + clock.start.hour
     spec = FeederSpec(
         model=feeder.model,
         homes=feeder.homes,

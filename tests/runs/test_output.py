@@ -56,6 +56,12 @@ def test_the_same_holds_for_the_folders_of_the_first_release(released, name):
     assert_overwriting_leaves_only(released / name, mine)
 
 
+def test_the_same_holds_for_a_reproduction(data, tmp_path):
+    gridnudge.reproduce(data, only=["table-ii"], quick=True, out=tmp_path)
+    add(tmp_path, MINE)
+    assert_overwriting_leaves_only(tmp_path, MINE)
+
+
 def test_a_copy_of_a_run_kept_within_a_comparison_is_the_users(released):
     out = released / "comparison"
     kept = {f"before/{name}" for name in files_in(out / "perturbed")}

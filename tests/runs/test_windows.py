@@ -24,6 +24,7 @@ from runs.federation.federations import (
 import gridnudge
 from federates.parent import is_alive
 from feeders.opendss import script
+from feeders.opendss.vocabulary import Vocabulary
 from gridnudge import phrases
 from gridnudge.processes import child_environment, out_of_reach_of_ctrl_c
 from gridnudge.studies.jobs import Jobs
@@ -102,7 +103,7 @@ def test_a_model_may_include_a_file_on_another_drive(tmp_path, monkeypatch):
     (tmp_path / "Master.dss").write_text("New Circuit.a\nRedirect Loads.dss\n")
     (tmp_path / "Loads.dss").write_text("New Load.a bus1=sourcebus\n")
     monkeypatch.setattr(os.path, "relpath", lambda path, root: ntpath.relpath("D:\\a", "C:\\b"))
-    assert len(script.Script(tmp_path / "Master.dss", ["new", "redirect"], []).hashes) == 2
+    assert len(script.Script(tmp_path / "Master.dss", Vocabulary()).hashes) == 2
 
 
 def test_children_get_a_process_group_where_there_are_no_sessions(monkeypatch):

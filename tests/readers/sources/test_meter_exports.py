@@ -204,7 +204,9 @@ def as_workbook(text):
     rows = [
         [float(c) if c[:1].isdigit() else c for c in row.split(",")] for row in text.split("\n")
     ]
-    pd.DataFrame(rows).to_excel(book := io.BytesIO(), header=False, index=False)
+    pd.DataFrame([dict(enumerate(row)) for row in rows]).to_excel(
+        book := io.BytesIO(), header=False, index=False
+    )
     return book.getvalue()
 
 
