@@ -23,6 +23,7 @@ DEFAULT_FORM = "tangent"
 _STALE_RMS_PU = 0.02
 _STALE_ANYWHERE_PU = 0.08
 _STALE_TAP_PU = 0.04
+_STALE_SENSOR_PU = 0.003  # half a tap: any move of one is past it
 
 
 class LinearNetwork:
@@ -112,8 +113,9 @@ class LinearNetwork:
         outputs = self._at(outputs, state[:, None])
         stale = self._is_stale(np.where(measured, values, self._values(outputs) + self._offset))
         unseen_move = not measured.all() and not np.array_equal(state, before)
-        # No measurement corrects what the controls sense, and a tap hangs on a tenth of a volt.
-        if (stale or unseen_move or self._follows_controls) and self._anchor(relinearise=stale):
+        if (stale or unseen_move or self._sensors_drifted(outputs)) and self._anchor(
+            relinearise=stale
+        ):
             outputs = self._outputs_now(self._home_kw, self._device_kw)
             self._offset[:] = 0
         self._offset[measured] = (values - self._values(outputs))[measured]
@@ -217,6 +219,14 @@ class LinearNetwork:
             return True
         return _is_far(values[: self._voltages] - self._linearised_pu) and self.form != "no-load"
 
+    def _sensors_drifted(self, outputs: np.ndarray) -> bool:
+        """No measurement corrects what the controls sense, and a tap hangs on a tenth of a volt."""
+        if not self._follows_controls:
+            return False
+        volts = self._map.sensed(outputs)[: len(self._sensed_volts)]
+        drift = np.abs(volts - self._sensed_volts) > _STALE_SENSOR_PU * np.abs(self._sensed_volts)
+        return bool(drift.any())
+
     def _port_kva(
         self, home_kw: np.ndarray, device_kw: np.ndarray, series: np.ndarray
     ) -> np.ndarray:
@@ -248,8 +258,8 @@ class LinearNetwork:
         self._intercept = self._map.split(phasors)[:, None] - change
         self._volts, self._anchor_state = volts, state.copy()
         self._anchor_pu = np.abs(phasors[: self._voltages])
-        sensed_volts = phasors[self._probes.limited :][: len(self._controls.slots), None]
-        self._controls.along = np.exp(1j * np.angle(sensed_volts))
+        self._sensed_volts = phasors[self._probes.limited :][: len(self._controls.slots), None]
+        self._controls.along = np.exp(1j * np.angle(self._sensed_volts))
         self._anchored(inputs, device_kw, relinearise)
         return True
 

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from feeders.model.network import Network
 
 _SETTLED_PU = 1e-7
+_NEAR_PU = 1e-4  # a last move this small leaves an error of a few millionths
 _MAX_ITERATIONS = 40
 
 
@@ -40,12 +41,16 @@ class Equations:
         """AC voltages by Newton's method, refactorising only when it slows; None if it fails."""
         if not np.array_equal(state, self._state):
             self._state, self._admittance = state.copy(), self._network.admittance(state)
-        elif self._factors and not afresh and (volts := self._iterate(kva, start)) is not None:
+        elif (
+            self._factors
+            and not afresh
+            and (volts := self._iterate(kva, start, _NEAR_PU)) is not None
+        ):
             return volts
         self._factors = None
-        return self._iterate(kva, start)
+        return self._iterate(kva, start, _SETTLED_PU)
 
-    def _iterate(self, kva: np.ndarray, start: np.ndarray) -> np.ndarray | None:
+    def _iterate(self, kva: np.ndarray, start: np.ndarray, enough_pu: float) -> np.ndarray | None:
         network, admittance, ports = self._network, self._admittance, self._network.port_incidence
         volts, last_move = start.copy(), np.inf
         for _ in range(_MAX_ITERATIONS):
@@ -61,7 +66,7 @@ class Equations:
             volts += step
             move = np.max(np.abs(ports @ step) / self._size)
             # Rounding at near-ideal switches can stall the last digits.
-            if move < _SETTLED_PU or last_move <= move < 100 * _SETTLED_PU:
+            if move < enough_pu or last_move <= move < 100 * _SETTLED_PU:
                 return volts
             if not move < 1 or move > 2 * last_move > 1e-2:
                 return None
