@@ -71,7 +71,7 @@ def check(
     if not found["private"]:
         say("  Not private: noisy-truth tells the DSO the owners' needs")
     doubts = counted(len(found["warnings"]), "warning")
-    say(f"It can run, but read the {doubts} first." if found["warnings"] else "No problems found.")
+    say(f"It can run, with {doubts} above." if found["warnings"] else "No problems found.")
 
 
 def placement(

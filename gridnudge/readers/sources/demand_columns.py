@@ -62,8 +62,8 @@ def demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> tuple
         are_registers = not options.subtract and are_register_columns(table, found)
         drawn = [column for column in found if not re.search(_GENERATION, words(column))]
         found = found if are_registers else [table.only(drawn and found, "the demand", "column")]
-    if unread := sorted({*free} - {*found, *left_out}):
-        table.note(f"columns not read: {listing(unread)}")
+    if unread := sorted(c for c in {*free} - {*found, *left_out} if holds_numbers(table, c)):
+        table.note(f"columns of numbers not read: {listing(unread)}")
     return found, are_registers
 
 
