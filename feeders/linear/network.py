@@ -11,7 +11,7 @@ from feeders.linear.probes import Probes
 from feeders.linear.sensitivity import Sensitivity
 from feeders.model.coils import Coils
 from feeders.model.limits import read_limits
-from feeders.model.network import Gauges, Homes, Network
+from feeders.model.network import Gauges, Homes, Network, slot_flows
 from feeders.model.operating_point import Equations, no_load_volts
 from feeders.model.schedule import Schedule
 from feeders.model.storage import read_optional, read_record
@@ -66,8 +66,8 @@ class LinearNetwork:
         self._network = network = read_record(folder, Network)
         self._controls = controls = Foresight(folder, network, hold_controls)
         self._follows_controls, self._equations = len(controls.slots) > 0, Equations(network)
-        gauges, coils = read_record(folder, Gauges), read_optional(folder, Coils)
-        self._probes = Probes(network, gauges, coils, controls.nodes, controls.slots)
+        gauges, self._coils = read_record(folder, Gauges), read_optional(folder, Coils)
+        self._probes = Probes(network, gauges, self._coils, controls.nodes, controls.slots)
         self.extra_rows = self._probes.coil_rows
         self._rows, self._voltages = len(self.limits.kind), self._probes.voltages
         self._limit_row = np.append(np.arange(self._rows), self.extra_rows)
@@ -79,7 +79,6 @@ class LinearNetwork:
         self._volts, self.state = network.volts, network.state  # as last seen, or else foreseen
         self._home_kw = homes.nominal_kw
         self._device_kw = np.zeros_like(self._home_kw)
-        self._offset = np.zeros(self._rows)
         if not self._anchor(relinearise=True):
             # The nominal load is more than the feeder can carry; start from none.
             self._home_kw = np.zeros_like(self._home_kw)
@@ -117,7 +116,6 @@ class LinearNetwork:
             relinearise=stale
         ):
             outputs = self._outputs_now(self._home_kw, self._device_kw)
-            self._offset[:] = 0
         self._offset[measured] = (values - self._values(outputs))[measured]
         self._controls.learn(self._map.sensed(outputs), state, self._ahead(1)[1])
 
@@ -257,6 +255,13 @@ class LinearNetwork:
         change = self._map.change(inputs[:, None], device_kw[:, None])
         self._intercept = self._map.split(phasors)[:, None] - change
         self._volts, self._anchor_state = volts, state.copy()
+        self._offset = np.zeros(self._rows)
+        if self._coils:  # one that is not followed may be the worst, by its losses
+            kva = self._coils.worst(
+                np.abs(self._coils.loads(*slot_flows(network, volts, state))[0])
+            )
+            followed = self._values(self._map.split(phasors)[:, None])
+            self._offset[-len(kva) :] = kva - followed[-len(kva) :]
         self._anchor_pu = np.abs(phasors[: self._voltages])
         self._sensed_volts = phasors[self._probes.limited :][: len(self._controls.slots), None]
         self._controls.along = np.exp(1j * np.angle(self._sensed_volts))
