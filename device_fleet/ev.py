@@ -21,3 +21,24 @@ def now_is_among_cheapest(tariff: Tariff, need_steps: Ints, steps_left: Ints) ->
 class Chargers(SessionDevices):
     def economise(self, tariff: Tariff) -> Floats:
         return self.charging_kw(now_is_among_cheapest(tariff, self.need_steps, self.steps_left))
+
+    def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
+        kw, dwell = super().decide(step, tariff, command_kw), self.dwell
+        if dwell.on_steps.any() or dwell.off_steps.any():
+            # It takes no pause that would last past the time it has to spare.
+            pressed = dwell.on & (self.steps_left - self.need_steps < dwell.off_steps)
+            kw = np.where(
+                self.modulates,
+                kw,
+                self.charging_kw(
+                    ((kw > 0) & ~dwell.stays_off)
+                    | dwell.stays_on
+                    | (pressed & (dwell.off_steps > 1))
+                ),
+            )
+        return kw
+
+    def obey(self, command_kw: Floats) -> Floats:
+        least_kw = (self.need_kwh / self.step_kwh - (self.steps_left - 1)) * self.power_kw
+        exact_kw = np.minimum(np.maximum(command_kw, least_kw), self.charging_kw(self.plugged))
+        return np.where(self.modulates, exact_kw * (exact_kw > 1e-9), super().obey(command_kw))

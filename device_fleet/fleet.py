@@ -7,7 +7,7 @@ import numpy as np
 
 from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff, select_rows
 
-TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
+TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions", "starts", "sessions")
 
 
 class Devices(Protocol):

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from device_fleet.dwell import Dwell
 from device_fleet.tariff import Floats, Mask, Table, Tariff
 
 SIGN = np.array([[1.0], [-1.0]])
@@ -46,7 +47,9 @@ class HeatPumps:
         self._band_c = np.stack([lowest, -lowest[::-1]])
         self._economy = devices["mode"] == "economy"
         self.indoor_c: Floats = devices["start_c"].copy()
-        self.running = np.zeros((2, len(self.indoor_c)), bool)
+        self.running = np.zeros((2, len(self.indoor_c)))  # the share of a step
+        self._modulates = devices.get("modulates", False) & self._economy
+        self._dwell = Dwell(devices, step_h)
         self.plugged = np.ones(len(self.indoor_c), bool)
         self.totals = {"discomfort_kh": np.zeros(len(self.indoor_c))}
 
@@ -63,10 +66,18 @@ class HeatPumps:
         fits = idle_c + self._gain_k <= self._band_c[1] + TOLERANCE_K
         outside = idle_c < self._band_c[0] - TOLERANCE_K
         claim = (4 * outside + fits * (2 * needed + (wanted & self._economy))) * (self._gain_k > 0)
-        self.running = np.stack([claim[0] >= claim[1], claim[1] > claim[0]]) & (claim > 0)
+        running = np.stack([claim[0] >= claim[1], claim[1] > claim[0]]) & (claim > 0)
+        running = np.where(self._dwell.stays_on, self.running, running & ~self._dwell.stays_off)
+        if command_kw is not None and self._modulates.any():
+            least, most = (self._band_c - idle_c) / self._gain_k.clip(1e-12)
+            asked = SIGN * command_kw / self._rating_kw.clip(1e-12)
+            share = np.maximum(np.minimum(asked, most), least).clip(0, 1) * (self._gain_k > 0)
+            running = np.where(self._modulates, share, running)
+        self.running = running
         return np.asarray((self.running * self._rating_kw).sum(axis=0))
 
     def advance(self, step: int, kw: Floats) -> None:
+        self._dwell.advance(kw > 0)
         moved_k = (SIGN * self.running * self._gain_k).sum(axis=0)
         self.indoor_c = self._retention * self.indoor_c + self._drift_k(step, 1)[0] + moved_k
         beyond_k = (self._band_c[0] - SIGN * self.indoor_c).max(axis=0)

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from device_fleet.dwell import Dwell
 from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff
 
 ENERGY_TOLERANCE_KWH = 1e-9
@@ -27,7 +28,10 @@ class SessionDevices(ABC):
         self.steps_left: Ints = np.zeros(count, np.int64)
         self.need_kwh: Floats = np.zeros(count)  # battery side; below 0 once past the target
         self.started: Mask = np.zeros(count, bool)
-        self.totals = {name: np.zeros(count) for name in ("unmet_energy_kwh", "interruptions")}
+        self.modulates: Mask = devices.get("modulates", np.zeros(count, bool))
+        self.dwell = Dwell(devices, step_h)
+        names = ("unmet_energy_kwh", "interruptions", "starts", "sessions")
+        self.totals = {name: np.zeros(count) for name in names}
         self._arrive(0)
 
     @abstractmethod
@@ -73,6 +77,8 @@ class SessionDevices(ABC):
         stored_kw = np.where(kw > 0, kw * self.efficiency, kw / self.efficiency)
         self.need_kwh -= stored_kw * self.step_h
         self.started |= kw > 0
+        self.totals["starts"] += (kw != 0) & ~self.dwell.on
+        self.dwell.advance(kw != 0)
         departing = self.steps_left == 1
         short = departing & (self.need_kwh > ENERGY_TOLERANCE_KWH)
         self.totals["unmet_energy_kwh"][short] += self.need_kwh[short]
@@ -92,4 +98,6 @@ class SessionDevices(ABC):
         first, stop = np.searchsorted(self._sessions["arrival"], [step, step + 1])
         arriving = self._sessions["device"][first:stop]
         self.steps_left[arriving] = self._sessions["departure"][first:stop] - step
+        self.totals["sessions"][arriving] += 1
+        self.dwell.release(arriving)
         self.need_kwh[arriving] = self._sessions["energy_kwh"][first:stop]

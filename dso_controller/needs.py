@@ -17,6 +17,7 @@ class Needs:
     energy_kwh: Floats  # still to deliver, battery side; below 0 for a v2g past its target
     energy_doubt_kwh: Floats  # how much more it may well turn out to be
     steps_left: Ints  # until the deadline
+    steps_left_doubt: Floats  # how much later that may well be
     spare_kwh: Floats  # v2g: how far the battery may fall
     space_kwh: Floats  # v2g: how far it may rise
     indoor_c: Floats
@@ -25,11 +26,12 @@ class Needs:
     heating_doubt_k: Floats  # half-width of the error in indoor_c - min_c
     cooling_doubt_k: Floats  # and in max_c - indoor_c
     ignores_prices: Mask  # thermal devices that run only when comfort demands it
+    modulates: Mask  # may run at any power up to its rating, as under `hindsight` alone
 
     @classmethod
     def of(cls, count: int, **columns: np.ndarray) -> "Needs":
         """Needs of `count` devices, with zeros in every column that is not given."""
-        masks = ("active", "forced", "may_not_stop", "ignores_prices")
+        masks = ("active", "forced", "may_not_stop", "ignores_prices", "modulates")
         types: dict[str, type] = {"steps_left": np.int64} | dict.fromkeys(masks, bool)
         zeros: dict[str, np.ndarray] = {
             f.name: np.zeros(count, types.get(f.name, float)) for f in fields(cls)
@@ -58,3 +60,9 @@ def whole_steps(energy_kwh: Floats, step_kwh: Floats) -> Ints:
     """The steps at full power that deliver an energy."""
     steps = np.ceil((energy_kwh - 1e-9) / np.maximum(step_kwh, 1e-12))
     return np.maximum(steps, 0).astype(np.int64)
+
+
+def running_steps(needs: Needs, step_kwh: Floats) -> Floats:
+    """The same for each device's need, with a part of a step for one that modulates."""
+    exact = np.maximum(needs.energy_kwh, 0) / np.maximum(step_kwh, 1e-12)
+    return np.where(needs.modulates, exact, whole_steps(needs.energy_kwh, step_kwh))

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from dso_controller.arrays import Floats
 from dso_controller.blocks import Blocks
 from dso_controller.clock import Clock
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Arrivals, Needs
 from dso_controller.network.headroom import Headroom
 from dso_controller.observation import MeterHistory, Response

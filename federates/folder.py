@@ -41,6 +41,11 @@ class Folder:
     def log(self) -> "Folder":
         return Folder(self.path / "log")
 
+    @property
+    def record(self) -> "Folder":
+        """Where this federate keeps the run's record, if it is the one to."""
+        return self.log if self.settings.federate == "dso" else Folder(self.log.path / "record")
+
     def write_settings(self, settings: Settings) -> None:
         self.write_json("settings", {"version": FOLDER_VERSION, **asdict(settings)})
 

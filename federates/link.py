@@ -13,8 +13,9 @@ from federates import wire
 from federates.addresses import interface_towards, split_address
 from federates.errors import CutOffError, PeerError
 from federates.folder import Folder
+from federates.messages import PriceTable, Signal
 from federates.status import Phase, StatusFile
-from federates.topics import OFFSET, Topic, role_of, sender_of
+from federates.topics import OFFSET, SIGNAL, Topic, role_of, sender_of
 
 _NOT_A_NUMBER = -1e49  # what HELICS makes of text that it cannot read as one
 _PUBLISH = {
@@ -75,14 +76,30 @@ class Link:
     def subscribes(self, key: str) -> bool:
         return key in self._inputs
 
-    def send(self, key: str, message: wire.Message) -> None:
+    def send(self, key: str, message: wire.Message | Signal | PriceTable) -> None:
         helics.helicsPublicationPublishBytes(self._outputs[key], wire.encode(message, self._run))
 
     def receive(
         self, key: str, kind: type[wire.Message], step: int, sizes: Mapping[str, int]
     ) -> wire.Message:
         self._require_fresh(key, step)
-        content = helics.helicsInputGetBytes(self._inputs[key])
+        return self._decoded(helics.helicsInputGetBytes(self._inputs[key]), key, kind, step, sizes)
+
+    def receive_prices(self, step: int, sizes: Mapping[str, int]) -> Signal | PriceTable:
+        self._require_fresh(SIGNAL, step)
+        content = helics.helicsInputGetBytes(self._inputs[SIGNAL])
+        kind: Any = PriceTable if wire.is_kind(content, PriceTable) else Signal
+        prices: Signal | PriceTable = self._decoded(content, SIGNAL, kind, step, sizes)
+        return prices
+
+    def _decoded(
+        self,
+        content: bytes,
+        key: str,
+        kind: type[wire.Message],
+        step: int,
+        sizes: Mapping[str, int],
+    ) -> wire.Message:
         try:
             return wire.decode(content, kind, self._run, step, sizes)
         except wire.WireError as error:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dso_controller.observation import MeterReadings, Observation
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -13,6 +15,21 @@ class Signal:
     price_per_mwh: np.ndarray  # (horizon,): wholesale, now and ahead
     adder_per_mwh: np.ndarray  # (shapes, horizon)
     shape_of_node: np.ndarray
+
+
+@dataclass(frozen=True)
+class PriceTable:
+    """DSO to fleet, in place of `Signal` where whole prices hold for periods of the clock.
+
+    Zone i pays `per_mwh[period_of_step, i]` over the horizon. Between publications `per_mwh` has
+    no rows, and the last that had some stands.
+    """
+
+    step: int
+    wholesale_per_mwh: float  # in this step
+    plain_per_mwh: float  # what the adders lie on: the same, or the day-ahead price
+    period_of_step: np.ndarray  # (horizon,)
+    per_mwh: np.ndarray  # (periods, zones)
 
 
 @dataclass(frozen=True)
@@ -66,3 +83,35 @@ class Measurements:
     state: np.ndarray  # taps and capacitors
     head_kw: float
     loss_kw: float
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Meters to DSO, under `[metering]`: an `Observation`. Readings have one row, or none."""
+
+    step: int
+    first_step: int
+    stop_step: int
+    home_kw: np.ndarray
+    device_kw: np.ndarray  # no columns where only whole houses are read
+    plugged: np.ndarray
+    values: np.ndarray
+    state: np.ndarray
+
+    @classmethod
+    def of(cls, seen: Observation, homes: int, read_devices: int) -> "Delivery":
+        if (read := seen.readings) is None:
+            none = np.zeros((0, homes)), *np.zeros((2, 0, read_devices))
+            return cls(seen.step, 0, 0, none[0], none[1], none[2], seen.values, seen.state)
+        kw, plugged = (
+            np.zeros((1, 0)) if a is None else a[None] for a in (read.device_kw, read.plugged)
+        )
+        span = read.first_step, read.stop_step
+        return cls(seen.step, *span, read.home_kw[None], kw, plugged, seen.values, seen.state)
+
+    def observation(self, reads_devices: bool) -> Observation:
+        readings = None
+        if len(self.home_kw):
+            devices = (self.device_kw[0], self.plugged[0]) if reads_devices else ()
+            readings = MeterReadings(self.first_step, self.stop_step, self.home_kw[0], *devices)
+        return Observation(self.step, readings, self.values, self.state)

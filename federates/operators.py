@@ -3,15 +3,24 @@
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from importlib.metadata import entry_points
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dso_controller.estimation.metered import MeteredEstimator
 from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
+from dso_controller.estimation.watcher import Watcher
+from dso_controller.network.exposure import Protected
+from dso_controller.price_list import SignalFormat
 from dso_controller.situation import DirectControl, Estimator, Setup, Strategy
 from dso_controller.strategies.controller import Commander, Controller, DirectController, Pricer
 from dso_controller.strategies.direct import Dispatcher
 from dso_controller.strategies.fast.perturbation import PlanAndPrice
+from dso_controller.strategies.hindsight import Hindsight
+from federates.foresight import future_of
 from federates.public_knowledge import PublicKnowledge
+
+if TYPE_CHECKING:  # these import Numba, which is slow
+    from dso_controller.strategies.risk.assessor import Assessor
+    from dso_controller.strategies.risk.day_ahead import DayAheadPrices
 
 STRATEGY_GROUP = "gridnudge.strategies"
 ESTIMATOR_GROUP = "gridnudge.estimators"
@@ -31,21 +40,45 @@ def steered_by(build: Callable[[Setup], Strategy]) -> Callable[[PublicKnowledge]
     """A `Strategy`, inside the loop that estimates needs and watches the limits for it."""
 
     def pricer(known: PublicKnowledge) -> Pricer:
-        estimator = make_estimator(known)
-        strategy = build(_with_options(known, known.settings.strategy))
-        return Controller(known.setup, known.monitor(protects=True), estimator, strategy)
+        settings = known.settings
+        strategy = build(_with_options(known, settings.strategy))
+        at_once = settings.metering.shows_devices_at_once
+        if at_once and settings.signal is None:
+            return Controller(known.setup, known.monitor(), make_estimator(known), strategy)
+        from dso_controller.strategies.field import BelievedNeeds, FieldController
+
+        estimator = make_estimator(known) if at_once else BelievedNeeds(_watcher(known))
+        signal = settings.signal or SignalFormat()
+        return FieldController(known.setup, known.monitor(), estimator, strategy, signal)
 
     return pricer
 
 
 def perturbing(known: PublicKnowledge) -> Pricer:
     settings = known.settings
+    if settings.solver == "risk":
+        from dso_controller.strategies.risk.rolling import RollingPrices
+
+        return RollingPrices(known.setup, _assessor(known), settings.signal or SignalFormat())
     if settings.solver == "milp":
         from dso_controller.strategies.milp.strategy import MilpStrategy  # Pyomo is slow to import
 
         solver = settings.milp_solver, settings.milp_time_limit_s
         return steered_by(lambda setup: MilpStrategy(setup, *solver))(known)
     return steered_by(PlanAndPrice)(known)
+
+
+def pricing_a_day_ahead(known: PublicKnowledge) -> "DayAheadPrices":
+    from dso_controller.strategies.risk.day_ahead import DayAheadPrices, publishing_step
+
+    clock, settings = known.setup.clock, known.settings
+    assessor = _assessor(known, publishing_step(clock, clock.time(0).date()))
+    resolution_per_mwh = (settings.signal or SignalFormat()).resolution_per_mwh
+    return DayAheadPrices(known.setup, assessor, known.day_ahead_per_mwh, resolution_per_mwh)
+
+
+def with_hindsight(known: PublicKnowledge) -> Commander:
+    return Hindsight(known.setup, known.settings.homes, future_of(known), _protected(known))
 
 
 def dispatching(known: PublicKnowledge) -> Commander:
@@ -57,7 +90,7 @@ def dispatching(known: PublicKnowledge) -> Commander:
         dispatcher = MilpDispatcher(known.setup, settings.milp_solver, settings.milp_time_limit_s)
     else:
         dispatcher = Dispatcher(known.setup)
-    return DirectController(known.setup, known.monitor(protects=True), dispatcher)
+    return DirectController(known.setup, known.monitor(), dispatcher)
 
 
 def make_estimator(known: PublicKnowledge) -> Estimator:
@@ -68,6 +101,26 @@ def make_estimator(known: PublicKnowledge) -> Estimator:
         return NoisyTruthEstimator(known.setup, **asdict(known.settings.estimate_errors))
     plug_in: Estimator = load_plug_in(ESTIMATOR_GROUP, name)(_with_options(known, name))
     return plug_in
+
+
+def _watcher(known: PublicKnowledge, first_step: int = 0) -> Watcher:
+    reads_devices = known.settings.metering.reads_devices
+    return Watcher(
+        known.setup, known.forecast(first_step), known.weather, reads_devices, first_step
+    )
+
+
+def _assessor(known: PublicKnowledge, first_step: int = 0) -> "Assessor":
+    from dso_controller.strategies.risk.assessor import Assessor
+
+    watcher, cost_per_mwh = _watcher(known, first_step), known.settings.overload_cost_per_mwh
+    return Assessor(known.setup, watcher, _protected(known), cost_per_mwh)
+
+
+def _protected(known: PublicKnowledge) -> Protected:
+    """With a model of its own, since the one in the record is shown the truth."""
+    total_kw, kind = known.protects()
+    return Protected(total_kw, known.new_network() if (kind != "").any() else None, kind)
 
 
 def _with_options(known: PublicKnowledge, name: str | None) -> Setup:

@@ -1,12 +1,12 @@
-"""What the DSO and the aggregator both find in their folders."""
+"""What the DSO, the aggregator and the meters find in their folders."""
 
 from datetime import datetime
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from dso_controller.clock import Clock
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.clock import DAY_S, Clock
 from dso_controller.estimation.demand_forecast import (
     DemandForecast,
     MeteredForecast,
@@ -14,15 +14,18 @@ from dso_controller.estimation.demand_forecast import (
     Profiles,
 )
 from dso_controller.estimation.monitor import Monitor
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.outlook import Outlook
 from dso_controller.situation import MeterHistory, Setup
 from federates.folder import Folder
 from federates.kinds import dso_models
 from federates.messages import TrueNeeds
-from federates.settings import OperatorSettings, Settings
+from federates.metering.meters import Meters, sensed_rows
+from federates.settings import Metering, OperatorSettings, Settings
 from federates.shards import Shards
 from feeders.linear.regulated import RegulatedNetwork
+from feeders.model.limits import read_limits
 from feeders.model.schedule import read_schedule
 
 ROW_KIND_OF_LIMIT = {"voltage": "voltage", "lines": "line", "transformers": "transformer"}
@@ -44,9 +47,14 @@ class PublicKnowledge:
             clock=clock_of(settings),
         )
         self.shards = Shards(self.setup.devices.home, settings.homes, settings.fleet_shards)
-        self.network = RegulatedNetwork(
-            folder.network, settings.linear_model, schedule=read_schedule(folder.network)
-        )
+
+    @cached_property
+    def network(self) -> RegulatedNetwork:
+        return self.new_network()
+
+    def new_network(self) -> RegulatedNetwork:
+        folder = self.folder.network
+        return RegulatedNetwork(folder, self.settings.linear_model, schedule=read_schedule(folder))
 
     def outlook(self, step: int, price_per_mwh: np.ndarray | None = None) -> Outlook:
         """Actual prices as far as they are known, then the forecast.
@@ -61,24 +69,47 @@ class PublicKnowledge:
         weather = self._weather["outdoor_c"][ahead], self._weather["irradiance_w_per_m2"][ahead]
         return Outlook(step, self.setup.step_h, price, *weather)
 
-    def monitor(self, protects: bool) -> Monitor:
-        settings = self.settings
-        enforce = settings.enforce if protects else []
-        kinds = [kind for limit, kind in ROW_KIND_OF_LIMIT.items() if limit in enforce]
-        return Monitor(
-            self.setup,
-            settings.homes,
-            self._forecast(),
-            settings.total_kw if "total" in enforce else None,
-            self.network,
-            np.where(np.isin(self.network.limits.kind, kinds), self.network.limits.kind, ""),
-            every_step=settings.solver == "milp",
+    def weather(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows = self._covered(steps)
+        return self._weather["outdoor_c"][rows], self._weather["irradiance_w_per_m2"][rows]
+
+    def day_ahead_per_mwh(self, steps: np.ndarray) -> np.ndarray:
+        """The forecast, which is the actual price where the scenario has none."""
+        return np.asarray(self._prices["forecast"][self._covered(steps)])
+
+    def meters(self, metering: Metering) -> Meters:
+        settings, setup = self.settings, self.setup
+        sensed = metering.sensors == "all" or sensed_rows(
+            metering.sensors, self.network.limits, self.network, settings.homes
+        )
+        return Meters(
+            metering, settings.faults, settings.seed, setup.clock, setup.devices.home, sensed
         )
 
-    def _forecast(self) -> DemandForecast:
+    def monitor(self) -> Monitor:
+        total_kw, kind = self.protects()
+        parts = self.setup, self.settings.homes, self.forecast(), total_kw, self.network, kind
+        return Monitor(*parts, every_step=self.settings.solver == "milp")
+
+    def protects(self) -> tuple[float | None, np.ndarray]:
+        """The limit on the total, and each limit row's kind, or "" if it is not protected."""
+        enforce, kind = self.settings.enforce, read_limits(self.folder.network).kind
+        kinds = [kind for limit, kind in ROW_KIND_OF_LIMIT.items() if limit in enforce]
+        total_kw = self.settings.total_kw if "total" in enforce else None
+        return total_kw, np.where(np.isin(kind, kinds), kind, "")
+
+    def forecast(self, stop_step: int = 0) -> DemandForecast:
+        """From the readings before `stop_step`, unless the scenario gives the future away."""
         if self.folder.has("future_demand"):
             return PerfectForecast(Profiles(**self.folder.read_table("future_demand")))
-        return MeteredForecast(Profiles(**self.folder.read_table("past_demand")), self.setup.step_h)
+        past = Profiles(**self.folder.read_table("past_demand"))
+        return MeteredForecast(past, self.setup.step_h, stop_step)
+
+    def _covered(self, steps: np.ndarray) -> np.ndarray:
+        """Rows of a series. Beyond its ends the nearest day repeats."""
+        count, day = len(self._prices["actual"]), DAY_S // self.settings.step_s
+        rows = np.where(steps < 0, steps % day, steps)
+        return np.where(rows >= count, count - day + (rows - count) % day, rows).clip(0, count - 1)
 
 
 def clock_of(settings: Settings) -> Clock:

@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any, TypeVar, get_args
 
+from dso_controller.price_list import SignalFormat
+
 Record = TypeVar("Record")
 
 
@@ -29,6 +31,7 @@ class Settings:
     external: list[str]
     timeout_s: int
     seed: int
+    recorder: str = "dso"  # the federate that hosts the meters and keeps the record
 
     @property
     def step_h(self) -> float:
@@ -63,9 +66,27 @@ class EstimateErrors:
     deadline_bias: float
 
 
+@dataclass(frozen=True)
+class Metering:
+    """The scenario's `[metering]`, in whole steps. The defaults are the laboratory's."""
+
+    reads: str = "device"
+    interval_steps: int = 1
+    delay_steps: int = 0
+    sensors: str | list[str] = "all"
+
+    @property
+    def reads_devices(self) -> bool:
+        return self.reads == "device"
+
+    @property
+    def shows_devices_at_once(self) -> bool:
+        return self.reads_devices and (self.interval_steps, self.delay_steps) == (1, 0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class OperatorSettings(Settings):
-    """Of the DSO or the aggregator."""
+    """Of the DSO, the aggregator or the meters."""
 
     strategy: str | None  # None where this federate only passes the plain price on
     total_kw: float | None
@@ -81,6 +102,13 @@ class OperatorSettings(Settings):
     max_adder_per_mwh: float | None
     faults: ReadingFaults
     options: dict[str, dict[str, Any]] = field(default_factory=dict)  # by plug-in
+    metering: Metering = field(default_factory=Metering)
+    signal: SignalFormat | None = None
+    overload_cost_per_mwh: float | None = None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return super().sizes | {"read_devices": self.devices * self.metering.reads_devices}
 
 
 def from_json(kind: type[Record], content: Mapping[str, Any]) -> Record:

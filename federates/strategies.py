@@ -12,6 +12,8 @@ UNCONTROLLED = "uncontrolled"
 REFERENCE = "top-down"  # what the others are measured against
 DIRECT = "direct"
 DEFAULT = "perturbed"
+DAY_AHEAD = "day-ahead"
+HINDSIGHT = "hindsight"
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Strategy:
     smart: bool = True  # if not, every device is put in the mode that ignores prices
     prices: Callable[[PublicKnowledge], Pricer] | None = None  # in the DSO's process
     commands: Callable[[PublicKnowledge], Commander] | None = None  # in an aggregator's
+    firm: bool = False  # its prices are fixed ahead, from history and the scenario's own prices
+    knows_future: bool = False  # and its devices may run at any power
     compared: bool = False  # by `compare`, without being asked for
 
 
@@ -48,6 +52,20 @@ STRATEGIES: dict[str, Strategy] = {
         "#0072b2",
         prices=operators.perturbing,
         compared=True,
+    ),
+    DAY_AHEAD: Strategy(
+        "devices follow firm hourly prices for their price zone, fixed at 16:00 the day before",
+        "#56b4e9",
+        prices=operators.pricing_a_day_ahead,
+        firm=True,
+    ),
+    HINDSIGHT: Strategy(
+        "the schedule of least violation and then least cost, with everything known ahead and "
+        "devices that run at any power: a yardstick that no controller can reach",
+        "#000000",
+        "diamond",
+        commands=operators.with_hindsight,
+        knows_future=True,
     ),
 }
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 # As shares of a step. Each federate acts after those whose values it needs, so nothing iterates.
-OFFSET = {"dso": 0.25, "aggregator": 0.25, "fleet": 0.5, "feeder": 0.75}
+OFFSET = {"dso": 0.25, "aggregator": 0.25, "fleet": 0.5, "feeder": 0.75, "meters": 0.875}
 
 SIGNAL = "dso/signal"
 COMMANDS = "aggregator/commands"
@@ -35,6 +35,10 @@ def sender_of(key: str) -> str:
 
 def readings(fleet: str) -> str:
     return f"{fleet}/readings"
+
+
+def observation(recorder: str) -> str:
+    return f"{recorder}/observation"
 
 
 def true_needs(fleet: str) -> str:

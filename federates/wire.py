@@ -7,18 +7,29 @@ import binascii
 import math
 import struct
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
-from federates.messages import Commands, Measurements, Powers, Signal, TrueNeeds
+from federates.messages import (
+    Commands,
+    Delivery,
+    Measurements,
+    Powers,
+    PriceTable,
+    Signal,
+    TrueNeeds,
+)
 
 WIRE_VERSION = 1
 MAGIC = b"GNDG"
 HEADER = struct.Struct("<4sHH8sII")  # magic, version, kind, run, step, shapes
 
-Message = TypeVar("Message", Signal, Commands, Powers, TrueNeeds, Measurements)
+Message = TypeVar(
+    "Message", Signal, Commands, Powers, TrueNeeds, Measurements, PriceTable, Delivery
+)
 
 
 class WireError(ValueError):
@@ -61,18 +72,39 @@ FIELDS: dict[type, tuple[Field, ...]] = {
         Field("head_kw", FLOAT, (), may_be_nan=True),
         Field("loss_kw", FLOAT, (), may_be_nan=True),
     ),
+    PriceTable: (
+        *(Field(name, FLOAT, ()) for name in ("wholesale_per_mwh", "plain_per_mwh")),
+        Field("period_of_step", INTEGER, ("horizon_steps",)),
+        Field("per_mwh", FLOAT, ("shapes", "nodes")),
+    ),
+    Delivery: (
+        *(Field(name, INTEGER, ()) for name in ("first_step", "stop_step")),
+        Field("home_kw", FLOAT, ("shapes", "homes"), may_be_nan=True),
+        Field("device_kw", FLOAT, ("shapes", "read_devices"), may_be_nan=True),
+        Field("plugged", FLOAT, ("shapes", "read_devices"), may_be_nan=True),
+        Field("values", FLOAT, ("limit_rows",), may_be_nan=True),
+        Field("state", FLOAT, ("controls",), may_be_nan=True),
+    ),
 }
 KIND = {kind: number for number, kind in enumerate(FIELDS, start=1)}
 
 
-def encode(message: Message, run: bytes) -> bytes:
+def encode(message: Any, run: bytes) -> bytes:
     kind = type(message)
-    shapes = len(message.adder_per_mwh) if isinstance(message, Signal) else 0
+    shaped = [field.name for field in FIELDS[kind] if field.axes[:1] == ("shapes",)]
+    shapes = len(getattr(message, shaped[0])) if shaped else 0
     parts = [HEADER.pack(MAGIC, WIRE_VERSION, KIND[kind], run, message.step, shapes)]
     for field in FIELDS[kind]:
         values = np.asarray(getattr(message, field.name))
         parts.append(values.astype(field.dtype, casting="same_kind", copy=False).tobytes())
     return binascii.b2a_base64(b"".join(parts), newline=False)
+
+
+def is_kind(content: bytes, kind: type) -> bool:
+    """Whether its header says so."""
+    with suppress(binascii.Error, struct.error):
+        return bool(HEADER.unpack(binascii.a2b_base64(content[:32]))[2] == KIND[kind])
+    return False
 
 
 def decode(
@@ -125,5 +157,7 @@ def _check_values(field: Field, values: np.ndarray, shapes: int) -> None:
         raise WireError(f"{field.name} is not finite")
     if field.name == "shape_of_node" and ((values < 0) | (values >= shapes)).any():
         raise WireError(f"shape_of_node is outside the {shapes} shapes")
+    if field.name == "period_of_step" and ((values < 0) | (shapes > 0) & (values >= shapes)).any():
+        raise WireError(f"period_of_step is outside the {shapes} periods")
     if field.name == "values" and (values < 0).any():
         raise WireError("values holds a magnitude below 0")

@@ -3,7 +3,7 @@
 from dso_controller.blocks import Blocks
 from dso_controller.clock import Clock
 from dso_controller.devices.columns import Columns
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Arrivals, Needs
 from dso_controller.network.headroom import Constraints, Headroom
 from dso_controller.observation import MeterHistory, Response

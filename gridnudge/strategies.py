@@ -4,7 +4,8 @@ from difflib import get_close_matches
 from importlib.util import find_spec
 
 from federates import operators
-from federates.strategies import STRATEGIES, strategy_named
+from federates.strategies import DEFAULT, STRATEGIES, strategy_named
+from gridnudge.conditions import metering_of, signal_of
 from gridnudge.errors import Problem
 from gridnudge.scenario import Scenario
 
@@ -15,9 +16,15 @@ def discloses_to(scenario: Scenario, strategy: str) -> str | None:
         return "aggregator"
     return (
         "dso"
-        if strategy_named(strategy).prices and scenario.dso.estimator == "noisy-truth"
+        if _uses_estimator(scenario, strategy) and scenario.dso.estimator == "noisy-truth"
         else None
     )
+
+
+def _uses_estimator(scenario: Scenario, strategy: str) -> bool:
+    chosen = strategy_named(strategy)
+    keeps_beliefs = chosen.firm or (strategy == DEFAULT and scenario.dso.solver == "risk")
+    return bool(chosen.prices) and not keeps_beliefs
 
 
 def strategy_problems(strategy: str) -> list[Problem]:
@@ -32,6 +39,19 @@ def dso_problems(scenario: Scenario) -> list[Problem]:
     if (dso.solver, dso.milp_solver) == ("milp", "gurobi") and find_spec("gurobipy") is None:
         fix = 'run `pip install gurobipy`, or set dso.milp_solver = "highs"'
         problems.append(Problem("dso.milp_solver", "Gurobi is not installed", fix))
+    if dso.estimator != "metered" and not metering_of(scenario).shows_devices_at_once:
+        cause = f"{dso.estimator!r} needs each device's reading at every step, and at once"
+        fix = 'use "metered", or leave out [metering]'
+        problems.append(Problem("dso.estimator", cause, fix))
+    signal = signal_of(scenario)
+    if (
+        signal
+        and 2 * max(signal.every_steps, signal.period_steps) * scenario.time.step_s
+        > scenario.time.horizon_s
+    ):
+        cause = "signal.every and signal.period may be at most half of time.horizon"
+        fix = "shorten them, or lengthen the horizon. For prices once a day, use day-ahead"
+        problems.append(Problem("signal", cause, fix))
     return problems
 
 

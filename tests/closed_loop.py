@@ -6,11 +6,11 @@ import numpy as np
 from small_fleets import make_fleet, steady_weather
 
 from device_fleet.tariff import Tariff
-from dso_controller.devices.nameplates import Nameplates
 from dso_controller.estimation.demand_forecast import PerfectForecast, Profiles
 from dso_controller.estimation.metered import MeteredEstimator
 from dso_controller.estimation.monitor import Monitor
 from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.observation import MeterReadings, Observation
 from dso_controller.outlook import Adders, Outlook

@@ -4,17 +4,29 @@ from typing import ClassVar
 
 import numpy as np
 
+from dso_controller.arrays import Ints
+from dso_controller.beliefs.belief import Background, Belief
+from dso_controller.beliefs.population import Population
 from dso_controller.blocks import Blocks
 from dso_controller.devices.columns import Columns, window_steps
 from dso_controller.devices.model import DeviceModel
-from dso_controller.devices.nameplates import Nameplates
 from dso_controller.devices.switches import (
     Model,
     Rows,
     Switchboard,
 )
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs, whole_steps
 from dso_controller.outlook import Outlook
+
+# Dishwashers and washing machines, loaded after breakfast or dinner: a guess, before any history.
+HOUSEHOLDS = Population(
+    sessions_a_day=0.7,
+    arrivals_by_hour=(0, 0, 0, 0, 0, 0, 1, 2, 3, 3, 2, 1, 1, 1, 1, 1, 1, 2, 4, 5, 5, 4, 2, 1),
+    energy_kwh=(1.5, 0.4),
+    overnight_by_hour={16: 0.0, 21: 0.3},
+    wait_h=(5.0, 0.6),
+)
 
 
 def no_interruption(model: Model, problem: Switchboard, devices: list[int]) -> Rows:
@@ -29,6 +41,11 @@ class ApplianceModel(DeviceModel):
     uninterruptible = True
     equations: ClassVar = DeviceModel.equations | {"8k": no_interruption}
 
+    def belief(self, devices: Nameplates, rows: Ints, background: Background) -> Belief:
+        from dso_controller.beliefs.sessions import UNBROKEN, SessionBelief
+
+        return SessionBelief(devices, rows, background, HOUSEHOLDS, UNBROKEN)
+
     def columns(
         self, devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks
     ) -> Columns:
@@ -42,4 +59,4 @@ class ApplianceModel(DeviceModel):
         kw = running * devices.power_kw[device, None]
         ones = np.ones(len(device))
         entries = device, np.arange(len(device)), ones
-        return Columns(device, kw, kw[:, 0], 0 * ones, ones, entries, np.ones(len(cycle)))
+        return Columns(device, kw, ones, 0 * ones, ones, entries, np.ones(len(cycle)))

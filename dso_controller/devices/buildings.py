@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dso_controller.arrays import Floats
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.outlook import Outlook
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Ints
 from dso_controller.blocks import Blocks
-from dso_controller.devices.nameplates import Nameplates
-from dso_controller.needs import Needs, whole_steps
+from dso_controller.nameplates import Nameplates
+from dso_controller.needs import Needs, running_steps
 from dso_controller.outlook import Outlook
 
 
@@ -17,7 +17,7 @@ class Columns:
 
     device: Ints
     kw: Floats  # (columns, blocks), per unit of the variable
-    action: Floats  # the same in the first block, except that cooling counts below 0
+    sign: Floats  # of its command: -1 for cooling
     lower: Floats
     upper: Floats
     entries: tuple[Ints, Ints, Floats]  # row, column, value
@@ -33,14 +33,14 @@ def deadline_columns(
 ) -> Columns:
     """Eq. 8i-8j: the share of each block spent charging, which adds up to the need."""
     window = window_steps(needs, blocks)
-    need_steps = whole_steps(needs.energy_kwh, devices.step_kwh(outlook.step_h))
+    need_steps = running_steps(needs, devices.step_kwh(outlook.step_h))
     available = blocks.share_before(window)
     device, block = np.nonzero(available)
     kw = np.eye(len(blocks))[block] * devices.power_kw[device, None]
     entries = device, np.arange(len(device)), blocks.lengths[block].astype(float)
     target = np.minimum(need_steps, window).astype(float)
     return Columns(
-        device, kw, kw[:, 0], np.zeros(len(kw)), available[device, block], entries, target
+        device, kw, np.ones(len(kw)), np.zeros(len(kw)), available[device, block], entries, target
     )
 
 
@@ -72,7 +72,7 @@ def store_columns(
     return Columns(
         device=np.concatenate([device[moves], device]),
         kw=np.concatenate([move_kw, np.zeros((len(cell), available.shape[1]))]),
-        action=np.concatenate([move_kw[:, 0] * sign[side], np.zeros(len(cell))]),
+        sign=np.concatenate([sign[side], np.zeros(len(cell))]),
         lower=np.concatenate([np.zeros(len(moves)), lowest[device, block]]),
         upper=np.concatenate([available[device, block][moves], highest[device, block]]),
         entries=(rows, columns, values),

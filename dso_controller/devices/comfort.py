@@ -10,7 +10,7 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Mask
 from dso_controller.devices.buildings import Buildings
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.observation import Response
 

@@ -5,22 +5,24 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints
+from dso_controller.beliefs.belief import Background, Belief
 from dso_controller.blocks import Blocks
 from dso_controller.devices.buildings import Buildings
 from dso_controller.devices.columns import Columns, store_columns
-from dso_controller.devices.comfort import ComfortTracker
+from dso_controller.devices.comfort import PRIOR_IGNORES_PRICES, ComfortTracker
 from dso_controller.devices.model import DeviceModel, Tracker
-from dso_controller.devices.nameplates import Nameplates
 from dso_controller.devices.switches import (
     Model,
     Rows,
     Switchboard,
     on,
 )
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.outlook import Outlook
 
 CAUTION = 0.1  # added to a chance in doubt, since errors are alike in buildings under one signal
+HEATING_SET_POINT_C, BAND_K = (15.5, 22.0), (2.0, 6.0)  # what is believed before any reading
 COMFORT_WEIGHT = 1e4  # a real unit gives up no comfort for the network, however little
 
 
@@ -70,6 +72,33 @@ class HeatPumpModel(DeviceModel):
     def tracker(self, devices: Nameplates, step_h: float) -> Tracker:
         return ComfortTracker(devices, step_h)
 
+    def belief(self, devices: Nameplates, rows: Ints, background: Background) -> Belief:
+        from dso_controller.beliefs.stores import Samples, StoreBelief
+
+        buildings = Buildings.of(devices, background.step_h)
+        stores = [buildings.retention, buildings.heating_k, buildings.cooling_k]
+
+        def drift_k(edges: Ints) -> Floats:
+            weather = background.weather(np.arange(edges[0], edges[-1]))
+            outdoor_c, sun = (Blocks(edges - edges[0]).mean(series) for series in weather)
+            air_k = (1 - buildings.retention[:, None] ** np.diff(edges)) * outdoor_c
+            return np.asarray(air_k + np.outer(buildings.solar_k_per_w_m2, sun * np.diff(edges)))
+
+        def prior(random: np.random.Generator, shape: tuple[int, int]) -> Samples:
+            min_c = random.uniform(*HEATING_SET_POINT_C, shape)
+            max_c = min_c + random.uniform(*BAND_K, shape)
+            # A unit that has run for some days is near an edge of its band more often than not.
+            indoor_c = min_c + (max_c - min_c) * random.beta(0.5, 0.7, shape)
+            return Samples(indoor_c, min_c, max_c, random.random(shape) > PRIOR_IGNORES_PRICES)
+
+        def as_needs(samples: Samples) -> Needs:
+            indoor_c, min_c, max_c, follows = (column.mean(axis=1) for column in samples)
+            band = {"indoor_c": indoor_c, "min_c": min_c, "max_c": max_c}
+            return Needs.of(len(rows), active=rows >= 0, ignores_prices=follows < 0.1, **band)
+
+        constants = np.column_stack([*stores, devices.power_kw, devices.cooling_kw])
+        return StoreBelief(devices, rows, background, constants, drift_k, prior, as_needs)
+
     def retention(self, devices: Nameplates, step_h: float) -> Floats:
         return Buildings.of(devices, step_h).retention
 
@@ -95,8 +124,9 @@ class HeatPumpModel(DeviceModel):
         highest: Floats = needs.max_c[:, None] - idle_c
         wanted = np.stack([(lowest > 0).any(axis=1), (highest < 0).any(axis=1)])
         kept = buildings.retention[:, None] ** (blocks.edges[1:] - 1)
-        lowest = in_whole_steps(lowest, buildings.heating_k, kept)
-        highest = -in_whole_steps(-highest, buildings.cooling_k, kept)
+        if not needs.modulates.all():
+            lowest = in_whole_steps(lowest, buildings.heating_k, kept)
+            highest = -in_whole_steps(-highest, buildings.cooling_k, kept)
         # A device that ignores prices stays at the edge of its band.
         fixed = needs.ignores_prices[:, None]
         lazy = np.maximum(np.maximum.accumulate(lowest, axis=1), 0) * wanted[0][:, None]

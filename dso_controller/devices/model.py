@@ -5,9 +5,10 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.beliefs.belief import Background, Belief
+from dso_controller.beliefs.population import Population
 from dso_controller.blocks import Blocks
 from dso_controller.devices.columns import Columns, deadline_columns
-from dso_controller.devices.nameplates import Nameplates
 from dso_controller.devices.switches import (
     Equation,
     Model,
@@ -15,9 +16,44 @@ from dso_controller.devices.switches import (
     energy_need,
     observed_state,
 )
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs, whole_steps
 from dso_controller.observation import Response
 from dso_controller.outlook import Outlook
+
+# Home chargers, after the Electric Nation trial.
+DRIVERS = Population(
+    sessions_a_day=0.85,
+    arrivals_by_hour=(
+        1,
+        0.3,
+        0.1,
+        0.1,
+        0.1,
+        0.1,
+        0.5,
+        1,
+        2,
+        3,
+        3,
+        3,
+        4,
+        4,
+        4,
+        7,
+        8,
+        13,
+        13,
+        9,
+        8,
+        7,
+        6,
+        2,
+    ),
+    energy_kwh=(8.5, 0.8),
+    overnight_by_hour={7: 0.0, 13: 0.3, 17: 0.7, 21: 0.97},
+    wait_h=(0.85, 1.3),
+)
 
 
 class Tracker(Protocol):
@@ -38,6 +74,12 @@ class DeviceModel:
     nameplate: tuple[str, ...] = ()  # public columns beyond those that every kind has
     # Its rows of the MILP, by the paper's numbers, in whose order the solver is given them.
     equations: ClassVar[dict[str, Equation]] = {"8f": observed_state, "8i": energy_need}
+
+    def belief(self, devices: Nameplates, rows: Ints, background: Background) -> Belief:
+        """For the pricing of risk. `rows` are its devices' places among all."""
+        from dso_controller.beliefs.sessions import SessionBelief  # Numba is slow to import
+
+        return SessionBelief(devices, rows, background, DRIVERS)
 
     def tracker(self, devices: Nameplates, step_h: float) -> Tracker | None:
         """For a kind without sessions. Those with sessions share one."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dso_controller.arrays import Floats
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs, whole_steps
 from dso_controller.outlook import Outlook
 

@@ -4,10 +4,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from dso_controller.arrays import Ints
+from dso_controller.beliefs.belief import Background, Belief
 from dso_controller.blocks import Blocks
 from dso_controller.devices.columns import Columns, store_columns, window_steps
-from dso_controller.devices.model import DeviceModel
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.devices.model import DRIVERS, DeviceModel
 from dso_controller.devices.switches import (
     Model,
     Rows,
@@ -15,8 +16,12 @@ from dso_controller.devices.switches import (
     observed_state,
     on,
 )
-from dso_controller.needs import Needs, whole_steps
+from dso_controller.nameplates import Nameplates
+from dso_controller.needs import Needs, running_steps
 from dso_controller.outlook import Outlook
+
+# No nameplate gives a car's battery: this is one of 60 kWh, kept above 20 % and wanted at 90 %.
+BAND_KWH = (-42.0, 6.0)
 
 
 def state_of_charge(model: Model, problem: Switchboard, members: list[int]) -> Rows:
@@ -40,6 +45,11 @@ class BidirectionalModel(DeviceModel):
     sells = True
     equations: ClassVar = {"8f": observed_state, "under 2": state_of_charge}
 
+    def belief(self, devices: Nameplates, rows: Ints, background: Background) -> Belief:
+        from dso_controller.beliefs.sessions import TWO_WAY, SessionBelief
+
+        return SessionBelief(devices, rows, background, DRIVERS, TWO_WAY, BAND_KWH)
+
     def columns(
         self, devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks
     ) -> Columns:
@@ -52,7 +62,7 @@ class BidirectionalModel(DeviceModel):
         step_kwh = devices.step_kwh(outlook.step_h)
         target_kwh = np.where(
             needs.energy_kwh > 0,
-            whole_steps(needs.energy_kwh, step_kwh) * step_kwh,
+            running_steps(needs, step_kwh) * step_kwh,
             needs.energy_kwh,
         )
         return store_columns(

@@ -8,7 +8,7 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
 from dso_controller.blocks import Blocks
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Arrivals
 from dso_controller.observation import MeterHistory
 

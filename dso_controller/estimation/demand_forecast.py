@@ -10,6 +10,8 @@ from dso_controller.blocks import Blocks
 
 SLOTS_A_DAY = 48
 MEMORY_DAYS = 7
+FIRST_ERROR_KW = 0.7  # of a forecast for one home, which counts as so many hours of evidence:
+FIRST_ERROR_H = 6.0
 PERSISTENCE_H = 1.5  # how long a home's departure from its usual day takes to fade
 
 
@@ -26,6 +28,10 @@ class Profiles:
 
 
 class DemandForecast(Protocol):
+    @property
+    def error_kw(self) -> Floats:
+        """Each home's usual departure from a forecast made hours before."""
+
     def observe(self, step: int, home_kw: Floats) -> None: ...
 
     def predict(self, step: int, blocks: Blocks) -> Floats: ...
@@ -36,6 +42,7 @@ class PerfectForecast:
 
     def __init__(self, future: Profiles) -> None:
         self._future = future
+        self.error_kw: Floats = np.zeros(len(future.profile))
 
     def observe(self, step: int, home_kw: Floats) -> None:
         """There is nothing to learn."""
@@ -48,19 +55,30 @@ class PerfectForecast:
 class MeteredForecast:
     """Each home's usual day, plus its latest departure from it, fading."""
 
-    def __init__(self, past: Profiles, step_h: float) -> None:
+    def __init__(self, past: Profiles, step_h: float, stop_step: int = 0) -> None:
+        """`past` ends at step 0, and is read up to `stop_step`."""
         self._step_h = step_h
         self._slots = min(SLOTS_A_DAY, max(1, round(24 / step_h)))
         self._usual_kw = np.zeros((self._slots, len(past.profile)))
         self._readings = np.zeros(self._slots)
         self._latest_kw: Floats = np.zeros(len(past.profile))
         steps = len(past.profiles_kw)
-        for row in range(steps):
+        self._variance = np.full(len(past.profile), FIRST_ERROR_KW**2)
+        self._errors = FIRST_ERROR_H / step_h
+        for row in range(steps + stop_step):
             self.observe(row - steps, past.home_kw(row))
+
+    @property
+    def error_kw(self) -> Floats:
+        return np.sqrt(self._variance)
 
     def observe(self, step: int, home_kw: Floats) -> None:
         slot = int(self._slot(np.array(step)))
         memory = MEMORY_DAYS * 24 / self._step_h / self._slots
+        if self._readings[slot] >= memory / MEMORY_DAYS:  # it has been seen on an earlier day
+            self._errors = min(self._errors + 1, memory * self._slots)
+            error_kw = home_kw - self._usual_kw[slot]
+            self._variance += (error_kw**2 - self._variance) / self._errors
         self._readings[slot] = min(self._readings[slot] + 1, memory)
         self._usual_kw[slot] += (home_kw - self._usual_kw[slot]) / self._readings[slot]
         self._latest_kw = home_kw

@@ -17,6 +17,7 @@ from dso_controller.situation import Response, Setup
 ENERGY_QUANTILE = 0.7
 LAXITY_QUANTILE = 0.2
 HIGH_ENERGY_QUANTILE = 0.97
+HIGH_LAXITY_QUANTILE = 0.7
 OVERRUN_H = 0.5  # what is assumed of a device that has outrun every guess
 V2G_RANGE_H = 1.0  # how long a battery is assumed able to go on past its need, either way
 UNBOUNDED = np.iinfo(np.int32).max
@@ -75,6 +76,8 @@ class SessionTracker:
         waited = self._waited_steps(outlook.step)
         least = np.maximum(self._least_laxity, waited)
         laxity = quantile_above(self._laxity_guesses, least - 1e-6, self._laxity_quantile)
+        late = quantile_above(self._laxity_guesses, least - 1e-6, HIGH_LAXITY_QUANTILE)
+        late = np.minimum(late, self._most_laxity)
         laxity = np.minimum(
             np.where(np.isnan(laxity), least + overrun_steps, laxity), self._most_laxity
         )
@@ -93,6 +96,7 @@ class SessionTracker:
             forced=forced,
             may_not_stop=active & self._running & (waited < 0.5) & ~devices.sells,
             energy_kwh=energy_kwh * active,
+            steps_left_doubt=np.nan_to_num(late - waited - laxity).clip(0) * active,
             energy_doubt_kwh=doubt_kwh * active,
             steps_left=(signed_steps + laxity).clip(1).astype(np.int64) * active,
             spare_kwh=np.maximum(range_kwh * ~self._drained, -energy_kwh) * devices.sells,

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Names, sum_by
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.network.limit_pool import LimitPool
 from dso_controller.network.model import Network
 

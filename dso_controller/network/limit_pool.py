@@ -6,7 +6,7 @@ A limit is numbered `side * rows + row`, where side 0 is a row's upper bound and
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.network.model import Network
 
 MOST_COEFFICIENTS = 40_000_000

@@ -26,8 +26,9 @@ class Network(Protocol):
     ) -> None:
         """Correct the model with a measured step, and its taps and capacitors."""
 
-    def room(self, home_kw: Floats) -> tuple[Floats, Floats]:
-        """(rows, blocks), twice: how far devices may lower and raise each row."""
+    def room(self, home_kw: Floats, device_kw: Floats | None = None) -> tuple[Floats, Floats]:
+        """(rows, blocks), twice: how far devices may lower and raise each row, with taps where
+        households and `device_kw` will put them."""
 
     def respond(self, device_kw: Floats) -> Floats:
         """(rows, blocks): how far devices move each row, from their (homes, blocks) kW."""

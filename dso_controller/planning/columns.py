@@ -7,7 +7,7 @@ import numpy as np
 from dso_controller.arrays import Ints
 from dso_controller.blocks import Blocks
 from dso_controller.devices.columns import Columns
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.outlook import Outlook
 
@@ -33,6 +33,6 @@ def side_by_side(parts: list[Columns], owners: Sequence[Ints]) -> Columns:
     )
     joined = {
         name: np.concatenate([getattr(part, name) for part in parts])
-        for name in ("kw", "action", "lower", "upper", "target")
+        for name in ("kw", "sign", "lower", "upper", "target")
     }
     return Columns(device=np.concatenate(owners), entries=entries, **joined)

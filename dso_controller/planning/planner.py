@@ -8,7 +8,7 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
 from dso_controller.blocks import Blocks
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import whole_steps
 from dso_controller.network.headroom import Constraints
 from dso_controller.network.limit_pool import most_effect_kw
@@ -16,6 +16,7 @@ from dso_controller.planning.columns import device_columns, side_by_side
 from dso_controller.planning.programme import Schedule, solve_schedule
 from dso_controller.planning.reserves import Reserve, for_arrivals, for_underestimates
 from dso_controller.planning.rounding import whole_devices
+from dso_controller.planning.unavoidable import Unavoidable, least_harm, without_room
 from dso_controller.situation import Situation
 
 GROUP_DEVICES = 128
@@ -47,6 +48,13 @@ class Planner:
         free = needs.active & ~needs.forced
         self.kw[~free] = 0
         self.kw[needs.forced] = forced_kw(self._devices, situation)
+        self.unavoidable = Unavoidable(
+            stuck := without_room(self._devices, situation), self.kw[:0], free[:0]
+        )
+        if len(stuck):
+            self.kw[stuck], free[stuck] = 0, False
+            self.unavoidable = least_harm(self._devices, situation, stuck, self.kw)
+            self.kw[stuck] = self.unavoidable.kw
         due = self._groups if fresh else self._groups[step % self._turns :: self._turns]
         for _ in range(2 if self._turns == 1 else 1):
             constraints = situation.headroom.constraints

@@ -48,7 +48,9 @@ def solve_schedule(
     if cells:
         duals = np.array(solver.getSolution().row_dual)[len(columns.target) :]
         shadow_price[tuple(np.concatenate(cells, axis=1))] = -duals
-    return Schedule(kw, sum_by(columns.device, columns.action * x, devices), shadow_price)
+    return Schedule(
+        kw, sum_by(columns.device, columns.kw[:, 0] * columns.sign * x, devices), shadow_price
+    )
 
 
 def _rows_to_add(excess_kw: Floats) -> Mask:

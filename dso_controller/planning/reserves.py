@@ -10,7 +10,7 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Ints
 from dso_controller.devices.columns import Columns, deadline_columns, store_columns
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs, whole_steps
 from dso_controller.situation import Situation
 

@@ -8,7 +8,7 @@ whole horizon is an invitation.
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.outlook import Outlook
 

@@ -11,6 +11,7 @@ from dso_controller.estimation.monitor import Monitor
 from dso_controller.needs import Needs
 from dso_controller.observation import MeterReadings, Observation, Response
 from dso_controller.outlook import Adders, Outlook
+from dso_controller.price_list import PriceList
 from dso_controller.situation import DirectControl, Estimator, Setup, SolverError, Strategy
 from dso_controller.strategies.fast import signals
 
@@ -27,7 +28,8 @@ class Outcome:
 class Pricer(Protocol):
     """A strategy in the DSO's process."""
 
-    def adders(self, outlook: Outlook) -> Adders: ...
+    def publish(self, outlook: Outlook) -> Adders | PriceList | None:
+        """Adders for this step, or a list of prices; None leaves the last list standing."""
 
     def observe(self, observation: Observation) -> None: ...
 
@@ -70,6 +72,9 @@ class Controller:
         self._sent: tuple[Outlook, Adders] | None = None
         self._meters = DeviceMeters(len(setup.devices))
         self._failures: Counter[str] = Counter()
+
+    def publish(self, outlook: Outlook) -> Adders | PriceList | None:
+        return self.adders(outlook)
 
     def adders(self, outlook: Outlook) -> Adders:
         situation = self.monitor.situation(outlook, self.estimator.estimate(outlook))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.planning.planner import Planner
 from dso_controller.planning.rounding import Choices, fit_to_limits
 from dso_controller.planning.urgency import drawn_kw, urgency
@@ -34,11 +34,11 @@ class Dispatcher:
         share = np.abs(planned_kw) / devices.peak_kw
         priority = share * (0.1 + urgency(expected_kw, devices.peak_kw))
         choice: Ints = np.ones(count, np.int64)
+        retreat = np.zeros((count, 2), int)
+        retreat[self._planner.unavoidable.device, 1] = 1
         for _ in range(MOST_ROUNDS):
             constraints = situation.headroom.constraints
-            choice, _ = fit_to_limits(
-                choice, np.zeros((count, 2), int), priority, choices, constraints
-            )
+            choice, _ = fit_to_limits(choice, retreat, priority, choices, constraints)
             if not situation.headroom.admit(choices.range_kw(choice)[:, :1]):
                 break
         return choice * options_kw[:, 1] * np.where(cooling, -1, 1)

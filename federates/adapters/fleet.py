@@ -5,7 +5,7 @@ import numpy as np
 from federates import topics
 from federates.folder import Folder
 from federates.link import Link
-from federates.messages import Commands, Powers, Signal
+from federates.messages import Commands, Powers
 from federates.settings import FleetSettings
 from federates.steps.fleet import FleetStep
 from feeders.model.home_kvar import HomeKvar
@@ -15,7 +15,7 @@ def run(folder: Folder, link: Link) -> None:
     fleet, settings = FleetStep(folder), folder.settings
     name, plain, sizes = settings.federate, PlainMeters(folder), settings.sizes
     for step in link.turns(settings.steps):
-        signal, commands = link.receive(topics.SIGNAL, Signal, step, sizes), None
+        signal, commands = link.receive_prices(step, sizes), None
         if link.subscribes(topics.COMMANDS):
             commands = link.receive(topics.COMMANDS, Commands, step, sizes)
         powers = fleet.step(signal, commands)

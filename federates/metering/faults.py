@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from device_fleet.tariff import Tariff
 from dso_controller.observation import MeterReadings
-from federates.messages import Signal
+from federates.messages import PriceTable, Signal
 from federates.settings import ReadingFaults
 
 
@@ -51,6 +52,7 @@ class FaultySignals:
     def __init__(self, lost_share: float, zones: int, seed: int) -> None:
         self._lost_share, self._random = lost_share, np.random.default_rng([seed, 3])
         self._last: Signal | None = None
+        self._held: np.ndarray | None = None
         self.lost = np.zeros(zones, bool)
 
     def as_received(self, signal: Signal) -> Signal:
@@ -67,3 +69,15 @@ class FaultySignals:
         shapes = np.concatenate([signal.adder_per_mwh, stale])
         self._last = Signal(signal.step, signal.price_per_mwh, shapes, shape_of_node)
         return self._last
+
+    def as_held(self, table: PriceTable, sent: Tariff) -> Tariff:
+        """The same for tables: a zone that misses one keeps the last until the next comes."""
+        if not self._lost_share:
+            return sent
+        if len(table.per_mwh):
+            self.lost = self._random.random(len(self.lost)) < self._lost_share
+        stale = np.full_like(sent.prices_per_mwh, table.plain_per_mwh)
+        if self._held is not None:
+            stale = np.pad(self._held[:, 1:], ((0, 0), (0, 1)), mode="edge")
+        self._held = np.where(self.lost[:, None], stale, sent.prices_per_mwh)
+        return Tariff(self._held, sent.vector)

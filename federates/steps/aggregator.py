@@ -4,8 +4,8 @@ import numpy as np
 
 from federates.folder import Folder
 from federates.messages import Commands, Measurements, Powers, TrueNeeds
-from federates.metering.meters import Meters
 from federates.public_knowledge import PublicKnowledge, as_needs
+from federates.settings import Metering
 from federates.steps.logbook import Stopwatch, log_outcome
 from federates.strategies import DIRECT, strategy_named
 
@@ -17,7 +17,7 @@ class AggregatorStep:
         build = strategy_named(settings.strategy or DIRECT).commands
         assert build is not None, "only a strategy with commands has an aggregator"
         self._commander = build(self._known)
-        self._meters = Meters(settings.faults, settings.seed)
+        self._meters = self._known.meters(Metering())
         self._stopwatch = Stopwatch()
 
     def publish(self, step: int, price_per_mwh: np.ndarray | None = None) -> Commands:

@@ -1,61 +1,80 @@
-"""The DSO's step: publish prices, then learn from the meters. It also keeps the run's record."""
+"""The DSO's step: publish prices, then learn from the meters."""
 
 import numpy as np
 
 from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
-from dso_controller.outlook import Adders
+from dso_controller.observation import Observation
+from dso_controller.outlook import Adders, Outlook
+from dso_controller.price_list import PriceList
 from dso_controller.strategies.controller import Controller, Outcome, Pricer
 from federates.folder import Folder
-from federates.messages import Measurements, Powers, Signal, TrueNeeds
-from federates.metering.meters import Meters
+from federates.messages import Delivery, Measurements, Powers, PriceTable, Signal, TrueNeeds
 from federates.public_knowledge import PublicKnowledge, as_needs
 from federates.steps.logbook import Stopwatch, log_outcome
-from federates.steps.record import ModelCheck, Record
+from federates.steps.meters import MetersStep
 from federates.strategies import strategy_named
 
 
 class DsoStep:
-    """Without a strategy it passes the wholesale price on, and still checks its model."""
+    """Without a strategy it passes the wholesale price on.
+
+    In the laboratory, where it may read everything, the meters run in its own process.
+    """
 
     def __init__(self, folder: Folder) -> None:
         self._folder, self._known = folder, PublicKnowledge(folder)
-        known, settings = self._known, self._known.settings
+        known, self.settings = self._known, self._known.settings
         self.shards = known.shards
-        build = strategy_named(settings.strategy).prices if settings.strategy else None
+        build = strategy_named(known.settings.strategy).prices if known.settings.strategy else None
         self._pricer: Pricer | None = build(known) if build else None
-        self._meters = Meters(settings.faults, settings.seed)
-        self._check = ModelCheck(known.network, known.setup.devices.home)
-        self._record = Record(folder, known.setup.devices.home, known.network.limits)
+        self._meters = MetersStep(folder, known) if known.settings.recorder == "dso" else None
         self._stopwatch = Stopwatch()
 
-    def publish(self, step: int, price_per_mwh: np.ndarray | None = None) -> Signal:
+    def publish(self, step: int, price_per_mwh: np.ndarray | None = None) -> Signal | PriceTable:
         with self._stopwatch:
             outlook = self._known.outlook(step, price_per_mwh)
-            if self._pricer is None:
-                adders = Adders.zero(self._known.setup.nodes, outlook.horizon_steps)
-            else:
-                adders = self._pricer.adders(outlook)
-            shapes, shape_of_node = adders.shapes_per_mwh, adders.shape_of_node
-            self._signal = Signal(step, outlook.price_per_mwh, shapes, shape_of_node)
-            return self._signal
+            plain = Adders.zero(self.settings.nodes, outlook.horizon_steps)
+            self._sent = self._message(
+                outlook, self._pricer.publish(outlook) if self._pricer else plain
+            )
+            return self._sent
+
+    def take(self, delivery: Delivery, truth: TrueNeeds | None = None) -> None:
+        """End a step with what meters in another process pass on."""
+        self._learn(delivery.observation(self.settings.metering.reads_devices), truth)
 
     def observe(
         self, powers: Powers, measured: Measurements, truth: TrueNeeds | None = None
     ) -> None:
-        with self._stopwatch:
-            pricer = self._pricer
-            if pricer is not None:
-                pricer.observe(self._meters.observation(powers, measured))
-            if isinstance(pricer, Controller):
-                predicted = pricer.monitor.predicted
-                if truth is not None and isinstance(pricer.estimator, NoisyTruthEstimator):
-                    pricer.estimator.reveal(as_needs(truth))
-            else:
-                predicted = self._check.predicted(powers, measured.values, measured.state)
-        self._record.add(self._signal, powers, measured, predicted)
+        """End a step with the meters that are here."""
+        assert self._meters is not None
+        self._learn(self._meters.read(powers, measured), truth)
+        predicted = self._pricer.monitor.predicted if isinstance(self._pricer, Controller) else None
+        self._meters.record(self._sent, powers, measured, predicted)
 
     def close(self) -> None:
-        self._record.close()
-        nothing = Outcome(np.zeros(self._known.settings.limit_rows, np.int64))
+        if self._meters:
+            self._meters.close()
+        nothing = Outcome(np.zeros(self.settings.limit_rows, np.int64))
         outcome = self._pricer.outcome() if self._pricer else nothing
         log_outcome(self._folder, outcome, self._stopwatch.seconds)
+
+    def _learn(self, observation: Observation, truth: TrueNeeds | None) -> None:
+        with self._stopwatch:
+            if self._pricer is not None:
+                self._pricer.observe(observation)
+            estimator = self._pricer.estimator if isinstance(self._pricer, Controller) else None
+            if truth is not None and isinstance(estimator, NoisyTruthEstimator):
+                estimator.reveal(as_needs(truth))
+
+    def _message(self, outlook: Outlook, prices: Adders | PriceList | None) -> Signal | PriceTable:
+        step, wholesale = outlook.step, outlook.price_per_mwh
+        if isinstance(prices, Adders):
+            return Signal(step, wholesale, prices.shapes_per_mwh, prices.shape_of_node)
+        self._listed: PriceList = prices or self._listed
+        periods, plain = (
+            self._listed.period_of(step + np.arange(len(wholesale))),
+            self._listed.plain_per_mwh,
+        )
+        now = wholesale[0], wholesale[0] if plain is None else plain[periods[0]]
+        return PriceTable(step, *now, periods, self._listed.per_mwh.T[: None if prices else 0])

@@ -7,8 +7,9 @@ import numpy as np
 from device_fleet.fleet import Fleet
 from device_fleet.tariff import Tariff
 from federates.folder import Folder
+from federates.inbox import Inbox
 from federates.kinds import fleet_classes
-from federates.messages import Commands, Powers, Signal, TrueNeeds
+from federates.messages import Commands, Powers, PriceTable, Signal, TrueNeeds
 from federates.metering.faults import FaultySignals
 from federates.settings import FleetSettings
 from federates.steps.logbook import Stopwatch
@@ -25,13 +26,14 @@ class FleetStep:
         sessions, weather = folder.read_table("sessions"), folder.read_table("weather")
         self._fleet = Fleet(self._devices, sessions, weather, settings.step_h, fleet_classes())
         self._link = FaultySignals(settings.lost_signals, settings.nodes, settings.seed)
+        self._inbox = Inbox()
         self._command_kw = np.zeros(self._fleet.count)
         self._stopwatch = Stopwatch()
 
-    def step(self, signal: Signal, commands: Commands | None = None) -> Powers:
+    def step(self, signal: Signal | PriceTable, commands: Commands | None = None) -> Powers:
         with self._stopwatch:
-            signal, zone = self._link.as_received(signal), self._devices["node"]
-            tariff = Tariff(signal.price_per_mwh + signal.adder_per_mwh, signal.shape_of_node[zone])
+            zone = self._devices["node"]
+            tariff = self._received(signal).of(zone)
             if commands is not None:
                 sent_kw = commands.device_kw[self._devices["device"]]
                 self._command_kw = np.where(self._link.lost[zone], self._command_kw, sent_kw)
@@ -40,6 +42,13 @@ class FleetStep:
             demand = self._demand
             home_kw = demand["profiles_kw"][signal.step][demand["profile"]] * demand["scale"]
             return Powers(signal.step, home_kw, device_kw, plugged)
+
+    def _received(self, sent: Signal | PriceTable) -> Tariff:
+        if isinstance(sent, Signal):
+            self._inbox.take(self._link.as_received(sent))
+            return self._inbox.tariff()
+        self._inbox.take(sent)
+        return self._link.as_held(sent, self._inbox.tariff())
 
     def true_needs(self, step: int) -> TrueNeeds | None:
         """After a step, the private state that the run's settings disclose: normally none."""

@@ -10,6 +10,7 @@ from federates.steps.aggregator import AggregatorStep
 from federates.steps.dso import DsoStep
 from federates.steps.feeder import FeederStep
 from federates.steps.fleet import FleetStep
+from federates.steps.meters import MetersStep
 
 Result = TypeVar("Result")
 
@@ -23,6 +24,8 @@ def simulate_in_process(inputs: Path, on_step: Callable[[int], None]) -> None:
     dso, feeder = load("dso", DsoStep), load("feeder", FeederStep)
     fleets = {name: load(name, FleetStep) for name in dso.shards.names}
     aggregator = load("aggregator", AggregatorStep) if (inputs / "aggregator").is_dir() else None
+    recorder = dso.settings.recorder
+    meters = None if recorder == "dso" else load(recorder, MetersStep)
     for step in range(Folder(inputs / "dso").settings.steps):
         signal = _as("dso", dso.publish, step)
         commands = _as("aggregator", aggregator.publish, step) if aggregator else None
@@ -32,10 +35,16 @@ def simulate_in_process(inputs: Path, on_step: Callable[[int], None]) -> None:
         measured = _as("feeder", feeder.step, powers)
         if aggregator and truth:
             _as("aggregator", aggregator.observe, powers, measured, truth)
-        _as("dso", dso.observe, powers, measured, None if aggregator else truth)
+        told = None if aggregator else truth
+        if meters:
+            _as("dso", dso.take, _as(recorder, meters.step, signal, powers, measured), told)
+        else:
+            _as("dso", dso.observe, powers, measured, told)
         on_step(step + 1)
     for name, fleet in fleets.items():
         _as(name, fleet.close)
+    if meters:
+        _as(recorder, meters.close)
     _as("feeder", feeder.close)
     if aggregator:
         _as("aggregator", aggregator.close)

@@ -6,8 +6,9 @@ from dso_controller.arrays import sum_by
 from dso_controller.network.check import predict_unseen
 from dso_controller.network.model import Network
 from federates.folder import Folder
+from federates.inbox import Inbox
 from federates.journal import Journal
-from federates.messages import Measurements, Powers, Signal
+from federates.messages import Measurements, Powers, PriceTable, Signal
 from feeders.model.limits import Limits
 
 
@@ -27,12 +28,15 @@ class ModelCheck:
 
 
 class Record:
-    def __init__(self, folder: Folder, home_of_device: np.ndarray, limits: Limits) -> None:
-        self._log, self._limits, self._home_of_device = folder.log, limits, home_of_device
+    def __init__(
+        self, folder: Folder, log: Folder, home_of_device: np.ndarray, limits: Limits
+    ) -> None:
+        self._log, self._limits, self._home_of_device = log, limits, home_of_device
         self._zone_of_home = folder.read_table("homes")["node"]
         self._step_h = folder.settings.step_h
         self._is_voltage = limits.kind == "voltage"
         self._transformers = np.flatnonzero(limits.kind == "transformer")
+        self._inbox = Inbox()
         self._journals: dict[str, Journal] = {}
         names = ("energy_kwh", "bill_plain", "bill_with_adder")
         self._homes = {name: np.zeros(len(self._zone_of_home)) for name in names}
@@ -41,18 +45,29 @@ class Record:
         self._unmeasured_steps = np.zeros(len(limits.kind), np.int64)
 
     def add(
-        self, signal: Signal, powers: Powers, measured: Measurements, predicted: np.ndarray
+        self,
+        signal: Signal | PriceTable,
+        powers: Powers,
+        measured: Measurements,
+        predicted: np.ndarray,
     ) -> None:
         step, values, kw = signal.step, measured.values, powers.device_kw
-        adder = signal.adder_per_mwh[signal.shape_of_node, 0]
+        self._inbox.take(signal)
+        whole, adder = self._inbox.in_force_per_mwh()
         drawing, perturbed = np.flatnonzero(kw), np.flatnonzero(adder)
         broken = np.flatnonzero(self._limits.excess(values) > 0)
         self._write("devices", step, device=drawing, kw=kw[drawing])
-        self._write("signals", step, node=perturbed, adder_per_mwh=adder[perturbed])
+        self._write(
+            "signals",
+            step,
+            node=perturbed,
+            adder_per_mwh=adder[perturbed],
+            price_per_mwh=whole[perturbed],
+        )
         self._write("violations", step, row=broken, value=values[broken])
         self._write("controls", step, state=measured.state[None])
         self._write("transformers", step, kva=values[None, self._transformers].astype(np.float32))
-        self._bill(powers, signal.price_per_mwh[0], adder)
+        self._bill(powers, self._inbox.plain_per_mwh, whole)
         for name, keep, seen in (
             ("lowest", np.fmin, values),
             ("highest", np.fmax, values),
@@ -63,13 +78,14 @@ class Record:
             self._unmeasured_steps += np.isnan(values)
         # Last, so that a step which is in this journal is whole in all the others.
         figures = {
-            "price_per_mwh": signal.price_per_mwh[0],
+            "price_per_mwh": self._inbox.wholesale_per_mwh,
             "base_kw": powers.home_kw.sum(),
             "flexible_kw": kw.sum(),
             "head_kw": measured.head_kw,
             "loss_kw": measured.loss_kw,
             "converged": measured.converged,
             **self._network_figures(values, predicted),
+            "plain_price_per_mwh": self._inbox.plain_per_mwh,
         }
         self._write("steps", step, **{name: np.array([value]) for name, value in figures.items()})
 
@@ -92,13 +108,13 @@ class Record:
         figures["max_loading_error"] = _largest(error[~voltage] / rating)
         return figures
 
-    def _bill(self, powers: Powers, price_per_mwh: float, adder_per_mwh: np.ndarray) -> None:
-        """Both of the paper's options: the wholesale price alone, or with the zone's adder."""
+    def _bill(self, powers: Powers, price_per_mwh: float, whole_per_mwh: np.ndarray) -> None:
+        """Both of the paper's options: the plain price alone, or with the zone's adder."""
         device_kw = np.bincount(self._home_of_device, powers.device_kw, len(powers.home_kw))
         kwh = (powers.home_kw + device_kw) * self._step_h
         self._homes["energy_kwh"] += kwh
         self._homes["bill_plain"] += kwh * price_per_mwh / 1000
-        perturbed_per_mwh = price_per_mwh + adder_per_mwh[self._zone_of_home]
+        perturbed_per_mwh = whole_per_mwh[self._zone_of_home]
         self._homes["bill_with_adder"] += kwh * perturbed_per_mwh / 1000
 
     def _write(self, name: str, step: int, **columns: np.ndarray) -> None:

@@ -138,14 +138,18 @@ class LinearNetwork:
                 states = self._foresee(outputs)
         return np.maximum(self._values(self._at(outputs, states)) + self._offset, 0.0)
 
-    def room(self, home_kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def room(
+        self, home_kw: np.ndarray, device_kw: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """How far devices may lower and raise each signed value, for each column of demand.
 
         Negative where the limit is broken with all devices off. Taps and capacitors are where
-        that demand will put them, with the devices as they were last seen.
+        that demand will put them, with the devices at `device_kw`, or else as they were last seen.
         """
         inputs = np.vstack([home_kw, self._ahead(home_kw.shape[1])[0]])
-        return self._room(inputs, self._outputs(inputs, np.zeros((len(home_kw), 1))))
+        outputs = self._outputs(inputs, np.zeros((len(home_kw), 1)))
+        device_kw = self._device_kw[:, None] if device_kw is None else device_kw
+        return self._room(inputs, outputs, device_kw)
 
     def respond(self, device_kw: np.ndarray) -> np.ndarray:
         """The change in each signed value for each column of device power, with taps held."""
@@ -155,9 +159,11 @@ class LinearNetwork:
         """The change in these rows' signed values per kW of device at each home."""
         return self._map.signed_rows(np.asarray(rows, dtype=int))
 
-    def _room(self, inputs: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _room(
+        self, inputs: np.ndarray, outputs: np.ndarray, device_kw: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         if len(self.state):
-            devices = self._map.change(0 * inputs[:, :1], self._device_kw[:, None])
+            devices = self._map.change(0 * inputs[:, :1], device_kw)
             outputs = self._at(outputs, self._foresee(outputs, self._map.sensed(devices)))
         signed, other = self._map.parts(outputs)
         voltages, flows, other = slice(self._voltages), slice(self._voltages, None), np.abs(other)

@@ -30,8 +30,10 @@ class RegulatedNetwork(LinearNetwork):
         super().__init__(folder, form, schedule=schedule)
         self.extra_rows = np.append(self.extra_rows, self.boosted)
 
-    def _room(self, inputs: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        down, up = super()._room(inputs, outputs)
+    def _room(
+        self, inputs: np.ndarray, outputs: np.ndarray, device_kw: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        down, up = super()._room(inputs, outputs, device_kw)
         if not len(self.boosted):
             return down, up
         short_volts = self._short_volts[:, None] - self._volts_per_home_kw @ inputs

@@ -7,7 +7,7 @@ import typer
 
 ScenarioArgument = Annotated[
     str | None,
-    typer.Argument(help="A TOML file or a built-in name. The default is street-ev, all synthetic."),
+    typer.Argument(help="A TOML file or a built-in name. The default, street-field, is synthetic."),
 ]
 Out = Annotated[Path | None, typer.Option(help="The output folder. The default is new, in runs/.")]
 Set = Annotated[

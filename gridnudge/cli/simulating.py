@@ -50,7 +50,10 @@ def run(
 def compare(
     scenario: options.ScenarioArgument = None,
     also: Annotated[
-        list[str] | None, typer.Option("--also", "--strategy", help="Add a plug-in, such as dlmp.")
+        list[str] | None,
+        typer.Option(
+            "--also", "--strategy", help="Add one, such as day-ahead, hindsight or a plug-in."
+        ),
     ] = None,
     out: options.Out = None,
     changes: options.Set = None,
@@ -83,10 +86,12 @@ def _summaries(folders: Iterable[str]) -> list[dict[str, Any]]:
 
 
 def _print_runs(summaries: list[dict[str, Any]], folder: Path, caused: dict[str, Any]) -> None:
+    from gridnudge.report.answer import of_runs
     from gridnudge.report.strategies import strategy_table
 
     last = summaries[-1]
     say(f"{last['scenario']['name']}: {last['homes']:,} homes, {last['devices']:,} devices")
+    say(of_runs(summaries, caused))
     print_page_table(strategy_table(summaries, caused))
     for sentence in caveats(summaries):
         say(sentence)

@@ -1,23 +1,39 @@
 """What a run or a comparison found, in one sentence."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from federates.strategies import BASELINE, DEFAULT, HINDSIGHT, REFERENCE
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
+    amount,
     cost_against,
     listed,
     metric_amount,
     percent,
     violation,
 )
+from gridnudge.results.comparison import avoidable_share
 from gridnudge.results.metrics import METRICS, VIOLATIONS
 
 Summary = Mapping[str, Any]
 Amounts = Mapping[str, float]  # by violation metric
 
 _NEGLIGIBLE, _SAME_ENERGY = 1e-6, 0.001
+
+
+def of_runs(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> str:
+    """Of a comparison, which has `added`, or else of its one run."""
+    if not added:
+        return of_run(summaries[0])
+    baseline, plain, priced = (
+        next(s for s in summaries if s["strategy"] == name)
+        for name in (BASELINE, REFERENCE, DEFAULT)
+    )
+    return of_comparison(
+        baseline, plain, priced, added[REFERENCE], added[DEFAULT], added.get(HINDSIGHT)
+    )
 
 
 def of_run(summary: Summary) -> str:
@@ -34,15 +50,21 @@ def of_run(summary: Summary) -> str:
     if metrics["cost_per_mwh"] is not None:
         cost = f"{metrics['cost_per_mwh']:,.2f} {summary['currency']}/MWh"
         clauses.append(f"the devices' energy costs {cost}")
+    clauses += _payout(summary)
     if short := _shortfalls(metrics, {}):
         clauses.append(f"owners bear {short}")
     return "; ".join(clauses) + "."
 
 
 def of_comparison(
-    baseline: Summary, plain: Summary, priced: Summary, before: Amounts, after: Amounts
+    baseline: Summary,
+    plain: Summary,
+    priced: Summary,
+    before: Amounts,
+    after: Amounts,
+    least: Amounts | None = None,
 ) -> str:
-    """`before` and `after` are the violations that devices add under top-down and perturbed."""
+    """The amounts are the violations that devices add under top-down, perturbed and hindsight."""
     if not priced["devices"]:
         return of_run(baseline).removesuffix(".") + "; prices have nothing to move."
     devices = counted(priced["devices"], "device")
@@ -60,6 +82,8 @@ def of_comparison(
         found = (
             f"On the wholesale price, with or without adders, no violation comes from the {devices}"
         )
+    elif least is not None:
+        found = f"With {devices}, price adders {_avoidable_effects(before, after, least)}"
     else:
         found = f"With {devices}, price adders {_effects(before, after)}"
     clauses = [found]
@@ -70,6 +94,7 @@ def of_comparison(
         against = cost_against(*costs, priced["currency"])
         against += _energy_change(priced["metrics"], plain["metrics"])
         clauses.append(f"with adders the devices' energy costs {against}")
+    clauses += _payout(priced)
     if short := _shortfalls(priced["metrics"], plain["metrics"]):
         clauses.append(f"owners bear a further {short}")
     return "; ".join(clauses) + "."
@@ -100,6 +125,33 @@ def _effects(before: Amounts, after: Amounts) -> str:
             cuts.append(f"{what} by {cut:g}%")
     said = [f"cut device-caused {listed(cuts)}"] * bool(cuts) + [listed(others)] * bool(others)
     return ", but ".join(said)
+
+
+def _avoidable_effects(before: Amounts, after: Amounts, least: Amounts) -> str:
+    """Avoidable is what the wholesale price leaves and hindsight does not."""
+    shares = {name: avoidable_share(before[name], after[name], least[name]) for name in VIOLATIONS}
+    cut = {name: share for name, share in shares.items() if share > 0}
+    parts = [
+        f"{min(math.floor(1000 * share + 1e-9) / 10, 100):g}% of the avoidable "
+        + VIOLATIONS[name].label.lower()
+        for name, share in cut.items()
+    ]
+    rest = [
+        {name: 0.0 if name in cut else each[name] for name in VIOLATIONS}
+        for each in (before, after)
+    ]
+    others = _effects(*rest) if any(rest[1].values()) else ""
+    return ", and ".join(
+        filter(None, [f"remove {listed(parts)}" if parts else "", others])
+    ) or _effects(before, after)
+
+
+def _payout(summary: Summary) -> list[str]:
+    paid, share = (summary["metrics"].get(name) or 0 for name in ("dso_payout", "dso_payout_share"))
+    if abs(paid) < _NEGLIGIBLE:
+        return []
+    money = f"{amount(abs(paid), 2)} {summary['currency']}, {percent(abs(share))} of all bills"
+    return [f"if adders are billed, the DSO {'pays out' if paid > 0 else 'collects'} {money}"]
 
 
 def _energy_change(metrics: Summary, reference: Summary) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from gridnudge.phrases import counted
 from gridnudge.report.page import Section, Table
 from gridnudge.report.wording import listed
-from gridnudge.results.caveats import input_caveats, protected
+from gridnudge.results.caveats import assumed, conditions_of, input_caveats, protected
 
 AGEING = (
     "Ageing follows IEC 60076-7 with the constants of a typical oil-filled distribution "
@@ -43,20 +43,22 @@ def warnings(description: dict[str, Any], not_private: Sequence[str]) -> list[st
 def study_caveats(study: dict[str, Any], not_private: Iterable[str]) -> list[str]:
     """The caveats of a study, which keeps no run's summary."""
     told = [f"{name}: not private, since it is told owners' needs." for name in not_private]
-    return input_caveats(study) + told
+    names = study["strategies"]
+    names = [name if isinstance(name, str) else name["strategy"] for name in names]
+    steered = [name for name in names if conditions_of(study, name)["metering"] != "none"]
+    return input_caveats(study) + [assumed(study, name) for name in steered] + told
 
 
 def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
     scenario = description["scenario"]
-    limits, dso = scenario["limits"], scenario["dso"]
+    limits = scenario["limits"]
     total = f", all meters together {limits['total_kw']:,g} kW" if limits["total_kw"] else ""
     points = [
         *caveats,
         f"Limits: voltage {limits['voltage_pu'][0]:g} to {limits['voltage_pu'][1]:g} pu, lines and "
         f"transformers at their ratings{total}. All are scored, the network's by AC power flow; "
         f"the controller protects: {listed(protected(limits)) or 'none'}.",
-        f"The DSO's estimator of needs is {dso['estimator']}, and its forecast of household "
-        f"demand is {dso['demand_forecast']}.",
+        _controller(scenario),
         *(note.removesuffix(".") + "." for note in description["notes"]),
     ]
     rows = [
@@ -68,6 +70,25 @@ def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
     ]
     folded = "Every setting, version and input file", Table(["Key", "Value"], rows, 2)
     return Section("Assumptions and repairs", points=points, folded=folded)
+
+
+def _controller(scenario: dict[str, Any]) -> str:
+    dso, cost = scenario["dso"], scenario["dso"].get("overload_cost_per_mwh")
+    how = f"its estimator of needs is {dso['estimator']}"
+    if dso["solver"] == "risk":
+        how = "the cost put on overload " + (
+            "follows prices" if cost is None else f"is {cost:g} a MWh"
+        )
+    said = (
+        f"The DSO's solver is {dso['solver']}, {how}, and its forecast of household demand is "
+        f"{dso['demand_forecast']}."
+    )
+    if (scenario.get("metering") or {}).get("reads") == "house":
+        said += (
+            " It is taken to know each device's nameplate, and to have found the start and energy "
+            "of past charges in the houses' readings; how long cars stay is a population's."
+        )
+    return said
 
 
 def _settings(tree: Any, key: str = "") -> Iterator[list[str]]:

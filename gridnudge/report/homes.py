@@ -31,7 +31,9 @@ def one_home(runs: Sequence[Run]) -> Section:
     node = [*during, ("node", "==", int(run.homes["node"].iloc[home]))]
     adder = _summed(run, "signals", "adder_per_mwh", node, time)
     name, price = run.description["strategy"], steps["price_per_mwh"].to_numpy()
-    prices = [over_time("with the adder", time, price + adder, colour(name))] * bool(adder.any())
+    plain = run.steps.set_index("time").get("plain_price_per_mwh")
+    whole = adder + (price if plain is None else plain[time].to_numpy())
+    prices = [over_time("as sent", time, whole, colour(name))] * bool((whole != price).any())
     prices.append(over_time("wholesale", time, price, SOFT))
     per_mwh = axis(f"{run.description['currency']}/MWh")
     charts = [Chart("The price in force", figure(prices, time_axis(), per_mwh), 240)]

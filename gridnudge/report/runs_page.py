@@ -12,7 +12,7 @@ from gridnudge.report.homes import bills, one_home
 from gridnudge.report.network_charts import linear_against_ac, load_against_limits
 from gridnudge.report.page import Page
 from gridnudge.report.strategies import cost_against_violations, strategy_section
-from gridnudge.results.caveats import caveats
+from gridnudge.results.caveats import LARGE_PAYOUT, caveats, conditions_of
 from gridnudge.results.comparison import added_violations
 from gridnudge.results.run_folder import Run
 
@@ -25,19 +25,14 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     if compared:
         added = {name: added_violations(run, runs[BASELINE]) for name, run in runs.items()}
         focus = [runs[REFERENCE], runs[DEFAULT]]
-        sentence = answer.of_comparison(
-            runs[BASELINE].summary,
-            focus[0].summary,
-            focus[1].summary,
-            added[REFERENCE],
-            added[DEFAULT],
-        )
     else:
-        added, focus, sentence = {}, opened, answer.of_run(summaries[0])
+        added, focus = {}, opened
     last = focus[-1].summary
     flags = warnings(last, [summary["strategy"] for summary in summaries if not summary["private"]])
     flags += ["Power flow did not always converge"] * any(s["unconverged_times"] for s in summaries)
     flags += ["Some limits were not measured"] * any(s["unmeasured_limits"] for s in summaries)
+    payouts = (s["metrics"].get("dso_payout_share") or 0 for s in summaries)
+    flags += ["The DSO pays out much through adders"] * (max(payouts) > LARGE_PAYOUT)
     sections = [
         strategy_section(summaries, added),
         load_against_limits(opened, focus),
@@ -51,8 +46,15 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     return Page(
         kind="Strategies compared" if compared else f"One run: {last['strategy']}",
         name=last["scenario"]["name"],
-        answer=sentence,
-        facts=[*facts(last), counted(last["devices"], "device")],
+        answer=answer.of_runs(summaries, added),
+        facts=[
+            *facts(last),
+            counted(last["devices"], "device"),
+            *(
+                f"{what.capitalize()}: {how}"
+                for what, how in conditions_of(last, last["strategy"]).items()
+            ),
+        ],
         warnings=flags,
         sections=sections,
     )

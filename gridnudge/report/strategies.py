@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import get_args
 
-from federates.strategies import BASELINE
+from federates.strategies import BASELINE, HINDSIGHT, REFERENCE
 from gridnudge.report.answer import Amounts, Summary
 from gridnudge.report.charts import axis, dots, figure, key_of, with_data
 from gridnudge.report.page import Chart, Section, Table
@@ -11,7 +11,9 @@ from gridnudge.report.wording import (
     UNKNOWN,
     meanings,
     metric_amount,
+    percent,
 )
+from gridnudge.results.comparison import avoidable_share
 from gridnudge.results.metrics import METRICS, VIOLATIONS, Group, Metric
 
 
@@ -46,6 +48,12 @@ def strategy_table(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -
             values = [None if blind else added[name][metric.name] for name in names]
             cells = [_cell(s, metric, value) for s, value in zip(summaries, values, strict=True)]
             rows.append([metric.heading(), *cells])
+    if HINDSIGHT in added and (kinds := [name for name in VIOLATIONS if added[REFERENCE][name]]):
+        rows.append(["Avoidable violations removed"])
+        for kind in kinds:
+            plain, least = added[REFERENCE][kind], added[HINDSIGHT][kind]
+            shares = (avoidable_share(plain, added[name][kind], least) for name in names[1:])
+            rows.append([VIOLATIONS[kind].label, UNKNOWN, *map(percent, shares)])
     others = (row for group in get_args(Group) if group != "Violations" for row in rows_of(group))
     return Table(["", *names], [*rows, *others])
 

@@ -4,13 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from federates.strategies import strategy_named
+from gridnudge.conditions import conditions
+from gridnudge.scenario import Scenario
 
+LARGE_PAYOUT = 0.1  # of all bills
 SAFE_HOT_SPOT_C = 140  # IEC 60076-7: above it gas may form, and the ageing law no longer holds
 
 
 def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
     """Sentences about runs of one scenario."""
     said = input_caveats(summaries[-1])
+    steered = [s for s in summaries if conditions_of(s, s["strategy"])["metering"] != "none"]
+    said += (assumed(summary, summary["strategy"]) for summary in steered or summaries[-1:])
     for summary in summaries:
         said += (f"{summary['strategy']}: {sentence}" for sentence in _of_run(summary))
     if hot := [s["strategy"] for s in summaries if _overheats(s["metrics"]["max_hot_spot_c"])]:
@@ -19,6 +24,18 @@ def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
             "outright, so its ageing is only an order of magnitude."
         )
     return said
+
+
+def conditions_of(description: dict[str, Any], strategy: str) -> dict[str, str]:
+    """From the stored scenario, so that folders of every release have them."""
+    stored = description["scenario"]
+    wanted = {key: stored[key] for key in ("time", "metering", "signal") if key in stored}
+    return conditions(Scenario.model_validate(wanted), strategy, description["currency"])
+
+
+def assumed(description: dict[str, Any], strategy: str) -> str:
+    clauses = conditions_of(description, strategy)
+    return f"{strategy}: metering: {clauses['metering']}. Signal: {clauses['signal']}."
 
 
 def input_caveats(description: dict[str, Any]) -> list[str]:
@@ -51,9 +68,16 @@ def _overheats(hot_spot_c: float | None) -> bool:
 def _of_run(summary: dict[str, Any]) -> list[str]:
     said = []
     if not summary["private"]:
-        commands = strategy_named(summary["strategy"]).commands
-        told = "the aggregator" if commands else "the DSO (noisy-truth)"
-        said.append(f"not private, since {told} is told the owners' needs.")
+        chosen = strategy_named(summary["strategy"])
+        told = "the aggregator" if chosen.commands else "the DSO (noisy-truth)"
+        more = ", and all that is to come" * chosen.knows_future
+        said.append(f"not private, since {told} is told the owners' needs{more}.")
+    if (share := summary["metrics"].get("dso_payout_share") or 0) > LARGE_PAYOUT:
+        said.append(
+            f"Warning: if adders are billed, the DSO pays out "
+            f"{summary['metrics']['dso_payout']:,.2f} {summary['currency']}, {share:.0%} of all bills at the plain price. "
+            "dso.max_adder_per_mwh bounds that."
+        )
     if summary["unmeasured_limits"]:
         said.append(
             f"the external feeder left {summary['unmeasured_limits']:,} limits unmeasured, "

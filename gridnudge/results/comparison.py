@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from federates.strategies import BASELINE
+from federates.strategies import BASELINE, HINDSIGHT, REFERENCE
 from gridnudge.results.metrics import VIOLATIONS
 from gridnudge.results.run_folder import Run
 
@@ -22,9 +22,20 @@ def side_by_side(runs: Sequence[Run]) -> pd.DataFrame:
     if BASELINE in index:
         caused = [added_violations(run, runs[index.get_loc(BASELINE)]) for run in runs]
         table = table.join(pd.DataFrame(caused, index).add_prefix("caused_"))
+    if {BASELINE, REFERENCE, HINDSIGHT} <= set(index):
+        for name in VIOLATIONS:
+            added = table[f"caused_{name}"]
+            shares = (avoidable_share(added[REFERENCE], own, added[HINDSIGHT]) for own in added)
+            table[f"avoided_share_{name}"] = list(shares)
+        table.loc[BASELINE, table.columns.str.startswith("avoided_share_")] = np.nan
     for name in ("private", "network_figures_are_lower_bounds"):
         table[name] = [run.summary[name] for run in runs]
     return table.assign(folder=[str(run.folder) for run in runs])
+
+
+def avoidable_share(plain: float, own: float, least: float) -> float:
+    """How much of the way from the wholesale price to hindsight a strategy goes. NaN if none."""
+    return (plain - own) / (plain - least) if plain - least > 1e-3 * plain else np.nan
 
 
 def added_violations(run: Run, baseline: Run) -> dict[str, float]:

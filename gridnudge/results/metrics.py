@@ -85,6 +85,14 @@ def _bill_changes(tables: Tables) -> pd.Series:
     return (homes["bill_with_adder"] - homes["bill_plain"]) / plain.where(plain > 0)
 
 
+def _payout(tables: Tables) -> float:
+    return (tables.homes["bill_plain"] - tables.homes["bill_with_adder"]).sum()
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole > 0 else np.nan
+
+
 def _shortfall(name: str, label: str, unit: str, words: str) -> Metric:
     return Metric(
         name,
@@ -172,6 +180,18 @@ METRICS = [
     Metric("max_bill_increase", "Worst bill change from adders", "%",
            lambda t: _bill_changes(t).max(),
            signed=True, group="Devices", shown_in=("capacity",)),
+    Metric("max_bill_decrease", "Best bill change from adders", "%",
+           lambda t: _bill_changes(t).min(),
+           signed=True, group="Devices"),
+    Metric("dso_payout", "DSO's payout through adders", "{currency}",
+           _payout,
+           decimals=2, group="Devices", shown_in=("sweep if it occurs",)),
+    Metric("dso_payout_share", "The same, of all bills", "%",
+           lambda t: _ratio(_payout(t), t.homes["bill_plain"].abs().sum()),
+           group="Devices"),
+    Metric("starts_per_session", "Starts a session", "",
+           lambda t: _ratio(*(t.homes[name].sum(skipna=False) for name in ("starts", "sessions"))),
+           decimals=2, group="Devices"),
     Metric("bill_change_spread", "Range of bill changes", "%",
            lambda t: _bill_changes(t).max() - _bill_changes(t).min()),
     Metric("max_mean_adder_per_mwh", "Largest mean adder", "{currency}/MWh",

@@ -83,6 +83,11 @@ class Run:
         """The folder of "dso", "fleet" or "feeder": all that it knew."""
         return Folder(self.folder / "inputs" / federate)
 
+    @property
+    def record(self) -> Folder:
+        """The journals, which are there until the run is finished."""
+        return self.inputs(self.description.get("recorder", "dso")).record
+
     def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
         """The starts of the steps with these numbers, in the scenario's zone."""
         start = pd.Timestamp(self.description["start"])

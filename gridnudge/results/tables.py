@@ -19,7 +19,7 @@ Columns = dict[str, Any]  # the first is `step`
 
 def write_tables(folder: Path) -> int:
     """Write the steps that are whole, and return their number."""
-    if not (folder / "inputs/dso/log/steps.rows").exists():
+    if not any(folder.glob("inputs/*/log/**/steps.rows")):
         return 0
     journals = _Journals(Run(folder))
     for name in ("steps", "devices", "signals", "violations", "transformers", "controls"):
@@ -44,7 +44,7 @@ def _write(run: Run, name: str, pieces: Iterable[Columns]) -> None:
 class _Journals:
     def __init__(self, run: Run) -> None:
         self.run, dso = run, run.inputs("dso")
-        self._log = dso.log.path
+        self._log = run.record.path
         self._nodes = dso.settings.nodes
         self._node_of_device = dso.read_table("nameplates")["node"]
         self._limits = read_limits(dso.network)
@@ -64,13 +64,26 @@ class _Journals:
             yield {"step": rows["step"], "device": device, "node": node, "kw": kw}
 
     def signals(self) -> Iterator[Columns]:
-        for piece, rows in enumerate(self._read("signals")):
+        for piece, (rows, whole) in enumerate(
+            zip(self._read("signals"), self._read("steps"), strict=True)
+        ):
             first = piece * self._steps_at_once
             steps = np.arange(first, min(first + self._steps_at_once, self.steps_done))
             adder = np.zeros((len(steps), self._nodes))
             adder[rows["step"] - first, rows["node"]] = rows["adder_per_mwh"]
+            stated = "price_per_mwh" in (
+                rows.dtype.names or ()
+            )  # not in the first release's journals
+            price = whole["plain_price_per_mwh" if stated else "price_per_mwh"][:, None] + adder
+            if stated:
+                price[rows["step"] - first, rows["node"]] = rows["price_per_mwh"]
             node = np.tile(np.arange(self._nodes), len(steps))
-            yield {"step": steps.repeat(self._nodes), "node": node, "adder_per_mwh": adder.ravel()}
+            yield {
+                "step": steps.repeat(self._nodes),
+                "node": node,
+                "adder_per_mwh": adder.ravel(),
+                "price_per_mwh": price.ravel(),
+            }
 
     def violations(self) -> Iterator[Columns]:
         limits = self._limits

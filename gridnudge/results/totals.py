@@ -14,13 +14,13 @@ def home_totals(run: Run) -> pd.DataFrame:
     dso = run.inputs("dso")
     node = dso.read_table("homes")["node"]
     homes = pd.DataFrame({"home": np.arange(len(node)), "node": node})
-    homes = homes.assign(**dso.log.read_table("homes"))
+    homes = homes.assign(**run.record.read_table("homes"))
     adder_sum = np.zeros(dso.settings.nodes)
     for signals in run.batches("signals", ["node", "adder_per_mwh"]):
         adder_sum += np.bincount(signals["node"], signals["adder_per_mwh"], len(adder_sum))
     homes["mean_adder_per_mwh"] = adder_sum[node] / run.description["steps"]
     voltage_row = read_limits(dso.network).home_voltage_row
-    homes["min_voltage_pu"] = dso.log.read_table("elements")["lowest"][voltage_row]
+    homes["min_voltage_pu"] = run.record.read_table("elements")["lowest"][voltage_row]
     home_of_device = dso.read_table("nameplates")["home"]
     homes["devices"] = np.bincount(home_of_device, minlength=len(node))
     # Only the fleet knows these, so they are missing when it is someone else's.
@@ -29,7 +29,7 @@ def home_totals(run: Run) -> pd.DataFrame:
     for name in TOTALS:
         of_device = np.full(len(home_of_device), np.nan)
         for outcome in outcomes:
-            of_device[outcome["device"]] = outcome[name]
+            of_device[outcome["device"]] = outcome.get(name, np.nan)
         homes[name] = np.bincount(home_of_device, of_device, len(node)).astype(float)
     layout = read_layout(dso.network)
     homes["load"] = list(layout.home_load)
@@ -41,7 +41,7 @@ def element_totals(run: Run) -> pd.DataFrame:
     dso = run.inputs("dso")
     limits = read_limits(dso.network)
     columns = {name: getattr(limits, name) for name in ("kind", "element", "lower", "upper")}
-    elements = pd.DataFrame(columns | dso.log.read_table("elements"))
+    elements = pd.DataFrame(columns | run.record.read_table("elements"))
     keys = pd.MultiIndex.from_frame(elements[["kind", "element"]])
     excess, steps = np.zeros(len(keys)), np.zeros(len(keys), np.int64)
     for broken in run.batches("violations", ["kind", "element", "value", "limit"]):

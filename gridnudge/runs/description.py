@@ -4,6 +4,7 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
+from gridnudge.conditions import conditions, recorder_of
 from gridnudge.results.versions import PACKAGES, SCHEMA_VERSION
 from gridnudge.runs.study import Study
 from gridnudge.strategies import discloses_to
@@ -15,6 +16,8 @@ def describe_run(study: Study, strategy: str) -> dict[str, Any]:
         "schema_version": SCHEMA_VERSION,
         "strategy": strategy,
         "private": discloses_to(study.scenario, strategy) is None,
+        "conditions": conditions(study.scenario, strategy, inputs.prices.currency),
+        "recorder": recorder_of(study.scenario),
         "start": clock.start.isoformat(),
         "step_s": clock.step_s,
         "steps": clock.steps,

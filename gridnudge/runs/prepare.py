@@ -9,14 +9,16 @@ import pandas as pd
 
 from device_fleet.fleet import sessions_of, without_smart_control
 from device_fleet.tariff import select_rows
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from federates.folder import Folder, Table
 from federates.kinds import dso_models, fleet_classes
+from federates.settings import Metering
 from federates.shards import first_homes, shard_names
 from federates.strategies import strategy_named
 from feeders.model.network import Homes
 from feeders.model.schedule import Schedule
 from feeders.model.storage import read_record, write_record
+from gridnudge.conditions import metering_of, recorder_of
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.schedules import Schedules
 from gridnudge.runs.description import describe_run
@@ -31,6 +33,8 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
     devices = _device_table(study.inputs.devices)
     if not chosen.smart:
         devices = without_smart_control(devices, fleet_classes())
+    if chosen.knows_future:
+        devices |= {"modulates": devices["mode"] == "economy"}
     folder = out / "inputs"
     Folder(out).write_json("run", describe_run(study, strategy))
     own_fleet = "fleet" not in study.scenario.federation.external
@@ -40,6 +44,9 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
     _write_operator(
         Folder(folder / "dso"), study, strategy, devices, schedules, bool(chosen.prices)
     )
+    if (recorder := recorder_of(study.scenario)) != "dso":
+        meters = Folder(folder / "feeder" / "meters" if recorder == "feeder" else folder / recorder)
+        _write_operator(meters, study, strategy, devices, schedules, plans=False)
     _describe_homes(folder, study, devices)
     if chosen.commands:
         _write_operator(
@@ -89,7 +96,7 @@ def _write_fleets(
 def _write_operator(
     folder: Folder, study: Study, strategy: str, devices: Table, schedules: Schedules, plans: bool
 ) -> None:
-    """For the DSO or the aggregator: nameplates, past readings, prices, weather and the network."""
+    """For the DSO, aggregator or meters: nameplates, past readings, prices, weather, network."""
     inputs, scenario = study.inputs, study.scenario
     folder.write_settings(operator_settings(folder.path.name, study, strategy if plans else None))
     folder.write_table("nameplates", Nameplates.of(devices, dso_models()).as_table())
@@ -98,6 +105,14 @@ def _write_operator(
     past = inputs.history[seen[inputs.history["device"].to_numpy(np.int64)]]
     history = {name: past[name].to_numpy(np.int64) for name in ("device", "arrival", "departure")}
     drawn_kwh = past["energy_kwh"].to_numpy(float) / devices["efficiency"][history["device"]]
+    chosen = strategy_named(strategy)
+    metering = Metering() if chosen.commands else metering_of(scenario)
+    if (
+        not metering.reads_devices
+    ):  # a house's meter shows when a charge ends, not when a car leaves
+        charging_h = drawn_kwh / devices["power_kw"][history["device"]]
+        charging = np.ceil(charging_h / inputs.clock.step_h - 1e-9).astype(np.int64)
+        history["departure"] = history["arrival"] + charging
     folder.write_table("meter_history", history | {"drawn_kwh": drawn_kwh})
     prices = inputs.prices
     folder.write_table(
@@ -110,10 +125,20 @@ def _write_operator(
     )
     folder.write_table("weather", vars(inputs.weather))
     now, all_homes = inputs.demand.past_steps, slice(None)
-    if perfect := plans and scenario.dso.demand_forecast == "perfect":
+    if plans and chosen.knows_future:
+        folder.write_table("devices", devices)
+        folder.write_table(
+            "sessions", {k: column.to_numpy() for k, column in inputs.sessions.items()}
+        )
+    given_away = chosen.knows_future or (
+        scenario.dso.demand_forecast == "perfect" and not chosen.firm
+    )
+    if perfect := plans and given_away:
         folder.write_table("future_demand", _demand(inputs, slice(now, None), all_homes))
     else:
-        folder.write_table("past_demand", _demand(inputs, slice(now if plans else 0), all_homes))
+        demand = _demand(inputs, slice(now if plans else 0), all_homes)
+        demand["profiles_kw"] = _as_metered(demand["profiles_kw"], metering.interval_steps)
+        folder.write_table("past_demand", demand)
     shutil.copytree(study.network, folder.network)
     write_record(folder.network, schedules.forecast(perfect))
 
@@ -137,6 +162,12 @@ def _demand(inputs: Inputs, steps: slice, homes: slice) -> Table:
     used, profile = np.unique(demand.profile[homes], return_inverse=True)
     profiles_kw = np.ascontiguousarray(demand.profiles_kw[steps][:, used])
     return {"profiles_kw": profiles_kw, "profile": profile, "scale": demand.scale[homes]}
+
+
+def _as_metered(kw: np.ndarray, interval_steps: int) -> np.ndarray:
+    """Whole days of steps, each at the mean of its interval."""
+    means = kw.reshape(-1, interval_steps, kw.shape[1]).mean(axis=1)
+    return np.asarray(means.repeat(interval_steps, axis=0))
 
 
 def _without_devices(inputs: Inputs) -> Inputs:

@@ -13,6 +13,7 @@ from federates.settings import (
 from feeders.model.limits import read_limits
 from feeders.model.network import Network
 from feeders.model.storage import read_record
+from gridnudge.conditions import metering_of, recorder_of, signal_of
 from gridnudge.runs.study import Study
 from gridnudge.strategies import discloses_to
 
@@ -34,6 +35,7 @@ def shared_settings(federate: str, study: Study) -> Settings:
         fleet_shards=scenario.federation.fleet_shards,
         external=list(dict.fromkeys(scenario.federation.external)),
         timeout_s=scenario.federation.timeout_s,
+        recorder=recorder_of(scenario),
         # Not the scenario's own seed, from which synthetic sessions could be drawn again.
         seed=int.from_bytes(hashlib.sha256(str(scenario.seed).encode()).digest()[:4], "little"),
     )
@@ -66,6 +68,9 @@ def operator_settings(federate: str, study: Study, strategy: str | None) -> Oper
         max_adder_per_mwh=dso.max_adder_per_mwh,
         faults=_reading_faults(study),
         options=dso.options,
+        metering=metering_of(scenario),
+        signal=signal_of(scenario),
+        overload_cost_per_mwh=dso.overload_cost_per_mwh,
     )
 
 

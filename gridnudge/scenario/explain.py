@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -71,9 +71,10 @@ def _walk(location: tuple[int | str, ...]) -> tuple[Key, type[BaseModel]]:
 
 def _subsections(section: type[BaseModel]) -> dict[str, type[BaseModel]]:
     return {
-        name: type(field.default)
+        name: kind
         for name, field in section.model_fields.items()
-        if isinstance(field.default, BaseModel)
+        for kind in (type(field.default), *get_args(field.annotation)[:1])
+        if name != "fleet" and isinstance(kind, type) and issubclass(kind, BaseModel)
     }
 
 

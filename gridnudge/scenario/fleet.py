@@ -23,6 +23,7 @@ from gridnudge.scenario.values import (
     AnyCase,
     Celsius,
     Count,
+    Duration,
     Efficiency,
     Fraction,
     NotNegative,
@@ -30,6 +31,7 @@ from gridnudge.scenario.values import (
     OneOrMore,
     Positive,
     Section,
+    seconds,
 )
 
 
@@ -89,7 +91,18 @@ class SessionGroup(Group, SessionFiles):
         return self
 
 
-class EvGroup(SessionGroup):
+class Switched(Group):
+    """Devices that may be spared from switching too often."""
+
+    min_on: Duration = "0s"
+    min_off: Duration = "0s"
+
+    def lists(self) -> dict[str, tuple[Any, ...]]:
+        least = {"min_on_s": seconds(self.min_on), "min_off_s": seconds(self.min_off)}
+        return super().lists() | {name: (length,) for name, length in least.items() if length}
+
+
+class EvGroup(Switched, SessionGroup):
     kind: Literal["ev"] = "ev"
 
 
@@ -132,7 +145,7 @@ class Cooling(Section):
     cop: OneOrMore[Positive] = (4.68,)
 
 
-class HvacGroup(Group):
+class HvacGroup(Switched):
     """Heating and cooling. The defaults are those of the paper's second case study."""
 
     follows_weather: ClassVar[bool] = True

@@ -30,6 +30,8 @@ RULES = [
     Rule("dso.milp_solver dso.milp_time_limit",
          lambda s: s.dso.solver != "milp",
          'only dso.solver = "milp" uses it'),
+    Rule("dso.estimator", lambda s: s.dso.solver == "risk",
+         '"risk" keeps beliefs of its own; only a plug-in strategy would use it'),
     Rule("faults.late_by", lambda s: not s.faults.late_readings, "no readings are late"),
     Rule("faults.frozen_for", lambda s: not s.faults.frozen_readings, "no readings freeze"),
     Rule("feeder.kw_per_home", lambda s: s.feeder.model in GENERATED, "the feeder is generated"),

@@ -19,7 +19,7 @@ from gridnudge.scenario.schema import Scenario
 from gridnudge.scenario.size_limits import MAX_SCENARIO_BYTES
 from gridnudge.scenario.values import nearest
 
-DEFAULT_SCENARIO = "street-ev"
+DEFAULT_SCENARIO = "street-field"
 
 ScenarioSource = str | Path | Scenario | Mapping[str, Any] | None
 
@@ -61,7 +61,7 @@ def load_scenario(source: str | Path | None = None, overrides: Overrides = ()) -
     """Read and check a scenario. Its data files are not opened.
 
     Args:
-        source: A TOML file, or a built-in name. The default is street-ev.
+        source: A TOML file, or a built-in name. The default is street-field.
         overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
 
     Returns:

@@ -1,10 +1,11 @@
 """The scenario's sections and their defaults."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, field_validator, model_validator
 
 from gridnudge.scenario.data_files import DemandFiles, PriceFiles, WeatherFiles
+from gridnudge.scenario.field import Metering, SignalKeys
 from gridnudge.scenario.fleet import FleetGroup
 from gridnudge.scenario.size_limits import MAX_DEVICES, MAX_HOMES
 from gridnudge.scenario.timing import DAY_S, Time
@@ -74,7 +75,8 @@ class Dso(Section):
     deadline_bias: Bias = 0.0
     history: Duration = "28d"
     demand_forecast: AnyCase[Literal["metered", "perfect"]] = "metered"
-    solver: AnyCase[Literal["fast", "milp"]] = "fast"
+    solver: AnyCase[Literal["fast", "milp", "risk"]] = "fast"  # "risk" with [metering] or [signal]
+    overload_cost_per_mwh: NotNegative | None = None  # follows the level of prices
     milp_solver: AnyCase[Literal["highs", "gurobi"]] = "highs"
     milp_time_limit: PositiveDuration = "30s"
     max_adder_per_mwh: NotNegative | None = None
@@ -153,9 +155,19 @@ class Scenario(Section):
     demand: DemandFiles = DemandFiles()
     weather: WeatherFiles = WeatherFiles()
     fleet: Listed[FleetGroup] = ()
+    metering: Metering | None = None
+    signal: SignalKeys | None = None
     dso: Dso = Dso()
     faults: Faults = Faults()
     federation: Federation = Federation()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _field_conditions_price_risk(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not isinstance(dso := given.get("dso", {}), dict):
+            return given
+        in_field = any(given.get(section) is not None for section in ("metering", "signal"))
+        return given | {"dso": {"solver": "risk"} | dso} if in_field else given
 
     @field_validator("schema_version")
     @classmethod

@@ -51,12 +51,24 @@ kind = "ev"          # or "v2g", "appliance", "hvac"; repeat [[fleet]] for each 
 power_kw = 7.0       # a list, here or below, is dealt to the devices in turn
 efficiency = 0.9
 modes = ["economy"]  # or "immediate", or "threshold" with threshold_per_mwh
+# min_on = "30min"   # and min_off: the least time between switchings
 # sessions = "sessions.csv"         # ACN-Data, or any table of start, end and energy
 # data_start = 2018-01-01T00:00:00
 
+[metering]
+reads = "house"     # one whole-house reading a home; "device" adds a meter and a plug flag on each
+interval = "15min"  # a reading is the mean over this
+delay = "15min"     # from the interval's end until the DSO has it
+sensors = "head"    # voltages and flows that it is sent at once: "head", "all", or a list of names
+
+[signal]
+every = "15min"         # how often prices are published
+period = "30min"        # how long each holds, by the clock
+resolution_per_mwh = 1  # prices are multiples of this
+
 [dso]
-estimator = "metered"  # learns from meter readings alone
-history = "28d"        # of readings before the start; "0d" is a cold start
+history = "28d"  # of readings before the start; "0d" is a cold start
+# overload_cost_per_mwh = 150.0  # more cuts overload, and costs more; by default it follows prices
 # max_adder_per_mwh = 50.0
 """
 

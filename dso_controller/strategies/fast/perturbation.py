@@ -29,7 +29,14 @@ class PlanAndPrice:
             self._planner.plan(situation, self._ledger.delay)
             choices = expected_responses(setup.devices, needs, situation.outlook, self._waits)
             planned_kw = self._planner.kw[:, 0]
-            choice = choose_signals(setup.devices, setup.nodes, situation, planned_kw, choices)
+            choice = choose_signals(
+                setup.devices,
+                setup.nodes,
+                situation,
+                planned_kw,
+                choices,
+                self._planner.unavoidable,
+            )
             matters = np.asarray(situation.headroom.constraints.effect.any(axis=0))
             choice[~self._any(matters)] = PLAIN
         adders = self._synthesise(choice, situation)

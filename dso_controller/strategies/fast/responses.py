@@ -4,7 +4,7 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Ints
 from dso_controller.devices.model import laxity_steps
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.outlook import Outlook
 from dso_controller.planning.rounding import Choices

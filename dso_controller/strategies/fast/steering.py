@@ -3,9 +3,10 @@
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask, sum_by
-from dso_controller.devices.nameplates import Nameplates
+from dso_controller.nameplates import Nameplates
 from dso_controller.network.headroom import SIGNIFICANT_EFFECT, Constraints
 from dso_controller.planning.rounding import Choices, fit_to_limits
+from dso_controller.planning.unavoidable import Unavoidable
 from dso_controller.planning.urgency import urgency
 from dso_controller.situation import Situation
 from dso_controller.strategies.fast.responses import HOLD, PLAIN, by_zone, nearest_choice, retreats
@@ -15,7 +16,12 @@ ARRIVING_SHARE = 0.02  # of the idle devices: room is kept for that many, and on
 
 
 def choose_signals(
-    devices: Nameplates, zones: int, situation: Situation, planned_kw: Floats, choices: Choices
+    devices: Nameplates,
+    zones: int,
+    situation: Situation,
+    planned_kw: Floats,
+    choices: Choices,
+    unavoidable: Unavoidable,
 ) -> Ints:
     zone, headroom = devices.node, situation.headroom
     zone_kw = by_zone(zone, choices.high_kw, zones)
@@ -27,9 +33,18 @@ def choose_signals(
     share = np.abs(planned_zone_kw) / (np.abs(zone_kw[np.arange(zones), choice]) + 1e-9)
     priority = np.clip(share, 0.1, 1) * (0.1 + pressing)
     retreat = retreats(zone_kw)
+    # Where no device of a zone can wait for room, its plan stands whatever the limits say.
+    free = situation.needs.active & ~situation.needs.forced
+    waiting, stuck, alone = (
+        np.bincount(zone[own], minlength=zones)
+        for own in (free, unavoidable.device, unavoidable.device[unavoidable.best_left_alone])
+    )
+    settled = (waiting > 0) & (stuck == waiting)
+    choice[settled & (alone == waiting)] = PLAIN
+    retreat[settled] = np.arange(retreat.shape[1])
     for _ in range(MOST_ROUNDS):
         choice, _ = fit_to_limits(choice, retreat, priority, choices, headroom.constraints)
-        released = _release(choice, priority, choices, devices, headroom.constraints)
+        released = _release(choice, settled, priority, choices, devices, headroom.constraints)
         low_kw, high_kw = choices.range_kw(released).T
         if not (headroom.admit(high_kw[:, None]) | _admit_low(situation, low_kw)):
             break
@@ -41,15 +56,20 @@ def _admit_low(situation: Situation, low_kw: Floats) -> bool:
 
 
 def _release(
-    choice: Ints, priority: Floats, choices: Choices, devices: Nameplates, constraints: Constraints
+    choice: Ints,
+    settled: Mask,
+    priority: Floats,
+    choices: Choices,
+    devices: Nameplates,
+    constraints: Constraints,
 ) -> Ints:
     """Lift the holds that no limit needs: a device left alone knows best when to run."""
     zones = len(choice)
     # A battery that sold unplanned would have to buy the energy back in room that nobody kept.
     may_sell = np.bincount(devices.node, choices.low_kw[:, PLAIN] < 0, zones) > 0
-    held = (choice == HOLD) & ~may_sell
+    held = (choice == HOLD) & ~may_sell & ~settled
     stay = np.tile(np.arange(choices.high_kw.shape[1]), (zones, 1))
-    stay[:, PLAIN] = HOLD
+    stay[~settled, PLAIN] = HOLD
     released, left_kw = fit_to_limits(
         np.where(held, PLAIN, choice), stay, priority, choices, constraints
     )

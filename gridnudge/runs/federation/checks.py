@@ -4,6 +4,10 @@ import socket
 from collections.abc import Iterator, Sequence
 
 from federates.addresses import split_address
+from federates.metering.meters import matching
+from federates.strategies import strategy_named
+from feeders.model.limits import read_limits
+from gridnudge.conditions import metering_of
 from gridnudge.errors import InputError, Problem
 from gridnudge.runs.study import Study
 from gridnudge.scenario import Scenario
@@ -14,6 +18,11 @@ from gridnudge.strategies import discloses_to
 def check_federation(study: Study, strategies: Sequence[str], in_process: bool) -> None:
     federation, homes = study.scenario.federation, study.layout.homes
     problems = [*_external_problems(study.scenario, strategies, in_process)]
+    sensors = metering_of(study.scenario).sensors
+    for pattern in () if isinstance(sensors, str) else sensors:
+        if not matching(pattern, limits := read_limits(study.network)).any():
+            fix = f'use "head", "all", or the name of a limit, such as "{limits.element[-1]}"'
+            problems.append(Problem("metering.sensors", f"{pattern!r} matches no limit", fix))
     if federation.fleet_shards > homes:
         cause = f"{federation.fleet_shards} shards are more than the {homes} homes"
         problems.append(Problem("federation.fleet_shards", cause, f"use {homes} or fewer"))
@@ -38,6 +47,10 @@ def _external_problems(
         cause = "each strategy is a federation of its own, and another party joins only one"
         where = key if federation.external else "federation.broker_address"
         yield Problem(where, cause, "use `gridnudge run` for each strategy")
+    for name in strategies if "prices" in federation.external else ():
+        if strategy_named(name).firm or strategy_named(name).knows_future:
+            cause = f"{name} needs prices ahead of time, which only the scenario's files give"
+            yield Problem(key, cause, "choose another strategy, or leave out the external prices")
     if "fleet" not in federation.external:
         return
     told = {discloses_to(scenario, strategy) for strategy in strategies}

@@ -54,6 +54,7 @@ class _Interfaces:
         self._folder, self._devices = folder, folder.settings.devices
         self._study, federation = study, study.scenario.federation
         self._external, self._plain = federation.external, federation.plain_values
+        self._recorder = folder.settings.recorder
         self._fleets = shard_names(federation.fleet_shards)
         self._told = discloses_to(study.scenario, strategy)
         self._homes, self._currency = study.layout.homes, study.inputs.prices.currency
@@ -85,11 +86,21 @@ class _Interfaces:
         if "feeder" in self._external:
             return topics.home_voltages(self._homes), topics.home_powers(range(self._homes))
         plain = self._gauges() if self._plain else []
-        return [Topic(topics.MEASUREMENTS), *plain], self._readings()
+        sends, hears = [Topic(topics.MEASUREMENTS), *plain], self._readings()
+        if self._recorder == "feeder":
+            return [*sends, Topic(topics.observation("feeder"))], [*hears, Topic(topics.SIGNAL)]
+        return sends, hears
+
+    def meters(self) -> Interface:
+        return [Topic(topics.observation("meters"))], [*self._truth(), Topic(topics.SIGNAL)]
+
+    def _truth(self) -> list[Topic]:
+        solved = self._gauges() if "feeder" in self._external else [Topic(topics.MEASUREMENTS)]
+        return [*self._readings(), *solved]
 
     def _heard_by_operator(self, name: str) -> list[Topic]:
-        heard = self._readings()
-        heard += self._gauges() if "feeder" in self._external else [Topic(topics.MEASUREMENTS)]
+        metered = name == "dso" and self._recorder != "dso"
+        heard = [Topic(topics.observation(self._recorder))] if metered else self._truth()
         if self._told == name:
             heard += _packed([topics.true_needs(fleet) for fleet in self._fleets])
         if "prices" in self._external:

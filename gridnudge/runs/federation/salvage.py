@@ -40,7 +40,9 @@ def _write_what_fits(out: Path) -> int:
     """All steps, or else the first half, quarter and so on. The journals stay whole."""
     from gridnudge.results.tables import write_tables
 
-    journal = out / "inputs/dso/log/steps.rows"  # its length says how many steps there are
+    journal = next(
+        out.glob("inputs/*/log/**/steps.rows"), out
+    )  # its length says how many steps there are
     try:
         return write_tables(out)
     except OSError:

@@ -26,7 +26,7 @@ class ClosedLoop:
             prepare_run(study, "perturbed", Path(scratch))
             folder = Folder(Path(scratch, "inputs", "dso"))
             self._known = PublicKnowledge(folder)
-            self._monitor = self._known.monitor(protects=True)
+            self._monitor = self._known.monitor()
             self._fleet = FleetStep(Folder(Path(scratch, "inputs", "fleet")))
         self.setup = self._known.setup
         self._estimator = make_estimator(self._known)

@@ -1,0 +1,330 @@
+"""The filter over sessions, compiled.
+
+A device's first slots are its habits, each born at its time of day; the last few take what no habit
+explains. The weights are a probability, and the rest of it is "nothing to charge".
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from dso_controller.arrays import Floats, Ints
+from dso_controller.beliefs.answers import (
+    DOWN,
+    DOWN_KW,
+    UP_KW,
+    cheapest_start,
+    cheapest_steps,
+    likelihood,
+    store_move,
+)
+
+# A kind's rule: the cheapest steps, one unbroken cycle, or a battery that also sells.
+CHEAPEST, UNBROKEN, TWO_WAY = range(3)
+
+SPARE_SLOTS = 16
+SURPRISE = 2e-3  # the chance, at a reading, of a draw that no habit explains
+LEAST_IDLE = 1e-4
+LEAST_WEIGHT = 1e-7
+PLUG_IN_BANDWIDTH_H = 1.0
+# Lighter samples are passed over in `expect`, and the next stands for them too.
+LEAST_SHARE, LEAST_SHARE_TWO_WAY = 1 / 96, 1 / 16
+
+
+class Samples(NamedTuple):
+    """(devices, slots)."""
+
+    weight: Floats
+    left: Floats  # steps at full power still needed; below 0 for a battery past its target
+    departure: Ints
+    drawn: Floats  # steps at full power since the last reading
+
+
+class Devices(NamedTuple):
+    rule: int
+    day: int  # in steps
+    horizon: int
+    row: Ints  # among devices of all kinds
+    zone: Ints
+    power_kw: Floats
+    store: Floats  # for TWO_WAY: a row of `answers`' constants, in steps of charge
+    band: Floats  # and its lowest and highest level, from the target
+    arrival: Ints  # these five are `Habits`
+    stay: Ints
+    need: Floats
+    hazard: Floats
+    weekly: Floats
+
+
+@njit(cache=True)
+def _cheaper_steps(prices: Floats, edges: Ints, period: int, first: int, so_far: Ints) -> None:
+    """`so_far[k]`: how many of the k steps from `first` are cheaper than the price now."""
+    at, count = period, 0
+    for ahead in range(len(so_far) - 1):
+        while at + 1 < len(prices) and edges[at + 1] <= first + ahead:
+            at += 1
+        count += prices[at] < prices[period]
+        so_far[ahead + 1] = count
+
+
+@njit(cache=True)
+def _stay_in_periods(edges: Ints, period: int, first: int, stop: int, lengths: Floats) -> int:
+    """Fill in the steps of a stay in each period. Returns the period after its last."""
+    while period < len(lengths) and edges[period] < stop:
+        lengths[period] = min(stop, edges[period + 1]) - max(first, edges[period])
+        period += 1
+    return period
+
+
+@njit(cache=True)
+def advance(
+    devices: Devices,
+    samples: Samples,
+    prices: Floats,
+    edges: Ints,
+    period: int,
+    first: int,
+    stop: int,
+    time_of_week: int,
+    births: bool,
+) -> None:
+    """Let every sample answer one spell of prices, with those that arrive in it if `births`."""
+    weight, left, departure, drawn = samples
+    cheaper, time_of_day = np.zeros(devices.horizon + 1, np.int64), time_of_week % devices.day
+    lengths, ones, zeros = np.zeros(len(edges) - 1), np.ones(len(edges)), np.zeros(len(edges))
+    for d in range(len(weight)):
+        own, free = prices[devices.zone[d]], 1.0
+        for j in range(weight.shape[1]):
+            if departure[d, j] > first:
+                free -= weight[d, j]
+        if free >= 1 and not births:
+            continue
+        _cheaper_steps(own, edges, period, first, cheaper)
+        for j in range(weight.shape[1]):
+            start = first
+            if births and j < devices.arrival.shape[1]:
+                later = devices.arrival[d, j] - time_of_day
+                later += devices.day if later < 0 else 0
+                if later < stop - first:
+                    start, hazard = (
+                        first + later,
+                        devices.hazard[d, j] * devices.weekly[time_of_week],
+                    )
+                    weight[d, j] = hazard * max(free, 0)
+                    left[d, j], departure[d, j] = devices.need[d, j], start + devices.stay[d, j]
+                    free -= weight[d, j]
+            if weight[d, j] == 0 or departure[d, j] <= start:
+                continue
+            until = min(departure[d, j], first + devices.horizon)
+            on, need = 0.0, float(left[d, j])
+            if devices.rule == TWO_WAY:
+                end = _stay_in_periods(edges, period, start, until, lengths)
+                band, store = (devices.band[d, 0], devices.band[d, 1], 0.0), devices.store[d]
+                if end > period:
+                    on = store_move(
+                        store, True, -need, own, lengths, ones, zeros, period, end, band
+                    )
+                on = min(max(on, start - stop), stop - start)
+                left[d, j] -= on if on > 0 else on * store[DOWN]
+                drawn[d, j] += on if on > 0 else -on * store[DOWN_KW] / store[UP_KW]
+                continue
+            if need <= 0:
+                continue
+            if devices.rule == CHEAPEST:
+                on = need - cheaper[until - first]
+            elif cheapest_start(own, edges, period, start, until, need) == start:
+                on, departure[d, j] = need, start + int(np.ceil(need))
+            on = min(max(on, 0.0), min(stop, departure[d, j]) - start)
+            left[d, j] -= on
+            drawn[d, j] += on
+
+
+@njit(cache=True)
+def follow_plugs(
+    devices: Devices,
+    samples: Samples,
+    was: Floats,
+    now: Floats,
+    first: int,
+    steps: int,
+    time_of_week: int,
+) -> None:
+    """A device that plugs in takes the habits that begin near this time of day."""
+    weight, left, departure, _ = samples
+    for d in range(len(weight)):
+        if now[d] == 0:
+            weight[d] = 0
+        elif now[d] == 1 and was[d] == 0:
+            weight[d] = 0
+            for j in range(devices.arrival.shape[1]):
+                half = devices.day // 2
+                apart = (devices.arrival[d, j] - time_of_week + half) % devices.day - half
+                apart_h = apart * 24 / devices.day
+                weight[d, j] = 1 / (1 + (apart_h / PLUG_IN_BANDWIDTH_H) ** 2) ** 2
+                # Those who stay long leave by the clock, and the others after so long.
+                stay = devices.stay[d, j] + (apart if devices.stay[d, j] > devices.day // 4 else 0)
+                left[d, j] = devices.need[d, j]
+                departure[d, j] = first + max(stay, int(np.ceil(left[d, j])), steps)
+            weight[d] *= (1 - LEAST_IDLE) / weight[d].sum()
+
+
+@njit(cache=True)
+def moments(devices: Devices, samples: Samples, steps: int) -> tuple[Floats, Floats]:
+    """The mean and the variance of each device's kW since the last reading."""
+    mean, square = np.zeros(len(devices.row)), np.zeros(len(devices.row))
+    for d in range(len(mean)):
+        for j in range(samples.weight.shape[1]):
+            kw = samples.drawn[d, j] * devices.power_kw[d] / steps
+            mean[d] += samples.weight[d, j] * kw
+            square[d] += samples.weight[d, j] * kw * kw
+    return mean, np.maximum(square - mean * mean, 0)
+
+
+@njit(cache=True)
+def weigh(
+    devices: Devices,
+    samples: Samples,
+    kw: Floats,
+    noise_kw: Floats,
+    plugged: Floats,
+    prices: Floats,
+    edges: Ints,
+    period: int,
+    stop: int,
+    steps: int,
+) -> None:
+    """Weigh the samples by a reading of the `steps` before `stop`, and add any it calls for."""
+    weight, left, departure, drawn = samples
+    cheaper = np.zeros(devices.horizon + 1, np.int64)
+    for d in range(len(weight)):
+        if np.isnan(kw[d]):
+            continue
+        seen, noise = kw[d] / devices.power_kw[d] * steps, noise_kw[d] / devices.power_kw[d] * steps
+        off = likelihood(seen, noise)
+        idle, total = 1.0, 0.0
+        for j in range(weight.shape[1]):
+            if weight[d, j] > 0:
+                idle -= weight[d, j]
+                weight[d, j] *= off if drawn[d, j] == 0 else likelihood(seen - drawn[d, j], noise)
+                if plugged[d] == 1 and departure[d, j] < stop:
+                    weight[d, j] *= 0.05  # it has left, and the real one has not
+                total += weight[d, j]
+        total += max(idle, LEAST_IDLE) * off
+        on = min(max(round(seen), 1.0), steps)
+        unexplained = SURPRISE * likelihood(seen - on, noise)
+        if plugged[d] != 0 and unexplained > 0.02 * total:
+            _cheaper_steps(prices[devices.zone[d]], edges, period, stop - 1, cheaper)
+            for spare in range(SPARE_SLOTS):
+                j, habit = weight.shape[1] - 1 - spare, (spare * 10 + stop) % devices.need.shape[1]
+                need = max(devices.need[d, habit] - on, devices.need[d, habit] / 2)
+                # Half cannot wait. The others stay until steps come that they would rather use.
+                patience = np.searchsorted(cheaper, need * spare / SPARE_SLOTS, "right") - 2
+                patience = min(patience, devices.stay[d, habit]) * (spare % 2)
+                departure[d, j] = stop + max(
+                    int(np.ceil(need)), patience * (devices.rule != UNBROKEN)
+                )
+                total += unexplained / SPARE_SLOTS - weight[d, j]
+                weight[d, j], left[d, j], drawn[d, j] = unexplained / SPARE_SLOTS, need, on
+        for j in range(weight.shape[1]):
+            weight[d, j] = weight[d, j] / total if weight[d, j] > LEAST_WEIGHT * total else 0.0
+
+
+@njit(cache=True)
+def _answer(
+    devices: Devices,
+    d: int,
+    prices: Floats,
+    order: Ints,
+    edges: Ints,
+    period: int,
+    first: int,
+    stop: int,
+    need: float,
+    weight: float,
+    work: Floats,
+) -> None:
+    """Add one session's steps in each period: to `work[0]` if drawing, to `work[1]` if selling."""
+    stop = min(stop, first + devices.horizon)
+    if stop > edges[-1]:  # or all its energy would crowd the last periods
+        need, stop = need * (edges[-1] - first) / (stop - first), edges[-1]
+    if devices.rule == CHEAPEST:
+        cheapest_steps(order, edges, first, stop, need, weight, work[0])
+    elif devices.rule == UNBROKEN:
+        start = cheapest_start(prices, edges, period, first, stop, need)
+        while period < len(prices) and edges[period] < start + need:
+            overlap = min(start + need, edges[period + 1]) - max(start, edges[period])
+            work[0, period] += weight * max(overlap, 0)
+            period += 1
+    else:
+        band, store, level = (devices.band[d, 0], devices.band[d, 1], 0.0), devices.store[d], -need
+        end = _stay_in_periods(edges, period, first, stop, work[2])
+        for at in range(period, end):
+            on = store_move(store, True, level, prices, work[2], work[3], work[4], at, end, band)
+            level += on if on > 0 else on * store[DOWN]
+            work[0 if on > 0 else 1, at] += weight * abs(on)
+
+
+@njit(cache=True)
+def expect(
+    devices: Devices,
+    samples: Samples,
+    own: Ints,
+    prices: Floats,
+    edges: Ints,
+    time_of_week: int,
+    mean_kw: Floats,
+    variance: Floats,
+) -> None:
+    """Each period's kW from the sessions under way and those to come. Step 0 is `edges[0]`."""
+    periods, now, habits = len(edges) - 1, edges[0], devices.arrival.shape[1]
+    period_of = np.searchsorted(edges, np.arange(now, edges[-1] + devices.day), "right") - 1
+    least = LEAST_SHARE_TWO_WAY if devices.rule == TWO_WAY else LEAST_SHARE
+    work, freed = np.zeros((5, periods)), np.zeros(periods + 1)
+    work[3], time_of_day = 1, time_of_week % devices.day
+    for d in own:
+        price = prices[devices.zone[d]]
+        order = np.argsort(price, kind="mergesort")
+        work[:2], freed[:], free, pending = 0, 0, 1.0, 0.0
+        for j in range(samples.weight.shape[1]):
+            weight, until, need = samples.weight[d, j], samples.departure[d, j], samples.left[d, j]
+            if weight > 0 and until > now:
+                free -= weight
+                freed[period_of[until - now]] += weight
+                if need > 0 or devices.rule == TWO_WAY:
+                    pending += weight
+                    if pending > least / 2:
+                        share = max(pending, least)
+                        _answer(devices, d, price, order, edges, 0, now, until, need, share, work)
+                        pending -= share
+        j, midnight, passed = (
+            int(np.searchsorted(devices.arrival[d], time_of_day)),
+            now - time_of_day,
+            0,
+        )
+        while True:
+            if j == habits:
+                j, midnight = 0, midnight + devices.day
+            first = midnight + devices.arrival[d, j]
+            if first >= edges[-1]:
+                break
+            period, until = int(period_of[first - now]), first + devices.stay[d, j]
+            while passed < period:
+                free, passed = free + freed[passed], passed + 1
+            weekly = devices.weekly[(time_of_week + first - now) % len(devices.weekly)]
+            weight = devices.hazard[d, j] * weekly * max(free, 0)
+            free -= weight
+            freed[period_of[until - now]] += weight
+            pending += weight
+            if pending > least / 2:
+                share, need = max(pending, least), devices.need[d, j]
+                _answer(devices, d, price, order, edges, period, first, until, need, share, work)
+                pending -= share
+            j += 1
+        row, buying_kw, selling_kw = devices.row[d], devices.power_kw[d], devices.store[d, DOWN_KW]
+        for period in range(periods):
+            steps = edges[period + 1] - edges[period]
+            buys, sells = min(work[0, period] / steps, 1.0), min(work[1, period] / steps, 1.0)
+            mean = buys * buying_kw + sells * selling_kw
+            mean_kw[row, period] = mean
+            variance[row, period] = max(buys * buying_kw**2 + sells * selling_kw**2 - mean**2, 0)

@@ -1,0 +1,1 @@
+"""`risk` and `day-ahead`: wholesale, plus the overload that one more kW is expected to cause."""

@@ -1,0 +1,194 @@
+"""Prices one zone after another, each against what all the others are expected to draw.
+
+Taking turns is what keeps equal devices from moving together, as they do under shadow prices.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.beliefs.belief import Belief
+from dso_controller.nameplates import Nameplates
+from dso_controller.network.exposure import Couplings
+
+MOST_TURNS = 192  # in a larger feeder, zones that share no transformer take a turn together
+LEAST_SPREAD = 0.15  # of a device's rating: even a sure forecast is of a mean over the period
+SAFE_SIGMAS = 4.0
+LEAST_RISK = 1e-3  # the chance of adding to an overload, under which a zone gets the plain price
+
+_POINTS_A_SIGMA = 64
+_Z = np.arange(-SAFE_SIGMAS * _POINTS_A_SIGMA, SAFE_SIGMAS * _POINTS_A_SIGMA + 2) / _POINTS_A_SIGMA
+_EXCESS = np.array(
+    [
+        math.exp(-z * z / 2) / math.sqrt(2 * math.pi) + z * math.erfc(-z / math.sqrt(2)) / 2
+        for z in _Z
+    ]
+)
+
+
+class Terms(NamedTuple):
+    """How the risk in each period becomes a price."""
+
+    plain_per_mwh: Floats
+    cost_per_mwh: float  # of overload
+    unsteered: Floats  # the share of the others' variance that later prices cannot take away
+    share: Floats  # each period's part in the mean that eq. 8a takes off; 0 if it is not open
+    source: (
+        Ints  # the period whose price it takes: itself, or one that it repeats; -1 if it is fixed
+    )
+    slope_per_mwh: Floats  # towards earlier periods
+    discount_per_mwh: Floats  # for each zone, off the first period
+    cap_per_mwh: float
+    resolution_per_mwh: float
+
+
+class Loads(NamedTuple):
+    """What is expected in each period. `excess_kw` is a limit's load less its rating."""
+
+    mean_kw: Floats  # (devices, periods)
+    variance: Floats
+    excess_kw: Floats  # (limits, periods)
+    excess_variance: Floats
+
+
+class Turns:
+    def __init__(
+        self, devices: Nameplates, beliefs: Sequence[tuple[Ints, Belief]], couplings: Couplings
+    ) -> None:
+        self._couplings, self._devices = couplings, devices
+        zones = couplings.zones_by_neighbourhood
+        count = min(len(zones), MOST_TURNS)
+        turn_of_zone = np.full(len(couplings.first_pair) - 1, -1)
+        turn_of_zone[zones] = np.arange(len(zones)) % max(count, 1)
+        self._turns = [
+            (
+                zones[turn::count].copy(),
+                [
+                    (belief, own)
+                    for rows, belief in beliefs
+                    if len(own := np.flatnonzero(turn_of_zone[devices.node[rows]] == turn))
+                ],
+            )
+            for turn in range(count)
+        ]
+
+    def take(
+        self,
+        loads: Loads,
+        terms: Terms,
+        adders: Floats,
+        prices: Floats,
+        random: np.random.Generator,
+    ) -> None:
+        """One pass. It sets the (zones, periods) `adders` and `prices`, and updates `loads`."""
+        couplings = self._couplings
+        ratings = self._devices.peak_kw, self._devices.discharge_kw
+        for turn in random.permutation(len(self._turns)):
+            zones, members = self._turns[turn]
+            _price(zones, couplings, ratings, loads, terms, adders, prices)
+            for belief, own in members:
+                belief.expect(own, prices, loads.mean_kw, loads.variance)
+            add_zones(zones, couplings, loads, 1.0)
+
+
+@njit(cache=True)
+def expected_excess(mean: float, sigma: float) -> float:
+    """Of a normal variable over 0."""
+    if abs(mean) >= SAFE_SIGMAS * sigma:
+        return max(mean, 0.0)
+    at = (mean / sigma + SAFE_SIGMAS) * _POINTS_A_SIGMA
+    low = int(at)
+    return sigma * (_EXCESS[low] + (at - low) * (_EXCESS[low + 1] - _EXCESS[low]))
+
+
+@njit(cache=True, fastmath=True)
+def add_zones(
+    zones: Ints,
+    couplings: Couplings,
+    loads: Loads,
+    sign: float,
+) -> None:
+    """Add these zones' devices to the limits that they move, or take them off."""
+    mean_kw, variance, excess_kw, excess_variance = loads
+    for zone in zones:
+        for pair in range(couplings.first_pair[zone], couplings.first_pair[zone + 1]):
+            limit = couplings.limit[pair]
+            for entry in range(couplings.first_entry[pair], couplings.first_entry[pair + 1]):
+                device, effect = couplings.device[entry], couplings.effect[entry]
+                for at in range(mean_kw.shape[1]):
+                    excess_kw[limit, at] += sign * effect * mean_kw[device, at]
+                    excess_variance[limit, at] += sign * effect * effect * variance[device, at]
+
+
+@njit(cache=True)
+def _price(
+    zones: Ints,
+    couplings: Couplings,
+    ratings_kw: tuple[Floats, Floats],
+    loads: Loads,
+    terms: Terms,
+    adders: Floats,
+    prices: Floats,
+) -> None:
+    """Price some zones, and leave their devices off the limits."""
+    (peak_kw, discharge_kw), (mean_kw, _, excess_kw, excess_variance) = ratings_kw, loads
+    risk = np.zeros(len(terms.share))
+    for turn in range(len(zones)):
+        zone, alone = zones[turn], zones[turn : turn + 1]
+        add_zones(alone, couplings, loads, -1.0)
+        risk[:] = 0
+        for pair in range(couplings.first_pair[zone], couplings.first_pair[zone + 1]):
+            # Devices under one price move together, as far as each is likely to run at all.
+            together, largest, selling, moved = 0.0, 0.0, 0.0, 0.0
+            for entry in range(couplings.first_entry[pair], couplings.first_entry[pair + 1]):
+                device, effect = couplings.device[entry], couplings.effect[entry]
+                together += abs(effect) * mean_kw[device].max()
+                largest = max(largest, abs(effect) * peak_kw[device])
+                selling += effect * discharge_kw[device]
+                moved += effect * peak_kw[device]
+            limit, drawing = couplings.limit[pair], math.copysign(max(together, largest), moved)
+            per_kw = moved / couplings.zone_kw[zone] / (drawing + selling)
+            for at in range(len(risk)):
+                if terms.share[at] > 0:
+                    mean = excess_kw[limit, at]
+                    sigma = math.sqrt(
+                        terms.unsteered[at] * max(excess_variance[limit, at], 0)
+                        + (LEAST_SPREAD * largest) ** 2
+                    )
+                    on, off = (
+                        expected_excess(mean + drawing, sigma),
+                        expected_excess(mean - selling, sigma),
+                    )
+                    risk[at] += per_kw * (on - off)
+        _shape(risk, terms, terms.discount_per_mwh[zone], adders[zone], prices[zone])
+        add_zones(alone, couplings, loads, 1.0)
+    add_zones(zones, couplings, loads, -1.0)
+
+
+@njit(cache=True)
+def _shape(risk: Floats, terms: Terms, discount: float, adder: Floats, price: Floats) -> None:
+    """From one zone's risk to its adders, which sum to zero (eq. 8a), and its rounded prices."""
+    counts: Mask = terms.share > 0
+    wanted = np.zeros(len(risk))
+    if np.ptp(risk[counts]) > LEAST_RISK:
+        wanted = terms.cost_per_mwh * risk + terms.slope_per_mwh
+        wanted[0] -= discount
+        wanted -= (wanted * terms.share).sum()
+    if counts[0] and terms.source[0] < 0:
+        # The price in force holds, so the next ones move against it, and the last make up for that.
+        late = np.cumsum(terms.share) ** 2
+        late[0] = 0
+        wanted += (adder[0] - wanted[0]) * (1 - late / (late * terms.share).sum())
+    wanted *= min(terms.cap_per_mwh / max(np.abs(wanted[counts]).max(), 1e-12), 1.0)
+    for at in range(len(risk)):
+        if terms.source[at] >= 0:
+            adder[at] = wanted[terms.source[at]]
+            price[at] = terms.plain_per_mwh[at] + adder[at]
+            if terms.resolution_per_mwh:
+                price[at] = (
+                    np.round(price[at] / terms.resolution_per_mwh) * terms.resolution_per_mwh
+                )

@@ -1,0 +1,53 @@
+"""What `hindsight` is told: the whole future, from the fleet's own tables."""
+
+from dataclasses import fields
+
+import numpy as np
+from scipy import sparse
+
+from device_fleet.fleet import Fleet
+from device_fleet.tariff import Tariff
+from dso_controller.estimation.demand_forecast import Profiles
+from dso_controller.needs import Needs
+from dso_controller.outlook import Outlook
+from dso_controller.strategies.hindsight import Future
+from federates.kinds import fleet_classes
+from federates.public_knowledge import PublicKnowledge
+
+
+def future_of(known: PublicKnowledge) -> Future:
+    """A rehearsal shows each need as it arises, and what those who opt out will draw."""
+    folder, settings = known.folder, known.settings
+    devices, sessions, weather = map(folder.read_table, ("devices", "sessions", "weather"))
+    fleet = Fleet(devices, sessions, weather, settings.step_h, fleet_classes())
+    demand, actual = (
+        Profiles(**folder.read_table("future_demand")),
+        folder.read_table("prices")["actual"],
+    )
+
+    def needs() -> Needs:
+        state = {name: np.copy(column) for name, column in fleet.true_needs().items()}
+        return Needs.of(fleet.count, ignores_prices=~fleet.takes_part, **state)
+
+    first, openings, fixed_kw = needs(), [], []
+    taking_part = fleet.takes_part[sessions["device"]]
+    arrival, device = sessions["arrival"][taking_part], sessions["device"][taking_part]
+    for step in range(settings.steps):
+        openings.append(needs().take(device[slice(*np.searchsorted(arrival, [step, step + 1]))]))
+        tariff = Tariff(
+            known.outlook(step).price_per_mwh[None].astype(float), np.zeros(fleet.count, np.int64)
+        )
+        kw = fleet.step(step, tariff)[0] * ~fleet.takes_part
+        fixed_kw.append(sparse.csr_array(np.bincount(devices["home"], kw, settings.homes)[None]))
+    opted_out_kw = sparse.vstack(fixed_kw, format="csr")
+
+    def outlook(begin: int, stop: int) -> Outlook:
+        steps = np.arange(begin, stop)
+        return Outlook(begin, settings.step_h, actual[steps], *known.weather(steps))
+
+    def home_kw(begin: int, stop: int) -> np.ndarray:
+        households_kw = np.array([demand.home_kw(step) for step in range(begin, stop)])
+        return np.asarray(households_kw + opted_out_kw[begin:stop].toarray()).T
+
+    columns = (np.concatenate([getattr(part, f.name) for part in openings]) for f in fields(Needs))
+    return Future(settings.steps, outlook, home_kw, first, arrival, device, Needs(*columns))

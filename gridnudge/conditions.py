@@ -1,0 +1,72 @@
+"""The metering and the signal that a run assumes: in whole steps, and in words."""
+
+from dso_controller.price_list import SignalFormat
+from federates.settings import Metering
+from federates.strategies import strategy_named
+from gridnudge.scenario import Scenario
+from gridnudge.scenario.field import in_steps
+from gridnudge.scenario.values import seconds
+
+
+def metering_of(scenario: Scenario) -> Metering:
+    if (given := scenario.metering) is None:
+        return Metering()
+    step_s = scenario.time.step_s
+    lengths = in_steps(given.interval, step_s), -(-seconds(given.delay) // step_s)
+    return Metering(given.reads, *lengths, given.sensor_choice)
+
+
+def signal_of(scenario: Scenario) -> SignalFormat | None:
+    if (given := scenario.signal) is None:
+        return None
+    every, period = (in_steps(n, scenario.time.step_s) for n in (given.every, given.period))
+    return SignalFormat(every, period, given.resolution_per_mwh)
+
+
+def recorder_of(scenario: Scenario) -> str:
+    """The federate that hears the truth. The feeder does anyway, so it needs no fourth."""
+    if scenario.metering is None:
+        return "dso"
+    return "meters" if "feeder" in scenario.federation.external else "feeder"
+
+
+def conditions(scenario: Scenario, strategy: str, currency: str) -> dict[str, str]:
+    """A clause for the metering and one for the signal, where a strategy uses them."""
+    chosen, step_s = strategy_named(strategy), scenario.time.step_s
+    if chosen.commands:
+        told = "everything, ahead" if chosen.knows_future else _metering(Metering(), step_s)
+        return {"metering": told, "signal": f"a command to each device every {_length(step_s)}"}
+    if not chosen.prices:
+        return {"metering": "none", "signal": "the wholesale price" if chosen.smart else "none"}
+    signal = signal_of(scenario) or SignalFormat()
+    every, period = (_length(steps * step_s) for steps in (signal.every_steps, signal.period_steps))
+    sent = f"{period} prices, published every {every}"
+    if chosen.firm:
+        sent = "hourly prices, fixed at 16:00 the day before"
+    rounded = f"rounded to {signal.resolution_per_mwh:g} {currency}/MWh"
+    return {
+        "metering": _metering(metering_of(scenario), step_s),
+        "signal": f"{sent}, {rounded if signal.resolution_per_mwh else 'not rounded'}",
+    }
+
+
+def _metering(metering: Metering, step_s: int) -> str:
+    what = (
+        "a meter and a plug flag on every device"
+        if metering.reads_devices
+        else "whole-house meters"
+    )
+    late = f"{_length(metering.delay_steps * step_s)} late" if metering.delay_steps else "at once"
+    where = {"all": "every voltage and flow", "head": "the feeder's head"}.get(
+        str(metering.sensors)
+    )
+    where = where or ", ".join(metering.sensors) or "nothing"
+    interval = _length(metering.interval_steps * step_s)
+    return f"{what}, read every {interval}, {late}, with sensors on {where}"
+
+
+def _length(length_s: int) -> str:
+    for unit, size_s in (("h", 3600), ("min", 60)):
+        if length_s % size_s == 0:
+            return f"{length_s // size_s} {unit}"
+    return f"{length_s} s"
