@@ -7,7 +7,8 @@ import numpy as np
 
 from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff, select_rows
 
-TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions", "starts", "sessions")
+TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
+COUNTS = ("starts", "sessions")
 
 
 class Devices(Protocol):
@@ -73,10 +74,10 @@ class Fleet:
         """The private state at the start of the next step. Zero where a column does not apply."""
         return self._gather([group.true_needs() for _, group in self._kinds])
 
-    def totals(self) -> Table:
-        """What each owner has gone without so far."""
-        nothing = {name: np.zeros(self.count) for name in TOTALS}
-        return nothing | self._gather([group.totals for _, group in self._kinds])
+    def totals(self, names: tuple[str, ...] = TOTALS) -> Table:
+        """What each owner has gone without so far, or else some `COUNTS`."""
+        kept = self._gather([group.totals for _, group in self._kinds])
+        return {name: kept.get(name, np.zeros(self.count)) for name in names}
 
     def _gather(self, tables: list[Table]) -> Table:
         whole: Table = {}

@@ -16,7 +16,7 @@ from dso_controller.planning.columns import device_columns, side_by_side
 from dso_controller.planning.programme import Schedule, solve_schedule
 from dso_controller.planning.reserves import Reserve, for_arrivals, for_underestimates
 from dso_controller.planning.rounding import whole_devices
-from dso_controller.planning.unavoidable import Unavoidable, least_harm, without_room
+from dso_controller.planning.unavoidable import Unavoidable, harmed_by_waiting, least_harm
 from dso_controller.situation import Situation
 
 GROUP_DEVICES = 128
@@ -49,7 +49,7 @@ class Planner:
         self.kw[~free] = 0
         self.kw[needs.forced] = forced_kw(self._devices, situation)
         self.unavoidable = Unavoidable(
-            stuck := without_room(self._devices, situation), self.kw[:0], free[:0]
+            stuck := harmed_by_waiting(self._devices, situation), self.kw[:0], free[:0]
         )
         if len(stuck):
             self.kw[stuck], free[stuck] = 0, False

@@ -1,7 +1,7 @@
 """Devices that will overload whenever they run, since households leave no room in their stay.
 
-Waiting for room would only hold such a device until it must start, which may be the worst time of
-all. Each takes the steps in which it does the least harm, and of those the cheapest.
+Waiting for room holds such a device until it must start. Where that would be a worse time than
+another, or no better and dearer, it takes its steps of least harm, and of those the cheapest.
 """
 
 from dataclasses import dataclass
@@ -9,12 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.blocks import Blocks
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import whole_steps
 from dso_controller.network.headroom import SIGNIFICANT_EFFECT
 from dso_controller.situation import Situation
 
-NO_WORSE = 0.02  # of its energy: harm that is not worth a dearer hour
+# As shares of a device's energy that are overload.
+NO_WORSE = 0.02  # not worth a dearer hour
+WORSE = 0.1
 
 
 @dataclass(frozen=True)
@@ -24,25 +27,24 @@ class Unavoidable:
     best_left_alone: Mask  # the plain price leads it to steps that are as good as any
 
 
-def without_room(devices: Nameplates, situation: Situation) -> Ints:
-    """Those that could not finish within the limits even if no other device ran."""
-    needs, limits = situation.needs, situation.headroom.constraints
+def harmed_by_waiting(devices: Nameplates, situation: Situation) -> Ints:
+    """Judged by the households alone: other devices can be moved."""
+    needs, limits, blocks = situation.needs, situation.headroom.constraints, situation.blocks
     waiting = np.flatnonzero(
         needs.active & ~needs.forced & devices.has_sessions & (needs.energy_kwh > 0)
     )
-    tight = np.flatnonzero(
-        limits.room_kw.min(axis=1, initial=np.inf) < 2 * devices.power_kw.max(initial=0)
-    )
+    tight = np.flatnonzero(limits.room_kw.min(axis=1) < 2 * devices.power_kw.max(initial=0))
     effect = limits.effect[tight][:, waiting]
     limit, at = np.nonzero(effect > 0.5)
-    blocked = np.zeros((len(waiting), len(situation.blocks)), bool)
     pushed_kw = effect[limit, at] * devices.power_kw[waiting[at]]
-    np.logical_or.at(blocked, at, pushed_kw[:, None] > limits.room_kw[tight[limit]] + 1e-3)
+    harm = np.zeros((len(waiting), len(blocks)))
+    np.maximum.at(harm, at, (1 - limits.room_kw[tight[limit]] / pushed_kw[:, None]).clip(0, 1))
     usable, need = _stay(devices, situation, waiting)
-    return waiting[
-        blocked.any(axis=1)
-        & ((usable * ~blocked).sum(axis=1) < np.minimum(need, usable.sum(axis=1)))
-    ]
+    least = (harm * _filled(np.argsort(harm, axis=1, kind="stable"), usable, need)).sum(axis=1)
+    latest_first = np.broadcast_to(np.arange(len(blocks))[::-1], harm.shape)
+    held = (harm * _filled(latest_first, usable, need)).sum(axis=1)
+    no_room_at_all = least > (1 - WORSE) * need
+    return waiting[(least > NO_WORSE * need) & ((held - least > WORSE * need) | no_room_at_all)]
 
 
 def least_harm(
@@ -57,24 +59,40 @@ def least_harm(
     for at in np.argsort(situation.needs.steps_left[stuck], kind="stable"):
         effect, power_kw = limits.effect[:, stuck[at]], devices.power_kw[stuck[at]]
         near = np.flatnonzero(effect >= SIGNIFICANT_EFFECT)
-        pushed_kw = effect[near, None] * power_kw
-        harm = (pushed_kw - left_kw[near].clip(0)).clip(0).sum(axis=0) / power_kw
-        plain = _filled(np.argsort(price, kind="stable"), usable[at], need[at])
-        best = _filled(np.lexsort((price, np.round(harm / NO_WORSE))), usable[at], need[at])
+        harm = (effect[near, None] * power_kw - left_kw[near].clip(0)).clip(0).sum(
+            axis=0
+        ) / power_kw
+        rank = np.round(harm / NO_WORSE) + (price - price.min()) / (np.ptp(price) + 1e-9)
+        stay = usable[at : at + 1], need[at : at + 1]
+        if devices.uninterruptible[stuck[at]]:
+            plain, best = (_unbroken(cost, blocks, *stay) for cost in (price, rank))
+        else:
+            plain, best = (
+                _filled(np.argsort(cost, kind="stable")[None], *stay)[0] for cost in (price, rank)
+            )
         alone[at] = harm @ (plain - best) <= NO_WORSE * need[at]
         kw[at] = (plain if alone[at] else best) / blocks.lengths * power_kw
         left_kw[near] -= effect[near, None] * kw[at]
     return Unavoidable(stuck, kw, alone)
 
 
-def _stay(devices: Nameplates, situation: Situation, own: Ints) -> tuple[Floats, Ints]:
-    """The steps that each may well have in each block, and those that it needs."""
+def _stay(devices: Nameplates, situation: Situation, own: Ints) -> tuple[Floats, Floats]:
+    """The steps that each may well have in each block, and those that it needs of them."""
     needs, blocks = situation.needs, situation.blocks
     usable = blocks.share_before((needs.steps_left + needs.steps_left_doubt)[own]) * blocks.lengths
-    return usable, whole_steps(needs.energy_kwh, devices.step_kwh(situation.outlook.step_h))[own]
+    need = whole_steps(needs.energy_kwh, devices.step_kwh(situation.outlook.step_h))[own]
+    return usable, np.minimum(need, usable.sum(axis=1))
 
 
-def _filled(order: Ints, usable: Floats, need: int) -> Floats:
-    steps = np.zeros_like(usable)
-    steps[order] = np.clip(need - (np.cumsum(usable[order]) - usable[order]), 0, usable[order])
+def _filled(order: Ints, usable: Floats, need: Floats) -> Floats:
+    """(devices, blocks): the steps that each runs, if it fills blocks in this order."""
+    ordered, steps = np.take_along_axis(usable, order, axis=1), np.zeros_like(usable)
+    taken = np.clip(need[:, None] - (np.cumsum(ordered, axis=1) - ordered), 0, ordered)
+    np.put_along_axis(steps, order, taken, axis=1)
     return steps
+
+
+def _unbroken(cost: Floats, blocks: Blocks, usable: Floats, need: Floats) -> Floats:
+    starts = np.minimum(blocks.starts, usable.sum() - need[0])
+    cycles = (blocks.share_before(starts + need[0]) - blocks.share_before(starts)) * blocks.lengths
+    return np.asarray(cycles[(cycles @ cost).argmin()])

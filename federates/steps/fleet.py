@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from device_fleet.fleet import Fleet
+from device_fleet.fleet import COUNTS, TOTALS, Fleet
 from device_fleet.tariff import Tariff
 from federates.folder import Folder
 from federates.inbox import Inbox
@@ -65,6 +65,6 @@ class FleetStep:
 
     def close(self) -> None:
         self._folder.log.write_table(
-            "outcomes", {"device": self._devices["device"], **self._fleet.totals()}
+            "outcomes", {"device": self._devices["device"], **self._fleet.totals(TOTALS + COUNTS)}
         )
         self._folder.log.write_json("done", {"seconds": self._stopwatch.seconds})

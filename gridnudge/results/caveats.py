@@ -75,8 +75,8 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
     if (share := summary["metrics"].get("dso_payout_share") or 0) > LARGE_PAYOUT:
         said.append(
             f"Warning: if adders are billed, the DSO pays out "
-            f"{summary['metrics']['dso_payout']:,.2f} {summary['currency']}, {share:.0%} of all bills at the plain price. "
-            "dso.max_adder_per_mwh bounds that."
+            f"{summary['metrics']['dso_payout']:,.2f} {summary['currency']}, {share:.0%} of "
+            "all bills at the plain price. dso.max_adder_per_mwh bounds that."
         )
     if summary["unmeasured_limits"]:
         said.append(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from device_fleet.fleet import TOTALS
+from device_fleet.fleet import COUNTS, TOTALS
 from federates.strategies import strategy_named
 from feeders.model.limits import read_limits
 from feeders.prepare import read_layout
@@ -26,7 +26,7 @@ def home_totals(run: Run) -> pd.DataFrame:
     # Only the fleet knows these, so they are missing when it is someone else's.
     logs = [run.inputs(path.name).log for path in sorted(run.folder.glob("inputs/fleet*"))]
     outcomes = [log.read_table("outcomes") for log in logs if log.has("outcomes")]
-    for name in TOTALS:
+    for name in TOTALS + COUNTS:
         of_device = np.full(len(home_of_device), np.nan)
         for outcome in outcomes:
             of_device[outcome["device"]] = outcome.get(name, np.nan)

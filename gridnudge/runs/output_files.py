@@ -8,6 +8,7 @@ from federates.topics import OFFSET
 _TABLES = ("steps", "devices", "signals", "violations", "transformers", "controls")
 _FEDERATES = (*OFFSET, "fleet-*")
 _OF_FEDERATE = ("settings.json", "helics.json", "layout.json", "status", "traceback.txt", "*.npz")
+_OF_METERS = ("meters/settings.json", "meters/*.npz", "meters/network/*", "log/record/*")
 
 
 def tables(*stems: str) -> list[str]:
@@ -26,7 +27,7 @@ RUN = [
     *(
         file
         for name in _FEDERATES
-        for file in within(f"inputs/{name}", (*_OF_FEDERATE, "network/*", "log/*"))
+        for file in within(f"inputs/{name}", (*_OF_FEDERATE, "network/*", "log/*", *_OF_METERS))
     ),
 ]
 VALIDATION = ["validation.json", "report.html"]

@@ -10,6 +10,7 @@ from federates.wire import FIELDS, FLAG, FLOAT, HEADER, WireError, decode, encod
 
 RUN, STEP = b"12345678", 7
 SIZES = {"horizon_steps": 5, "nodes": 4, "homes": 4, "devices": 3, "limit_rows": 6, "controls": 0}
+SIZES |= {"read_devices": 3}
 
 
 def any_message(kind):
