@@ -68,7 +68,7 @@ def build(spec: FeederSpec, master: Path, folder: Path, shapes_folder: Path | No
     rows = choose_rows(circuit, unloaded, first_slot, placement.homes, spec, rated)
     transformers = [branch for branch in fed if branch.windings and branch.name in rated]
     nameplates = [ratings.nameplate_kva[unit.name] or rated[unit.name] for unit in transformers]
-    coils = list_coils(transformers, first_slot, nameplates)
+    coils = list_coils(transformers, first_slot, nameplates, circuit.volts)
     regulators, capacitors = read_controls(engine, circuit, network, first_slot)
     relays = find_relays(regulators, network, rows.gauges)
     edges = [edge for edge in closed_edges(circuit) if edge[0] in parent]

@@ -33,7 +33,10 @@ class Probes:
         self.coil_rows = np.zeros(0, dtype=int)  # the limit row of each coil
         if coils and (kept := coils.can_bind).any():
             ends = across(coils.slots[kept], slots)
-            places = np.repeat(np.arange(kept.sum()), 2), coils.slots[kept].ravel()
+            places = (
+                np.indices(coils.amps_slots[kept].shape)[0].ravel(),
+                coils.amps_slots[kept].ravel(),
+            )
             shares = sparse.csr_array((coils.amps_share[kept].ravel(), places), ends.shape)
             self._volts_map = sparse.vstack([self._volts_map, ends], format="csr")
             self._amps_map = sparse.vstack([self._amps_map, shares], format="csr")

@@ -24,7 +24,7 @@ def run_case(data, tmp_path, monkeypatch):
 FIGURES = {
     "export-vars": {"max_voltage_pu": (1.0512, 1e-4)},
     "meters-by-name": {"transformer_overload_kvah": (0, 0)},
-    "transformer-one-phase": {"max_loading": (1.8, 0.01)},
+    "transformer-one-phase": {"max_loading": (1.82, 0.01)},
     "transformer-normhkva": {"max_loading": (1.22, 0.005)},
     "seasonal-ratings": {"max_loading": (1.25, 0.01)},
     "saved-circuit-400a": {"unrated_lines": (1, 0)},

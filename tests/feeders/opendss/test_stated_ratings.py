@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
+from feeders.model.coils import Coils
 from feeders.model.limits import read_limits
+from feeders.model.network import slot_flows
+from feeders.model.storage import read_record
 from feeders.opendss.engine import new_engine
 from feeders.power_flow import PowerFlow
 from feeders.prepare import FeederSpec, prepare_feeder
@@ -113,3 +116,23 @@ def test_thirty_kw_on_one_phase_loads_its_own_coil(unit, load, loading, tmp_path
     assert solution.values[-1] / rating == pytest.approx(loading, rel=0.02)
     assert solution.transformer_current_pu == pytest.approx([loading], rel=0.02)
     assert solution.transformer_kva == pytest.approx([30], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "buses=[a b] conns=[delta wye] kvs=[12.47 0.48]",
+        "buses=[a b] conns=[delta wye] kvs=[12.47 0.48] leadlag=lead taps=[1.05 1]",
+        "buses=[b a] conns=[wye delta] kvs=[0.48 12.47]",
+    ],
+)
+def test_each_coil_carries_the_current_that_opendss_finds_in_it(unit, tmp_path):
+    text = f"New Circuit.c basekv=12.47 bus1=a\nNew Transformer.t {unit} kvas=[90 90] xhl=4\n"
+    ratings(tmp_path, text + "New Load.l phases=1 bus1=b.2 kv=0.277 kw=30 pf=0.9")
+    flow, coils = PowerFlow(tmp_path / "out"), read_record(tmp_path / "out", Coils)
+    state = flow.solve(np.full(len(flow.homes.nominal_kw), 5.0), 0 * flow.homes.nominal_kw).state
+    amps = coils.loads(*slot_flows(flow.network, flow.volts, state))[1] * coils.rated_amps
+    flow.engine.Transformers.Name("t")
+    plain = np.abs(np.array(flow.engine.Transformers.WdgCurrents()).view(complex))
+    by_winding = plain.reshape(3, 2, 2)[:, :, 0].T
+    assert np.sort(amps.reshape(2, 3)) == pytest.approx(np.sort(by_winding), rel=1e-3, abs=1e-3)
