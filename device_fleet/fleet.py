@@ -1,6 +1,6 @@
 """All devices of all kinds, stepped together."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -24,7 +24,8 @@ class Devices(Protocol):
 
     def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats: ...
 
-    def advance(self, step: int, kw: Floats) -> None: ...
+    def advance(self, step: int, kw: Floats) -> None:
+        """`kw` may be nearer to 0 than was decided, under a cap or a delay."""
 
     def true_needs(self) -> Table: ...
 
@@ -59,7 +60,11 @@ class Fleet:
             self._kinds.append((members, group))
 
     def step(
-        self, step: int, tariff: Tariff, command_kw: Floats | None = None
+        self,
+        step: int,
+        tariff: Tariff,
+        command_kw: Floats | None = None,
+        restrain: Callable[[Floats], Floats] | None = None,
     ) -> tuple[Floats, Mask]:
         """Each device's kW and whether it is plugged in. Commands bind `economy` devices alone."""
         kw, plugged = np.zeros(self.count), np.zeros(self.count, bool)
@@ -67,6 +72,8 @@ class Fleet:
             own_command_kw = None if command_kw is None else command_kw[members]
             plugged[members] = group.plugged
             kw[members] = group.decide(step, tariff.of(members), own_command_kw)
+        kw = restrain(kw) if restrain else kw
+        for members, group in self._kinds:
             group.advance(step, kw[members])
         return kw, plugged
 

@@ -78,7 +78,9 @@ class HeatPumps:
 
     def advance(self, step: int, kw: Floats) -> None:
         self._dwell.advance(kw > 0)
-        moved_k = (SIGN * self.running * self._gain_k).sum(axis=0)
+        decided_kw = (self.running * self._rating_kw).sum(axis=0)
+        allowed = np.divide(kw, decided_kw, out=np.ones(len(kw)), where=kw < decided_kw)
+        moved_k = (SIGN * self.running * self._gain_k).sum(axis=0) * allowed
         self.indoor_c = self._retention * self.indoor_c + self._drift_k(step, 1)[0] + moved_k
         beyond_k = (self._band_c[0] - SIGN * self.indoor_c).max(axis=0)
         self.totals["discomfort_kh"] += np.where(beyond_k > TOLERANCE_K, beyond_k, 0) * self.step_h

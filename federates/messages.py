@@ -33,6 +33,16 @@ class PriceTable:
 
 
 @dataclass(frozen=True)
+class Caps:
+    """DSO to fleet, under dimming or envelopes. One entry a home, and NaN where there is none."""
+
+    step: int
+    device_kw: np.ndarray  # for each of its devices
+    import_kw: np.ndarray  # at its meter
+    export_kw: np.ndarray
+
+
+@dataclass(frozen=True)
 class Commands:
     """Aggregator to fleet, under `direct` alone. Below 0 to discharge, or to cool."""
 

@@ -6,15 +6,22 @@ from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any
 
 from dso_controller.estimation.metered import MeteredEstimator
+from dso_controller.estimation.monitor import Monitor
 from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
 from dso_controller.estimation.watcher import Watcher
 from dso_controller.network.exposure import Protected
+from dso_controller.network.norm_bound import NormBound
 from dso_controller.price_list import SignalFormat
 from dso_controller.situation import DirectControl, Estimator, Setup, Strategy
+from dso_controller.strategies.capping.bounds import Bounds, Capper
+from dso_controller.strategies.capping.dimming import Dimming
+from dso_controller.strategies.capping.envelopes import Envelopes
+from dso_controller.strategies.capping.loads import Loads
 from dso_controller.strategies.controller import Commander, Controller, DirectController, Pricer
 from dso_controller.strategies.direct import Dispatcher
 from dso_controller.strategies.fast.perturbation import PlanAndPrice
 from dso_controller.strategies.hindsight import Hindsight
+from dso_controller.strategies.retail import RetailPrices
 from federates.foresight import future_of
 from federates.public_knowledge import PublicKnowledge
 
@@ -91,6 +98,35 @@ def dispatching(known: PublicKnowledge) -> Commander:
     else:
         dispatcher = Dispatcher(known.setup)
     return DirectController(known.setup, known.monitor(), dispatcher)
+
+
+def dispatching_within_a_bound(known: PublicKnowledge) -> Commander:
+    setup, homes, (total_kw, kind) = known.setup, known.settings.homes, known.protects()
+    bound = NormBound(known.network, kind, setup.devices.home, homes)
+    monitor = Monitor(setup, homes, known.forecast(), total_kw, bound, kind)
+    return DirectController(setup, monitor, Dispatcher(setup))
+
+
+def charging_the_tariff(known: PublicKnowledge) -> Pricer:
+    tariff_per_mwh = known.folder.read_table("tariff")["per_mwh"]
+    return RetailPrices(tariff_per_mwh, known.settings.nodes, known.settings.limit_rows)
+
+
+def dimming(known: PublicKnowledge) -> Capper:
+    return Dimming(known.setup.devices, *_loads_and_bounds(known))
+
+
+def allotting_envelopes(known: PublicKnowledge) -> Capper:
+    demand = known.folder.read_table(
+        "past_demand" if known.folder.has("past_demand") else "future_demand"
+    )
+    lowest_kw = demand["profiles_kw"].min(axis=0, initial=0)[demand["profile"]] * demand["scale"]
+    return Envelopes(*_loads_and_bounds(known), -lowest_kw)
+
+
+def _loads_and_bounds(known: PublicKnowledge) -> tuple[Loads, Bounds]:
+    homes = known.settings.homes
+    return Loads(known.setup.devices, homes, known.forecast()), Bounds(_protected(known), homes)
 
 
 def make_estimator(known: PublicKnowledge) -> Estimator:

@@ -48,6 +48,7 @@ class FleetSettings(Settings):
     first_home: int
     discloses_to: str | None  # the federate that is told true needs
     lost_signals: float
+    max_delay_s: int = 0  # of each start
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class OperatorSettings(Settings):
     metering: Metering = field(default_factory=Metering)
     signal: SignalFormat | None = None
     overload_cost_per_mwh: float | None = None
+    caps: str | None = None  # the strategy whose caps the DSO sends
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from dso_controller.strategies.capping.bounds import Capper
 from dso_controller.strategies.controller import Commander, Pricer
 from federates import operators
 from federates.public_knowledge import PublicKnowledge
@@ -14,6 +15,8 @@ DIRECT = "direct"
 DEFAULT = "perturbed"
 DAY_AHEAD = "day-ahead"
 HINDSIGHT = "hindsight"
+TOU = "tou"
+DIMMING = "dimming"
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,9 @@ class Strategy:
     smart: bool = True  # if not, every device is put in the mode that ignores prices
     prices: Callable[[PublicKnowledge], Pricer] | None = None  # in the DSO's process
     commands: Callable[[PublicKnowledge], Commander] | None = None  # in an aggregator's
+    caps: Callable[[PublicKnowledge], Capper] | None = None  # in the DSO's process
+    retail: bool = False  # its prices are the scenario's [tariff]
+    delayed: bool = False  # devices wait a random time before each start
     firm: bool = False  # its prices are fixed ahead, from history and the scenario's own prices
     knows_future: bool = False  # and its devices may run at any power
     compared: bool = False  # by `compare`, without being asked for
@@ -66,6 +72,41 @@ STRATEGIES: dict[str, Strategy] = {
         "diamond",
         commands=operators.with_hindsight,
         knows_future=True,
+    ),
+    TOU: Strategy(
+        "devices follow the retail time-of-use tariff, at which homes are billed",
+        "#cc79a7",
+        "square",
+        prices=operators.charging_the_tariff,
+        retail=True,
+    ),
+    "tou-delayed": Strategy(
+        "devices follow the retail tariff, and wait a random time before each start",
+        "#882255",
+        "triangle-up",
+        prices=operators.charging_the_tariff,
+        retail=True,
+        delayed=True,
+    ),
+    DIMMING: Strategy(
+        "devices follow the wholesale price, and the DSO caps those behind a broken limit at "
+        "4.2 kW",
+        "#999933",
+        "cross",
+        caps=operators.dimming,
+    ),
+    "envelopes": Strategy(
+        "devices follow the wholesale price within an import and an export limit for each home",
+        "#44aa99",
+        "cross",
+        caps=operators.allotting_envelopes,
+    ),
+    "aggregator-limit": Strategy(
+        "an aggregator that is told the owners' needs keeps its total power under one bound, "
+        "which is safe wherever that power is drawn (Ross and Mathieu)",
+        "#332288",
+        "diamond",
+        commands=operators.dispatching_within_a_bound,
     ),
 }
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 OFFSET = {"dso": 0.25, "aggregator": 0.25, "fleet": 0.5, "feeder": 0.75, "meters": 0.875}
 
 SIGNAL = "dso/signal"
+CAPS = "dso/caps"
 COMMANDS = "aggregator/commands"
 MEASUREMENTS = "feeder/measurements"
 

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from federates.messages import (
+    Caps,
     Commands,
     Delivery,
     Measurements,
@@ -28,7 +29,7 @@ MAGIC = b"GNDG"
 HEADER = struct.Struct("<4sHH8sII")  # magic, version, kind, run, step, shapes
 
 Message = TypeVar(
-    "Message", Signal, Commands, Powers, TrueNeeds, Measurements, PriceTable, Delivery
+    "Message", Signal, Commands, Powers, TrueNeeds, Measurements, PriceTable, Delivery, Caps
 )
 
 
@@ -84,6 +85,10 @@ FIELDS: dict[type, tuple[Field, ...]] = {
         Field("plugged", FLOAT, ("shapes", "read_devices"), may_be_nan=True),
         Field("values", FLOAT, ("limit_rows",), may_be_nan=True),
         Field("state", FLOAT, ("controls",), may_be_nan=True),
+    ),
+    Caps: tuple(
+        Field(name, FLOAT, ("homes",), may_be_nan=True)
+        for name in ("device_kw", "import_kw", "export_kw")
     ),
 }
 KIND = {kind: number for number, kind in enumerate(FIELDS, start=1)}

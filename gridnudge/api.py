@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 
 from federates.folder import Folder
 from federates.strategies import BASELINE, DEFAULT, STRATEGIES
-from gridnudge.errors import InputWarning
+from gridnudge.errors import InputError, InputWarning
 from gridnudge.report import write_report
 from gridnudge.results.comparison import side_by_side
 from gridnudge.results.versions import SCHEMA_VERSION
@@ -127,6 +127,9 @@ def compare(
     strategies = list(
         dict.fromkeys([*(name for name, s in STRATEGIES.items() if s.compared), *also])
     )
+    with suppress(InputError):  # it is raised below, with all else that is wrong
+        if (backstop := resolve(scenario, overrides).dso.backstop) and backstop not in strategies:
+            strategies.append(backstop)
     ready = checked_and_claimed(scenario, overrides, strategies, out, overwrite, in_process)
     with ready as (study, folder):
         # With no devices there is nothing to co-simulate, and the tables are the same either way.

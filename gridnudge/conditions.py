@@ -2,7 +2,7 @@
 
 from dso_controller.price_list import SignalFormat
 from federates.settings import Metering
-from federates.strategies import strategy_named
+from federates.strategies import DIMMING, strategy_named
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.field import in_steps
 from gridnudge.scenario.values import seconds
@@ -30,12 +30,35 @@ def recorder_of(scenario: Scenario) -> str:
     return "meters" if "feeder" in scenario.federation.external else "feeder"
 
 
+def caps_of(scenario: Scenario, strategy: str) -> str | None:
+    """The strategy whose caps the DSO sends: its own, or the backstop behind its prices."""
+    chosen = strategy_named(strategy)
+    return strategy if chosen.caps else scenario.dso.backstop if chosen.prices else None
+
+
 def conditions(scenario: Scenario, strategy: str, currency: str) -> dict[str, str]:
     """A clause for the metering and one for the signal, where a strategy uses them."""
+    clauses = _without_caps(scenario, strategy, currency)
+    if not (caps := caps_of(scenario, strategy)):
+        return clauses
+    sent = (
+        "a cap of 4.2 kW on devices while readings show a limit broken"
+        if caps == DIMMING
+        else f"an import and an export limit for each home every {_length(scenario.time.step_s)}"
+    )
+    metering = _metering(metering_of(scenario), scenario.time.step_s)
+    return {"metering": metering, "signal": f"{clauses['signal']}, and {sent}"}
+
+
+def _without_caps(scenario: Scenario, strategy: str, currency: str) -> dict[str, str]:
     chosen, step_s = strategy_named(strategy), scenario.time.step_s
     if chosen.commands:
         told = "everything, ahead" if chosen.knows_future else _metering(Metering(), step_s)
         return {"metering": told, "signal": f"a command to each device every {_length(step_s)}"}
+    if chosen.retail:
+        most = scenario.tariff.max_delay if scenario.tariff and chosen.delayed else None
+        delay = f", with each start delayed by up to {most}" * bool(most)
+        return {"metering": "none", "signal": f"the retail tariff{delay}"}
     if not chosen.prices:
         return {"metering": "none", "signal": "the wholesale price" if chosen.smart else "none"}
     signal = signal_of(scenario) or SignalFormat()

@@ -24,7 +24,7 @@ def discloses_to(scenario: Scenario, strategy: str) -> str | None:
 def _uses_estimator(scenario: Scenario, strategy: str) -> bool:
     chosen = strategy_named(strategy)
     keeps_beliefs = chosen.firm or (strategy == DEFAULT and scenario.dso.solver == "risk")
-    return bool(chosen.prices) and not keeps_beliefs
+    return bool(chosen.prices) and not (keeps_beliefs or chosen.retail)
 
 
 def strategy_problems(strategy: str) -> list[Problem]:

@@ -27,6 +27,8 @@ def run(folder: Folder, link: Link) -> None:
         if step < settings.steps:
             signal = dso.publish(step, prices.price_per_mwh(step))
             link.send(topics.SIGNAL, signal)
+            if caps := dso.caps(step):
+                link.send(topics.CAPS, caps)
             if link.publishes(zone_prices[0].key):
                 inbox.take(signal)
                 link.send_plain(zone_prices, inbox.tariff().by_device().tolist())

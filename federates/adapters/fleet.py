@@ -5,7 +5,7 @@ import numpy as np
 from federates import topics
 from federates.folder import Folder
 from federates.link import Link
-from federates.messages import Commands, Powers
+from federates.messages import Caps, Commands, Powers
 from federates.settings import FleetSettings
 from federates.steps.fleet import FleetStep
 from feeders.model.home_kvar import HomeKvar
@@ -18,7 +18,9 @@ def run(folder: Folder, link: Link) -> None:
         signal, commands = link.receive_prices(step, sizes), None
         if link.subscribes(topics.COMMANDS):
             commands = link.receive(topics.COMMANDS, Commands, step, sizes)
-        powers = fleet.step(signal, commands)
+        is_capped = link.subscribes(topics.CAPS)
+        caps = link.receive(topics.CAPS, Caps, step, sizes) if is_capped else None
+        powers = fleet.step(signal, commands, caps)
         link.send(topics.readings(name), powers)
         if needs := fleet.true_needs(step):
             link.send(topics.true_needs(name), needs)

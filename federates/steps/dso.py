@@ -8,7 +8,7 @@ from dso_controller.outlook import Adders, Outlook
 from dso_controller.price_list import PriceList
 from dso_controller.strategies.controller import Controller, Outcome, Pricer
 from federates.folder import Folder
-from federates.messages import Delivery, Measurements, Powers, PriceTable, Signal, TrueNeeds
+from federates.messages import Caps, Delivery, Measurements, Powers, PriceTable, Signal, TrueNeeds
 from federates.public_knowledge import PublicKnowledge, as_needs
 from federates.steps.logbook import Stopwatch, log_outcome
 from federates.steps.meters import MetersStep
@@ -27,6 +27,8 @@ class DsoStep:
         self.shards = known.shards
         build = strategy_named(known.settings.strategy).prices if known.settings.strategy else None
         self._pricer: Pricer | None = build(known) if build else None
+        build_caps = strategy_named(known.settings.caps).caps if known.settings.caps else None
+        self._capper = build_caps(known) if build_caps else None
         self._meters = MetersStep(folder, known) if known.settings.recorder == "dso" else None
         self._stopwatch = Stopwatch()
 
@@ -38,6 +40,10 @@ class DsoStep:
                 outlook, self._pricer.publish(outlook) if self._pricer else plain
             )
             return self._sent
+
+    def caps(self, step: int) -> Caps | None:
+        with self._stopwatch:
+            return Caps(step, *self._capper.caps(step)) if self._capper else None
 
     def take(self, delivery: Delivery, truth: TrueNeeds | None = None) -> None:
         """End a step with what meters in another process pass on."""
@@ -63,6 +69,8 @@ class DsoStep:
         with self._stopwatch:
             if self._pricer is not None:
                 self._pricer.observe(observation)
+            if self._capper is not None:
+                self._capper.observe(observation)
             estimator = self._pricer.estimator if isinstance(self._pricer, Controller) else None
             if truth is not None and isinstance(estimator, NoisyTruthEstimator):
                 estimator.reveal(as_needs(truth))

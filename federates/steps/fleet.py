@@ -5,11 +5,12 @@ from dataclasses import fields
 import numpy as np
 
 from device_fleet.fleet import COUNTS, TOTALS, Fleet
+from device_fleet.restraints import Curtailment, StartDelays
 from device_fleet.tariff import Tariff
 from federates.folder import Folder
 from federates.inbox import Inbox
 from federates.kinds import fleet_classes
-from federates.messages import Commands, Powers, PriceTable, Signal, TrueNeeds
+from federates.messages import Caps, Commands, Powers, PriceTable, Signal, TrueNeeds
 from federates.metering.faults import FaultySignals
 from federates.settings import FleetSettings
 from federates.steps.logbook import Stopwatch
@@ -27,10 +28,21 @@ class FleetStep:
         self._fleet = Fleet(self._devices, sessions, weather, settings.step_h, fleet_classes())
         self._link = FaultySignals(settings.lost_signals, settings.nodes, settings.seed)
         self._inbox = Inbox()
+        self._homes = settings.first_home + np.arange(len(self._demand["profile"]))
+        own_home = self._devices["home"] - settings.first_home
+        self._curtailment = Curtailment(own_home, len(self._homes), settings.step_h)
+        self._delays = StartDelays(
+            self._devices, settings.max_delay_s / 3600, settings.step_h, settings.seed
+        )
         self._command_kw = np.zeros(self._fleet.count)
         self._stopwatch = Stopwatch()
 
-    def step(self, signal: Signal | PriceTable, commands: Commands | None = None) -> Powers:
+    def step(
+        self,
+        signal: Signal | PriceTable,
+        commands: Commands | None = None,
+        caps: Caps | None = None,
+    ) -> Powers:
         with self._stopwatch:
             zone = self._devices["node"]
             tariff = self._received(signal).of(zone)
@@ -38,9 +50,19 @@ class FleetStep:
                 sent_kw = commands.device_kw[self._devices["device"]]
                 self._command_kw = np.where(self._link.lost[zone], self._command_kw, sent_kw)
             command_kw = None if commands is None else self._command_kw
-            device_kw, plugged = self._fleet.step(signal.step, tariff, command_kw)
             demand = self._demand
             home_kw = demand["profiles_kw"][signal.step][demand["profile"]] * demand["scale"]
+
+            def restrain(kw: np.ndarray) -> np.ndarray:
+                nonlocal home_kw
+                if self._settings.max_delay_s:
+                    kw = self._delays.delayed(signal.step, kw, self._fleet.true_needs())
+                if caps is not None:
+                    own = (c[self._homes] for c in (caps.device_kw, caps.import_kw, caps.export_kw))
+                    kw, home_kw = self._curtailment.capped(kw, home_kw, *own)
+                return kw
+
+            device_kw, plugged = self._fleet.step(signal.step, tariff, command_kw, restrain)
             return Powers(signal.step, home_kw, device_kw, plugged)
 
     def _received(self, sent: Signal | PriceTable) -> Tariff:
@@ -67,4 +89,5 @@ class FleetStep:
         self._folder.log.write_table(
             "outcomes", {"device": self._devices["device"], **self._fleet.totals(TOTALS + COUNTS)}
         )
+        self._folder.log.write_table("curtailed", {"home": self._homes, **self._curtailment.totals})
         self._folder.log.write_json("done", {"seconds": self._stopwatch.seconds})

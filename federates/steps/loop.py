@@ -29,7 +29,10 @@ def simulate_in_process(inputs: Path, on_step: Callable[[int], None]) -> None:
     for step in range(Folder(inputs / "dso").settings.steps):
         signal = _as("dso", dso.publish, step)
         commands = _as("aggregator", aggregator.publish, step) if aggregator else None
-        powers = dso.shards.join([_as(n, f.step, signal, commands) for n, f in fleets.items()])
+        caps = _as("dso", dso.caps, step)
+        powers = dso.shards.join(
+            [_as(n, f.step, signal, commands, caps) for n, f in fleets.items()]
+        )
         disclosed = [needs for n, f in fleets.items() if (needs := _as(n, f.true_needs, step))]
         truth = dso.shards.join(disclosed) if disclosed else None
         measured = _as("feeder", feeder.step, powers)

@@ -15,7 +15,7 @@ Set = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in fleet.0.count=10."),
 ]
 StrategyOption = Annotated[
-    str, typer.Option(help="uncontrolled, top-down, direct, perturbed, or a plug-in's name.")
+    str, typer.Option(help="Such as top-down, perturbed, day-ahead, tou, dimming, or a plug-in.")
 ]
 InProcess = Annotated[
     bool, typer.Option("--in-process", help="The same results in one process, without HELICS.")

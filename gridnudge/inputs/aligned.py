@@ -95,3 +95,4 @@ class Inputs:
     input_hashes: dict[str, str]  # file, as the scenario names it, to SHA-256
     warnings: tuple[str, ...] = ()  # of values that no home, charger or market has
     shapes: Shapes | None = None  # the feeder model's own time series
+    tariff_per_mwh: NDArray[np.float64] | None = None  # retail, over `Clock.covered_steps`

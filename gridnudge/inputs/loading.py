@@ -1,6 +1,7 @@
 """Reads or generates all of a scenario's data, and reports every problem in it at once."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from gridnudge.inputs.devices import device_table, price_zones_of_homes
 from gridnudge.inputs.placing import place_fleet, placement_table
 from gridnudge.inputs.price_steps import load_prices
 from gridnudge.inputs.session_steps import load_sessions
+from gridnudge.inputs.tariff_steps import load_tariff
 from gridnudge.inputs.timeline import make_clock
 from gridnudge.inputs.weather_steps import load_weather
 from gridnudge.phrases import counted
@@ -47,12 +49,19 @@ def load_inputs(
     _check_size(scenario, homes)
     clock, findings = make_clock(scenario.time), Findings()
     price_zone_of_home = price_zones_of_homes(homes, scenario.feeder.homes_per_node)
+    currency = None
     with findings.collecting():
         prices = load_prices(scenario, clock, findings)
+        currency = prices.currency
+    with findings.collecting():
+        tariff_per_mwh = load_tariff(scenario.tariff, clock, findings, currency)
     nominal_kw = None if home_nominal_kw is None else np.asarray(home_nominal_kw, float)
     with findings.collecting():
         households = Households(homes, nominal_kw, home_load, all_loads, shapes)
         demand = load_demand(scenario, clock, findings, households)
+        demand = replace(demand, scale=demand.scale * scenario.demand.scale)
+        if shapes is not None:
+            shapes = replace(shapes, kvar_scale=shapes.kvar_scale * scenario.demand.scale)
     with findings.collecting():
         weather = load_weather(scenario, clock, findings)
     with findings.collecting():
@@ -77,6 +86,7 @@ def load_inputs(
         price_zone_of_home=price_zone_of_home,
         synthetic=_synthetic_parts(scenario, counts, demand, shapes),
         shapes=shapes,
+        tariff_per_mwh=tariff_per_mwh,
         repairs=dict(findings.repairs),
         notes=tuple(dict.fromkeys(findings.notes)),
         input_hashes=findings.hashes,

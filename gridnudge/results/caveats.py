@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from federates.strategies import strategy_named
+from federates.strategies import DIMMING, strategy_named
 from gridnudge.conditions import conditions
 from gridnudge.scenario import Scenario
 
@@ -18,6 +18,7 @@ def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
     said += (assumed(summary, summary["strategy"]) for summary in steered or summaries[-1:])
     for summary in summaries:
         said += (f"{summary['strategy']}: {sentence}" for sentence in _of_run(summary))
+    said += _backstop_against_dimming(summaries)
     if hot := [s["strategy"] for s in summaries if _overheats(s["metrics"]["max_hot_spot_c"])]:
         said.append(
             f"{', '.join(hot)}: a transformer passes {SAFE_HOT_SPOT_C} °C, where it may fail "
@@ -30,6 +31,7 @@ def conditions_of(description: dict[str, Any], strategy: str) -> dict[str, str]:
     """From the stored scenario, so that folders of every release have them."""
     stored = description["scenario"]
     wanted = {key: stored[key] for key in ("time", "metering", "signal") if key in stored}
+    wanted |= {"tariff": stored.get("tariff"), "dso": {"backstop": stored["dso"].get("backstop")}}
     return conditions(Scenario.model_validate(wanted), strategy, description["currency"])
 
 
@@ -59,6 +61,21 @@ def input_caveats(description: dict[str, Any]) -> list[str]:
 
 def protected(limits: dict[str, Any]) -> list[str]:
     return [kind for kind in limits["enforce"] if kind != "total" or limits["total_kw"]]
+
+
+def _backstop_against_dimming(summaries: Sequence[dict[str, Any]]) -> list[str]:
+    acted_h = {s["strategy"]: s["metrics"].get("curtailed_h") for s in summaries}
+    if not summaries[-1]["scenario"]["dso"].get("backstop") or DIMMING not in acted_h:
+        return []
+    alone_h, said = acted_h[DIMMING], []
+    for name in (name for name in acted_h if strategy_named(name).prices):
+        change = acted_h[name] / alone_h - 1 if alone_h else 0
+        than = f"{abs(change):.0%} {'more' if change > 0 else 'less'} often than" if change else ""
+        said.append(
+            f"{name}: the backstop dims homes for {acted_h[name]:,.1f} h in all, "
+            f"{than or 'against'} dimming alone ({alone_h:,.1f} h)."
+        )
+    return said
 
 
 def _overheats(hot_spot_c: float | None) -> bool:

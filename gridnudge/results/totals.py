@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from device_fleet.fleet import COUNTS, TOTALS
+from device_fleet.restraints import CURTAILED
 from federates.strategies import strategy_named
 from feeders.model.limits import read_limits
 from feeders.prepare import read_layout
@@ -34,6 +35,10 @@ def home_totals(run: Run) -> pd.DataFrame:
     layout = read_layout(dso.network)
     homes["load"] = list(layout.home_load)
     homes["transformer"] = pd.Series(layout.home_transformer or "", homes.index).replace("", None)
+    homes[list(CURTAILED)] = 0.0
+    for held in (log.read_table("curtailed") for log in logs if log.has("curtailed")):
+        for name in CURTAILED:
+            homes.loc[held["home"], name] = held[name]
     return homes
 
 

@@ -42,8 +42,15 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
     _write_feeder(Folder(folder / "feeder"), study, devices, schedules.truth())
     _write_fleets(folder, study, strategy, devices, schedules.truth())
     _write_operator(
-        Folder(folder / "dso"), study, strategy, devices, schedules, bool(chosen.prices)
+        Folder(folder / "dso"),
+        study,
+        strategy,
+        devices,
+        schedules,
+        bool(chosen.prices or chosen.caps),
     )
+    if chosen.retail and study.inputs.tariff_per_mwh is not None:
+        Folder(folder / "dso").write_table("tariff", {"per_mwh": study.inputs.tariff_per_mwh})
     if (recorder := recorder_of(study.scenario)) != "dso":
         meters = Folder(folder / "feeder" / "meters" if recorder == "feeder" else folder / recorder)
         _write_operator(meters, study, strategy, devices, schedules, plans=False)

@@ -10,10 +10,11 @@ from federates.settings import (
     ReadingFaults,
     Settings,
 )
+from federates.strategies import strategy_named
 from feeders.model.limits import read_limits
 from feeders.model.network import Network
 from feeders.model.storage import read_record
-from gridnudge.conditions import metering_of, recorder_of, signal_of
+from gridnudge.conditions import caps_of, metering_of, recorder_of, signal_of
 from gridnudge.runs.study import Study
 from gridnudge.strategies import discloses_to
 
@@ -42,11 +43,13 @@ def shared_settings(federate: str, study: Study) -> Settings:
 
 
 def fleet_settings(federate: str, study: Study, strategy: str, first_home: int) -> FleetSettings:
+    tariff = study.scenario.tariff
     return FleetSettings(
         **vars(shared_settings(federate, study)),
         first_home=first_home,
         discloses_to=discloses_to(study.scenario, strategy),
         lost_signals=study.scenario.faults.lost_signals,
+        max_delay_s=tariff.max_delay_s if tariff and strategy_named(strategy).delayed else 0,
     )
 
 
@@ -71,6 +74,7 @@ def operator_settings(federate: str, study: Study, strategy: str | None) -> Oper
         metering=metering_of(scenario),
         signal=signal_of(scenario),
         overload_cost_per_mwh=dso.overload_cost_per_mwh,
+        caps=caps_of(scenario, strategy) if strategy else None,
     )
 
 

@@ -8,6 +8,7 @@ from gridnudge.scenario.values import (
     Listed,
     Moment,
     OneOrMore,
+    Positive,
     Section,
     Text,
     TextOrTexts,
@@ -55,6 +56,7 @@ class DemandFiles(SeriesOptions):
     column: OneOrMore[Text] | None = None
     subtract: Listed[Text] = ()
     meter_column: Text | None = None
+    scale: Positive = 1.0  # a factor on every household's demand, whatever its source
 
 
 class WeatherFiles(SeriesOptions):

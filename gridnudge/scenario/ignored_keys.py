@@ -40,7 +40,7 @@ RULES = [
          "feeder.placement gives the homes"),
     Rule("feeder.kw_per_home", lambda s: s.feeder.homes, "feeder.homes is set"),
     Rule("prices.*", lambda s: not s.prices.actual, "prices.actual names no file"),
-    Rule(" ".join(f"demand.{key}" for key in DemandFiles.model_fields if key != "source"),
+    Rule(" ".join(f"demand.{key}" for key in DemandFiles.model_fields.keys() - {"source", "scale"}),
          lambda s: not s.demand.files,
          "demand.files names no file"),
     Rule("feeder.placement_lists", lambda s: not s.feeder.placement, "there is no table"),

@@ -14,6 +14,8 @@ _PATH_KEYS = {
     "feeder": ("model", "placement"),
     "prices": ("actual", "forecast"),
     "demand": ("files",),
+    "tariff": ("file",),
+    "plan": ("costs",),
     "weather": ("file",),
     "fleet": ("sessions",),
 }

@@ -7,7 +7,9 @@ from pydantic import Field, JsonValue, field_validator, model_validator
 from gridnudge.scenario.data_files import DemandFiles, PriceFiles, WeatherFiles
 from gridnudge.scenario.field import Metering, SignalKeys
 from gridnudge.scenario.fleet import FleetGroup
+from gridnudge.scenario.plan import PlanKeys
 from gridnudge.scenario.size_limits import MAX_DEVICES, MAX_HOMES
+from gridnudge.scenario.tariff import TariffKeys
 from gridnudge.scenario.timing import DAY_S, Time
 from gridnudge.scenario.values import (
     AnyCase,
@@ -80,6 +82,7 @@ class Dso(Section):
     milp_solver: AnyCase[Literal["highs", "gurobi"]] = "highs"
     milp_time_limit: PositiveDuration = "30s"
     max_adder_per_mwh: NotNegative | None = None
+    backstop: AnyCase[Literal["dimming"]] | None = None  # behind every strategy that sets prices
     options: dict[str, dict[str, JsonValue]] = Field(default_factory=dict)  # by plug-in
 
     @field_validator("estimator")
@@ -157,9 +160,11 @@ class Scenario(Section):
     fleet: Listed[FleetGroup] = ()
     metering: Metering | None = None
     signal: SignalKeys | None = None
+    tariff: TariffKeys | None = None
     dso: Dso = Dso()
     faults: Faults = Faults()
     federation: Federation = Federation()
+    plan: PlanKeys | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -7,7 +7,7 @@ from federates.addresses import split_address
 from federates.metering.meters import matching
 from federates.strategies import strategy_named
 from feeders.model.limits import read_limits
-from gridnudge.conditions import metering_of
+from gridnudge.conditions import caps_of, metering_of
 from gridnudge.errors import InputError, Problem
 from gridnudge.runs.study import Study
 from gridnudge.scenario import Scenario
@@ -18,6 +18,11 @@ from gridnudge.strategies import discloses_to
 def check_federation(study: Study, strategies: Sequence[str], in_process: bool) -> None:
     federation, homes = study.scenario.federation, study.layout.homes
     problems = [*_external_problems(study.scenario, strategies, in_process)]
+    if not study.scenario.tariff and (
+        retail := [s for s in strategies if strategy_named(s).retail]
+    ):
+        fix = "name an OpenEI file in tariff.file, or give tariff.price_per_mwh and tariff.periods"
+        problems.append(Problem("tariff", f"{retail[0]} needs one, and there is none", fix))
     sensors = metering_of(study.scenario).sensors
     for pattern in () if isinstance(sensors, str) else sensors:
         if not matching(pattern, limits := read_limits(study.network)).any():
@@ -53,6 +58,10 @@ def _external_problems(
             yield Problem(key, cause, "choose another strategy, or leave out the external prices")
     if "fleet" not in federation.external:
         return
+    for name in strategies:
+        if caps_of(scenario, name) or strategy_named(name).delayed:
+            cause = f"under {name} devices are capped or delayed inside the built-in fleet"
+            yield Problem(key, cause, "choose another strategy, or use the built-in fleet")
     told = {discloses_to(scenario, strategy) for strategy in strategies}
     if "aggregator" in told:
         cause = "direct control needs the owners' true needs, which only the built-in fleet tells"

@@ -9,6 +9,7 @@ from federates.settings import FleetSettings
 from federates.shards import shard_names
 from federates.topics import Topic
 from feeders.model.limits import read_limits
+from gridnudge.conditions import caps_of
 from gridnudge.runs.study import Study
 from gridnudge.strategies import discloses_to
 
@@ -57,10 +58,11 @@ class _Interfaces:
         self._recorder = folder.settings.recorder
         self._fleets = shard_names(federation.fleet_shards)
         self._told = discloses_to(study.scenario, strategy)
+        self._caps = [topics.CAPS] if caps_of(study.scenario, strategy) else []
         self._homes, self._currency = study.layout.homes, study.inputs.prices.currency
 
     def dso(self) -> Interface:
-        sends = [Topic(topics.SIGNAL)]
+        sends = _packed([topics.SIGNAL, *self._caps])
         if self._plain or "fleet" in self._external:
             sends += topics.zone_prices(self._folder.settings.nodes, self._currency)
         return sends, self._heard_by_operator("dso")
@@ -80,7 +82,7 @@ class _Interfaces:
         if self._plain or "feeder" in self._external:
             sends += [*meters, *topics.home_powers(homes)]
         commands = [topics.COMMANDS] if self._told == "aggregator" else []
-        return sends, _packed([topics.SIGNAL, *commands])
+        return sends, _packed([topics.SIGNAL, *commands, *self._caps])
 
     def feeder(self) -> Interface:
         if "feeder" in self._external:

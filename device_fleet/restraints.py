@@ -1,0 +1,63 @@
+"""What holds a device of any kind below the power that it chose: a delayed start, or a cap."""
+
+import numpy as np
+
+from device_fleet.tariff import Floats, Ints, Mask, Table
+
+CURTAILED = ("curtailed_kwh", "curtailed_h")
+
+
+class StartDelays:
+    """A random wait before each start, as the UK asks of charge points.
+
+    A wait that ends within a step takes its share of that step's energy. An owner overrides one
+    that would leave a charge unfinished.
+    """
+
+    def __init__(self, devices: Table, most_h: float, step_h: float, seed: int) -> None:
+        number = devices["device"]  # in the whole fleet, so that shards change nothing
+        self._number, self._most_steps, self._seed = number, most_h / step_h, seed
+        self._step_kwh = devices["power_kw"] * devices["efficiency"] * step_h
+        self._wanted: Mask = np.zeros(len(number), bool)
+        self._wait_steps = np.zeros(len(number))
+
+    def delayed(self, step: int, kw: Floats, needs: Table) -> Floats:
+        starting, self._wanted = (kw > 0) & ~self._wanted, kw > 0
+        if starting.any():
+            draws = np.random.default_rng([self._seed, 7, step]).random(self._number.max() + 1)
+            self._wait_steps[starting] = self._most_steps * draws[self._number[starting]]
+        if "steps_left" in needs:
+            spare_steps = needs["steps_left"] - np.ceil(needs["energy_kwh"] / self._step_kwh)
+            self._wait_steps[(needs["steps_left"] > 0) & (spare_steps < self._wait_steps)] = 0
+        lost = self._wait_steps.clip(max=1)
+        self._wait_steps -= lost
+        return np.where(kw > 0, kw * (1 - lost), kw)
+
+
+class Curtailment:
+    """Applies the DSO's caps, NaN for none, and counts by home what they hold back."""
+
+    def __init__(self, home_of_device: Ints, homes: int, step_h: float) -> None:
+        self._home, self._homes, self._step_h = home_of_device, homes, step_h
+        self.totals = {name: np.zeros(homes) for name in CURTAILED}
+
+    def capped(
+        self, kw: Floats, home_kw: Floats, device_kw: Floats, import_kw: Floats, export_kw: Floats
+    ) -> tuple[Floats, Floats]:
+        """Devices' and households' kW. A home's devices give way alike, and before its solar."""
+        draws, sells = np.fmin(kw.clip(0), device_kw[self._home]), (-kw).clip(0)
+        draws *= self._share(draws, import_kw - home_kw + self._by_home(sells))
+        net_kw = home_kw + self._by_home(draws)
+        sells *= self._share(sells, export_kw + net_kw)
+        spilt_kw = np.fmax(-net_kw - export_kw, 0)
+        held_kw = self._by_home(np.abs(kw - (draws - sells))) + spilt_kw
+        self.totals["curtailed_kwh"] += held_kw * self._step_h
+        self.totals["curtailed_h"] += (held_kw > 1e-9) * self._step_h
+        return draws - sells, home_kw + spilt_kw
+
+    def _by_home(self, kw: Floats) -> Floats:
+        return np.bincount(self._home, kw, self._homes).astype(float)
+
+    def _share(self, kw: Floats, room_kw: Floats) -> Floats:
+        share = room_kw.clip(0) / self._by_home(kw).clip(1e-12)
+        return np.asarray(np.fmin(share, 1)[self._home])

@@ -1,0 +1,1 @@
+"""Strategies that cap power instead of pricing it."""

@@ -1,0 +1,77 @@
+"""What dimming and envelopes share: the limits in the linear model, and the homes behind each."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.network.exposure import Protected
+from dso_controller.observation import Observation
+
+BEHIND = 0.3  # of the effect of the home that moves a limit most
+
+
+class HomeCaps(NamedTuple):
+    """In kW, one a home, and NaN where there is none."""
+
+    device_kw: Floats  # for each of its devices
+    import_kw: Floats  # at its meter
+    export_kw: Floats
+
+
+class Capper(Protocol):
+    def caps(self, step: int) -> HomeCaps: ...
+
+    def observe(self, observation: Observation) -> None: ...
+
+
+class Bounds:
+    """The upper side of every row of the model and then of the total; then their lower sides."""
+
+    def __init__(self, protected: Protected, homes: int) -> None:
+        self._network, self._total_kw, self._homes = protected.network, protected.total_kw, homes
+        kind = protected.kind[:0]
+        if self._network is not None:
+            kind = np.append(protected.kind, protected.kind[self._network.extra_rows])
+        self._rows = len(kind) + 1
+        self._is_protected = np.tile(np.append(kind != "", self._total_kw is not None), 2)
+        self._effect: dict[int, np.ndarray] = {}
+
+    def room(self, step: int, home_kw: Floats, device_kw: Floats) -> Floats:
+        """What households leave to devices. `device_kw` only tells where taps will be."""
+        limit_kw, total_kw = self._total_kw or 0.0, home_kw.sum()
+        down: Floats = np.zeros((0, 1))
+        up = down
+        if self._network is not None:
+            self._network.at_step(step)
+            down, up = self._network.room(home_kw[:, None], device_kw[:, None])
+        room = np.concatenate([up[:, 0], [limit_kw - total_kw], down[:, 0], [limit_kw + total_kw]])
+        return np.where(self._is_protected, room, np.inf)
+
+    def moved(self, device_kw: Floats) -> Floats:
+        """(bounds, cases) from (homes, cases)."""
+        rows = [] if self._network is None else [self._network.respond(device_kw)]
+        change = np.vstack([*rows, device_kw.sum(axis=0)])
+        return np.concatenate([change, -change])
+
+    def behind(self, bounds: Ints, sign: int = 1) -> Mask:
+        """(bounds, homes): whose drawing, or with a sign of -1 whose export, pushes each bound."""
+        rows = bounds % self._rows
+        if new := sorted(set(rows.tolist()).difference(self._effect)):
+            self._learn(new)
+        effect = np.array([self._effect[row] for row in rows]).reshape(len(rows), self._homes)
+        return np.asarray(effect == np.where(bounds < self._rows, sign, -sign)[:, None])
+
+    def correct(self, step: int, home_kw: Floats, device_kw: Floats, seen: Observation) -> None:
+        """With powers and sensors of the same step."""
+        if self._network is not None:
+            self._network.at_step(step)
+            self._network.observe(home_kw, device_kw, seen.values, seen.state)
+
+    def _learn(self, rows: list[int]) -> None:
+        if rows[-1] == self._rows - 1:
+            self._effect[rows.pop()] = np.ones(self._homes, np.int8)
+        if rows and self._network is not None:
+            for row, per_kw in zip(rows, self._network.sensitivities(np.array(rows)), strict=True):
+                counts = np.abs(per_kw) > BEHIND * np.abs(per_kw).max()
+                self._effect[row] = (np.sign(per_kw) * counts).astype(np.int8)
