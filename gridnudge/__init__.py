@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gridnudge.results.run_folder import Run
     from gridnudge.scenario import Scenario, load_scenario
     from gridnudge.studies.capacity.capacity import capacity
+    from gridnudge.studies.plan.plan import plan
     from gridnudge.studies.reproduction.reproduce import reproduce
     from gridnudge.studies.sweep.sweep import sweep
     from gridnudge.studies.validate import validate
@@ -30,6 +31,7 @@ __all__ = [
     "compare",
     "export",
     "load_scenario",
+    "plan",
     "reproduce",
     "run",
     "sweep",
@@ -45,6 +47,7 @@ _MODULE_OF = {
     "write_federation": "gridnudge.api",
     "sweep": "gridnudge.studies.sweep.sweep",
     "capacity": "gridnudge.studies.capacity.capacity",
+    "plan": "gridnudge.studies.plan.plan",
     "reproduce": "gridnudge.studies.reproduction.reproduce",
     "validate": "gridnudge.studies.validate",
     "export": "gridnudge.results.replay",

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from gridnudge.cli import federating, inspecting, reproducing, simulating, studying
+from gridnudge.cli import federating, inspecting, planning, reproducing, simulating, studying
 from gridnudge.errors import InputError, InputWarning, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -24,6 +24,7 @@ COMMANDS = (
     inspecting.validate,
     inspecting.export,
     studying.capacity,
+    planning.plan,
     studying.sweep,
     studying.report,
     reproducing.reproduce,

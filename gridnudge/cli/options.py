@@ -24,6 +24,10 @@ FleetShards = Annotated[int | None, typer.Option(help="Split the fleet over so m
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace what gridnudge wrote in the output folder.")
 ]
+Workers = Annotated[int | None, typer.Option(help="Runs at a time. The default is one a core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Your Dask scheduler, for a cluster.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
 
 

@@ -18,8 +18,6 @@ from gridnudge.cli.display import (
 )
 from gridnudge.errors import FailedRunsWarning, RunError
 
-Workers = Annotated[int | None, typer.Option(help="Runs at a time. The default is one a core.")]
-
 
 def sweep(
     scenario: options.ScenarioArgument = None,
@@ -32,10 +30,8 @@ def sweep(
     ] = None,
     seeds: Annotated[int, typer.Option(help="Repeats, from the scenario's seed up.")] = 1,
     out: options.Out = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Your Dask scheduler, for a cluster.")
-    ] = None,
-    workers: Workers = None,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
     changes: options.Set = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -93,7 +89,8 @@ def capacity(
     resolution: Annotated[
         int | None, typer.Option(help="In devices. The default is 1/120 of --max-devices.")
     ] = None,
-    workers: Workers = None,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
     out: options.Out = None,
     changes: options.Set = None,
     overwrite: options.Overwrite = False,
@@ -112,6 +109,7 @@ def capacity(
             fleet=fleet,
             max_devices=max_devices,
             resolution=resolution,
+            scheduler=scheduler,
             workers=workers,
             out=out,
             overrides=options.overrides(changes),
@@ -124,7 +122,12 @@ def capacity(
         print_json(content)
         return
     say(capacity_answer.answer(content))
+    if content["too_short"]:
+        say(where_results_are(folder))
+        return
     print_page_table(capacity_page.capacity_table(content))
+    if hosted := capacity_page.upgrade_table(content):
+        print_page_table(hosted)
     print_page_table(capacity_page.cost_table(content))
     told = table.index[~table["private"]]
     notes = capacity_answer.cautions(content) + study_caveats(content, told)

@@ -15,6 +15,8 @@ PAGE_OF_FILE = {
     "validation": "validation_page",
     "sweep": "sweep_page",
     "capacity": "capacity_page",
+    "upgrade_plan": "plan_page",
+    "upgrade_plans": "plans_page",
 }
 
 
@@ -22,7 +24,7 @@ def write_report(folder: str | Path) -> Path:
     """Draw a folder's report.html again.
 
     Args:
-        folder: From `run`, `compare`, `validate`, `sweep` or `capacity`.
+        folder: From `run`, `compare`, `validate`, `sweep`, `capacity` or `plan`.
 
     Returns:
         The page's path.
@@ -38,7 +40,7 @@ def write_report(folder: str | Path) -> Path:
     stored = Folder(Path(folder))
     kind = next((name for name in PAGE_OF_FILE if stored.has(name)), None)
     if kind is None:
-        fix = "name the output folder of run, compare, validate, sweep or capacity"
+        fix = "name the output folder of run, compare, validate, sweep, capacity or plan"
         cause = "it holds no finished results"
         if stored.has("reproduction"):
             cause = "only `gridnudge reproduce` itself can draw this folder's page"

@@ -53,10 +53,16 @@ def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
     scenario = description["scenario"]
     limits = scenario["limits"]
     total = f", all meters together {limits['total_kw']:,g} kW" if limits["total_kw"] else ""
+    shares = [limits.get(f"{kind}_loading", 1) for kind in ("line", "transformer")]
+    at = (
+        "their ratings"
+        if shares == [1, 1]
+        else "{:.0%} and {:.0%} of their ratings".format(*shares)
+    )
     points = [
         *caveats,
         f"Limits: voltage {limits['voltage_pu'][0]:g} to {limits['voltage_pu'][1]:g} pu, lines and "
-        f"transformers at their ratings{total}. All are scored, the network's by AC power flow; "
+        f"transformers at {at}{total}. All are scored, the network's by AC power flow; "
         f"the controller protects: {listed(protected(limits)) or 'none'}.",
         _controller(scenario),
         *(note.removesuffix(".") + "." for note in description["notes"]),

@@ -13,9 +13,20 @@ from gridnudge.report.wording import (
 from gridnudge.results.metrics import VIOLATIONS
 
 Content = dict[str, Any]
+MOST_RAN = 0.7  # of the devices, below which the counts carry a warning
+
+
+def too_short(content: Content) -> str:
+    return (
+        f"Warning: the window is too short to tell how many {device_noun(content)}s the feeder "
+        f"takes, since {content['share_that_ran']:.0%} of them ran in it. Lengthen time.duration "
+        "to take in the hours, or the season, in which they run."
+    )
 
 
 def answer(content: Content) -> str:
+    if content.get("too_short"):
+        return too_short(content)
     rows, noun = {row["strategy"]: row for row in content["strategies"]}, device_noun(content)
     if all(row["fails_with_none"] for row in content["placements"]):
         return f"The feeder is outside the tolerance before the first {noun} is added."
@@ -69,6 +80,11 @@ def rule(content: Content) -> str:
 
 def cautions(content: Content) -> list[str]:
     said, total = [], counted(len(content["baselines"]), "placement")
+    if (ran := content.get("share_that_ran", 1)) < MOST_RAN:
+        said.append(
+            f"Warning: only {ran:.0%} of the {device_noun(content)}s ran in this window, so the "
+            "counts are too high. Lengthen time.duration."
+        )
     findings = {
         "at_ceiling": "the search reached its ceiling, so the feeder may take more (raise "
         "--max-devices)",

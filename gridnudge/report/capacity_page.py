@@ -38,6 +38,10 @@ def lay_out(_: Path, content: Content) -> Page:
     names = [row["strategy"] for row in content["strategies"]]
     not_private = [row["strategy"] for row in content["strategies"] if not row["private"]]
     flags = warnings(content, not_private)
+    if content.get("too_short"):
+        about = [assumptions(content, study_caveats(content, not_private))]
+        name, flags = content["scenario"]["name"], ["The window is too short", *flags]
+        return Page("Hosting capacity", name, answer(content), facts(content), flags, about)
     flags += ["Search reached its ceiling"] * any(r["at_ceiling"] for r in content["placements"])
     flags += ["Violations are not monotone"] * any(not r["monotone"] for r in content["strategies"])
     costs = (
@@ -61,6 +65,7 @@ def lay_out(_: Path, content: Content) -> Page:
         warnings=flags,
         sections=[
             how_many,
+            *_with_upgrades(content),
             Section("What it costs, and whom", costs, [cost_table(content)]),
             assumptions(content, [*study_caveats(content, not_private), *method(content)]),
         ],
@@ -85,6 +90,28 @@ def capacity_table(content: Content) -> Table:
         rows.append([row["strategy"], binds, device_count(row, "≥ "), spread, per_home])
     header = ["Strategy", "Binds first (placements)", f"{capital(noun)}s", "Range", "Per home"]
     return Table(header, rows, text_columns=2)
+
+
+def upgrade_table(content: Content) -> Table | None:
+    """None for a folder from an earlier release."""
+    cells: dict[int, list[str]] = {}
+    for row in content.get("upgrades", ()):
+        spread = f" ({row['fewest']:,} to {row['most']:,})" * (row["fewest"] < row["most"])
+        more = ", and other limits" * row["other_limits_broken"]
+        cells.setdefault(row["devices"], []).append(f"{row['upgrades']:,}{spread}{more}")
+    rows = [[counted(count, device_noun(content)), *own] for count, own in cells.items()]
+    names = [row["strategy"] for row in content["strategies"]]
+    return Table(["Upgrades to host", *names], rows) if rows else None
+
+
+def _with_upgrades(content: Content) -> list[Section]:
+    text = (
+        "The transformers and lines that devices break for longer than the tolerance, and that "
+        "would have to be replaced: the median over placements, and the range. Other limits are "
+        "voltages, the total and convergence. The plan command sizes, times and costs upgrades."
+    )
+    table = upgrade_table(content)
+    return [Section("More, with upgrades", text, [table])] if table else []
 
 
 def cost_table(content: Content) -> Table:

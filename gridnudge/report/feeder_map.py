@@ -57,6 +57,19 @@ def feeder_maps(runs: Sequence[Run]) -> Section:
     return Section("Where on the feeder", text, charts=charts)
 
 
+def marked_map(
+    geometry: Geometry, buses: list[int], tints: list[str], symbols: list[str], labels: list[str]
+) -> tuple[Figure, int]:
+    """The wires in grey, with a mark at each of some buses, and the height for it in pixels."""
+    points = _on_grid(geometry)
+    width, height = (np.ptp(points, axis=0) + 1).tolist()
+    traces = [_lines(points, geometry.edges, _UNRATED, 1), _source(points)]
+    if buses:
+        marks = _marks(points[buses], np.zeros(len(buses), int), labels, symbols)
+        traces.append(marks | {"marker": marks["marker"] | {"color": tints}})
+    return _map(traces, width, height), int(np.clip(440 * height / width, 120, 380))
+
+
 def _on_grid(geometry: Geometry) -> np.ndarray:
     points = np.column_stack([geometry.x, geometry.y])
     points = points - points.min(axis=0)

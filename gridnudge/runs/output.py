@@ -25,11 +25,15 @@ _NOTE = "gridnudge wrote this folder. --overwrite removes these files, and no ot
 _WAIT_S = 0.5  # for another command that is only looking at the lock
 
 
+def file_name(text: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", text).strip(".-")[:100] or "run"
+
+
 def output_folder(out: str | Path | None, name: str) -> Path:
     """The folder asked for, or else the first free one of that name under runs/."""
     if out is not None:
         return Path(out).expanduser().absolute()
-    stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:100] or "run"
+    stem = file_name(name)
     candidates = (Path("runs", stem if n == 1 else f"{stem}-{n}") for n in count(1))
     return next(path for path in candidates if not path.exists()).absolute()
 

@@ -32,7 +32,7 @@ RUN = [
 ]
 VALIDATION = ["validation.json", "report.html"]
 SWEEP = ["plan.json", "sweep.json", "report.html", *tables("runs", "sweep"), "runs/*.json"]
-CAPACITY = ["capacity.json", "report.html", *tables("capacity", "placements", "trials")]
+CAPACITY = ["capacity.json", "report.html", *tables("capacity", "placements", "trials", "upgrades")]
 REPRODUCTION = [
     "reproduction.json",
     "report.html",
@@ -44,6 +44,14 @@ REPRODUCTION = [
 def comparison(strategies: Iterable[str]) -> list[str]:
     runs = (file for name in strategies for file in within(name, RUN))
     return ["comparison.json", "comparison.csv", "report.html", *runs]
+
+
+def plan(feeders: Iterable[str]) -> list[str]:
+    """`feeders` are the folders of a plan over several."""
+    own = ["upgrade_plan.json", "report.html", "geometry.npz", "upgraded/homes.csv"]
+    own += ["upgraded/*.dss", *tables("plan", "upgrades", "placements", "years", "costs")]
+    shared = ["plan_request.json", "upgrade_plans.json", "pathways/*.json"]
+    return [*shared, *own, *(file for name in feeders for file in within(name, own))]
 
 
 def released_files(out: Path) -> list[str]:

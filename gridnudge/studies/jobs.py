@@ -32,6 +32,29 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class Ticks:
+    """Counts work from any thread, against an estimate."""
+
+    def __init__(
+        self, progress: Callable[[str, int, int], None] | None, expected: int, label: str
+    ) -> None:
+        self._tell, self._label = progress or (lambda *_: None), label
+        self._expected, self._done, self._lock = expected, 0, threading.RLock()
+        self.reach(0)
+
+    def __call__(self) -> None:
+        with self._lock:
+            self.reach(self._done + 1)
+
+    def reach(self, done: int) -> None:
+        with self._lock:
+            self._done = max(self._done, done)
+            self._tell(self._label, self._done, max(self._expected, self._done + 1))
+
+    def finish(self) -> None:
+        self._tell(self._label, self._done, self._done)
+
+
 class Jobs:
     """Runs jobs from any thread. Leaving the `with` block ends those that are still running."""
 

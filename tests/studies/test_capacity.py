@@ -40,6 +40,8 @@ def test_capacity_is_what_trying_every_count_finds(tmp_path):
     assert steps[found["binding_element"]] == steps.max()
     last = gridnudge.Run(tmp_path / str(count - 1))
     assert found["cost_per_mwh"] == pytest.approx(last.metrics["cost_per_mwh"])
+    hosted = pd.read_csv(out / "upgrades.csv", index_col="devices")["upgrades"]
+    assert (hosted[hosted.index < count] == 0).all() and hosted[8] == 1
     owners = last.homes.query("devices > 0")
     assert found["owner_top_down_bill"] == pytest.approx(owners["bill_plain"].mean())
 
@@ -119,3 +121,13 @@ def test_bad_options_are_all_named_before_anything_is_written(tmp_path):
     places = {problem.where for problem in refusal.value.problems}
     assert places == {"--tolerance", "--placements", "--fleet", "strategy"}
     assert not (tmp_path / "out").exists()
+
+
+def test_a_window_in_which_no_car_comes_gives_a_warning_and_no_figure(tmp_path):
+    keys = {"time.duration": "6h", "feeder.homes": 3}
+    with pytest.warns(gridnudge.InputWarning, match="too short to tell"):
+        table = gridnudge.capacity(
+            TINY, strategies=["top-down"], placements=1, workers=1, out=tmp_path, overrides=keys
+        )
+    assert table[["devices", "fewest", "most"]].isna().all(axis=None)
+    assert "at least" not in answer(json.loads((tmp_path / "capacity.json").read_text()))

@@ -14,8 +14,9 @@ from scipy import stats
 import gridnudge
 from gridnudge.report.sweep_answer import answer
 from gridnudge.results.metrics import VIOLATIONS
-from gridnudge.studies.sweep import cluster
+from gridnudge.studies import cluster, portable
 from gridnudge.studies.sweep.grid import parse_vary
+from gridnudge.studies.sweep.sweep import run_once
 from gridnudge.studies.tables import tidy, write_table
 
 TINY = ["time.duration=1d", "time.drain=0h", "time.step=1h", "dso.history=2d"]
@@ -121,9 +122,9 @@ def test_a_users_cluster_finishes_the_sweep_though_a_worker_dies(tmp_path):
 
 
 def test_a_worker_refuses_other_input_files_than_those_checked():
-    request = {"gridnudge": cluster.version("gridnudge"), "scenario": {}, "input_hashes": ["a"]}
+    request = {"gridnudge": portable.version("gridnudge"), "scenario": {}, "input_hashes": ["a"]}
     with pytest.raises(gridnudge.RunError, match="not those that were checked"):
-        cluster.run_once(request, lambda: None)
+        run_once(request, lambda: None)
 
 
 def test_every_combination_is_checked_before_anything_starts(tmp_path, monkeypatch):

@@ -3,8 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from feeders.upgrade import asset_names
 from gridnudge.results.comparison import beside_baseline
 from gridnudge.results.run_folder import Run
 
@@ -21,12 +23,14 @@ class BindingLimit:
     kind: str | None
     element: str | None
     unconverged_steps: int
+    assets_to_replace: int = 0  # transformers and lines that are broken beyond the tolerance
+    other_limits_broken: int = 0  # voltages and the total, likewise
 
     def within(self, tolerance: float) -> bool:
         return self.share_of_time <= tolerance * (1 + 1e-12) and not self.unconverged_steps
 
 
-def binding_limit(run: Run, baseline: Run) -> BindingLimit:
+def binding_limit(run: Run, baseline: Run, tolerance: float = 0.0) -> BindingLimit:
     """Each limit is set against itself at the same step, so no relief can hide any harm."""
     steps, depth = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
     for caused in map(_caused, beside_baseline(run, baseline)):
@@ -37,7 +41,12 @@ def binding_limit(run: Run, baseline: Run) -> BindingLimit:
     if not steps:
         return BindingLimit(0.0, None, None, unconverged)
     worst = max(steps, key=lambda limit: (steps[limit], depth[limit]))
-    return BindingLimit(steps[worst] / run.description["steps"], *worst, unconverged)
+    total = run.description["steps"]
+    beyond = [limit for limit, count in steps.items() if count / total > tolerance * (1 + 1e-12)]
+    flows = np.array([limit for limit in beyond if limit[0] in ("line", "transformer")], str)
+    assets = set(asset_names(*flows.reshape(-1, 2).T))
+    others = len(beyond) - len(flows)
+    return BindingLimit(steps[worst] / total, *worst, unconverged, len(assets), others)
 
 
 def _caused(both: pd.DataFrame) -> pd.DataFrame:

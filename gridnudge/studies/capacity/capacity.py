@@ -1,15 +1,13 @@
 """Hosting capacity: the most devices that a feeder takes under each strategy, and who pays."""
 
 import math
-import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 import pandas as pd
 
 from federates.strategies import BASELINE, DEFAULT, REFERENCE, UNCONTROLLED
-from gridnudge.errors import InputError, Problem, count_problems
+from gridnudge.errors import InputError, Problem, RunError, count_problems
 from gridnudge.phrases import distinct
 from gridnudge.runs import output_files
 from gridnudge.runs.description import describe_run
@@ -22,7 +20,10 @@ from gridnudge.strategies import strategy_problems
 from gridnudge.studies.capacity import placement
 from gridnudge.studies.capacity.binding_limit import WORSENING
 from gridnudge.studies.capacity.results import conclude
-from gridnudge.studies.jobs import Job, Jobs, Message, Tick, cores
+from gridnudge.studies.cluster import scheduler_problems
+from gridnudge.studies.jobs import Job, Message, Tick, Ticks
+from gridnudge.studies.portable import portable
+from gridnudge.studies.workers import Workers, hired
 
 DEFAULT_STRATEGIES = (UNCONTROLLED, REFERENCE, DEFAULT)
 DEFAULT_TOLERANCE, DEFAULT_PLACEMENTS = "1%", 3
@@ -43,6 +44,7 @@ def capacity(
     overrides: Overrides = (),
     overwrite: bool = False,
     progress: Progress | None = None,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Find the most devices that the feeder takes under each strategy, and what they cost whom.
 
@@ -62,10 +64,12 @@ def capacity(
         overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
         overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
         progress: Called with a label, the steps done and the steps in all.
+        scheduler: The address of your Dask scheduler, in place of processes here.
 
     Returns:
         A row a strategy: `devices`, the median over placements, with the limit that binds, the cost
         per MWh and the change in bills. `attrs["folder"]` holds the rest.
+        If the window is too short for devices to run, `devices` is NaN and `InputWarning` says so.
 
     Raises:
         InputError: Before anything is written, with all that is wrong.
@@ -79,6 +83,7 @@ def capacity(
     """
     counts = {"--placements": placements, "--max-devices": max_devices, "--resolution": resolution}
     problems = count_problems(counts | {"--workers": workers})
+    problems += scheduler_problems(scheduler, workers)
     share, strategies = _share(tolerance, problems), distinct(strategies) or DEFAULT_STRATEGIES
     problems += (problem for name in strategies for problem in _strategy_problems(name))
     resolved = resolve(scenario, overrides, problems)
@@ -94,13 +99,20 @@ def capacity(
         description = _at_ceiling(seeded[0], ceiling)
         folder = output_folder(out, f"{resolved.name}-capacity")
         inputs = [*scenario_files(scenario), *study.input_files]
-        with claimed(folder, output_files.CAPACITY, overwrite, inputs):
+        with (
+            hired(scheduler, workers) as run,
+            claimed(folder, output_files.CAPACITY, overwrite, inputs),
+        ):
             searches = [each | {"strategy": name} for name in strategies for each in seeded]
-            runs_each = math.ceil(math.log2(ceiling / terms["resolution"] + 2)) + 3
-            tick = _Ticks(progress, len(seeded) + runs_each * len(searches))
-            baselines = _in_parallel(placement.run_baseline, seeded, workers or cores(), tick)
-            # The last strategies tend to be the slowest, so they start first.
-            found = _in_parallel(placement.search, searches[::-1], workers or cores(), tick)[::-1]
+            runs_each = math.ceil(math.log2(ceiling / terms["resolution"] + 2)) + 6
+            tick = Ticks(progress, len(seeded) + runs_each * len(searches), "runs")
+            if scheduler is None:
+                baselines = _all(run, placement.run_baseline, seeded, tick)
+                found = _all(run, placement.search, searches, tick)
+            else:
+                sent = [each | portable(study) for each in searches]
+                found = _all(run, placement.search_elsewhere, sent, tick)
+                baselines = [each["baseline"] for each in found[:placements]]
             tick.finish()
             about = {**terms, "worsening": WORSENING, "fleet": fleet, "baselines": baselines}
             return conclude(folder, resolved, found, about, description)
@@ -141,28 +153,12 @@ def _at_ceiling(request: Message, ceiling: int) -> Message:
         raise InputError(Problem(p.where + at, p.cause, p.fix) for p in error.problems) from None
 
 
-class _Ticks:
-    """Counts runs against an estimate, since a search does not know its length."""
-
-    def __init__(self, progress: Progress | None, expected: int) -> None:
-        self._tell = progress or (lambda *_: None)
-        self._expected, self._done, self._lock = expected, 0, threading.Lock()
-        self._tell("runs", 0, expected)
-
-    def __call__(self) -> None:
-        with self._lock:
-            self._done += 1
-            self._tell("runs", self._done, max(self._expected, self._done + 1))
-
-    def finish(self) -> None:
-        self._tell("runs", self._done, self._done)
-
-
-def _in_parallel(job: Job, requests: list[Message], workers: int, tick: Tick) -> list[Message]:
-    if min(workers, len(requests)) == 1:
-        return [job(request, tick) for request in requests]
-    with ThreadPoolExecutor(workers) as threads, Jobs() as jobs:
-        futures = [threads.submit(jobs.run, job, request, tick) for request in requests]
-        for future in as_completed(futures):
-            future.result()  # the first failure ends the others
-        return [future.result() for future in futures]
+def _all(run: Workers, job: Job, requests: list[Message], tick: Tick) -> list[Message]:
+    """The last strategies tend to be the slowest, so they start first. A failure ends the rest."""
+    numbered = {str(number): request for number, request in enumerate(requests)}
+    results = {}
+    for number, outcome in run(job, dict(reversed(numbered.items())), tick):
+        if "error" in outcome:
+            raise RunError(outcome["error"])
+        results[number] = outcome
+    return [results[number] for number in numbered]

@@ -19,6 +19,7 @@ from gridnudge.scenario import resolve
 from gridnudge.studies.capacity.binding_limit import binding_limit
 from gridnudge.studies.capacity.bisection import most_passing
 from gridnudge.studies.jobs import Message, Tick
+from gridnudge.studies.portable import reopened
 
 
 def describe(study: Study, fleet: int) -> Message:
@@ -60,16 +61,20 @@ def search(request: Message, tick: Tick) -> Message:
     def passes(count: int) -> bool:
         with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
             run = _run(request, strategy, count, Path(scratch), tick)
-            binding, homes[count] = binding_limit(run, baseline), run.homes
+            binding, homes[count] = binding_limit(run, baseline, request["tolerance"]), run.homes
             trials[count] = {
                 "devices": count,
                 "passes": binding.within(request["tolerance"]),
                 **asdict(binding),
+                "share_that_ran": _share_that_ran(run, request["fleet"]),
                 **{name: run.metrics[name] for name in (*metrics, "solver_failures")},
             }
         return bool(trials[count]["passes"])
 
     found = most_passing(passes, request["ceiling"], request["resolution"])
+    for rung in ladder(request["ceiling"], request["resolution"]):
+        if rung not in trials and found.failing is not None and rung > found.failing:
+            passes(rung)
     count = found.passing or 0
     failure = {} if found.failing is None else trials[found.failing]
     reference = trials[count]["cost_per_mwh"], homes[count]
@@ -83,7 +88,7 @@ def search(request: Message, tick: Tick) -> Message:
         "devices": count,
         "at_ceiling": found.failing is None,
         "fails_with_none": found.passing is None,
-        "monotone": found.monotone,
+        "monotone": not any(t["passes"] for n, t in trials.items() if n > count),
         "first_failing": found.failing,
         **_binding(failure, request["tolerance"]),
         **{name: trials[count][name] for name in metrics},
@@ -91,6 +96,27 @@ def search(request: Message, tick: Tick) -> Message:
         **_bill_effects(homes[count], reference[1]["bill_plain"]),
     }
     return {"row": row, "trials": [names | trials[tried] for tried in sorted(trials)]}
+
+
+def search_elsewhere(request: Message, tick: Tick) -> Message:
+    """On a host that shares no scratch folder, and so makes its own feeder and baseline."""
+    with reopened(request) as study:
+        request = request | describe(study, request["fleet"])
+        return {"baseline": run_baseline(request, tick), **search(request, tick)}
+
+
+def ladder(ceiling: int, resolution: int) -> list[int]:
+    """The counts that every search also tries, to tell how many upgrades each would take."""
+    quarters = (resolution * round(ceiling * share / resolution) for share in (0.25, 0.5, 0.75))
+    return sorted({min(count, ceiling) for count in (*quarters, ceiling)} - {0})
+
+
+def _share_that_ran(run: Run, fleet: int) -> float | None:
+    """Of the devices of the varied group's kind."""
+    kind = run.description["scenario"]["fleet"][fleet]["kind"]
+    own = np.flatnonzero(run.inputs("dso").read_table("nameplates")["kind"] == kind)
+    ran = run.table("devices", columns=["device"])["device"].unique()
+    return float(np.isin(own, ran).mean()) if len(own) else None
 
 
 def _baseline_folder(request: Message) -> Path:

@@ -1,19 +1,26 @@
 """The searches of all placements as tables, capacity.json and its page."""
 
 import json
+import warnings
 from collections import Counter
 from pathlib import Path
-from statistics import median_low
+from statistics import fmean, median_low
 
 import pandas as pd
 
 from federates.folder import Folder
+from gridnudge.errors import InputWarning
 from gridnudge.phrases import distinct
 from gridnudge.report import write_report
+from gridnudge.report.capacity_answer import too_short
 from gridnudge.scenario import Scenario
 from gridnudge.strategies import discloses_to
+from gridnudge.studies.capacity.placement import ladder
 from gridnudge.studies.jobs import Message
 from gridnudge.studies.tables import write_table
+
+LEAST_THAT_RAN = 0.25  # of the devices; with fewer, a count says nothing of the feeder
+_COUNTS = ("devices", "fewest", "most", "first_failing")
 
 
 def conclude(
@@ -26,7 +33,14 @@ def conclude(
         | {"private": discloses_to(scenario, name) is None}
         for name in distinct([row["strategy"] for row in rows])
     ]
-    tables = {"strategies": strategies, "placements": rows, "trials": trials}
+    ran = fmean(each["trials"][-1]["share_that_ran"] or 0 for each in found)
+    about = about | {"share_that_ran": ran, "too_short": ran < LEAST_THAT_RAN}
+    upgrades = [] if about["too_short"] else _upgrades(found, about)
+    if about["too_short"]:
+        for row in (*strategies, *rows):
+            row |= dict.fromkeys(row.keys() & _COUNTS) | {"at_ceiling": False}
+        warnings.warn(too_short(about | description), InputWarning, stacklevel=3)
+    tables = {"strategies": strategies, "placements": rows, "trials": trials, "upgrades": upgrades}
     for name, records in tables.items():
         write_table(pd.DataFrame(records), folder / name.replace("strategies", "capacity"))
     for key in ("strategy", "private", "devices", "sessions"):
@@ -34,8 +48,28 @@ def conclude(
     Folder(folder).write_json("capacity", {**about, **tables, **description})
     write_report(folder)
     table = pd.DataFrame(strategies).set_index("strategy")
+    if about["too_short"]:
+        table = table.astype(dict.fromkeys(table.columns.intersection(_COUNTS), float))
     table.attrs["folder"] = str(folder)
     return table
+
+
+def _upgrades(found: list[Message], about: Message) -> list[Message]:
+    """Over placements. A count that was not tried lies within the capacity, and takes none."""
+    rows = []
+    for name in distinct([each["row"]["strategy"] for each in found]):
+        own = [each["trials"] for each in found if each["row"]["strategy"] == name]
+        for count in ladder(about["ceiling"], about["resolution"]):
+            tried: list[Message] = [
+                next((t for t in trials if t["devices"] == count), {}) for trials in own
+            ]
+            assets = [trial.get("assets_to_replace", 0) for trial in tried]
+            others = [t.get("other_limits_broken") or t.get("unconverged_steps") for t in tried]
+            spread = {"upgrades": median_low(assets), "fewest": min(assets), "most": max(assets)}
+            rows.append(
+                {"strategy": name, "devices": count, **spread, "other_limits_broken": any(others)}
+            )
+    return rows
 
 
 def _over_placements(rows: list[Message]) -> Message:

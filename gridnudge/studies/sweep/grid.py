@@ -15,6 +15,7 @@ from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve
 from gridnudge.scenario.overrides import override_pairs, parse_value, plain_tree
 from gridnudge.strategies import dso_problems
+from gridnudge.studies.portable import hashes_of
 
 MAX_RUNS = 100_000
 
@@ -97,10 +98,6 @@ def checked_settings(
     if problems:
         raise InputError(problems)
     return settings
-
-
-def hashes_of(study: Study) -> list[str]:
-    return sorted((study.layout.input_hashes | study.inputs.input_hashes).values())
 
 
 def _read(scenario: Scenario, studies: dict[str, Study]) -> Study:

@@ -8,16 +8,17 @@ import pandas as pd
 
 from federates.folder import Folder
 from federates.strategies import DEFAULT, REFERENCE
-from gridnudge.errors import Problem, count_problems
+from gridnudge.errors import count_problems
 from gridnudge.phrases import distinct
 from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs import output_files
-from gridnudge.runs.execute import Progress
+from gridnudge.runs.execute import Progress, execute
 from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.scenario import Overrides, ScenarioSource, scenario_files
 from gridnudge.strategies import strategy_problems
-from gridnudge.studies.jobs import cores
-from gridnudge.studies.sweep.cluster import connected, dask_problems, outcomes
+from gridnudge.studies.cluster import connected, dask_problems, outcomes, scheduler_problems
+from gridnudge.studies.jobs import Message, Tick, cores
+from gridnudge.studies.portable import reopened
 from gridnudge.studies.sweep.grid import Vary, checked_settings, parse_vary
 from gridnudge.studies.sweep.plan import (
     check_same_plan,
@@ -29,6 +30,10 @@ from gridnudge.studies.sweep.plan import (
 from gridnudge.studies.sweep.results import conclude
 
 DEFAULT_STRATEGIES = (REFERENCE, DEFAULT)
+_KEPT = (
+    *("metrics", "private", "synthetic", "repairs", "currency"),
+    *("lines", "unrated_lines", "notes", "warnings", "versions"),
+)
 
 
 def sweep(
@@ -77,9 +82,7 @@ def sweep(
     problems = dask_problems() + count_problems({"--seeds": seeds, "--workers": workers})
     strategies = distinct(strategies) or DEFAULT_STRATEGIES
     problems += (problem for name in strategies for problem in strategy_problems(name))
-    if scheduler is not None and workers is not None:
-        cause = "it sizes the local cluster, and --scheduler brings its own workers"
-        problems.append(Problem("--workers", cause, "leave one of them out"))
+    problems += scheduler_problems(scheduler, workers)
     named = None if out is None else output_folder(out, "")
     resumes = bool(named and not overwrite and holds_sweep(named))
     if named:
@@ -103,9 +106,15 @@ def sweep(
         if missing:
             tell = progress or (lambda *_: None)
             tell("runs", len(results), len(requests))
-            for name, outcome in outcomes(client, missing, lost_workers):
+            for name, outcome in outcomes(client, run_once, missing, lost_workers):
                 stored.write_json(name, {"schema_version": SCHEMA_VERSION, **outcome})
                 results[name] = outcome
                 tell("runs", len(results), len(requests))
         about = {"resumed_runs": len(requests) - len(missing), "lost_workers": sorted(lost_workers)}
         return conclude(folder, settings, plan, requests, results, about)
+
+
+def run_once(request: Message, _: Tick) -> Message:
+    with reopened(request) as study:
+        summary = execute(study, request["strategy"], study.network.parent / "run", True).summary
+    return {key: summary[key] for key in _KEPT}

@@ -6,31 +6,31 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from importlib.metadata import version
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 from gridnudge.errors import InputError, Problem, RunError
-from gridnudge.runs.execute import execute
-from gridnudge.runs.study import open_study
-from gridnudge.scenario import scenario_from_dict
-from gridnudge.studies.jobs import Jobs, Message, Tick
-from gridnudge.studies.sweep.grid import hashes_of
+from gridnudge.studies.jobs import Job, Jobs, Message
 
 CONNECT_S, WITHOUT_WORKERS_S = 10, 60
-_KEPT = (
-    *("metrics", "private", "synthetic", "repairs", "currency"),
-    *("lines", "unrated_lines", "notes", "warnings", "versions"),
-)
 # So that an interrupted sweep ends its runs, and does not wait for them.
 _JOBS_OF_LOCAL_WORKER: dict[str, Jobs] = {}
 
 
-def dask_problems() -> list[Problem]:
+def dask_problems(where: str = "sweep") -> list[Problem]:
     if find_spec("distributed"):
         return []
     fix = 'pip install "dask[distributed]"'
-    return [Problem("sweep", "it runs on Dask, which is missing", fix)]
+    return [Problem(where, "it runs on Dask, which is missing", fix)]
+
+
+def scheduler_problems(scheduler: str | None, workers: int | None) -> list[Problem]:
+    if scheduler is None:
+        return []
+    cause = "it sizes the local cluster, and --scheduler brings its own workers"
+    both = [Problem("--workers", cause, "leave one of them out")] * (workers is not None)
+    return dask_problems("--scheduler") + both
 
 
 @contextmanager
@@ -71,13 +71,13 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
 
 
 def outcomes(
-    client: Any, requests: Mapping[str, Message], lost_workers: set[str]
+    client: Any, job: Job, requests: Mapping[str, Message], lost_workers: set[str]
 ) -> Iterator[tuple[str, Message]]:
     """Each run's outcome as it ends, with `error` if it failed. Dask redoes a lost worker's."""
     from distributed import as_completed
 
     texts = [json.dumps(request) for request in requests.values()]
-    futures = client.map(on_worker, texts, pure=False)
+    futures = client.map(on_worker, texts, pure=False, module=job.__module__, name=job.__name__)
     name_of = dict(zip(futures, requests, strict=True))
     ending, seen, staffed_at = as_completed(futures, loop=client.loop), set[str](), time.monotonic()
     while name_of:
@@ -108,23 +108,11 @@ def _workers(client: Any) -> set[str]:
         return set()
 
 
-def on_worker(request: str) -> str:
+def on_worker(request: str, module: str, name: str) -> str:
     from distributed import get_worker
 
     jobs = _JOBS_OF_LOCAL_WORKER.get(get_worker().address) or Jobs()
     try:
-        return json.dumps(jobs.run(run_once, json.loads(request)))
+        return json.dumps(jobs.run(getattr(import_module(module), name), json.loads(request)))
     except (RunError, OSError) as error:
         return json.dumps({"error": str(error)})
-
-
-def run_once(request: Message, _: Tick) -> Message:
-    if request["gridnudge"] != version("gridnudge"):
-        raise RunError(
-            f"the worker has gridnudge {version('gridnudge')}, not {request['gridnudge']}"
-        )
-    with open_study(scenario_from_dict(request["scenario"])) as study:
-        if hashes_of(study) != request["input_hashes"]:
-            raise RunError("the input files that the worker read are not those that were checked")
-        summary = execute(study, request["strategy"], study.network.parent / "run", True).summary
-    return {key: summary[key] for key in _KEPT}

@@ -1,0 +1,88 @@
+"""A transformer or a line as a planner sees it, and the command that puts in a larger one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from feeders.opendss.engine import Engine
+from feeders.opendss.reading import read_branch
+from feeders.opendss.syntax import quote
+
+# By OpenDSS's number for each unit of length; 0 is none.
+_UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+_METRES = (np.nan, 1609.344, 304.8, 1000, 1, 0.3048, 0.0254, 0.01, 0.001)
+_EMERGENCY_SHARE = 1.5  # OpenDSS's own default
+
+
+@dataclass(frozen=True)
+class Asset:
+    name: str  # class.name
+    phases: int
+    size: float  # a transformer's nameplate in kVA, or a line's rating in A
+    rating: float
+    length_m: float = 0.0  # NaN for a line whose length has no unit
+
+    @property
+    def kind(self) -> str:
+        return self.name.partition(".")[0]
+
+    def rating_at(self, size: float) -> float:
+        """A rating that stands above or below the nameplate keeps its proportion."""
+        return round(self.rating / self.size * size, 6)
+
+
+def read_line(engine: Engine, name: str, rating: float) -> Asset:
+    engine.Lines.Name(name.partition(".")[2])
+    length, unit, phases = engine.Lines.Length(), int(engine.Lines.Units()), engine.Lines.Phases()
+    if not unit and (code := engine.Lines.LineCode()):
+        engine.LineCodes.Name(code)
+        unit = int(engine.LineCodes.Units())
+    return Asset(name, phases, rating, rating, length * _METRES[unit])
+
+
+def read_transformer(engine: Engine, name: str, rating: float, first_coil_amps: float) -> Asset:
+    """The nameplate follows from the coil, since the user's may stand in for the model's."""
+    engine.Circuit.SetActiveElement(name)
+    unit = read_branch(engine)
+    first = unit.windings[0]
+    kva = first_coil_amps * first.coil_volts * first.tap * unit.phases / 1e3
+    return Asset(name, unit.phases, round(float(kva), 3), rating)
+
+
+def replacing(engine: Engine, asset: Asset, size: float, by_emergency_rating: bool) -> str:
+    """A transformer keeps its impedances in percent. A conductor's resistance falls in inverse
+    proportion to its rating, which is on the safe side, and its reactance stays."""
+    engine.Circuit.SetActiveElement(asset.name)
+    rating = asset.rating_at(size)
+    emergency = rating if by_emergency_rating else max(rating, _EMERGENCY_SHARE * size)
+    seasons = f" seasons=1 ratings=[{rating:.9g}]" * (int(engine.Properties.Value("seasons")) > 1)
+    if asset.kind == "transformer":
+        kvas = np.array([winding.kva for winding in read_branch(engine).windings])
+        keys = f"kVAs={_array(size * kvas / kvas[0])} normhkVA={rating:.9g} emerghkVA="
+    else:
+        keys = f"{_conductors(engine, asset, size)} normamps={rating:.9g} emergamps="
+    return f"Edit {quote(asset.name)} {keys}{emergency:.9g}{seasons}"
+
+
+def _conductors(engine: Engine, asset: Asset, amps: float) -> str:
+    lines = engine.Lines
+    lines.Name(asset.name.partition(".")[2])
+    order = round(len(lines.RMatrix()) ** 0.5)
+    r, x, c = (
+        np.reshape(m(), (order, order)) for m in (lines.RMatrix, lines.XMatrix, lines.CMatrix)
+    )
+    # What the phases have in common is the path back through earth or neutral.
+    own = r.diagonal() - (r.sum(axis=1) - r.diagonal()) / max(order - 1, 1)
+    r = r - np.diag(own.clip(0)) * (1 - asset.size / amps)
+    matrices = " ".join(
+        f"{key}matrix={_triangle(m)}" for key, m in zip("rxc", (r, x, c), strict=True)
+    )
+    return f"{matrices} length={lines.Length():.12g} units={_UNITS[int(lines.Units())]}"
+
+
+def _array(values: np.ndarray) -> str:
+    return f"[{' '.join(f'{value:.9g}' for value in values)}]"
+
+
+def _triangle(matrix: np.ndarray) -> str:
+    return f"[{' | '.join(_array(row[: k + 1])[1:-1] for k, row in enumerate(matrix))}]"

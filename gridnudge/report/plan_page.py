@@ -1,0 +1,198 @@
+"""The page of `plan`. The command line prints its first table too."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from federates.strategies import BASELINE
+from feeders.model.geometry import Geometry
+from gridnudge.phrases import counted
+from gridnudge.report import plan_answer
+from gridnudge.report.assumptions import assumptions, facts, study_caveats, warnings
+from gridnudge.report.charts import axis, colour, figure, literal, numbers
+from gridnudge.report.feeder_map import marked_map
+from gridnudge.report.page import Chart, Page, Section, Table
+from gridnudge.report.plan_answer import Content, Rows, contest, money, rows_of
+from gridnudge.report.wording import UNKNOWN, amount, meanings
+
+# From the first years to the last: the sooner, the darker.
+_YEAR_COLOURS = ("#3b0f70", "#8c2981", "#de4968", "#fe9f6d", "#e3c84a")
+
+
+def lay_out(folder: Path, content: Content) -> Page:
+    rows, plan = rows_of(content), content["scenario"]["plan"]
+    flags = warnings(content, not_private(content)) + ["Generic costs"] * (not plan["costs"])
+    flags += ["Some assets stay overloaded"] * any(content["unresolved"].values())
+    flags += ["Voltage violations remain"] * any(r["voltages_out_of_band"] for r in rows.values())
+    years = f"{content['first_year']} to {content['last_year']}"
+    points = [plan_answer.scaling(content), *plan_answer.cautions(content), *meanings(list(rows))]
+    caveats = [*plan_answer.method(content), *study_caveats(content, not_private(content))]
+    return Page(
+        kind="Upgrade plan",
+        name=content["scenario"]["name"],
+        answer=plan_answer.answer(content),
+        facts=[*facts(content), years, counted(plan["placements"], "random placement")],
+        warnings=flags,
+        sections=[
+            Section(
+                "What each strategy costs",
+                plan_answer.rule(content),
+                [plan_table(content)],
+                points=points,
+            ),
+            _spending(content),
+            _maps(folder, content),
+            *_lists(content),
+            assumptions(content, caveats),
+        ],
+    )
+
+
+def not_private(content: Content) -> list[str]:
+    return [row["strategy"] for row in content["strategies"] if not row["private"]]
+
+
+def value_rows(rows: Rows, currency: str) -> list[list[str]]:
+    """The part of the table that adds up over feeders."""
+
+    def line(label: str, key: str, less: str | None = None, sign: str = "") -> list[str]:
+        cells = (
+            UNKNOWN
+            if less and name == BASELINE
+            else money(row[key] - (rows[less][key] if less else 0), sign)
+            for name, row in rows.items()
+        )
+        return [label, *cells]
+
+    lines = [
+        ["Upgrades"],
+        line("Assets replaced", "upgrades"),
+        [f"Present value, {currency}"],
+        line("Upgrades", "upgrade_cost_npv"),
+        line("Of this, beyond the feeder's own needs", "upgrade_cost_npv", BASELINE),
+        line("Devices' energy at wholesale", "energy_cost_npv"),
+        line("Total", "total_npv"),
+    ]
+    if rival := contest(rows)[1]:
+        lines.append(line(f"Total against {rival}", "total_npv", rival, "+"))
+    return [*lines, line("Payout through adders (a transfer)", "payout_npv")]
+
+
+def plan_table(content: Content) -> Table:
+    rows = rows_of(content)
+
+    def line(label: str, cell: Callable[[Content], str]) -> list[str]:
+        return [label, *map(cell, rows.values())]
+
+    lines = value_rows(rows, content["currency"])
+    if content["scenario"]["plan"]["placements"] > 1:
+        lines += [
+            ["Over placements"],
+            line("Assets replaced", lambda r: f"{r['upgrades_low']:,} to {r['upgrades_high']:,}"),
+            line("Lowest total", lambda r: money(r["total_npv_low"])),
+            line("Highest total", lambda r: money(r["total_npv_high"])),
+        ]
+    lines += [
+        [f"What remains in {content['last_year']}"],
+        line("Assets past the rule", lambda r: f"{r['unresolved']:,}"),
+        line("Voltages out of band", lambda r: f"{r['voltages_out_of_band']:,}"),
+        line("Lowest voltage, pu", lambda r: amount(r["min_voltage_pu"], 3)),
+        line("Highest voltage, pu", lambda r: amount(r["max_voltage_pu"], 3)),
+    ]
+    for key, label in (
+        ("overload_kwh", "Above the total limit, kWh in the days run"),
+        ("curtailed_kwh", "Energy curtailed, kWh a year"),
+        ("unmet_energy_kwh", "Energy unmet, kWh a year"),
+        ("discomfort_kh", "Discomfort, K·h a year"),
+    ):
+        if any(row[key] for row in rows.values()):
+            lines.append([label, *(amount(row[key], 0) for row in rows.values())])
+    return Table(["", *rows], lines)
+
+
+def _spending(content: Content) -> Section:
+    years = list(range(content["first_year"], content["last_year"] + 1))
+    spent = {name: np.zeros(len(years)) for name in rows_of(content)}
+    for upgrade in content["upgrades"]:
+        spent[upgrade["strategy"]][upgrade["year"] - years[0]] += upgrade["cost"]
+    bars = [
+        {"type": "bar", "name": literal(name), "x": years, "y": numbers(cost)}
+        | {"marker": {"color": colour(name)}}
+        for name, cost in spent.items()
+    ]
+    x, y = (
+        axis(type="category", showgrid=False),
+        axis(content["currency"], tickformat=",", rangemode="nonnegative"),
+    )
+    chart = Chart("Upgrades in each year, not discounted", figure(bars, x, y, barmode="group"), 320)
+    lines = [[str(year), *(money(c[k]) for c in spent.values())] for k, year in enumerate(years)]
+    folded = "The same as a table", Table(["Year", *spent], lines)
+    return Section("Spending by year", charts=[chart], folded=folded)
+
+
+def _maps(folder: Path, content: Content) -> Section:
+    with np.load(folder / "geometry.npz", allow_pickle=False) as arrays:
+        geometry = Geometry(**arrays)
+    years = np.arange(content["first_year"], content["last_year"] + 1)
+    spans = np.array_split(years, min(len(years), len(_YEAR_COLOURS)))
+    tint = {int(y): shade for span, shade in zip(spans, _YEAR_COLOURS, strict=False) for y in span}
+    key = [
+        ("●", tint[span[0]], " to ".join(map(str, dict.fromkeys(span[[0, -1]])))) for span in spans
+    ]
+    charts = []
+    for name in rows_of(content):
+        own = [upgrade for upgrade in content["upgrades"] if upgrade["strategy"] == name][::-1]
+        drawn, height_px = marked_map(
+            geometry,
+            [content["bus_of_asset"][upgrade["element"]] for upgrade in own],
+            [tint[upgrade["year"]] for upgrade in own],
+            ["square" if upgrade["kind"] == "transformer" else "x" for upgrade in own],
+            [f"{u['year']}: {u['element']}, {_ratings(u)}" for u in own],
+        )
+        charts.append(Chart(name, drawn, height_px, half_width=True, key=key))
+    text = (
+        "Squares are transformers and crosses are lines, by the year in which each is first "
+        "replaced. The triangle is the source."
+    )
+    text += " The model has no coordinates, so it is drawn as a tree." * bool(geometry.schematic)
+    return Section("Where and when", text, charts=charts)
+
+
+def _lists(content: Content) -> list[Section]:
+    header = ["Year", "Asset", "Cause", "Rating", f"Cost, {content['currency']}"]
+    header += ["Placements", "Without devices"]
+
+    def lines(name: str) -> list[list[str]]:
+        return [
+            [
+                *(str(u["year"]), u["element"], u["cause"], _ratings(u), money(u["cost"])),
+                f"{u['placements']} of {content['scenario']['plan']['placements']}",
+                str(u["year_without_devices"] or UNKNOWN),
+            ]
+            for u in content["upgrades"]
+            if u["strategy"] == name
+        ]
+
+    sections = []
+    for name in rows_of(content):
+        title = (
+            "What the feeder needs without devices"
+            if name == BASELINE
+            else f"Assets to replace under {name}"
+        )
+        if not (own := lines(name)):
+            sections.append(Section(title, "None."))
+        elif len(own) <= 12:
+            sections.append(Section(title, tables=[Table(header, own, 3)]))
+        else:
+            folded = f"All {len(own):,}, as in upgrades.csv", Table(header, own, 3)
+            sections.append(
+                Section(title, "The first five:", [Table(header, own[:5], 3)], folded=folded)
+            )
+    return sections
+
+
+def _ratings(upgrade: Content) -> str:
+    unit = "kVA" if upgrade["kind"] == "transformer" else "A"
+    return f"{upgrade['old_rating']:,g} to {upgrade['new_rating']:,g} {unit}"

@@ -1,0 +1,1 @@
+"""`plan`: what to replace, in which year, and what each strategy costs."""

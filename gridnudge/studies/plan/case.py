@@ -1,0 +1,120 @@
+"""One scenario's plan, checked and ready to run: its jobs, and what its outputs need."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from federates.strategies import BASELINE, DEFAULT, REFERENCE, TOU, UNCONTROLLED
+from feeders.model.geometry import Geometry, read_geometry
+from feeders.model.limits import read_limits
+from feeders.upgrade import asset_names, source_script
+from gridnudge.errors import InputError
+from gridnudge.inputs import inputs_on
+from gridnudge.phrases import distinct
+from gridnudge.runs.description import describe_run
+from gridnudge.runs.federation.checks import check_federation
+from gridnudge.runs.study import Study, open_study
+from gridnudge.scenario import Scenario, resolve
+from gridnudge.scenario.paths import matching_files
+from gridnudge.scenario.plan import share_in
+from gridnudge.strategies import strategy_problems
+from gridnudge.studies.jobs import Message
+from gridnudge.studies.plan.costs import read_costs
+from gridnudge.studies.plan.years import changes_in, plan_keys, windows_of
+from gridnudge.studies.portable import portable
+
+
+@dataclass(frozen=True)
+class Case:
+    scenario: Scenario
+    strategies: list[str]  # the first is the feeder without devices
+    terms: Message  # all that decides a pathway, besides its strategy and seed
+    description: Message
+    input_files: list[Path]
+    script: str  # the feeder as it is today
+    load_homes: dict[str, int]
+    geometry: Geometry
+    bus_of_asset: dict[str, int]
+
+    @property
+    def seeds(self) -> range:
+        return range(self.scenario.seed, self.scenario.seed + plan_keys(self.scenario).placements)
+
+    def requests(self) -> dict[str, Message]:
+        """The last strategies tend to be the slowest, so they start first."""
+        return {
+            f"{number}-{seed}": self.terms | {"strategy": name, "seed": seed}
+            for number, name in reversed(list(enumerate(self.strategies)))
+            for seed in self.seeds
+        }
+
+
+def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
+    """Each window's inputs are read at the highest adoption, so that none fails later."""
+    keys, windows = plan_keys(scenario), windows_of(scenario)
+    usual = [UNCONTROLLED, *[TOU] * bool(scenario.tariff), REFERENCE, DEFAULT]
+    names = distinct([BASELINE, *(distinct(strategies) or keys.strategies or usual)])
+    problems = [problem for name in names for problem in strategy_problems(name)]
+    try:
+        sizes = read_costs(keys.costs)
+    except InputError as error:
+        problems += error.problems
+    fullest = max(keys.years, key=lambda year: (share_in(year, keys.adoption), year))
+    with ExitStack() as stack:
+        studies = [stack.enter_context(open_study(_empty(w), problems)) for w, _ in windows]
+        grown = [_in_year(study, fullest) for study in studies]
+        for study in grown:
+            check_federation(study, names, in_process=True)
+        first = studies[0]
+        limits, geometry = read_limits(first.network), read_geometry(first.network)
+        assets = asset_names(limits.kind, limits.element)
+        days = [days for _, days in windows]
+        return Case(
+            scenario,
+            names,
+            terms={
+                "windows": [portable(study) for study in studies],
+                "days_a_year": days,
+                "sizes": [list(size) for size in sizes],
+                "input files": [portable(study)["input_hashes"] for study in grown],
+            },
+            description=_describe(scenario, grown, days),
+            input_files=[
+                *(file for study in grown for file in study.input_files),
+                *(matching_files(keys.costs) if keys.costs else ()),
+            ],
+            script=source_script(scenario.feeder.model, first.network),
+            load_homes=first.layout.load_homes,
+            geometry=geometry,
+            bus_of_asset=dict(zip(assets.tolist(), geometry.row_bus.tolist(), strict=True)),
+        )
+
+
+def _empty(scenario: Scenario) -> Scenario:
+    """The groups that grow get their size from the year, whatever the scenario gives them."""
+    sizes = {"count": 0, "share": None}
+    groups = plan_keys(scenario).fleet
+    return resolve(scenario, {f"fleet.{n}.{key}": v for n in groups for key, v in sizes.items()})
+
+
+def _in_year(study: Study, year: int) -> Study:
+    scenario = resolve(study.scenario, changes_in(study.scenario, year, study.scenario.seed))
+    return replace(study, scenario=scenario, inputs=inputs_on(study.layout, scenario))
+
+
+def _describe(scenario: Scenario, studies: list[Study], days: list[float]) -> Message:
+    each = [describe_run(study, BASELINE) for study in studies]
+    whole = {k: v for k, v in each[0].items() if k not in ("strategy", "private", "conditions")}
+    for key in ("notes", "warnings", "synthetic"):
+        whole[key] = distinct([text for window in each for text in window[key]])
+    whole["input_hashes"] = {k: v for window in each for k, v in window["input_hashes"].items()}
+    whole["windows"] = [
+        {
+            "start": window["start"],
+            "days": study.scenario.time.duration_s / 86_400,
+            "days_a_year": n,
+        }
+        for window, study, n in zip(each, studies, days, strict=True)
+    ]
+    return whole | {"scenario": scenario.model_dump(mode="json")}

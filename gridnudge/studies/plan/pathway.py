@@ -1,0 +1,139 @@
+"""One strategy and one placement through the years, on a feeder that is upgraded as they pass."""
+
+import math
+import tempfile
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from feeders.upgrade import Upgrader
+from gridnudge.errors import RunError
+from gridnudge.inputs import inputs_on
+from gridnudge.results.run_folder import Run
+from gridnudge.runs.execute import execute
+from gridnudge.runs.study import Study
+from gridnudge.scenario import resolve
+from gridnudge.scenario.fleet import SessionGroup
+from gridnudge.studies.jobs import Message, Tick
+from gridnudge.studies.plan.costs import Size, sizes_for
+from gridnudge.studies.plan.stress import Stress
+from gridnudge.studies.plan.years import changes_in, plan_keys
+from gridnudge.studies.portable import reopened
+
+MOST_ROUNDS = 8  # of upgrades within one year
+UNKNOWN_LENGTH_M = 100.0
+_SCALED = ("dso_payout", "unmet_energy_kwh", "discomfort_kh", "curtailed_kwh")
+_SUMMED = ("overload_kwh", "voltage_violation_puh", "unconverged_steps", "solver_failures")
+
+
+def follow(request: Message, tick: Tick) -> Message:
+    """A job. It gives the `years`, the `upgrades`, and the `commands` that make them."""
+    with ExitStack() as stack:
+        studies = [stack.enter_context(reopened(window)) for window in request["windows"]]
+        pathway, years = _Pathway(studies, request), []
+        for year in pathway.keys.years:
+            try:
+                years.append(pathway.settle(year))
+            except RunError as error:
+                raise RunError(f"in {year}: {error}") from error
+            tick()
+        upgrades = list(pathway.upgrades.values())
+        return {"years": years, "upgrades": upgrades, "commands": pathway.feeders[0].commands}
+
+
+class _Pathway:
+    def __init__(self, studies: list[Study], request: Message) -> None:
+        self._studies, self._request = studies, request
+        self.keys, self._sizes = (
+            plan_keys(studies[0].scenario),
+            [Size(*s) for s in request["sizes"]],
+        )
+        self.feeders = [
+            Upgrader(s.network, s.scenario.limits.rating == "emergency") for s in studies
+        ]
+        self.upgrades: dict[tuple[int, str], Message] = {}
+
+    def settle(self, year: int) -> Message:
+        """The next year's run checks this one's upgrades, so only the last year is run again,
+        or one whose power flow failed and so hid some of its load."""
+        studies = [self._grown(study, year) for study in self._studies]
+        for attempt in range(MOST_ROUNDS + 1):
+            with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
+                runs = [
+                    execute(study, self._request["strategy"], Path(scratch, str(n)), True)
+                    for n, study in enumerate(studies)
+                ]
+                figures = _figures(studies, runs, self._request["days_a_year"])
+                stresses = [Stress(run, self.keys) for run in runs]
+            suspects = sorted(set().union(*(stress.suspects() for stress in stresses)))
+            failing = [name for name in suspects if any(s.fault(name) for s in stresses)]
+            sizes = {} if attempt == MOST_ROUNDS else self._choose(year, failing, stresses)
+            for feeder in self.feeders if sizes else ():
+                feeder.replace(sizes)
+            if not sizes or not (year == self.keys.years[-1] or figures["unconverged_steps"]):
+                break
+        return {"year": year, **figures, "unresolved": [n for n in failing if n not in sizes]}
+
+    def _grown(self, study: Study, year: int) -> Study:
+        scenario = resolve(study.scenario, changes_in(study.scenario, year, self._request["seed"]))
+        return replace(study, scenario=scenario, inputs=inputs_on(study.layout, scenario))
+
+    def _choose(self, year: int, failing: list[str], stresses: list[Stress]) -> dict[str, float]:
+        """The smallest size that would pass in every window. Without one, the asset stays."""
+        sizes = {}
+        for name in failing:
+            assets = [feeder.asset(name) for feeder in self.feeders]
+            pairs, asset = list(zip(assets, stresses, strict=True)), assets[0]
+            sufficing = (
+                new
+                for new in sizes_for(self._sizes, asset.kind, asset.phases)
+                if new.size > max(old.size for old in assets)
+                and not any(stress.fault(name, new.size / old.size) for old, stress in pairs)
+            )
+            if (new := next(sufficing, None)) is None:
+                continue
+            sizes[name], unmeasured = new.size, math.isnan(asset.length_m)
+            metres = UNKNOWN_LENGTH_M if unmeasured else asset.length_m
+            first = {"year": year, "kind": asset.kind, "element": name, "old_rating": asset.rating}
+            self.upgrades.setdefault((year, name), first).update(
+                new_rating=asset.rating_at(new.size),
+                cost=round(new.cost * (metres if asset.kind == "line" else 1), 2),
+                phases=asset.phases,
+                cause=next(filter(None, (stress.fault(name) for stress in stresses))),
+                length_assumed=unmeasured,
+            )
+        return sizes
+
+
+def _figures(studies: list[Study], runs: list[Run], days_a_year: list[float]) -> Message:
+    """Money and energy are scaled to a year. Violations are those of the days simulated."""
+    figures = dict.fromkeys(("energy_cost", *_SCALED, *_SUMMED), 0.0)
+    low_or_high: set[str] = set()
+    for study, run, days in zip(studies, runs, days_a_year, strict=True):
+        time, metrics, elements = study.scenario.time, run.metrics, run.elements
+        figures["energy_cost"] += days * _cost_a_day(study, run)
+        for name in _SCALED:
+            figures[name] += (metrics[name] or 0) * days * 86_400 / time.duration_s
+        for name in _SUMMED:
+            figures[name] += metrics[name] or 0
+        low_or_high.update(elements.query("kind == 'voltage' and violation_h > 0")["element"])
+    lowest, highest = ([r.metrics[f"{end}_voltage_pu"] for r in runs] for end in ("min", "max"))
+    return {
+        "devices": runs[0].description["devices"],
+        **figures,
+        "voltages_out_of_band": len(low_or_high),
+        "min_voltage_pu": min(filter(None, lowest), default=None),
+        "max_voltage_pu": max(filter(None, highest), default=None),
+    }
+
+
+def _cost_a_day(study: Study, run: Run) -> float:
+    """No session begins in the drain, while a heat pump runs on through it."""
+    time, drawn = study.scenario.time, run.devices
+    kinds = [group.kind for group in study.scenario.fleet if isinstance(group, SessionGroup)]
+    days = (time.duration_s + time.drain_s * ~study.inputs.devices["kind"].isin(kinds)) / 86_400
+    price = run.steps.set_index("time")["price_per_mwh"].reindex(drawn["time"]).to_numpy()
+    cost = drawn["kw"].to_numpy() * price * run.step_h / 1000
+    return float(np.sum(cost / days.to_numpy(float)[drawn["device"].to_numpy()]))

@@ -1,0 +1,138 @@
+"""A case's pathways as tables, upgraded models, upgrade_plan.json and its page."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from federates.folder import Folder
+from federates.strategies import BASELINE
+from feeders.model.storage import write_record
+from gridnudge.report import write_report
+from gridnudge.runs.output import file_name
+from gridnudge.strategies import discloses_to
+from gridnudge.studies.jobs import Message
+from gridnudge.studies.plan.case import Case
+from gridnudge.studies.plan.costs import GENERIC_SOURCE, SOURCED_UP_TO_KVA, Size
+from gridnudge.studies.plan.pathway import UNKNOWN_LENGTH_M
+from gridnudge.studies.plan.years import changes_in, plan_keys
+from gridnudge.studies.tables import json_records, write_table
+
+_UPGRADE = ["strategy", "year", "kind", "element", "old_rating", "new_rating", "cost"]
+_LEFT = ("voltages_out_of_band", "min_voltage_pu", "max_voltage_pu", "overload_kwh")
+_GONE_WITHOUT = ("unmet_energy_kwh", "discomfort_kh", "curtailed_kwh")
+
+
+def conclude(folder: Path, case: Case, outcomes: Mapping[str, Message]) -> pd.DataFrame:
+    """The tables give one placement, the same for all strategies, so that they add up."""
+    keys, requests = plan_keys(case.scenario), case.requests()
+    found = {(r["strategy"], r["seed"]): outcomes[name] for name, r in requests.items()}
+    found = {(name, seed): found[name, seed] for name in case.strategies for seed in case.seeds}
+    placements = pd.DataFrame([_valued(case, *key, pathway) for key, pathway in found.items()])
+    by_seed = placements.groupby("seed")["total_npv"].sum().sort_values(kind="stable")
+    seed = int(by_seed.index[(len(by_seed) - 1) // 2])
+    table = placements[placements["seed"] == seed].set_index("strategy")
+    for name in ("total_npv", "upgrades"):
+        spread = placements.groupby("strategy")[name].agg(mean="mean", low="min", high="max")
+        table = table.join(spread.add_prefix(f"{name}_"))
+    table["private"] = [discloses_to(case.scenario, name) is None for name in table.index]
+    upgrades = _upgrades(found, seed)
+    years = [
+        {"strategy": name, "seed": its_seed, **year, "unresolved": len(year["unresolved"])}
+        for (name, its_seed), pathway in found.items()
+        for year in pathway["years"]
+    ]
+    tables = {"plan": table.reset_index(), "upgrades": upgrades, "placements": placements}
+    tables |= {
+        "years": pd.DataFrame(years),
+        "costs": pd.DataFrame(case.terms["sizes"], columns=Size._fields),
+    }
+    for name, rows in tables.items():
+        write_table(rows, folder / name)
+    _write_models(folder / "upgraded", case, {name: found[name, seed] for name in table.index})
+    write_record(folder, case.geometry)
+    content = {
+        **case.description,
+        **{name: json_records(tables[name]) for name in ("upgrades", "placements", "years")},
+        "strategies": json_records(tables["plan"]),
+        "seed": seed,
+        "first_year": keys.years[0],
+        "last_year": keys.years[-1],
+        "last_year_keys": changes_in(case.scenario, keys.years[-1], seed),
+        "unresolved": {name: found[name, seed]["years"][-1]["unresolved"] for name in table.index},
+        "bus_of_asset": {name: case.bus_of_asset[name] for name in upgrades["element"]},
+        "cost_notes": _cost_notes(case, [u for each in found.values() for u in each["upgrades"]]),
+    }
+    Folder(folder).write_json("upgrade_plan", content)
+    write_report(folder)
+    return table
+
+
+def _valued(case: Case, strategy: str, seed: int, pathway: Message) -> Message:
+    """At the first year, with each year's spending counted at its start."""
+    keys, last = plan_keys(case.scenario), pathway["years"][-1]
+
+    def npv(rows: list[Message], name: str) -> float:
+        worth = (
+            row[name] / (1 + keys.discount_rate) ** (row["year"] - keys.years[0]) for row in rows
+        )
+        return round(sum(worth, 0.0), 2)
+
+    upgrade, energy = npv(pathway["upgrades"], "cost"), npv(pathway["years"], "energy_cost")
+    return {
+        "strategy": strategy,
+        "upgrades": len(pathway["upgrades"]),
+        "upgrade_cost_npv": upgrade,
+        "energy_cost_npv": energy,
+        "total_npv": round(upgrade + energy, 2),
+        "payout_npv": npv(pathway["years"], "dso_payout"),
+        "seed": seed,
+        "unresolved": len(last["unresolved"]),
+        **{name: last[name] for name in (*_LEFT, *_GONE_WITHOUT)},
+        **{
+            n: sum(y[n] for y in pathway["years"]) for n in ("unconverged_steps", "solver_failures")
+        },
+    }
+
+
+def _upgrades(found: Mapping[tuple[str, int], Message], seed: int) -> pd.DataFrame:
+    rows = [
+        {"strategy": name, "seed": its_seed, **upgrade}
+        for (name, its_seed), pathway in found.items()
+        for upgrade in pathway["upgrades"]
+    ]
+    every = pd.DataFrame(rows, columns=[*_UPGRADE, "cause", "seed"])
+    every["placements"] = every.groupby(["strategy", "element"])["seed"].transform("nunique")
+    own = every[every["seed"] == seed].drop(columns="seed")
+    anyway = own[own["strategy"] == BASELINE].groupby("element")["year"].min()
+    return own.assign(year_without_devices=own["element"].map(anyway).astype("Int64"))
+
+
+def _write_models(folder: Path, case: Case, pathways: Mapping[str, Message]) -> None:
+    folder.mkdir(exist_ok=True)
+    heading = f"! Upgrades up to {plan_keys(case.scenario).years[-1]}"
+    for name, pathway in pathways.items():
+        text = "\n".join([case.script, heading, *pathway["commands"], "Solve", ""])
+        (folder / f"{file_name(name)}.dss").write_text(text, encoding="utf-8")
+    loads = [f"load.{name}" for name in case.load_homes]
+    homes = pd.DataFrame({"load": loads, "homes": list(case.load_homes.values())})
+    homes.to_csv(folder / "homes.csv", index=False)
+
+
+def _cost_notes(case: Case, upgrades: list[Message]) -> list[str]:
+    own, currency = plan_keys(case.scenario).costs, case.description["currency"]
+    said = [f"Sizes and costs are those of {Path(own).name}." if own else GENERIC_SOURCE]
+    if not own and currency != "USD":
+        said.append(f"Warning: those dollars are taken one for one as {currency}.")
+    units = (u for u in upgrades if u["kind"] == "transformer" and not own)
+    beyond = [u for u in units if u["new_rating"] > SOURCED_UP_TO_KVA[1 + 2 * (u["phases"] > 1)]]
+    if beyond:
+        said.append(
+            f"Warning: transformers of up to {max(u['new_rating'] for u in beyond):,g} kVA are "
+            "costed beyond the sourced sizes. One in a substation costs far more than that."
+        )
+    if any(upgrade["length_assumed"] for upgrade in upgrades):
+        said.append(
+            f"Warning: lines whose length has no unit are costed as {UNKNOWN_LENGTH_M:g} m."
+        )
+    return said
