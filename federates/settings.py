@@ -106,6 +106,7 @@ class OperatorSettings(Settings):
     metering: Metering = field(default_factory=Metering)
     signal: SignalFormat | None = None
     overload_cost_per_mwh: float | None = None
+    checks_model: bool = True
     caps: str | None = None  # the strategy whose caps the DSO sends
 
     @property

@@ -10,6 +10,7 @@ from federates.folder import Folder
 from federates.messages import Delivery, Measurements, Powers, PriceTable, Signal
 from federates.public_knowledge import PublicKnowledge
 from federates.steps.record import ModelCheck, Record
+from feeders.model.limits import read_limits
 
 
 def meters_folder(host: Folder) -> Folder:
@@ -21,8 +22,12 @@ class MetersStep:
         self.known = known = known or PublicKnowledge(meters_folder(host))
         home_of_device, self._sizes = known.setup.devices.home, known.settings.sizes
         self._meters = known.meters(known.settings.metering)
-        self._check = ModelCheck(known.network, home_of_device)
-        self._record = Record(known.folder, host.record, home_of_device, known.network.limits)
+        self._check = (
+            ModelCheck(known.network, home_of_device) if known.settings.checks_model else None
+        )
+        self._record = Record(
+            known.folder, host.record, home_of_device, read_limits(known.folder.network)
+        )
 
     def read(self, powers: Powers, measured: Measurements) -> Observation:
         self._seen = self._meters.observation(powers, measured)
@@ -36,7 +41,9 @@ class MetersStep:
         predicted: np.ndarray | None = None,
     ) -> None:
         """`predicted` is the linear model's view of the step, if a controller has made it."""
-        if predicted is None:
+        if self._check is None:
+            predicted = np.full(len(measured.values), np.nan)
+        elif predicted is None:
             predicted = self._check.predicted(powers, self._seen.values, self._seen.state)
         self._record.add(signal, powers, measured, predicted)
 

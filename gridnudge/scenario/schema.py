@@ -46,6 +46,7 @@ class Feeder(Section):
     transformer_kva: Positive | None = None
     source_pu: Annotated[Number, Field(ge=0.5, le=1.5)] | None = None
     linear_model: AnyCase[Literal["no-load", "fixed-point", "tangent"]] = "tangent"
+    check_linear_model: bool = True  # against AC power flow, at every step
 
 
 class Limits(Section):

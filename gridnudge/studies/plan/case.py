@@ -95,7 +95,8 @@ def _empty(scenario: Scenario) -> Scenario:
     """The groups that grow get their size from the year, whatever the scenario gives them."""
     sizes = {"count": 0, "share": None}
     groups = plan_keys(scenario).fleet
-    return resolve(scenario, {f"fleet.{n}.{key}": v for n in groups for key, v in sizes.items()})
+    changes = {f"fleet.{n}.{key}": v for n in groups for key, v in sizes.items()}
+    return resolve(scenario, {**changes, "feeder.check_linear_model": False})  # no output has it
 
 
 def _in_year(study: Study, year: int) -> Study:
