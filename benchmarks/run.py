@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("controller", "feeder", "federation", "scale")
+BENCHMARKS = ("controller", "feeder", "federation", "scale", "plain_opendss")
 
 
 def main(names: list[str]) -> None:

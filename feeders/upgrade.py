@@ -17,7 +17,7 @@ from feeders.model.coils import Coils
 from feeders.model.compensation import find_relays
 from feeders.model.controls import Regulators
 from feeders.model.geometry import read_geometry
-from feeders.model.limits import read_limits
+from feeders.model.limits import asset_names, read_limits
 from feeders.model.network import Gauges, Network
 from feeders.model.operating_point import solve_volts
 from feeders.model.storage import MODEL, read_model, read_optional, read_record, write_record
@@ -27,12 +27,6 @@ from feeders.opendss.replacements import Asset, read_line, read_transformer, rep
 from feeders.opendss.script import Script
 from feeders.opendss.syntax import quote
 from feeders.opendss.vocabulary import Vocabulary
-
-
-def asset_names(kind: np.ndarray, element: np.ndarray) -> np.ndarray:
-    """The asset of each limit row: a line has a row a phase."""
-    rows = zip(kind, element, strict=True)
-    return np.array([name.rpartition(".")[0] if of == "line" else name for of, name in rows], str)
 
 
 class Upgrader:

@@ -11,7 +11,7 @@ from federates.folder import Folder
 from federates.strategies import BASELINE, DEFAULT, STRATEGIES
 from gridnudge.errors import InputError, InputWarning
 from gridnudge.report import write_report
-from gridnudge.results.comparison import side_by_side
+from gridnudge.results.comparison import overloaded_assets, side_by_side
 from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress, execute
@@ -22,6 +22,7 @@ from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Overrides, ScenarioSource, resolve, scenario_files
 from gridnudge.strategies import strategy_problems
+from gridnudge.studies.tables import write_table
 
 
 @contextmanager
@@ -139,6 +140,7 @@ def compare(
         ]
         table = side_by_side(runs)
         table.drop(columns="folder").to_csv(folder / "comparison.csv")
+        write_table(overloaded_assets(runs), folder / "overloads")
         Folder(folder).write_json(
             "comparison", {"schema_version": SCHEMA_VERSION, "runs": strategies}
         )

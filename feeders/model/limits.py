@@ -35,5 +35,11 @@ class Limits:
         return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
 
 
+def asset_names(kind: np.ndarray, element: np.ndarray) -> np.ndarray:
+    """The asset of each limit row: a line has a row a phase."""
+    rows = zip(kind, element, strict=True)
+    return np.array([name.rpartition(".")[0] if of == "line" else name for of, name in rows], str)
+
+
 def read_limits(folder: Path | str) -> Limits:
     return read_record(folder, Limits)

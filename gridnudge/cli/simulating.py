@@ -87,12 +87,17 @@ def _summaries(folders: Iterable[str]) -> list[dict[str, Any]]:
 
 def _print_runs(summaries: list[dict[str, Any]], folder: Path, caused: dict[str, Any]) -> None:
     from gridnudge.report.answer import of_runs
+    from gridnudge.report.overloads import overload_table
     from gridnudge.report.strategies import strategy_table
+    from gridnudge.results.comparison import overloaded_assets
 
     last = summaries[-1]
     say(f"{last['scenario']['name']}: {last['homes']:,} homes, {last['devices']:,} devices")
     say(of_runs(summaries, caused))
     print_page_table(strategy_table(summaries, caused))
+    names = [summary["strategy"] for summary in summaries]
+    if caused and len(assets := overloaded_assets([gridnudge.Run(folder / n) for n in names])):
+        print_page_table(overload_table(assets, names))
     for sentence in caveats(summaries):
         say(sentence)
     say(where_results_are(folder))

@@ -10,10 +10,11 @@ from gridnudge.report.assumptions import AGEING, assumptions, facts, warnings
 from gridnudge.report.feeder_map import feeder_maps
 from gridnudge.report.homes import bills, one_home
 from gridnudge.report.network_charts import linear_against_ac, load_against_limits
+from gridnudge.report.overloads import overload_section
 from gridnudge.report.page import Page
 from gridnudge.report.strategies import cost_against_violations, strategy_section
 from gridnudge.results.caveats import LARGE_PAYOUT, caveats, conditions_of
-from gridnudge.results.comparison import added_violations
+from gridnudge.results.comparison import added_violations, overloaded_assets
 from gridnudge.results.run_folder import Run
 
 
@@ -35,6 +36,7 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     flags += ["The DSO pays out much through adders"] * (max(payouts) > LARGE_PAYOUT)
     sections = [
         strategy_section(summaries, added),
+        *([overload_section(overloaded_assets(opened), list(runs))] if compared else ()),
         load_against_limits(opened, focus),
         cost_against_violations(summaries, added),
         feeder_maps(focus),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from federates.strategies import BASELINE, HINDSIGHT, REFERENCE
+from feeders.model.limits import asset_names
 from gridnudge.results.metrics import VIOLATIONS
 from gridnudge.results.run_folder import Run
 
@@ -31,6 +32,20 @@ def side_by_side(runs: Sequence[Run]) -> pd.DataFrame:
     for name in ("private", "network_figures_are_lower_bounds"):
         table[name] = [run.summary[name] for run in runs]
     return table.assign(folder=[str(run.folder) for run in runs])
+
+
+def overloaded_assets(runs: Sequence[Run]) -> pd.DataFrame:
+    """A row for each strategy and each transformer or line past its limit, by its worst phase."""
+    every = pd.concat([run.elements.assign(strategy=run.summary["strategy"]) for run in runs])
+    broken = every[(every["kind"] != "voltage") & (every["violation_h"] > 0)]
+    rating = broken.get("rating", broken["upper"])  # the first release had no planning limits
+    assets = broken.assign(
+        element=asset_names(broken["kind"].to_numpy(), broken["element"].to_numpy()),
+        rating=rating,
+        max_loading=broken["highest"] / rating,
+    )
+    by_asset = assets.groupby(["strategy", "kind", "element"], sort=False, as_index=False)
+    return by_asset[["rating", "max_loading", "violation_h"]].max()
 
 
 def avoidable_share(plain: float, own: float, least: float) -> float:

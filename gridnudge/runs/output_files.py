@@ -43,7 +43,7 @@ REPRODUCTION = [
 
 def comparison(strategies: Iterable[str]) -> list[str]:
     runs = (file for name in strategies for file in within(name, RUN))
-    return ["comparison.json", "comparison.csv", "report.html", *runs]
+    return ["comparison.json", "comparison.csv", *tables("overloads"), "report.html", *runs]
 
 
 def plan(feeders: Iterable[str]) -> list[str]:

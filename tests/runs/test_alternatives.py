@@ -117,11 +117,16 @@ def test_caps_reach_shards_over_helics(runs, tmp_path):
     pd.testing.assert_frame_equal(run.homes, runs["dimming"].homes)
 
 
-def test_a_comparison_says_how_much_less_a_backstop_acts(tmp_path):
-    changes = {"dso.backstop": "dimming", "time.step": "30min"}
+def test_a_comparison_lists_overloads_and_says_how_much_less_a_backstop_acts(tmp_path):
+    changes = {"dso.backstop": "dimming", "time.step": "30min", "feeder.transformer_kva": 63}
     table = gridnudge.compare(STREET, out=tmp_path, overrides=changes, in_process=True)
     acted_h = table["curtailed_h"]
     assert acted_h["top-down"] == 0
     less = 1 - acted_h["perturbed"] / acted_h["dimming"]
     page = (tmp_path / "report.html").read_text("utf-8")
     assert f"{less:.0%} less often than dimming alone" in page
+    listed = pd.read_csv(tmp_path / "overloads.csv").query("strategy == 'top-down'")
+    broken = Run(tmp_path / "top-down").violations.query("kind == 'transformer'")
+    unit = listed.set_index("element").loc["transformer.street"]
+    assert unit["violation_h"] == len(broken) / 2
+    assert unit["max_loading"] == pytest.approx(broken["value"].max() / 63)

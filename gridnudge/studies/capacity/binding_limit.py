@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from feeders.upgrade import asset_names
+from feeders.model.limits import asset_names
 from gridnudge.results.comparison import beside_baseline
 from gridnudge.results.run_folder import Run
 

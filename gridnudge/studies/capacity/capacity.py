@@ -76,7 +76,7 @@ def capacity(
         RunError: If a run starts and does not finish.
 
     Example:
-        >>> short = {"time.duration": "12h", "time.step": "1h", "feeder.homes": 6}
+        >>> short = {"time.duration": "1d", "time.step": "1h", "feeder.homes": 6}
         >>> table = capacity("street-ev", placements=1, max_devices=2, workers=1, overrides=short)
         >>> list(table.index)
         ['uncontrolled', 'top-down', 'perturbed']

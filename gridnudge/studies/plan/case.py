@@ -7,8 +7,8 @@ from pathlib import Path
 
 from federates.strategies import BASELINE, DEFAULT, REFERENCE, TOU, UNCONTROLLED
 from feeders.model.geometry import Geometry, read_geometry
-from feeders.model.limits import read_limits
-from feeders.upgrade import asset_names, source_script
+from feeders.model.limits import asset_names, read_limits
+from feeders.upgrade import source_script
 from gridnudge.errors import InputError
 from gridnudge.inputs import inputs_on
 from gridnudge.phrases import distinct

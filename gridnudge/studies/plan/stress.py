@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from feeders.upgrade import asset_names
+from feeders.model.limits import asset_names
 from gridnudge.results.ageing import Ageing
 from gridnudge.results.run_folder import Run
 from gridnudge.scenario.plan import PlanKeys

@@ -21,6 +21,7 @@ from gridnudge.studies.reproduction.building import building
 from gridnudge.studies.reproduction.data import find_data
 from gridnudge.studies.reproduction.estimates import estimates
 from gridnudge.studies.reproduction.findings import Finding
+from gridnudge.studies.reproduction.methods import methods
 from gridnudge.studies.reproduction.outputs import Results
 from gridnudge.studies.reproduction.run_cache import RunCache
 from gridnudge.studies.reproduction.timing import timing
@@ -33,6 +34,7 @@ STUDIES: dict[str, tuple[Callable[[RunCache], Finding], tuple[str, ...]]] = {
     "table-ii": (case_studies.table_ii, ("table-ii",)),
     "building": (building, ("building",)),
     "estimates": (estimates, ("ev", "hvac")),
+    "methods": (methods, ("methods",)),
     "timing": (timing, ()),
 }
 

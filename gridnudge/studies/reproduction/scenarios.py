@@ -39,6 +39,13 @@ def opt_out(data: PaperData, quick: bool) -> Content:
     return ev(data, quick) | {"name": "opt-out", "fleet": fleet}
 
 
+def methods(data: PaperData, quick: bool) -> Content:
+    """For Fig. 9. Under a total alone, a bound on the aggregator would be direct control."""
+    content = ev(data, quick) | {"name": "methods", "limits": {}}
+    content["time"] |= {} if quick else {"step": "15min"}
+    return content
+
+
 def hvac(data: PaperData, quick: bool) -> Content:
     """Section VI-B, with the units that the paper's authors ran."""
     duration, step = ("12h", "15min") if quick else ("48h", "5min")
@@ -90,4 +97,11 @@ def _weather(data: PaperData, hour: int) -> Content:
     return {"file": data.weather, "data_start": f"2020-01-02T{hour:02}:00:00"}
 
 
-BY_NAME = {"ev": ev, "opt-out": opt_out, "hvac": hvac, "table-ii": table_ii, "building": building}
+BY_NAME = {
+    "ev": ev,
+    "opt-out": opt_out,
+    "hvac": hvac,
+    "table-ii": table_ii,
+    "building": building,
+    "methods": methods,
+}
