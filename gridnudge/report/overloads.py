@@ -13,8 +13,8 @@ def overload_section(assets: pd.DataFrame, strategies: list[str]) -> Section:
     if assets.empty:
         return Section(title, "No rated transformer or line was seen past its limit.")
     text = (
-        "The highest loading as a share of the rating, and the hours past the limit, with the worst "
-        "assets first. overloads.csv has them all."
+        "The highest loading as a share of the rating, and the hours past the limit, "
+        "worst first. overloads.csv has them all."
     )
     count = assets["element"].nunique()
     folded = (

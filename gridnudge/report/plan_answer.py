@@ -130,6 +130,8 @@ def cautions(content: Content) -> list[str]:
         if row["unmet_energy_kwh"] > 1e-3:
             unmet = amount(row["unmet_energy_kwh"], 0)
             said.append(f"{name}: owners go without {unmet} kWh in {last}, which is not costed.")
+    if any(window["days"] % 1 for window in content["windows"]):
+        said.append("Warning: a window is not of whole days, so a year's energy is skewed.")
     if any(row["voltages_out_of_band"] for row in content["strategies"]):
         said.append("Voltages out of their band remain: the plan buys nothing to mend them.")
     return [*said, *content["cost_notes"]]

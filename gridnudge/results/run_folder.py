@@ -31,7 +31,7 @@ class Run:
     Example:
         >>> _ = gridnudge.run(overrides={"time.step": "1h"}, out="one", in_process=True)
         >>> Run("one")
-        <Run one: street-ev under perturbed, 30 homes, 30 devices, 96 steps of 1h>
+        <Run one: street-field under perturbed, 30 homes, 30 devices, 96 steps of 1h>
         >>> len(Run("one").steps)
         96
     """

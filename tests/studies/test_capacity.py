@@ -51,6 +51,7 @@ def test_the_command_searches_in_parallel_and_says_when_it_reaches_the_ceiling(t
     command += ["--max-devices=2", "--placements=1", "--workers=2"]
     command += ["--strategy=top-down", "--strategy=perturbed"]
     command += [f"--set=time.{key}={value}" for key, value in TINY["time"].items()]
+    command += ["--set=time.duration=3d"]  # so that the two cars charge
     found = json.loads(subprocess.run(command, capture_output=True, check=True, timeout=300).stdout)
     assert [(row["devices"], row["at_ceiling"]) for row in found["strategies"]] == [(2, True)] * 2
     with opened(tmp_path / "report.html") as page:
