@@ -13,7 +13,7 @@ from dso_controller.arrays import Floats, Ints
 RETENTION, UP, DOWN, UP_KW, DOWN_KW = range(5)
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
 def cheapest_steps(
     order: Ints, edges: Ints, first: int, stop: int, need: float, weight: float, steps_on: Floats
 ) -> None:
@@ -23,7 +23,7 @@ def cheapest_steps(
         if usable > 0:
             if usable >= need:
                 # All who need part of a period take its first steps, so they often meet.
-                steps_on[period] += weight * need * (usable / need) ** 0.25
+                steps_on[period] += weight * need * np.sqrt(np.sqrt(usable / need))
                 return
             steps_on[period] += weight * usable
             need -= usable

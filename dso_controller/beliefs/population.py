@@ -57,7 +57,7 @@ class Habits:
     stay: Ints  # under a day, so that a sample never meets itself
     need: Floats  # at full power
     hazard: Floats  # the chance that it comes, if the device is free
-    weekly: Floats  # a factor on that for each step of the week, since weekends differ
+    weekly: Floats  # a factor on that for each step of some weeks, since weekends differ
 
 
 def habits_of(devices: Nameplates, background: Background, population: Population) -> Habits:
@@ -113,6 +113,7 @@ def _sessions_a_day(own: Ints, background: Background, population: Population) -
 
 
 def _weekly(background: Background) -> Floats:
+    weeks = 2 + background.horizon_steps * background.clock.step_s // (7 * DAY_S)  # past any window
     clock, arrival, blocks = background.clock, background.history.arrival, 24 // WEEK_BLOCK_H
     steps = np.arange(
         arrival.min(initial=background.first_step),
@@ -128,7 +129,9 @@ def _weekly(background: Background) -> Floats:
     usual = hours * came.sum(axis=0) / hours.sum(axis=0).clip(1)
     factor = (came + WEEK_WEIGHT_SESSIONS) / (usual + WEEK_WEIGHT_SESSIONS)
     return np.asarray(
-        factor.ravel()[np.arange(0, 7 * DAY_S, clock.step_s) // (3600 * WEEK_BLOCK_H)]
+        factor.ravel()[
+            np.arange(0, weeks * 7 * DAY_S, clock.step_s) // (3600 * WEEK_BLOCK_H) % (7 * blocks)
+        ]
     )
 
 

@@ -15,7 +15,6 @@ from dso_controller.beliefs.answers import (
     DOWN_KW,
     UP_KW,
     cheapest_start,
-    cheapest_steps,
     likelihood,
     store_move,
 )
@@ -28,8 +27,6 @@ SURPRISE = 2e-3  # the chance, at a reading, of a draw that no habit explains
 LEAST_IDLE = 1e-4
 LEAST_WEIGHT = 1e-7
 PLUG_IN_BANDWIDTH_H = 1.0
-# Lighter samples are passed over in `expect`, and the next stands for them too.
-LEAST_SHARE, LEAST_SHARE_TWO_WAY = 1 / 96, 1 / 16
 
 
 class Samples(NamedTuple):
@@ -69,7 +66,7 @@ def _cheaper_steps(prices: Floats, edges: Ints, period: int, first: int, so_far:
 
 
 @njit(cache=True)
-def _stay_in_periods(edges: Ints, period: int, first: int, stop: int, lengths: Floats) -> int:
+def stay_in_periods(edges: Ints, period: int, first: int, stop: int, lengths: Floats) -> int:
     """Fill in the steps of a stay in each period. Returns the period after its last."""
     while period < len(lengths) and edges[period] < stop:
         lengths[period] = min(stop, edges[period + 1]) - max(first, edges[period])
@@ -119,7 +116,7 @@ def advance(
             until = min(departure[d, j], first + devices.horizon)
             on, need = 0.0, float(left[d, j])
             if devices.rule == TWO_WAY:
-                end = _stay_in_periods(edges, period, start, until, lengths)
+                end = stay_in_periods(edges, period, start, until, lengths)
                 band, store = (devices.band[d, 0], devices.band[d, 1], 0.0), devices.store[d]
                 if end > period:
                     on = store_move(
@@ -169,15 +166,18 @@ def follow_plugs(
             weight[d] *= (1 - LEAST_IDLE) / weight[d].sum()
 
 
-@njit(cache=True)
+@njit(cache=True, fastmath=True)
 def moments(devices: Devices, samples: Samples, steps: int) -> tuple[Floats, Floats]:
     """The mean and the variance of each device's kW since the last reading."""
     mean, square = np.zeros(len(devices.row)), np.zeros(len(devices.row))
+    weight, drawn = samples.weight, samples.drawn
     for d in range(len(mean)):
-        for j in range(samples.weight.shape[1]):
-            kw = samples.drawn[d, j] * devices.power_kw[d] / steps
-            mean[d] += samples.weight[d, j] * kw
-            square[d] += samples.weight[d, j] * kw * kw
+        first = second = np.float32(0)
+        for j in range(weight.shape[1]):
+            first += weight[d, j] * drawn[d, j]
+            second += weight[d, j] * drawn[d, j] * drawn[d, j]
+        kw = devices.power_kw[d] / steps
+        mean[d], square[d] = first * kw, second * kw * kw
     return mean, np.maximum(square - mean * mean, 0)
 
 
@@ -228,103 +228,3 @@ def weigh(
                 weight[d, j], left[d, j], drawn[d, j] = unexplained / SPARE_SLOTS, need, on
         for j in range(weight.shape[1]):
             weight[d, j] = weight[d, j] / total if weight[d, j] > LEAST_WEIGHT * total else 0.0
-
-
-@njit(cache=True)
-def _answer(
-    devices: Devices,
-    d: int,
-    prices: Floats,
-    order: Ints,
-    edges: Ints,
-    period: int,
-    first: int,
-    stop: int,
-    need: float,
-    weight: float,
-    work: Floats,
-) -> None:
-    """Add one session's steps in each period: to `work[0]` if drawing, to `work[1]` if selling."""
-    stop = min(stop, first + devices.horizon)
-    if stop > edges[-1]:  # or all its energy would crowd the last periods
-        need, stop = need * (edges[-1] - first) / (stop - first), edges[-1]
-    if devices.rule == CHEAPEST:
-        cheapest_steps(order, edges, first, stop, need, weight, work[0])
-    elif devices.rule == UNBROKEN:
-        start = cheapest_start(prices, edges, period, first, stop, need)
-        while period < len(prices) and edges[period] < start + need:
-            overlap = min(start + need, edges[period + 1]) - max(start, edges[period])
-            work[0, period] += weight * max(overlap, 0)
-            period += 1
-    else:
-        band, store, level = (devices.band[d, 0], devices.band[d, 1], 0.0), devices.store[d], -need
-        end = _stay_in_periods(edges, period, first, stop, work[2])
-        for at in range(period, end):
-            on = store_move(store, True, level, prices, work[2], work[3], work[4], at, end, band)
-            level += on if on > 0 else on * store[DOWN]
-            work[0 if on > 0 else 1, at] += weight * abs(on)
-
-
-@njit(cache=True)
-def expect(
-    devices: Devices,
-    samples: Samples,
-    own: Ints,
-    prices: Floats,
-    edges: Ints,
-    time_of_week: int,
-    mean_kw: Floats,
-    variance: Floats,
-) -> None:
-    """Each period's kW from the sessions under way and those to come. Step 0 is `edges[0]`."""
-    periods, now, habits = len(edges) - 1, edges[0], devices.arrival.shape[1]
-    period_of = np.searchsorted(edges, np.arange(now, edges[-1] + devices.day), "right") - 1
-    least = LEAST_SHARE_TWO_WAY if devices.rule == TWO_WAY else LEAST_SHARE
-    work, freed = np.zeros((5, periods)), np.zeros(periods + 1)
-    work[3], time_of_day = 1, time_of_week % devices.day
-    for d in own:
-        price = prices[devices.zone[d]]
-        order = np.argsort(price, kind="mergesort")
-        work[:2], freed[:], free, pending = 0, 0, 1.0, 0.0
-        for j in range(samples.weight.shape[1]):
-            weight, until, need = samples.weight[d, j], samples.departure[d, j], samples.left[d, j]
-            if weight > 0 and until > now:
-                free -= weight
-                freed[period_of[until - now]] += weight
-                if need > 0 or devices.rule == TWO_WAY:
-                    pending += weight
-                    if pending > least / 2:
-                        share = max(pending, least)
-                        _answer(devices, d, price, order, edges, 0, now, until, need, share, work)
-                        pending -= share
-        j, midnight, passed = (
-            int(np.searchsorted(devices.arrival[d], time_of_day)),
-            now - time_of_day,
-            0,
-        )
-        while True:
-            if j == habits:
-                j, midnight = 0, midnight + devices.day
-            first = midnight + devices.arrival[d, j]
-            if first >= edges[-1]:
-                break
-            period, until = int(period_of[first - now]), first + devices.stay[d, j]
-            while passed < period:
-                free, passed = free + freed[passed], passed + 1
-            weekly = devices.weekly[(time_of_week + first - now) % len(devices.weekly)]
-            weight = devices.hazard[d, j] * weekly * max(free, 0)
-            free -= weight
-            freed[period_of[until - now]] += weight
-            pending += weight
-            if pending > least / 2:
-                share, need = max(pending, least), devices.need[d, j]
-                _answer(devices, d, price, order, edges, period, first, until, need, share, work)
-                pending -= share
-            j += 1
-        row, buying_kw, selling_kw = devices.row[d], devices.power_kw[d], devices.store[d, DOWN_KW]
-        for period in range(periods):
-            steps = edges[period + 1] - edges[period]
-            buys, sells = min(work[0, period] / steps, 1.0), min(work[1, period] / steps, 1.0)
-            mean = buys * buying_kw + sells * selling_kw
-            mean_kw[row, period] = mean
-            variance[row, period] = max(buys * buying_kw**2 + sells * selling_kw**2 - mean**2, 0)

@@ -9,6 +9,7 @@ from dso_controller.arrays import Floats, Ints
 from dso_controller.beliefs import session_filter as compiled
 from dso_controller.beliefs.belief import Background, Spell
 from dso_controller.beliefs.population import Population, habits_of
+from dso_controller.beliefs.session_outlook import expect
 from dso_controller.clock import DAY_S
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
@@ -71,16 +72,18 @@ class SessionBelief:
 
     def project(self, spells: Sequence[Spell], edges: Ints) -> Floats:
         self._edges, self._begins_at = edges, self._time_of_week(int(edges[0]))
+        steps = np.arange(edges[0], edges[-1] + self._devices.day)
+        self._period_of = np.searchsorted(edges, steps, "right") - 1
         self._now = deepcopy(self._read) if spells else self._read
         for spell in spells:
             self._now.drawn[:] = 0
             self._live(self._now, spell, births=True)
-        steps = spells[-1].stop - spells[-1].first if spells else self._steps
-        return compiled.moments(self._devices, self._now, steps)[0]
+        last = spells[-1].stop - spells[-1].first if spells else self._steps
+        return compiled.moments(self._devices, self._now, last)[0]
 
     def expect(self, own: Ints, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
-        when = self._edges, self._begins_at
-        compiled.expect(self._devices, self._now, own, prices, *when, mean_kw, variance)
+        when = self._edges, self._period_of, self._begins_at
+        expect(self._devices, self._now, own, prices, *when, mean_kw, variance)
 
     def needs(self) -> Needs:
         weight, left, departure, _ = self._now

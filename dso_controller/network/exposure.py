@@ -20,8 +20,9 @@ ALIKE = 0.9  # the cosine between such limits' effects
 NEAR = 1.5  # in units of the effect that all devices have when switched at random
 LEAST_EFFECT = 0.05
 LEAST_VOLTAGE_SWING_PU = 1e-3
-# Below these a flow is moved only through the voltage, by homes that are not behind it.
-LEAST_PER_KW = {"transformer": 0.3, "line": 0.01, "voltage": 0.0}
+# Of kVA, A and pu. A limit that no home moves by so much counts for that much less: it is a stiff
+# bus, or a flow that is moved only through the voltage, by homes that are not behind it.
+LEAST_PER_KW = {"transformer": 0.3, "line": 0.01, "voltage": 1e-4}
 ENTRIES_A_DEVICE, FREE_ENTRIES = 48, 50_000  # beyond this, only transformers are taken up
 ROWS_AT_ONCE = 64
 
@@ -34,6 +35,9 @@ class Couplings(NamedTuple):
     first_entry: Ints
     device: Ints
     effect: Floats
+    is_asset: (
+        Mask  # of each limit: the total or a transformer. The others come in runs along a line
+    )
     zone_kw: Floats  # the ratings of each zone's devices
     zones_by_neighbourhood: Ints  # those that move any limit; neighbours stand together
 
@@ -59,6 +63,7 @@ class Exposure:
         sides = [[1.0], [-1.0]] if protected.total_kw is not None else np.zeros((0, 1))
         self.effect = sparse.csr_array(sides * np.ones(homes))  # (limits, homes)
         self._totals = self.effect.shape[0]
+        self._is_transformer = np.zeros(0, bool)
         self._network = protected.network if (protected.kind != "").any() and len(devices) else None
         if self._network is not None:
             self._probe(self._network, protected.kind, np.random.default_rng([seed, 5]))
@@ -121,6 +126,8 @@ class Exposure:
         self._least = moved[:, :2].min(axis=1).clip(max=0)
         too_stiff = (self._kind == "voltage") & (self._most - self._least < LEAST_VOLTAGE_SWING_PU)
         self._movable = (self._kind != "") & ~too_stiff
+        # Behind a regulator, load does not lower a high voltage. Its further row stands for it.
+        self._movable[network.extra_rows[kind[network.extra_rows] == "voltage"]] = False
         self._limit_of = np.full(len(moved), -1)
         self._leaders: Ints = np.zeros(0, np.int64)  # the bound that stands for each limit
         self._kw_per_size: Floats = np.zeros(0)
@@ -161,8 +168,12 @@ class Exposure:
         floor = [LEAST_PER_KW[kind] for kind in self._kind[bounds]]
         scale = np.maximum(np.abs(per_kw).max(axis=1), floor) + 1e-30
         self._kw_per_size = np.append(self._kw_per_size, self._size[bounds] / scale)
+        self._is_transformer = np.append(self._is_transformer, self._kind[bounds] == "transformer")
         per_kw /= scale[:, None]
-        return sparse.csr_array(per_kw * (np.abs(per_kw) >= LEAST_EFFECT))
+        size = np.abs(per_kw)
+        largest = size.max(axis=1, keepdims=True)
+        least = LEAST_EFFECT * np.where(self._kind[bounds, None] == "voltage", largest, 1)
+        return sparse.csr_array(per_kw * (size >= least))
 
     def _couple(self) -> Couplings:
         devices = self._devices
@@ -181,6 +192,7 @@ class Exposure:
             first_entry=np.append(begins, len(order)),
             device=entries.col[order].astype(np.int64),
             effect=entries.data[order].astype(float),
+            is_asset=np.append(np.ones(self._totals, bool), self._is_transformer),
             zone_kw=sum_by(devices.node, devices.peak_kw, self._zones),
             zones_by_neighbourhood=zones[np.argsort(limit[narrowest[first]], kind="stable")],
         )

@@ -32,8 +32,8 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     flags = warnings(last, [summary["strategy"] for summary in summaries if not summary["private"]])
     flags += ["Power flow did not always converge"] * any(s["unconverged_times"] for s in summaries)
     flags += ["Some limits were not measured"] * any(s["unmeasured_limits"] for s in summaries)
-    payouts = (s["metrics"].get("dso_payout_share") or 0 for s in summaries)
-    flags += ["The DSO pays out much through adders"] * (max(payouts) > LARGE_PAYOUT)
+    payouts = (abs(s["metrics"].get("dso_payout_share") or 0) for s in summaries)
+    flags += ["Adders move much money"] * (max(payouts) > LARGE_PAYOUT)
     sections = [
         strategy_section(summaries, added),
         *([overload_section(overloaded_assets(opened), list(runs))] if compared else ()),

@@ -89,10 +89,11 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
         told = "the aggregator" if chosen.commands else "the DSO (noisy-truth)"
         more = ", and all that is to come" * chosen.knows_future
         said.append(f"not private, since {told} is told the owners' needs{more}.")
-    if (share := summary["metrics"].get("dso_payout_share") or 0) > LARGE_PAYOUT:
+    if abs(share := summary["metrics"].get("dso_payout_share") or 0) > LARGE_PAYOUT:
         said.append(
-            f"Warning: if adders are billed, the DSO pays out "
-            f"{summary['metrics']['dso_payout']:,.2f} {summary['currency']}, {share:.0%} of "
+            f"Warning: if adders are billed, the DSO {'pays out' if share > 0 else 'collects'} "
+            f"{abs(summary['metrics']['dso_payout']):,.2f} {summary['currency']}, "
+            f"{abs(share):.0%} of "
             "all bills at the plain price. dso.max_adder_per_mwh bounds that."
         )
     if summary["unmeasured_limits"]:

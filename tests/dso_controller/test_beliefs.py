@@ -99,7 +99,7 @@ def expected_kw(watcher, step, steps):
 
 @pytest.mark.parametrize("reads_devices", [False, True])
 def test_a_day_is_expected_to_take_a_usual_day_s_energy_at_the_usual_time(reads_devices):
-    kw = expected_kw(watcher_of(reads_devices), 0, DAY)
+    kw = expected_kw(watcher_of(reads_devices), 0, 2 * DAY)[:DAY]
     assert kw.sum() / 4 == pytest.approx(7.0, rel=0.2)
     assert 72 <= kw.argmax() <= 80
 

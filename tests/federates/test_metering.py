@@ -53,7 +53,7 @@ def test_observations_cross_the_wire_unchanged(reads):
 def test_a_zone_that_misses_a_table_keeps_its_last_until_the_next_comes():
     link, held = FaultySignals(0.5, 200, seed=1), []
     for step in range(6):
-        table = PriceTable(step, -1.0, -1.0, np.zeros(4, int), np.zeros((step % 3 == 0, 200)))
+        table = PriceTable(step, -1.0, -1.0, np.zeros(4, int), np.zeros((int(step % 3 == 0), 200)))
         sent = Tariff(np.full((200, 4), float(step // 3)), np.arange(200))
         held.append(link.as_held(table, sent).now_per_mwh)
     assert (held[3] == held[5]).all() and set(held[3]) == {-1, 0, 1}

@@ -6,8 +6,8 @@ import gridnudge
 from gridnudge.report.answer import of_run
 
 
-def metrics(data, case, strategy, out, **dso):
-    overrides = {f"dso.{key}": value for key, value in dso.items()}
+def metrics(data, case, strategy, out, solver="fast", *more):
+    overrides = [f"dso.solver={solver}", *more]
     path = data / "cases" / case / "scenario.toml"
     return gridnudge.run(
         path, strategy, overrides=overrides, out=out / strategy, in_process=True
@@ -19,7 +19,7 @@ STEERED = [("direct", "fast"), ("perturbed", "fast"), ("perturbed", "risk"), ("d
 
 @pytest.mark.parametrize(("strategy", "solver"), STEERED)
 def test_a_car_that_finds_no_room_is_not_held_into_the_peak(data, strategy, solver, tmp_path):
-    steered = metrics(data, "held-into-peak", strategy, tmp_path, solver=solver)
+    steered = metrics(data, "held-into-peak", strategy, tmp_path, solver)
     assert steered["transformer_overload_kvah"] < 2.925
 
 
@@ -28,10 +28,14 @@ def test_a_limit_below_the_households_costs_nothing_that_buys_nothing(
     data, strategy, solver, tmp_path
 ):
     plain = metrics(data, "limit-below-base", "top-down", tmp_path)
-    steered = metrics(data, "limit-below-base", strategy, tmp_path, solver=solver)
+    steered = metrics(data, "limit-below-base", strategy, tmp_path, solver)
     assert steered["overload_kwh"] <= plain["overload_kwh"] + 1e-6
     assert steered["transformer_overload_kvah"] < plain["transformer_overload_kvah"]
-    assert steered["cost_per_mwh"] < 1.03 * plain["cost_per_mwh"]
+    alone = metrics(
+        data, "limit-below-base", strategy, tmp_path / "total", solver, "limits.enforce=total"
+    )
+    assert alone["overload_kwh"] <= plain["overload_kwh"] + 1e-6
+    assert alone["cost_per_mwh"] < 1.02 * plain["cost_per_mwh"]
 
 
 def test_a_large_payout_stands_in_the_first_sentence_with_a_warning(data, tmp_path):
@@ -42,9 +46,7 @@ def test_a_large_payout_stands_in_the_first_sentence_with_a_warning(data, tmp_pa
 
 
 def test_under_risk_a_spike_reaches_the_customers(data, tmp_path):
-    run = gridnudge.Run(
-        metrics(data, "price-spike", "perturbed", tmp_path, solver="risk")["folder"]
-    )
+    run = gridnudge.Run(metrics(data, "price-spike", "perturbed", tmp_path, "risk")["folder"])
     wholesale = run.steps.set_index("time")["price_per_mwh"]
     spike = run.signals[run.signals["time"] == wholesale.idxmax()]
     assert spike["price_per_mwh"].min() > 0.95 * wholesale.max()

@@ -233,7 +233,7 @@ def test_through_helics_the_dso_hears_only_observations_and_the_tables_are_the_s
 def test_hindsight_is_the_optimum_of_a_plain_linear_programme(windows, tmp_path, monkeypatch):
     if windows:
         monkeypatch.setattr("dso_controller.strategies.hindsight.MOST_DEVICE_STEPS", 0)
-    changes = {"limits.total_kw": 21, "limits.enforce": ["total"], "time.step": "1h"}
+    changes = {"limits.total_kw": 14, "limits.enforce": ["total"], "time.step": "1h"}
     row = gridnudge.run(
         SCENARIO, "hindsight", overrides=changes, out=tmp_path / "o", in_process=True
     ).iloc[0]
@@ -247,7 +247,7 @@ def test_hindsight_is_the_optimum_of_a_plain_linear_programme(windows, tmp_path,
     load = np.hstack([hour == hours[:, None], -np.eye(len(hours))])
     cost = np.append(steps["price_per_mwh"][hour], np.full(len(hours), 1e6))
     bounds = [(0, 7)] * len(hour) + [(0, None)] * len(hours)
-    best = linprog(cost, load, 21 - steps["base_kw"], needs, stays["energy_kwh"] / 0.9, bounds).x
+    best = linprog(cost, load, 14 - steps["base_kw"], needs, stays["energy_kwh"] / 0.9, bounds).x
     assert best[len(hour) :].sum() > 1
     assert row["overload_kwh"] == pytest.approx(best[len(hour) :].sum(), abs=1e-3)
     assert row["flexible_cost"] == pytest.approx(

@@ -16,6 +16,7 @@ from dso_controller.strategies.risk.turns import Loads, Terms, Turns, add_zones
 OVERLOAD_COST = 4.0
 LEAST_LEVEL_PER_MWH = 1.0
 LEAST_LEVEL_RESOLUTIONS = 4.0
+SHARED_ERROR = 0.2  # of the devices' load: a day is busy or quiet for all homes at once
 SLOPE_AN_HOUR = 0.0017  # of the level: of equal periods, devices take the earlier and run through
 
 
@@ -67,17 +68,19 @@ class Assessor:
         watcher, exposure, devices = self.watcher, self._exposure, self._setup.devices
         home_kw = watcher.household_kw(edges)
         mean_kw, variance = np.zeros((2, len(devices), len(edges) - 1))
+        counts = np.diff(exposure.couplings.first_pair)[devices.node] > 0
         for rows, belief in watcher.beliefs:
-            belief.expect(np.arange(len(rows)), prices, mean_kw, variance)
+            belief.expect(np.flatnonzero(counts[rows] | bool(surveys)), prices, mean_kw, variance)
         if surveys:
             self._correct_network()
         random = np.random.default_rng([self._setup.seed, 6, edges[0] % 2**32])
         for done in range(passes):
             if done < surveys and exposure.survey(edges, home_kw, watcher.by_home(mean_kw)):
                 self._turns = Turns(devices, watcher.beliefs, exposure.couplings)
-            spread = exposure.effect.power(2) @ watcher.household_variance
+            own = exposure.effect.power(2) @ watcher.household_variance
+            shared = SHARED_ERROR * (exposure.effect @ watcher.by_home(mean_kw))
             excess_kw = exposure.excess_kw(edges, home_kw)
-            loads = Loads(mean_kw, variance, excess_kw, np.outer(spread, np.ones(len(edges) - 1)))
+            loads = Loads(mean_kw, variance, excess_kw, own[:, None] + shared**2)
             zones = exposure.couplings.zones_by_neighbourhood
             add_zones(zones, exposure.couplings, loads, 1.0)
             self._turns.take(loads, terms, adders, prices, random)

@@ -10,7 +10,7 @@ from dso_controller.blocks import Blocks
 from dso_controller.clock import DAY_S, Clock
 from dso_controller.observation import Observation
 from dso_controller.outlook import Outlook
-from dso_controller.price_list import PriceList, period_edges
+from dso_controller.price_list import PriceList, SignalFormat, period_edges
 from dso_controller.situation import Setup
 from dso_controller.strategies.controller import Outcome
 from dso_controller.strategies.risk.assessor import (
@@ -22,6 +22,10 @@ from dso_controller.strategies.risk.turns import Terms
 
 PUBLISHED_AT_H = 16
 PASSES = 3
+# Cars choose between this evening, whose prices are fixed, and tomorrow's night. So the night moves
+# most of the way into line with the evening, and the day makes up for it. That cut three points
+# more of the overload, over three weeks of the paper's study.
+EVENING_H, MORNING_H, CARRIED = 19, 9, 0.7
 DAY = timedelta(days=1)
 
 
@@ -49,6 +53,7 @@ class DayAheadPrices:
     ) -> None:
         self._setup, self._assessor, self._day_ahead_per_mwh = setup, assessor, day_ahead_per_mwh
         self._resolution_per_mwh = resolution_per_mwh
+        self._rounded = SignalFormat(resolution_per_mwh=resolution_per_mwh).rounded
         self._hour_steps = max(3600 // setup.clock.step_s, 1)
         self._next_day = setup.clock.time(0).date()
         self.days: dict[date, PriceList] = {}  # the last few that were published
@@ -82,7 +87,16 @@ class DayAheadPrices:
         is_open = (edges[:-1] >= first) & (edges[:-1] < stop)
         repeated = is_open.argmax() + self._same_hour(plain, edges[:-1])
         level = price_level(plain.plain_per_mwh, self._resolution_per_mwh)
+        hour = clock.wall_s(edges[:-1]) % DAY_S / 3600
+        anchor = ((edges[:-1] < first) & (hour >= EVENING_H) & (len(self.days) > 1)).astype(float)
+        anchor /= max(anchor.sum(), 1)
+        late = (hour >= MORNING_H) & is_open
+        carry = (
+            CARRIED * (is_open - late * (stop - first) / max(int(late @ lengths), 1)) * late.any()
+        )
         terms = Terms(
+            anchor=anchor,
+            carry=carry,
             plain_per_mwh=window.plain_per_mwh,
             cost_per_mwh=self._assessor.overload_cost_per_mwh(level),
             unsteered=np.ones(len(lengths)),
@@ -95,7 +109,8 @@ class DayAheadPrices:
             cap_per_mwh=np.inf if setup.max_adder_per_mwh is None else setup.max_adder_per_mwh,
             resolution_per_mwh=self._resolution_per_mwh,
         )
-        adders, prices = np.zeros_like(window.per_mwh), window.per_mwh.copy()
+        prices = window.per_mwh.copy()
+        adders = (prices - window.plain_per_mwh) * (terms.source < 0)
         self._assessor.watcher.project(edges)
         self._assessor.settle(edges, terms, adders, prices, PASSES, surveys=PASSES - 1)
         whole = self._rounded(plain.plain_per_mwh + adders[:, is_open])
@@ -134,12 +149,3 @@ class DayAheadPrices:
     def _same_hour(self, day: PriceList, steps: Ints) -> Ints:
         own, other = (self._setup.clock.wall_s(at) % DAY_S for at in (day.edges[:-1], steps))
         return (np.searchsorted(own, other, "right") - 1).clip(0)
-
-    def _rounded(self, per_mwh: Floats) -> Floats:
-        """Each row to the resolution, so that its sum moves by less than half of one."""
-        if not (resolution := self._resolution_per_mwh):
-            return per_mwh
-        down = np.floor(per_mwh / resolution)
-        rest = per_mwh / resolution - down
-        rank = np.argsort(np.argsort(-rest, axis=1, kind="stable"), axis=1)
-        return np.asarray((down + (rank < np.round(rest.sum(axis=1, keepdims=True)))) * resolution)

@@ -76,8 +76,10 @@ class RollingPrices:
         running = devices.has_sessions & (device_kw > devices.power_kw / 2)
         cap = setup.max_adder_per_mwh
         share, source = blocks.lengths / setup.horizon_steps, np.arange(len(blocks))
+        anchor, carry = np.zeros((2, len(blocks)))
         if self._listed and not begins_period(setup.clock, outlook.step, self._signal.period_steps):
-            source[0] = -1
+            late = (np.cumsum(share) * (source > 0)) ** 2  # few stays reach these, so they make up
+            source[0], anchor[0], carry = -1, 1, 1 - late / (late @ share)
         return Terms(
             plain_per_mwh=blocks.mean(outlook.price_per_mwh).round(9),
             cost_per_mwh=self._assessor.overload_cost_per_mwh(level),
@@ -85,6 +87,8 @@ class RollingPrices:
             + (1 - UNSTEERED) * np.exp(-blocks.starts * setup.step_h / STEERING_H),
             share=share,
             source=source,
+            anchor=anchor,
+            carry=carry,
             slope_per_mwh=SLOPE_AN_HOUR * level * blocks.starts * setup.step_h,
             discount_per_mwh=RUNNING_DISCOUNT
             * level

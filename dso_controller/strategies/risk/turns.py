@@ -15,7 +15,7 @@ from dso_controller.beliefs.belief import Belief
 from dso_controller.nameplates import Nameplates
 from dso_controller.network.exposure import Couplings
 
-MOST_TURNS = 192  # in a larger feeder, zones that share no transformer take a turn together
+MOST_TURNS = 96  # in a larger feeder, zones that share no transformer take a turn together
 LEAST_SPREAD = 0.15  # of a device's rating: even a sure forecast is of a mean over the period
 SAFE_SIGMAS = 4.0
 LEAST_RISK = 1e-3  # the chance of adding to an overload, under which a zone gets the plain price
@@ -40,6 +40,8 @@ class Terms(NamedTuple):
     source: (
         Ints  # the period whose price it takes: itself, or one that it repeats; -1 if it is fixed
     )
+    anchor: Floats  # the weights of fixed periods that the open ones must be in line with
+    carry: Floats  # how far each period moves to that end; its mean is 0
     slope_per_mwh: Floats  # towards earlier periods
     discount_per_mwh: Floats  # for each zone, off the first period
     cap_per_mwh: float
@@ -136,11 +138,13 @@ def _price(
 ) -> None:
     """Price some zones, and leave their devices off the limits."""
     (peak_kw, discharge_kw), (mean_kw, _, excess_kw, excess_variance) = ratings_kw, loads
-    risk = np.zeros(len(terms.share))
+    periods, unsteered = len(terms.share), terms.unsteered
+    risk, worst, best = np.zeros(periods), np.zeros(periods), np.zeros(periods)
+    counts = (terms.share > 0) | (terms.anchor > 0)
     for turn in range(len(zones)):
         zone, alone = zones[turn], zones[turn : turn + 1]
         add_zones(alone, couplings, loads, -1.0)
-        risk[:] = 0
+        risk[:], worst[:], best[:] = 0, 0, 0
         for pair in range(couplings.first_pair[zone], couplings.first_pair[zone + 1]):
             # Devices under one price move together, as far as each is likely to run at all.
             together, largest, selling, moved = 0.0, 0.0, 0.0, 0.0
@@ -151,22 +155,30 @@ def _price(
                 selling += effect * discharge_kw[device]
                 moved += effect * peak_kw[device]
             limit, drawing = couplings.limit[pair], math.copysign(max(together, largest), moved)
+            is_asset = couplings.is_asset[limit]
             per_kw = moved / couplings.zone_kw[zone] / (drawing + selling)
             for at in range(len(risk)):
-                if terms.share[at] > 0:
+                if counts[at]:
                     mean = excess_kw[limit, at]
                     sigma = math.sqrt(
-                        terms.unsteered[at] * max(excess_variance[limit, at], 0)
+                        unsteered[at] * max(excess_variance[limit, at], 0)
                         + (LEAST_SPREAD * largest) ** 2
                     )
                     on, off = (
                         expected_excess(mean + drawing, sigma),
                         expected_excess(mean - selling, sigma),
                     )
-                    risk[at] += per_kw * (on - off)
+                    added = per_kw * (on - off)
+                    if is_asset:
+                        risk[at] += added
+                    else:  # or a long line would outweigh every transformer
+                        worst[at], best[at] = max(worst[at], added), min(best[at], added)
+        risk += worst + best
         _shape(risk, terms, terms.discount_per_mwh[zone], adders[zone], prices[zone])
-        add_zones(alone, couplings, loads, 1.0)
-    add_zones(zones, couplings, loads, -1.0)
+        if len(zones) > 1:  # the others in this turn still expect it to draw
+            add_zones(alone, couplings, loads, 1.0)
+    if len(zones) > 1:
+        add_zones(zones, couplings, loads, -1.0)
 
 
 @njit(cache=True)
@@ -178,12 +190,13 @@ def _shape(risk: Floats, terms: Terms, discount: float, adder: Floats, price: Fl
         wanted = terms.cost_per_mwh * risk + terms.slope_per_mwh
         wanted[0] -= discount
         wanted -= (wanted * terms.share).sum()
-    if counts[0] and terms.source[0] < 0:
-        # The price in force holds, so the next ones move against it, and the last make up for that.
-        late = np.cumsum(terms.share) ** 2
-        late[0] = 0
-        wanted += (adder[0] - wanted[0]) * (1 - late / (late * terms.share).sum())
-    wanted *= min(terms.cap_per_mwh / max(np.abs(wanted[counts]).max(), 1e-12), 1.0)
+    # A price that is fixed cannot move, so those after it move against it.
+    wanted += ((adder - wanted) * terms.anchor).sum() * terms.carry
+    fixed_share = (terms.share * (terms.source < 0)).sum()
+    even = -(adder * terms.share * (terms.source < 0)).sum() / (1 - fixed_share)
+    largest = np.max(np.abs(wanted - even) * (counts & (terms.source >= 0)))
+    if largest > terms.cap_per_mwh - abs(even):
+        wanted = even + (wanted - even) * (terms.cap_per_mwh - abs(even)) / max(largest, 1e-12)
     for at in range(len(risk)):
         if terms.source[at] >= 0:
             adder[at] = wanted[terms.source[at]]
