@@ -20,12 +20,12 @@ class Watched:
     report_mb: float
 
 
-def watched_run(scenario: str | Path, *overrides: str) -> Watched:
-    """`perturbed`, through HELICS."""
+def watched_run(scenario: str | Path, *overrides: str, strategy: str = "perturbed") -> Watched:
+    """Through HELICS."""
     with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
         out = Path(scratch) / "run"
         command = [sys.executable, "-m", "gridnudge", "run", str(scenario), "--out", str(out)]
-        command += [f"--set={override}" for override in overrides]
+        command += [f"--strategy={strategy}", *(f"--set={override}" for override in overrides)]
         peak_mb: dict[str, float] = {}
         started = time.perf_counter()
         launcher = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

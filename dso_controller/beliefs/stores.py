@@ -24,6 +24,7 @@ SAMPLES = 32
 PLANNED_SAMPLES = 6  # each takes a walk through the horizon for every period
 MODEL_NOISE = 0.3  # of the rating: a unit runs whole steps, and a sample runs shares of them
 RENEWED_AN_HOUR = 0.02  # the share of samples drawn anew, since owners change their settings
+MEETING = 0.25  # between 0, for the peak of a period, and 1, for its mean
 BLUR_STEPS = 0.5  # of running: how far the copies of a sample are moved apart
 
 
@@ -147,6 +148,16 @@ class StoreBelief:
 
 
 @njit(cache=True)
+def _to_stay_in_band(store: Floats, idle: float, band: tuple[float, float, float]) -> float:
+    """The steps of filling, or below 0 of emptying, that bring an idle level back into its band."""
+    if idle < band[0] and store[UP] > 0:
+        return (band[0] - idle) / store[UP]
+    if idle > band[1] and store[DOWN] > 0:
+        return (band[1] - idle) / store[DOWN]
+    return 0.0
+
+
+@njit(cache=True)
 def _advance(
     zone: Ints,
     stores: Floats,
@@ -166,8 +177,12 @@ def _advance(
             on = store_move(
                 store, follows, level, price, lengths, kept, drift[d], 0, len(kept), band
             )
-            on = min(max(on, -steps), steps) if follows else on * steps / lengths[0]
             idle = store[RETENTION] ** steps * level + drift[d, 0] * steps / lengths[0]
+            if store[RETENTION] < 1:  # of equal prices it takes the last, which leaks the least
+                late = np.sign(on) * max(abs(on) - (lengths[0] - steps), 0.0)
+                needed = _to_stay_in_band(store, idle, band)
+                on = late if abs(late) > abs(needed) else needed
+            on = min(max(on, -steps), steps)
             samples.level[d, j] = idle + on * store[UP if on > 0 else DOWN]
             drawn[d, j] = abs(on) * store[UP_KW if on > 0 else DOWN_KW]
     return drawn
@@ -200,8 +215,14 @@ def _expect(
                 on = store_move(
                     store, follows, level, price, lengths, kept, drift[d], at, stops[at], band
                 )
-                level = kept[at] * level + drift[d, at] + on * store[UP if on > 0 else DOWN]
-                kw, share = store[UP_KW if on > 0 else DOWN_KW], abs(on) / lengths[at] / count
+                idle = kept[at] * level + drift[d, at]
+                level = idle + on * store[UP if on > 0 else DOWN]
+                # Keeping the band is spread over the period. All that is done for its price is
+                # done at the same end of it, so it counts for more than its mean.
+                spread = min(abs(_to_stay_in_band(store, idle, band)), abs(on))
+                more = abs(on) - spread
+                share = spread / lengths[at] + min(more, 1.0) * (more / lengths[at]) ** MEETING
+                kw, share = store[UP_KW if on > 0 else DOWN_KW], min(share, 1.0) / count
                 mean[at] += share * kw
                 square[at] += share * kw * kw
         for at in range(len(lengths)):

@@ -73,3 +73,12 @@ def test_heat_pumps_on_shared_signals_keep_the_limit_and_most_of_the_saving(runn
     assert against(perturbed, top_down)[0] >= 0.95
     assert saving[1] >= 0.8 * saving[0] > 0
     assert perturbed["discomfort_kh"] <= uncontrolled["discomfort_kh"]
+
+
+def test_field_conditions_keep_most_of_the_cut(runner):
+    limits = {"perturbed": (0.95, 0.125), "day-ahead": (0.88, 0.17)}
+    top_down, *steered = runner("paper-ev-field", "top-down", *limits)
+    for found, (least_cut, most_extra_cost) in zip(steered, limits.values(), strict=True):
+        cut, extra_cost = against(found, top_down)
+        assert cut >= least_cut and extra_cost <= most_extra_cost
+        assert found["starts_per_session"] <= 3

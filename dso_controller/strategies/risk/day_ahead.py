@@ -91,9 +91,8 @@ class DayAheadPrices:
         anchor = ((edges[:-1] < first) & (hour >= EVENING_H) & (len(self.days) > 1)).astype(float)
         anchor /= max(anchor.sum(), 1)
         late = (hour >= MORNING_H) & is_open
-        carry = (
-            CARRIED * (is_open - late * (stop - first) / max(int(late @ lengths), 1)) * late.any()
-        )
+        makes_up = late * ((stop - first) / max(int(late @ lengths), 1))
+        carry = np.asarray(CARRIED * late.any() * (is_open - makes_up))
         terms = Terms(
             anchor=anchor,
             carry=carry,

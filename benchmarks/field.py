@@ -1,0 +1,117 @@
+"""The tables of docs/results.md under field conditions, and the DSO's time at scale.
+
+    GRIDNUDGE_DATA=... python benchmarks/field.py ladder feeders kinds scale
+
+`scale=100000` measures a town of that many homes in place of 10,000.
+"""
+
+import os
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+from processes import watched_run
+
+import gridnudge
+
+SCENARIOS = Path(os.environ["GRIDNUDGE_DATA"]) / "scenarios"
+ROUNDED = ["signal.resolution_per_mwh=1"]
+FIELD = [
+    *("metering.reads=house", "metering.interval=15min", "metering.delay=15min"),
+    *("metering.sensors=head", "signal.every=15min", "signal.period=30min", *ROUNDED),
+]
+VIOLATIONS = [
+    "overload_kwh",
+    "transformer_overload_kvah",
+    "line_overload_ah",
+    "voltage_violation_puh",
+]
+
+
+def metrics(scenario: str, strategy: str, overrides: list[str]) -> dict[str, float]:
+    path = SCENARIOS / f"{scenario}.toml"
+    with tempfile.TemporaryDirectory(prefix="gridnudge-") as out:
+        source = path if path.exists() else scenario
+        return dict(
+            gridnudge.run(source, strategy, out=out, overrides=overrides, in_process=True).iloc[0]
+        )
+
+
+def ladder() -> None:
+    metered = ["dso.demand_forecast=metered"]
+    rungs = {
+        "device meters, rounded": ("perturbed", metered + ROUNDED),
+        "field": ("perturbed", metered + FIELD),
+        "day-ahead": ("day-ahead", FIELD),
+        "hindsight": ("hindsight", []),
+    }
+    for scenario, name in (("paper-ev", VIOLATIONS[0]), ("pole-tops", VIOLATIONS[1])):
+        plain = metrics(scenario, "top-down", [])
+        for rung, (strategy, overrides) in rungs.items():
+            found = metrics(scenario, strategy, overrides)
+            cut = 1 - found[name] / plain[name]
+            print(
+                f"{scenario}, {rung}: {cut:.1%} of {plain[name]:.0f}, {_owners(found, plain)}",
+                flush=True,
+            )
+
+
+def avoidable(scenario: str, overrides: list[str], strategies: list[str], label: str) -> None:
+    plain, best = (metrics(scenario, name, overrides) for name in ("top-down", "hindsight"))
+    for strategy in strategies:
+        found = metrics(scenario, strategy, overrides)
+        cells = [
+            f"{name} {plain[name]:.4g} to {found[name]:.4g}, at best {best[name]:.4g} "
+            f"({(plain[name] - found[name]) / max(plain[name] - best[name], 1e-12):.0%})"
+            for name in VIOLATIONS
+            if plain[name] or found[name]
+        ]
+        print(f"{label}, {strategy}: {'; '.join(cells)}; {_owners(found, plain)}", flush=True)
+
+
+def feeders(*models: str) -> None:
+    for model in models or ("ieee13", "ieee34", "ieee37", "ieee123", "epri-ckt5"):
+        avoidable(
+            "as-published", [*FIELD, f"feeder.model={model}"], ["perturbed", "day-ahead"], model
+        )
+
+
+def kinds() -> None:
+    for scenario in ("paper-hvac", "ieee13-mixed"):
+        avoidable(scenario, ROUNDED, ["perturbed"], scenario)
+
+
+def scale(homes: str = "10000") -> None:
+    """Through HELICS, from noon to the next morning."""
+    span = ["time.start=2021-01-04T12:00:00", "time.duration=12h", "time.drain=6h"]
+    town, tenth = ([*span, f"feeder.homes={count}"] for count in (int(homes), int(homes) // 10))
+    watched_run("street-field", *span)  # so that no run below compiles
+    runs = {
+        "risk": watched_run("town-ev", *town, *FIELD),
+        "risk, a tenth of the homes": watched_run("town-ev", *tenth, *FIELD),
+        "day-ahead": watched_run("town-ev", *town, *FIELD, strategy="day-ahead"),
+        "fast, in the laboratory": watched_run("town-ev", *town),
+    }
+    for label, run in runs.items():
+        memory = f"{run.peak_mb['dso']:,.0f} MB in the DSO, {sum(run.peak_mb.values()):,.0f} in all"
+        print(
+            f"{label}: {1000 * run.dso_step_s:.0f} ms a step, {memory}, {run.wall_s:.0f} s",
+            flush=True,
+        )
+
+
+def _owners(found: dict[str, float], plain: dict[str, float]) -> str:
+    return (
+        f"cost {found['cost_per_mwh'] / plain['cost_per_mwh'] - 1:+.1%}, "
+        f"{found['starts_per_session']:.1f} starts, payout {found['dso_payout_share']:.0%}, "
+        f"{found['unmet_energy_kwh']:g} kWh unmet"
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    parts = {part.__name__: part for part in (ladder, feeders, kinds, scale)}
+    for wanted in sys.argv[1:] or parts:
+        part, _, given = wanted.partition("=")
+        parts[part](*filter(None, given.split(",")))
