@@ -46,6 +46,7 @@ class Sensitivity:
         self._output = sparse.vstack([turned[::2], turned[1::2][self._voltages :]], format="csr")
         self._signed = self._output[: self._limited]
         self.per_state = self._per_state(probes, state, volts)
+        self._last: tuple[bytes, np.ndarray] = b"", np.zeros(0)
         self._dense: tuple[np.ndarray, np.ndarray] | None = None
         if max(self._output.shape) * households.shape[1] <= _DENSE_ENTRIES:
             self._dense = (
@@ -102,6 +103,14 @@ class Sensitivity:
         """All outputs for each column of `home_kw`; `device_kw` may be a single column."""
         if self._dense:
             return self._dense[0] @ home_kw + self._dense[1] @ device_kw
+        if home_kw.shape[1] > 1:
+            return self._outputs(home_kw, device_kw)
+        # A step's powers are predicted, observed and anchored at, which takes one solve for all.
+        if (powers := home_kw.tobytes() + device_kw.tobytes()) != self._last[0]:
+            self._last = powers, self._outputs(home_kw, device_kw)
+        return self._last[1].copy()
+
+    def _outputs(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
         return self._through(self._output, self._household @ home_kw + self._device @ device_kw)
 
     def signed_change(self, device_kw: np.ndarray) -> np.ndarray:

@@ -150,8 +150,8 @@ def method(content: Content) -> list[str]:
         "until nothing more fails. A new transformer keeps its impedance in percent, and a new "
         "conductor's resistance falls as its rating rises.",
         "Not counted: losses, metering and signalling, salvage, and all later years. "
-        "The payout through adders moves money from the DSO to customers, and is no cost to both "
-        "together. Notes on inputs are those of the year with the most devices.",
+        "If adders are billed, the payout moves money from the DSO to customers, or below 0 the "
+        "other way, and is no cost to both together. Notes on inputs are those of the year with the most devices.",
         "To run the last year again, on upgraded/<strategy>.dss as feeder.model with "
         "upgraded/homes.csv as feeder.placement, add: "
         + " ".join(f"--set {change}" for change in changes),

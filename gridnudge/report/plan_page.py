@@ -76,7 +76,7 @@ def value_rows(rows: Rows, currency: str) -> list[list[str]]:
     ]
     if rival := contest(rows)[1]:
         lines.append(line(f"Total against {rival}", "total_npv", rival, "+"))
-    return [*lines, line("Payout through adders (a transfer)", "payout_npv")]
+    return [*lines, line("DSO's payout through adders (a transfer)", "payout_npv")]
 
 
 def plan_table(content: Content) -> Table:

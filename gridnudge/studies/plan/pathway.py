@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from federates.strategies import strategy_named
 from feeders.upgrade import Upgrader
 from gridnudge.errors import RunError
 from gridnudge.inputs import inputs_on
@@ -77,7 +78,10 @@ class _Pathway:
         return {"year": year, **figures, "unresolved": [n for n in failing if n not in sizes]}
 
     def _grown(self, study: Study, year: int) -> Study:
-        scenario = resolve(study.scenario, changes_in(study.scenario, year, self._request["seed"]))
+        changes = changes_in(study.scenario, year, self._request["seed"])
+        if not strategy_named(self._request["strategy"]).has_devices:
+            changes["fleet"] = []  # which spares reading their sessions
+        scenario = resolve(study.scenario, changes)
         return replace(study, scenario=scenario, inputs=inputs_on(study.layout, scenario))
 
     def _choose(self, year: int, failing: list[str], stresses: list[Stress]) -> dict[str, float]:

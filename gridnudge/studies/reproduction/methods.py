@@ -4,17 +4,19 @@ import numpy as np
 
 from gridnudge.report import charts
 from gridnudge.report.page import Chart, Section
-from gridnudge.studies.reproduction.figures import caveats, run_figures
+from gridnudge.studies.reproduction.figures import caveats, run_figures, tint
 from gridnudge.studies.reproduction.findings import Finding, Row, percent_of
-from gridnudge.studies.reproduction.run_cache import RunCache, Runs
+from gridnudge.studies.reproduction.run_cache import METERED, VARIANTS, RunCache, Runs
 
-METHODS = ("top-down", "direct", "perturbed", "aggregator-limit", "dlmp")
+METHODS = ("top-down", "direct", METERED, "aggregator-limit", "dlmp")
 CRITERIA = ("Flexibility", "Robustness", "Privacy", "Low computation")
 DECADES = 3  # of computing time above the fastest method's, at which the score is 0
 
 
 def methods(cache: RunCache) -> Finding:
-    runs = cache.run("methods", {name: (name,) for name in ("uncontrolled", *METHODS)})
+    runs = cache.run(
+        "methods", {name: VARIANTS.get(name, (name,)) for name in ("uncontrolled", *METHODS)}
+    )
     measured = {name: _measures(runs, name) for name in METHODS}
     fastest_ms = min(each[-1] for each in measured.values())
     rows, traces = [], []
@@ -27,7 +29,7 @@ def methods(cache: RunCache) -> Finding:
         speed = 100 * (1 - np.log10(step_ms / fastest_ms) / DECADES)
         scores = charts.numbers(np.clip([flexibility, robustness, privacy, speed], 0, 100))
         outline = {"r": [*scores, scores[0]], "theta": [*CRITERIA, CRITERIA[0]]}
-        look = {"line": {"color": charts.colour(name)}, "marker": charts.marker(name, 8)}
+        look = {"line": {"color": tint(name)}, "mode": "lines+markers"}
         traces.append({"type": "scatterpolar", "name": name, **outline, **look})
     polar = {"radialaxis": {"range": [0, 105], "angle": 45, "gridcolor": charts.RULE}}
     margin = {"l": 90, "r": 90, "t": 70, "b": 30}
@@ -35,7 +37,7 @@ def methods(cache: RunCache) -> Finding:
     drawn["layout"]["legend"]["y"] = 1.1
     text = (
         "The paper scores these by judgement. Here they run on the street of case study 1, with "
-        "its transformer, lines and voltages protected in place of the total. Outer is better."
+        "a 50 kVA transformer, its lines and its voltages as limits in place of the total."
     )
     points = [
         "Flexibility is the saving a MWh against uncontrolled, as a share of top-down's.",
@@ -44,9 +46,9 @@ def methods(cache: RunCache) -> Finding:
         "Low computation is 100 for the method whose operator works least a step, and 0 at "
         f"{10**DECADES:,} times that, on a logarithmic scale.",
         "aggregator-limit is Ross and Mathieu's bound on the 1-norm, and dlmp adds the limits' "
-        "shadow prices. Both use our linear model, and dlmp the metered estimates of perturbed.",
+        "shadow prices. Both use our linear model, and dlmp estimates needs from meters.",
     ]
-    chart = Chart("Scores from 0 to 100", drawn, 440)
+    chart = Chart("Scores from 0 to 100; further out is better", drawn, 440)
     title = "The methods compared (Fig. 9)"
     return Finding(
         rows, Section(title, text, (), [chart], [*points, *caveats(runs)], run_figures(runs))

@@ -42,6 +42,7 @@ def opt_out(data: PaperData, quick: bool) -> Content:
 def methods(data: PaperData, quick: bool) -> Content:
     """For Fig. 9. Under a total alone, a bound on the aggregator would be direct control."""
     content: Content = ev(data, quick) | {"name": "methods", "limits": {}}
+    content["feeder"]["transformer_kva"] = 50.0
     content["time"] |= {} if quick else {"step": "15min"}
     return content
 

@@ -20,6 +20,7 @@ import pytest
 from browsing import opened
 
 import gridnudge
+from gridnudge.studies.cluster import connected
 from gridnudge.studies.plan.costs import GENERIC, read_costs
 from gridnudge.studies.plan.years import windows_of
 
@@ -121,7 +122,9 @@ def test_ageing_alone_replaces_a_transformer_and_a_missing_size_is_said(scenario
     assert "some assets stay overloaded" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
-def test_several_feeders_resume_after_a_kill_and_refuse_another_plan(scenario, tmp_path):
+def test_several_feeders_resume_on_a_cluster_after_a_kill_and_refuse_another_plan(
+    scenario, tmp_path
+):
     keys = ["plan.adoption={2030=1}"]
     command = [sys.executable, "-m", "gridnudge", "plan", scenario, scenario, "--out", tmp_path]
     with subprocess.Popen([*command, "--workers=2", "--set", *keys]) as first:
@@ -130,7 +133,9 @@ def test_several_feeders_resume_after_a_kill_and_refuse_another_plan(scenario, t
         first.kill()
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("pathways/*.json")}
     assert 0 < len(kept) < 4
-    table = gridnudge.plan([scenario] * 2, out=tmp_path, overrides=keys, workers=1)
+    with connected(None, workers=2) as client:  # stands in for the user's own cluster
+        address = client.scheduler.address
+        table = gridnudge.plan([scenario] * 2, out=tmp_path, overrides=keys, scheduler=address)
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     assert table.xs("uncontrolled", level="strategy")["upgrades"].to_dict() == {
         "hand": 2,
