@@ -30,11 +30,14 @@ SCENARIO = {
 STRATEGIES = ("top-down", "day-ahead", "perturbed")
 
 
-def plain_s() -> float:
+def plain_s(metered: bool = True) -> float:
+    """The model has an energy meter, which a script that is in a hurry would switch off."""
     engine = new_engine()
     with tempfile.TemporaryDirectory() as scratch:
         engine.Basic.DataPath(scratch)
         engine.Text.Command(f'Redirect "{find_master("epri-ckt5")}"')
+        if not metered:
+            engine.Text.Command("BatchEdit EnergyMeter..* enabled=no")
         started = time.process_time()
         engine.Text.Command(f"Set mode=yearly stepsize=15m number=1 hour={24 * FIRST_DAY}")
         lowest_pu, highest_loading = np.inf, 0.0
@@ -57,7 +60,7 @@ def measure() -> dict[str, float]:
     with open_study(resolve("street-field", ["time.duration=1d", "time.drain=0d"])) as small:
         for name in STRATEGIES:  # imports, and compiles the kernels
             ours_s(small, name)
-    figures = {"plain_s": plain_s()}
+    figures = {"plain_s": plain_s(), "plain_without_meter_s": plain_s(metered=False)}
     with open_study(resolve(SCENARIO)) as study:
         for name in STRATEGIES:
             figures[f"{name}_ratio"] = ours_s(study, name) / figures["plain_s"]

@@ -151,7 +151,8 @@ def method(content: Content) -> list[str]:
         "conductor's resistance falls as its rating rises.",
         "Not counted: losses, metering and signalling, salvage, and all later years. "
         "If adders are billed, the payout moves money from the DSO to customers, or below 0 the "
-        "other way, and is no cost to both together. Notes on inputs are those of the year with the most devices.",
+        "other way, and is no cost to both together. Notes on inputs "
+        "are those of the year with the most devices.",
         "To run the last year again, on upgraded/<strategy>.dss as feeder.model with "
         "upgraded/homes.csv as feeder.placement, add: "
         + " ".join(f"--set {change}" for change in changes),
