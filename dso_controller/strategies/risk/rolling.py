@@ -23,7 +23,7 @@ FIRST_PASSES = 3
 # Prices will be published again before later periods come, and will keep apart many who would meet
 # there by chance. So much of their variance is left. Counting it all cost a point more for the
 # same overload, over three weeks of the paper's study.
-UNSTEERED, STEERING_H = 0.35, 0.75
+UNSTEERED, STEERING_H = 0.2, 0.75
 RUNNING_DISCOUNT = 0.15  # of the level, off the present period: a charger that runs is left to
 
 
