@@ -22,7 +22,7 @@ LEAST_EFFECT = 0.05
 LEAST_VOLTAGE_SWING_PU = 1e-3
 # Of kVA, A and pu. A limit that no home moves by so much counts for that much less: it is a stiff
 # bus, or a flow that is moved only through the voltage, by homes that are not behind it.
-LEAST_PER_KW = {"transformer": 0.3, "line": 0.01, "voltage": 1e-4}
+LEAST_PER_KW = {"transformer": 0.3, "line": 0.01, "voltage": 3e-4}
 ENTRIES_A_DEVICE, FREE_ENTRIES = 48, 50_000  # beyond this, only transformers are taken up
 ROWS_AT_ONCE = 64
 
