@@ -33,7 +33,9 @@ def harmed_by_waiting(devices: Nameplates, situation: Situation) -> Ints:
     waiting = np.flatnonzero(
         needs.active & ~needs.forced & devices.has_sessions & (needs.energy_kwh > 0)
     )
-    tight = np.flatnonzero(limits.room_kw.min(axis=1) < 2 * devices.power_kw.max(initial=0))
+    # Not voltages: taps move, so a want of room there says little about the hours ahead.
+    small = limits.room_kw.min(axis=1) < 2 * devices.power_kw.max(initial=0)
+    tight = np.flatnonzero(small & (limits.kind != "voltage"))
     effect = limits.effect[tight][:, waiting]
     limit, at = np.nonzero(effect > 0.5)
     pushed_kw = effect[limit, at] * devices.power_kw[waiting[at]]

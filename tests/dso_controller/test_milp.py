@@ -245,11 +245,11 @@ def test_a_run_keeps_a_transformer_and_counts_the_steps_at_the_time_limit(
     if solver == "gurobi":
         pytest.importorskip("gurobipy")
     sessions = tmp_path / "sessions.csv"
-    stays = (f"{charger},2021-01-04 00:30,2021-01-04 04:00,6" for charger in "abc")
+    stays = (f"{charger},2021-01-04 00:30,2021-01-04 04:00,6" for charger in "abcdef")
     sessions.write_text("\n".join(["charger,start,end,energy_kwh", *stays]))
     scenario = {
         "time": {"duration": "4h", "step": "30min", "horizon": "4h"},
-        "feeder": {"homes": 3, "transformer_kva": 20},
+        "feeder": {"homes": 6, "transformer_kva": 36},
         "limits": {"voltage_pu": [0.8, 1.2]},
         "fleet": [{"kind": "ev", "sessions": str(sessions)}],
         "dso": {"solver": "milp", "milp_solver": solver, "estimator": "noisy-truth", "noise": 0},

@@ -44,7 +44,7 @@ def test_a_new_metric_is_one_entry(toy, tmp_path):
 
 def test_a_new_metric_reaches_a_capacity_study(toy, tmp_path):
     options = {"placements": 1, "max_devices": 1, "workers": 1, "strategies": ["top-down"]}
-    table = gridnudge.capacity(tiny(), out=tmp_path, **options)
+    table = gridnudge.capacity(tiny(time={"duration": "4d", "step": "1h"}), out=tmp_path, **options)
     assert table["household_kwh"].item() > 0
     assert HEADING in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -39,7 +39,16 @@ def long_run(out, *options, **popen):
     """`gridnudge run`, as a process."""
     keys = [f"--set={key}" for key in ("time.duration=200d", "time.step=30min", "feeder.homes=6")]
     with started(
-        sys.executable, "-m", "gridnudge", "run", "--out", out, *keys, *options, **popen
+        sys.executable,
+        "-m",
+        "gridnudge",
+        "run",
+        "street-ev",
+        "--out",
+        out,
+        *keys,
+        *options,
+        **popen,
     ) as p:
         yield p
 
