@@ -1,7 +1,7 @@
 """All devices of all kinds, stepped together."""
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -28,6 +28,14 @@ class Devices(Protocol):
         """`kw` may be nearer to 0 than was decided, under a cap or a delay."""
 
     def true_needs(self) -> Table: ...
+
+
+@runtime_checkable
+class Balancing(Protocol):
+    """Devices that can follow their home's meter, once all others have decided."""
+
+    def balance(self, meter_kw: Floats) -> Floats:
+        """The kW to add to what was decided."""
 
 
 def sessions_of(sessions: Table, devices: Ints) -> Table:
@@ -58,6 +66,8 @@ class Fleet:
             own = select_rows(devices, members)
             group = classes[kind](own, sessions_of(sessions, members), weather, step_h)
             self._kinds.append((members, group))
+        self._balancing = [(own, kind) for own, kind in self._kinds if isinstance(kind, Balancing)]
+        self._home = devices["home"] if self._balancing else np.zeros(0, np.int64)
 
     def step(
         self,
@@ -65,13 +75,20 @@ class Fleet:
         tariff: Tariff,
         command_kw: Floats | None = None,
         restrain: Callable[[Floats], Floats] | None = None,
+        household_kw: Floats | float = 0.0,
     ) -> tuple[Floats, Mask]:
-        """Each device's kW and whether it is plugged in. Commands bind `economy` devices alone."""
+        """Each device's kW and whether it is plugged in. Commands bind `economy` devices alone.
+
+        `household_kw` is, for each device, the net demand of its home without any device.
+        """
         kw, plugged = np.zeros(self.count), np.zeros(self.count, bool)
         for members, group in self._kinds:
             own_command_kw = None if command_kw is None else command_kw[members]
             plugged[members] = group.plugged
             kw[members] = group.decide(step, tariff.of(members), own_command_kw)
+        for members, balancing in self._balancing:
+            meter_kw = np.asarray(household_kw + np.bincount(self._home, kw)[self._home])
+            kw[members] += balancing.balance(meter_kw[members])
         kw = restrain(kw) if restrain else kw
         for members, group in self._kinds:
             group.advance(step, kw[members])

@@ -37,7 +37,8 @@ def future_of(known: PublicKnowledge) -> Future:
         tariff = Tariff(
             known.outlook(step).price_per_mwh[None].astype(float), np.zeros(fleet.count, np.int64)
         )
-        kw = fleet.step(step, tariff)[0] * ~fleet.takes_part
+        household_kw = demand.home_kw(step)[devices["home"]].astype(float)
+        kw = fleet.step(step, tariff, household_kw=household_kw)[0] * ~fleet.takes_part
         fixed_kw.append(sparse.csr_array(np.bincount(devices["home"], kw, settings.homes)[None]))
     opted_out_kw = sparse.vstack(fixed_kw, format="csr")
 

@@ -3,15 +3,19 @@
 from dataclasses import dataclass
 
 from device_fleet.appliance import Appliances
+from device_fleet.battery import Batteries
 from device_fleet.ev import Chargers
 from device_fleet.fleet import Devices
 from device_fleet.hvac import HeatPumps
 from device_fleet.v2g import BidirectionalChargers
+from device_fleet.water_heater import WaterHeaters
 from dso_controller.devices.appliance import ApplianceModel
+from dso_controller.devices.battery import BatteryModel
 from dso_controller.devices.ev import ChargerModel
 from dso_controller.devices.hvac import HeatPumpModel
 from dso_controller.devices.model import DeviceModel
 from dso_controller.devices.v2g import BidirectionalModel
+from dso_controller.devices.water_heater import WaterHeaterModel
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ KINDS: dict[str, Kind] = {
     "v2g": Kind("V2G charger", BidirectionalChargers, BidirectionalModel()),
     "appliance": Kind("appliance", Appliances, ApplianceModel()),
     "hvac": Kind("heat pump", HeatPumps, HeatPumpModel()),
+    "battery": Kind("battery system", Batteries, BatteryModel()),
+    "water_heater": Kind("water heater", WaterHeaters, WaterHeaterModel()),
 }
 
 

@@ -12,6 +12,8 @@ from dso_controller.estimation.demand_forecast import (
     MeteredForecast,
     PerfectForecast,
     Profiles,
+    Roofs,
+    SolarForecast,
 )
 from dso_controller.estimation.monitor import Monitor
 from dso_controller.nameplates import Nameplates
@@ -103,6 +105,9 @@ class PublicKnowledge:
         if self.folder.has("future_demand"):
             return PerfectForecast(Profiles(**self.folder.read_table("future_demand")))
         past = Profiles(**self.folder.read_table("past_demand"))
+        if self.folder.has("roofs"):
+            roofs = Roofs(**self.folder.read_table("roofs"))
+            return SolarForecast(past, roofs, self.setup.step_h, stop_step)
         return MeteredForecast(past, self.setup.step_h, stop_step)
 
     def _covered(self, steps: np.ndarray) -> np.ndarray:

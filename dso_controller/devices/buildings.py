@@ -8,6 +8,8 @@ from dso_controller.arrays import Floats
 from dso_controller.nameplates import Nameplates
 from dso_controller.outlook import Outlook
 
+ROOM_C, USUAL_HOT_WATER_KW = 20.0, 0.25  # around a tank, and drawn from it
+
 
 @dataclass(frozen=True)
 class Buildings:
@@ -17,13 +19,20 @@ class Buildings:
     solar_k_per_w_m2: Floats
     heating_k: Floats
     cooling_k: Floats
+    air_share: Floats  # of the outdoor temperature, in the drift; 0 for a tank
+    steady_k: Floats  # a tank's drift: its room, less the usual draws
 
     @classmethod
     def of(cls, devices: Nameplates, step_h: float) -> "Buildings":
         """For thermal devices alone."""
         kelvin_per_watt = 3600 * step_h / devices.capacitance_j_per_k
+        retention = 1 - devices.conductance_w_per_k * kelvin_per_watt
+        is_tank = devices.more.get("tank_litres", np.zeros(len(devices))) > 0
+        drawn_k = 1000 * USUAL_HOT_WATER_KW * kelvin_per_watt
         return cls(
-            retention=1 - devices.conductance_w_per_k * kelvin_per_watt,
+            retention=retention,
+            air_share=(1 - retention) * ~is_tank,
+            steady_k=((1 - retention) * ROOM_C - drawn_k) * is_tank,
             solar_k_per_w_m2=devices.window_m2 * kelvin_per_watt,
             heating_k=1000 * devices.power_kw * devices.efficiency * kelvin_per_watt,
             cooling_k=1000 * devices.cooling_kw * devices.cooling_cop * kelvin_per_watt,
@@ -31,7 +40,7 @@ class Buildings:
 
     def drift_k(self, outlook: Outlook) -> Floats:
         """(devices, horizon): what outdoor air and sun add in each step."""
-        air_k = np.outer(1 - self.retention, outlook.outdoor_c)
+        air_k = np.outer(self.air_share, outlook.outdoor_c) + self.steady_k[:, None]
         return air_k + np.outer(self.solar_k_per_w_m2, outlook.irradiance_w_per_m2)
 
     def retained(self, steps: int) -> Floats:

@@ -153,8 +153,10 @@ class HeatPumpModel(DeviceModel):
     def add_variables(self, model: Model, problem: Switchboard, devices: list[int]) -> None:
         import pyomo.environ as pyo
 
-        model.indoor_c = pyo.Var(devices, model.steps)
-        model.discomfort_k = pyo.Var(devices, model.steps, bounds=(0, None))
+        if not hasattr(model, "indoor_c"):  # every thermal kind shares them
+            thermal = sorted({s.device for s in problem.switches if s.role in ("heat", "cool")})
+            model.indoor_c = pyo.Var(thermal, model.steps)
+            model.discomfort_k = pyo.Var(thermal, model.steps, bounds=(0, None))
 
     def penalised_kw(self, model: Model, problem: Switchboard, device: int) -> Any:
         building = _building(problem, device)

@@ -1,6 +1,6 @@
 """Household demand over the horizon, as (homes, blocks) in kW."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -92,3 +92,40 @@ class MeteredForecast:
 
     def _slot(self, steps: Ints) -> Ints:
         return np.floor(steps * self._step_h / 24 * self._slots + 1e-9).astype(int) % self._slots
+
+
+@dataclass(frozen=True)
+class Roofs:
+    """The homes that have solar, and what the weather forecast says that each yields."""
+
+    homes: Ints
+    kw: Floats  # from the first of the past readings on
+
+
+class SolarForecast:
+    """Learns each home's usual day without its roof, whose yield follows the weather instead."""
+
+    def __init__(self, past: Profiles, roofs: Roofs, step_h: float, stop_step: int = 0) -> None:
+        self._kw, self._now, self._day = roofs.kw, len(past.profiles_kw), round(24 / step_h)
+        self._has_roof = np.isin(np.arange(len(past.profile)), roofs.homes)
+        self._without = MeteredForecast(replace(past, profiles_kw=past.profiles_kw[:0]), step_h)
+        for row in range(self._now + stop_step):
+            self.observe(row - self._now, past.home_kw(row))
+
+    @property
+    def error_kw(self) -> Floats:
+        return self._without.error_kw
+
+    def observe(self, step: int, home_kw: Floats) -> None:
+        self._without.observe(step, home_kw + self._has_roof * self._yield_kw(np.array(step)))
+
+    def predict(self, step: int, blocks: Blocks) -> Floats:
+        yield_kw = blocks.mean(self._yield_kw(step + np.arange(blocks.edges[-1])))
+        return self._without.predict(step, blocks) - np.outer(self._has_roof, yield_kw)
+
+    def _yield_kw(self, steps: Ints) -> Floats:
+        """Beyond the forecast's ends the nearest day repeats."""
+        rows, count, day = self._now + steps, len(self._kw), self._day
+        rows = np.where(rows < 0, rows % day, rows)
+        rows = np.where(rows >= count, count - day + (rows - count) % day, rows)
+        return self._kw[rows.clip(0, count - 1)]

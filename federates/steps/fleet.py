@@ -29,7 +29,7 @@ class FleetStep:
         self._link = FaultySignals(settings.lost_signals, settings.nodes, settings.seed)
         self._inbox = Inbox()
         self._homes = settings.first_home + np.arange(len(self._demand["profile"]))
-        own_home = self._devices["home"] - settings.first_home
+        self._own_home = own_home = self._devices["home"] - settings.first_home
         self._curtailment = Curtailment(own_home, len(self._homes), settings.step_h)
         self._delays = StartDelays(
             self._devices, settings.max_delay_s / 3600, settings.step_h, settings.seed
@@ -62,7 +62,9 @@ class FleetStep:
                     kw, home_kw = self._curtailment.capped(kw, home_kw, *own)
                 return kw
 
-            device_kw, plugged = self._fleet.step(signal.step, tariff, command_kw, restrain)
+            device_kw, plugged = self._fleet.step(
+                signal.step, tariff, command_kw, restrain, home_kw[self._own_home]
+            )
             return Powers(signal.step, home_kw, device_kw, plugged)
 
     def _received(self, sent: Signal | PriceTable) -> Tariff:

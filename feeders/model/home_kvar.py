@@ -18,5 +18,5 @@ class HomeKvar:
     def at(self, step: int, by_power_factor_kvar: np.ndarray) -> np.ndarray:
         kvar = by_power_factor_kvar.copy()
         kvar[self.home[self.replaces]] = 0
-        kvar[self.home] += self.scale * self.series[step, self.column]
+        np.add.at(kvar, self.home, self.scale * self.series[step, self.column])
         return kvar

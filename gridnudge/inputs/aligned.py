@@ -61,6 +61,16 @@ class Weather:
 
     outdoor_c: NDArray[np.float64]
     irradiance_w_per_m2: NDArray[np.float64]
+    wall_h: NDArray[np.float64]  # the local clock in the middle of each step, in hours from 1970
+
+
+@dataclass(frozen=True)
+class Solar:
+    """Roofs that are all alike. Their homes' meters show demand less `kw`."""
+
+    homes: NDArray[np.int64]
+    kw: NDArray[np.float64]  # of one roof, over the rows of `Demand.profiles_kw`
+    forecast_kw: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -75,6 +85,7 @@ class Inputs:
     - v2g: `discharge_kw`, `battery_kwh`, `min_soc`, `target_soc`, `max_soc`
     - hvac: `cooling_kw`, `cooling_cop`, `conductance_w_per_k`, `capacitance_j_per_k`,
       `window_m2`, `min_c`, `max_c`, `start_c`
+    - battery, water_heater: the keys of their groups, and what `Group.completed` adds
 
     `sessions` has `device`, `arrival`, `departure` (steps; the device may draw from `arrival` to
     `departure - 1`) and `energy_kwh` (battery side), sorted by arrival. None overlap, and every
@@ -96,3 +107,4 @@ class Inputs:
     warnings: tuple[str, ...] = ()  # of values that no home, charger or market has
     shapes: Shapes | None = None  # the feeder model's own time series
     tariff_per_mwh: NDArray[np.float64] | None = None  # retail, over `Clock.covered_steps`
+    solar: Solar | None = None

@@ -10,12 +10,13 @@ from feeders.model.shapes import Shapes
 from feeders.model.storage import read_optional
 from feeders.prepare import FeederLayout
 from gridnudge.errors import InputError
-from gridnudge.inputs.aligned import Demand, Inputs
+from gridnudge.inputs.aligned import Demand, Inputs, Weather
 from gridnudge.inputs.demand_steps import Households, load_demand
 from gridnudge.inputs.devices import device_table, price_zones_of_homes
 from gridnudge.inputs.placing import place_fleet, placement_table
 from gridnudge.inputs.price_steps import load_prices
 from gridnudge.inputs.session_steps import load_sessions
+from gridnudge.inputs.solar_steps import load_solar
 from gridnudge.inputs.tariff_steps import load_tariff
 from gridnudge.inputs.timeline import make_clock
 from gridnudge.inputs.weather_steps import load_weather
@@ -49,7 +50,7 @@ def load_inputs(
     _check_size(scenario, homes)
     clock, findings = make_clock(scenario.time), Findings()
     price_zone_of_home = price_zones_of_homes(homes, scenario.feeder.homes_per_node)
-    currency = None
+    currency, solar, past_steps = None, None, 0
     with findings.collecting():
         prices = load_prices(scenario, clock, findings)
         currency = prices.currency
@@ -60,10 +61,14 @@ def load_inputs(
         households = Households(homes, nominal_kw, home_load, all_loads, shapes)
         demand = load_demand(scenario, clock, findings, households)
         demand = replace(demand, scale=demand.scale * scenario.demand.scale)
+        past_steps = demand.past_steps if scenario.solar else 0
         if shapes is not None:
             shapes = replace(shapes, kvar_scale=shapes.kvar_scale * scenario.demand.scale)
     with findings.collecting():
-        weather = load_weather(scenario, clock, findings)
+        weather = load_weather(scenario, clock, findings, past_steps)
+        if scenario.solar:
+            solar = load_solar(scenario, clock, findings, homes, weather)
+            weather = Weather(*(series[past_steps:] for series in vars(weather).values()))
     with findings.collecting():
         placed = place_fleet(scenario, homes, home_load, placement_table(scenario, findings))
         devices, counts = device_table(scenario, placed, price_zone_of_home), list(map(len, placed))
@@ -86,6 +91,7 @@ def load_inputs(
         price_zone_of_home=price_zone_of_home,
         synthetic=_synthetic_parts(scenario, counts, demand, shapes),
         shapes=shapes,
+        solar=solar,
         tariff_per_mwh=tariff_per_mwh,
         repairs=dict(findings.repairs),
         notes=tuple(dict.fromkeys(findings.notes)),
@@ -103,7 +109,7 @@ def _synthetic_parts(
         "prices": not scenario.prices.actual,
         "demand": "synthetic" in demand.source,
         "weather": not scenario.weather.file
-        and (has_pv or any(group.follows_weather for group in groups)),
+        and (has_pv or bool(scenario.solar) or any(group.follows_weather for group in groups)),
         "sessions": any(isinstance(group, SessionGroup) and not group.sessions for group in groups),
     }
     return tuple(part for part, is_generated in generated.items() if is_generated)

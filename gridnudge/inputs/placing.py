@@ -12,6 +12,7 @@ from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.source import Source
 from gridnudge.readers.sources.placement import read_placement_table
 from gridnudge.scenario import Scenario
+from gridnudge.scenario.solar import SolarKeys
 from gridnudge.synthetic.draws import Draws
 
 Homes = NDArray[np.int64]
@@ -55,7 +56,7 @@ def place_fleet(
         elif count and not homes:
             raise refusal(f"fleet.{index}", "the feeder has no homes", "use a model with loads")
         elif group.placement == "random":
-            order = np.argsort(Draws(scenario.seed, group.kind).uniform("home", np.arange(homes)))
+            order = _shuffled(homes, scenario.seed, group.kind)
         else:
             order = _spread(homes, first, count)
         groups.append(order[(first + np.arange(count)) % max(1, len(order))])
@@ -83,3 +84,15 @@ def _from_table(key: str, kind: str, table: pd.DataFrame | None, home_load: Sequ
         raise refusal(f"{key}.placement", cause, "give those loads homes, or move the devices")
     dealt = [np.resize(homes_of[load], count) for load, count in counts.items()]
     return np.concatenate([np.empty(0, dtype=np.int64), *dealt])
+
+
+def place_roofs(solar: SolarKeys, homes: int, seed: int) -> Homes:
+    """In the order in which batteries are placed, so that those stand under solar roofs."""
+    count = int(solar.share * homes + 0.5)
+    if solar.placement == "random":
+        return np.sort(_shuffled(homes, seed, "battery")[:count])
+    return _spread(homes, 0, count)[:count]
+
+
+def _shuffled(homes: int, seed: int, kind: str) -> Homes:
+    return np.argsort(Draws(seed, kind).uniform("home", np.arange(homes)))

@@ -29,6 +29,8 @@ class Schedules:
         self._add_shapes(inputs, (demand.source == "model") & own_fleet)
         if demand.consumed_kw is not None and own_fleet:
             self._add_consumption(inputs, demand.consumed_kw, kvar_per_kw)
+        if inputs.solar is not None and own_fleet:
+            self._add_under_roofs(inputs, inputs.solar.homes, kvar_per_kw)
 
     def truth(self) -> Schedule:
         now = slice(self._past, None)
@@ -97,8 +99,25 @@ class Schedules:
         self, inputs: Inputs, consumed_kw: NDArray[np.float32], kvar_per_kw: NDArray[np.float64]
     ) -> None:
         """A home that generates draws the kvar of what it consumes."""
+        homes = np.flatnonzero(inputs.demand.source == "meter")
+        self._follow(inputs, homes, consumed_kw, kvar_per_kw)
+
+    def _add_under_roofs(
+        self, inputs: Inputs, roofs: NDArray[np.int64], kvar_per_kw: NDArray[np.float64]
+    ) -> None:
+        """So does one under [solar]. That has no past, since its meter showed only the net."""
+        homes = np.setdiff1d(roofs, self._whole.kvar_home[self._whole.kvar_replaces])
+        demand = inputs.demand
+        self._follow(inputs, homes, demand.profiles_kw[demand.past_steps :].clip(0), kvar_per_kw)
+
+    def _follow(
+        self,
+        inputs: Inputs,
+        homes: NDArray[np.int64],
+        consumed_kw: NDArray[np.float32],
+        kvar_per_kw: NDArray[np.float64],
+    ) -> None:
         whole, demand = self._whole, inputs.demand
-        homes = np.flatnonzero(demand.source == "meter")
         meters, column = np.unique(demand.profile[homes], return_inverse=True)
         series = np.full((len(whole.series), len(meters)), np.nan, np.float32)
         rows = min(len(consumed_kw), len(series))

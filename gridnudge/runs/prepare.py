@@ -146,6 +146,8 @@ def _write_operator(
         demand = _demand(inputs, slice(now if plans else 0), all_homes)
         demand["profiles_kw"] = _as_metered(demand["profiles_kw"], metering.interval_steps)
         folder.write_table("past_demand", demand)
+        if plans and (solar := inputs.solar) and "fleet" not in scenario.federation.external:
+            folder.write_table("roofs", {"homes": solar.homes, "kw": solar.forecast_kw})
     shutil.copytree(study.network, folder.network)
     write_record(folder.network, schedules.forecast(perfect))
 
@@ -168,7 +170,26 @@ def _demand(inputs: Inputs, steps: slice, homes: slice) -> Table:
     demand = inputs.demand
     used, profile = np.unique(demand.profile[homes], return_inverse=True)
     profiles_kw = np.ascontiguousarray(demand.profiles_kw[steps][:, used])
-    return {"profiles_kw": profiles_kw, "profile": profile, "scale": demand.scale[homes]}
+    table: Table = {"profiles_kw": profiles_kw, "profile": profile, "scale": demand.scale[homes]}
+    if inputs.solar is None:
+        return table
+    has_roof = np.isin(np.arange(len(demand.profile)), inputs.solar.homes)[homes]
+    return _net_of_solar(table, has_roof, inputs.solar.kw[steps])
+
+
+def _net_of_solar(demand: Table, has_roof: np.ndarray, roof_kw: np.ndarray) -> Table:
+    """Each home with a roof gets a profile of its own, which holds the net alone."""
+    profiles_kw, profile, scale = demand["profiles_kw"], demand["profile"], demand["scale"]
+    net_kw = profiles_kw[:, profile[has_roof]] * scale[has_roof].astype(np.float32)
+    net_kw -= roof_kw[:, None]
+    kept, own = np.unique(profile[~has_roof], return_inverse=True)
+    column = len(kept) + np.cumsum(has_roof) - 1
+    column[~has_roof] = own
+    return {
+        "profiles_kw": np.hstack([profiles_kw[:, kept], net_kw]),
+        "profile": column,
+        "scale": np.where(has_roof, 1.0, scale),
+    }
 
 
 def _as_metered(kw: np.ndarray, interval_steps: int) -> np.ndarray:

@@ -34,6 +34,8 @@ from gridnudge.scenario.values import (
     seconds,
 )
 
+WATER_J_PER_LITRE_K = 4186.0
+
 
 def _dealt_together(*lists: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
     combinations = min(lcm(*map(len, lists)), MAX_DEVICES)
@@ -175,6 +177,50 @@ class HvacGroup(Switched):
     def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
         band_k = dealt["max_c"] - dealt["min_c"]
         return {"start_c": dealt["min_c"] + (0.1 + 0.8 * uniform) * band_k} | dealt
+
+
+class BatteryGroup(Group):
+    kind: Literal["battery"] = "battery"
+    modes: OneOrMore[AnyCase[Literal["economy", "self-consumption"]]] = ("economy",)
+    power_kw: OneOrMore[Positive] = (5.0,)
+    discharge_kw: OneOrMore[Positive] | None = None  # as power_kw
+    efficiency: OneOrMore[Efficiency] = (0.95,)  # each way
+    battery_kwh: OneOrMore[Positive] = (13.5,)
+    min_soc: OneOrMore[Annotated[Fraction, Field(lt=1)]] = (0.2,)
+    wear_per_mwh: OneOrMore[NotNegative] = (0.0,)
+
+    def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
+        """Its size is public, and a car's is not, so it has a column of its own."""
+        return {"discharge_kw": dealt["power_kw"], "storage_kwh": dealt["battery_kwh"]} | dealt
+
+
+WaterCelsius = Annotated[Number, Field(gt=20, lt=100)]
+
+
+class WaterHeaterGroup(Group):
+    kind: Literal["water_heater"] = "water_heater"
+    modes: OneOrMore[AnyCase[Literal["economy", "thermostat"]]] = ("economy",)
+    power_kw: OneOrMore[Positive] = (3.0,)
+    tank_litres: OneOrMore[Annotated[Number, Field(ge=30)]] = (200.0,)
+    conductance_w_per_k: OneOrMore[Annotated[Positive, Field(le=20)]] = (1.5,)
+    hot_water_kwh: OneOrMore[NotNegative] = (6.0,)  # a day
+    min_c: OneOrMore[WaterCelsius] = (45.0,)
+    thermostat_c: OneOrMore[WaterCelsius] = (60.0,)
+    max_c: OneOrMore[WaterCelsius] = (70.0,)
+
+    @model_validator(mode="after")
+    def _temperatures_are_in_order(self) -> Self:
+        for low, usual, high in _dealt_together(self.min_c, self.thermostat_c, self.max_c):
+            if not low < usual <= high:
+                raise ValueError(
+                    f"min_c, thermostat_c and max_c are {low:g}, {usual:g} and {high:g}; "
+                    "make min_c < thermostat_c <= max_c"
+                )
+        return self
+
+    def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
+        capacitance = WATER_J_PER_LITRE_K * dealt["tank_litres"]
+        return dealt | {"capacitance_j_per_k": capacitance, "efficiency": 1.0, "draw_seed": uniform}
 
 
 def group_of_kind() -> dict[str, type[Group]]:

@@ -45,6 +45,11 @@ RULES = [
          "demand.files names no file"),
     Rule("feeder.placement_lists", lambda s: not s.feeder.placement, "there is no table"),
     Rule("weather.*", lambda s: not s.weather.file, "weather.file names no file"),
+    Rule("solar.latitude solar.longitude", lambda s: not s.weather.file,
+         "the synthetic weather is that of 38° north"),
+    Rule("solar.forecast_error", lambda s: s.dso.demand_forecast == "perfect",
+         'dso.demand_forecast is "perfect"'),
+    Rule("solar.*", lambda s: "fleet" in s.federation.external, "the homes are another party's"),
     Rule("federation.listen", lambda s: s.federation.broker_address, "the broker is another's"),
 ]
 GROUP_RULES = [

@@ -9,6 +9,7 @@ from gridnudge.scenario.field import Metering, SignalKeys
 from gridnudge.scenario.fleet import FleetGroup
 from gridnudge.scenario.plan import PlanKeys
 from gridnudge.scenario.size_limits import MAX_DEVICES, MAX_HOMES
+from gridnudge.scenario.solar import SolarKeys
 from gridnudge.scenario.tariff import TariffKeys
 from gridnudge.scenario.timing import DAY_S, Time
 from gridnudge.scenario.values import (
@@ -158,6 +159,7 @@ class Scenario(Section):
     prices: PriceFiles = PriceFiles()
     demand: DemandFiles = DemandFiles()
     weather: WeatherFiles = WeatherFiles()
+    solar: SolarKeys | None = None
     fleet: Listed[FleetGroup] = ()
     metering: Metering | None = None
     signal: SignalKeys | None = None

@@ -46,7 +46,7 @@ enforce = ["total", "transformers", "lines", "voltage"]  # all are scored, these
 # file = "weather.epw"  # NSRDB, EPW, or a table of times, temperatures and irradiance
 
 [[fleet]]
-kind = "ev"          # or "v2g", "appliance", "hvac"; repeat [[fleet]] for each group
+kind = "ev"          # or "v2g", "appliance", "hvac", "battery", "water_heater"
 # count = 20         # or share = 0.4 of the homes; one a home if left out
 power_kw = 7.0       # a list, here or below, is dealt to the devices in turn
 efficiency = 0.9

@@ -6,7 +6,8 @@ from scipy.special import ndtr
 
 from gridnudge.synthetic.draws import Draws
 
-_LATITUDE = np.radians(38.0)
+LATITUDE_DEG = 38.0
+_LATITUDE = np.radians(LATITUDE_DEG)
 _YEAR_D = 365.2425
 
 
