@@ -8,7 +8,15 @@ from typing import Annotated
 
 import typer
 
-from gridnudge.cli import federating, inspecting, planning, reproducing, simulating, studying
+from gridnudge.cli import (
+    federating,
+    inspecting,
+    planning,
+    pricing,
+    reproducing,
+    simulating,
+    studying,
+)
 from gridnudge.errors import InputError, InputWarning, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -25,6 +33,7 @@ COMMANDS = (
     inspecting.export,
     studying.capacity,
     planning.plan,
+    pricing.prices,
     studying.sweep,
     studying.report,
     reproducing.reproduce,

@@ -18,6 +18,8 @@ class Clock:
     steps: int  # duration and drain
     arrival_steps: int  # duration alone: no session begins later
     horizon_steps: int
+    # For prices made ahead: the step, below 0, at which meters and session files may end.
+    metered_until: int | None = None
 
     @property
     def step_h(self) -> float:

@@ -112,6 +112,8 @@ def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Hous
     kept = np.unique(meter_of_home[meter_of_home >= 0])
     used = [meters[index] for index in kept]
     past_steps = min(_past_days(s, played, options.max_gap_s) for s in used) * DAY_S // clock.step_s
+    if clock.metered_until is not None:  # a faulty last day is refused, since nothing else is known
+        past_steps = max(past_steps, DAY_S // clock.step_s)
     profiles_kw = _on_steps(used, played, options, past_steps)
     describe(f"demand: {counted(len(meters), 'meter')} in {counted(files, 'file')}", used, played)
     mine = meter_of_home >= 0

@@ -27,11 +27,11 @@ from gridnudge.scenario.fleet import SessionGroup
 from gridnudge.scenario.size_limits import MAX_DEVICE_DAYS, MAX_DEVICES, MAX_HOMES
 
 
-def inputs_on(layout: FeederLayout, scenario: Scenario) -> Inputs:
+def inputs_on(layout: FeederLayout, scenario: Scenario, metered_until: int | None = None) -> Inputs:
     """The inputs of a run on a prepared feeder. Raises `InputError`."""
     shapes = read_optional(layout.shapes_folder, Shapes) if layout.shapes_folder else None
     homes = layout.homes, layout.home_nominal_kw, layout.home_load
-    return load_inputs(scenario, *homes, layout.load_homes, shapes)
+    return load_inputs(scenario, *homes, layout.load_homes, shapes, metered_until)
 
 
 def load_inputs(
@@ -41,6 +41,7 @@ def load_inputs(
     home_load: Sequence[str] = (),
     all_loads: Collection[str] = (),
     shapes: Shapes | None = None,
+    metered_until: int | None = None,
 ) -> Inputs:
     """The inputs of a run on a feeder with this many homes. Raises `InputError`.
 
@@ -48,7 +49,7 @@ def load_inputs(
     is its share of that load, to which synthetic demand is scaled.
     """
     _check_size(scenario, homes)
-    clock, findings = make_clock(scenario.time), Findings()
+    clock, findings = replace(make_clock(scenario.time), metered_until=metered_until), Findings()
     price_zone_of_home = price_zones_of_homes(homes, scenario.feeder.homes_per_node)
     currency, solar, past_steps = None, None, 0
     with findings.collecting():

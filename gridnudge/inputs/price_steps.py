@@ -31,9 +31,13 @@ def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
 
     played, faults = replay("prices", options, clock, findings), Findings()
     currencies: set[str] = set()
+    not_yet_known = has_forecast and clock.metered_until is not None
     with faults.collecting():
-        series, actual = _read("actual", options, played, currencies)
-    if has_forecast:
+        series, actual = _read(
+            "forecast" if not_yet_known else "actual", options, played, currencies
+        )
+    forecast_too = has_forecast and not not_yet_known
+    if forecast_too:
         with faults.collecting():
             _, forecast = _read("forecast", options, played, currencies)
     faults.raise_problems()
@@ -41,7 +45,7 @@ def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
         cause = f"the files are in several currencies: {listing(sorted(currencies))}"
         raise refusal("prices", cause, "convert them to one")
     currency = next(iter(currencies), "currency")
-    if has_forecast:
+    if forecast_too:
         return Prices(actual, forecast, _period_ends(series, played), currency)
     findings.note("prices: with no forecast, the actual prices are known ahead")
     return Prices(actual, actual, always_known, currency)

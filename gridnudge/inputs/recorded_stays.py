@@ -15,6 +15,8 @@ from gridnudge.readers.time.stamps import DAY_S
 from gridnudge.readers.time.zones import shown
 from gridnudge.scenario.fleet import SessionGroup
 
+RECENT_S = 7 * DAY_S
+
 
 def read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
     """The sessions in the group's files, with chargers numbered by file and then by name."""
@@ -74,6 +76,12 @@ def _arrivals_s(played: Replay) -> int:
 
 def _check_reach(recorded: pd.DataFrame, played: Replay) -> None:
     source, start_s = played.source, recorded["start_s"] - played.origin_s
+    if played.clock.metered_until is not None:
+        if not start_s.between(-RECENT_S, 0, inclusive="left").any():
+            cause = "no session begins in the week before the day; the files run from "
+            fix = "add the latest sessions, or price another day"
+            raise refusal(f"{source.section}.sessions", cause + _span(recorded, played), fix)
+        return
     if not start_s.between(0, _arrivals_s(played), inclusive="left").any():
         raise refusal(
             f"{source.section}.sessions",

@@ -90,6 +90,11 @@ def _gaps(series: Series, start_s: float, end_s: float) -> Floats:
 
 
 def _check_span(series: Series, replay: Replay) -> None:
+    if replay.source.section == "demand" and (until := replay.clock.metered_until) is not None:
+        _check_history(
+            series, replay.origin_s - DAY_S, replay.origin_s + until * replay.clock.step_s
+        )
+        return
     end_s = replay.origin_s + replay.clock.steps * replay.clock.step_s
     if series.start_s[0] > replay.origin_s or series.end_s[-1] < end_s:
         times = (series.start_s[0], series.end_s[-1], replay.origin_s, end_s)
@@ -99,6 +104,17 @@ def _check_span(series: Series, replay: Replay) -> None:
             cause.format(*(shown(time, series.clock) for time in times)),
             f"change time.start or time.duration, or set {replay.source.section}.data_start "
             "to the moment in the data that plays at the start",
+        )
+
+
+def _check_history(series: Series, start_s: float, end_s: float) -> None:
+    if series.start_s[0] > start_s or series.end_s[-1] < end_s:
+        times = (series.start_s[0], series.end_s[-1], start_s, end_s)
+        cause = "the readings run from {} to {}, and the prices need at least {} to {}"
+        raise refusal(
+            series.name,
+            cause.format(*(shown(time, series.clock) for time in times)),
+            "add the readings, or price another day",
         )
 
 

@@ -31,6 +31,12 @@ RUN = [
     ),
 ]
 VALIDATION = ["validation.json", "report.html"]
+PRICES = [
+    "prices.json",
+    *tables("prices", "targets"),
+    "openadr/program.json",
+    "openadr/events.json",
+]
 SWEEP = ["plan.json", "sweep.json", "report.html", *tables("runs", "sweep"), "runs/*.json"]
 CAPACITY = ["capacity.json", "report.html", *tables("capacity", "placements", "trials", "upgrades")]
 REPRODUCTION = [

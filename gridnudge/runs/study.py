@@ -36,8 +36,13 @@ class Study:
 
 
 @contextmanager
-def open_study(scenario: Scenario, known_problems: Iterable[Problem] = ()) -> Iterator[Study]:
-    """Check everything, and raise one `InputError` with all that is wrong."""
+def open_study(
+    scenario: Scenario, known_problems: Iterable[Problem] = (), metered_until: int | None = None
+) -> Iterator[Study]:
+    """Check everything, and raise one `InputError` with all that is wrong.
+
+    With `metered_until`, as in `Clock`, the study can be priced and cannot be run.
+    """
     problems = [*known_problems, *dso_problems(scenario)]
     with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
         network = Path(scratch) / "network"
@@ -47,7 +52,7 @@ def open_study(scenario: Scenario, known_problems: Iterable[Problem] = ()) -> It
         except InputError as error:
             problems += error.problems
         try:
-            inputs = inputs_on(layout, scenario)
+            inputs = inputs_on(layout, scenario, metered_until)
         except InputError as error:
             problems += error.problems
         if problems:

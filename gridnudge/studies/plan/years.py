@@ -27,7 +27,7 @@ def windows_of(scenario: Scenario) -> list[tuple[Scenario, float]]:
     stated = [window.days_a_year for window in windows if window.days_a_year is not None]
     each = max(DAYS_A_YEAR - sum(stated), 0) / max(len(windows) - len(stated), 1)
     return [
-        (_moved(scenario, window), each if window.days_a_year is None else window.days_a_year)
+        (moved(scenario, window), each if window.days_a_year is None else window.days_a_year)
         for window in windows
     ]
 
@@ -48,7 +48,7 @@ def changes_in(scenario: Scenario, year: int, seed: int) -> dict[str, Any]:
     return changes
 
 
-def _moved(scenario: Scenario, window: Window) -> Scenario:
+def moved(scenario: Scenario, window: Window) -> Scenario:
     """Files that play from a `data_start` move along, so that each window has its own data."""
 
     def on_the_clock(moment: datetime) -> datetime:

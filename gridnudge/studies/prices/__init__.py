@@ -1,0 +1,1 @@
+"""One day's firm prices, made as `day-ahead` makes them, for controllers outside."""

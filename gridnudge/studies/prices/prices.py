@@ -1,0 +1,130 @@
+"""`gridnudge prices`: the DSO of a `day-ahead` run, stopped once it has fixed its first day."""
+
+import json
+import tempfile
+from datetime import UTC, date, datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dso_controller.clock import Clock
+from dso_controller.price_list import PriceList
+from federates.folder import Folder
+from federates.operators import pricing_a_day_ahead
+from federates.public_knowledge import PublicKnowledge
+from federates.strategies import DAY_AHEAD
+from gridnudge.errors import InputError, Problem
+from gridnudge.results.caveats import input_caveats
+from gridnudge.runs import output_files
+from gridnudge.runs.description import describe_run
+from gridnudge.runs.output import claimed, output_folder, output_problems
+from gridnudge.runs.prepare import prepare_run
+from gridnudge.runs.study import Study, open_study
+from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve, scenario_files
+from gridnudge.scenario.plan import Window
+from gridnudge.scenario.size_limits import FIRST_YEAR, LAST_YEAR
+from gridnudge.studies.plan.years import moved
+from gridnudge.studies.prices import openadr
+from gridnudge.studies.tables import write_table
+
+SINGLE_HOMES = (
+    "Each price is made for one home and can reveal its habits: send it to that home alone, or "
+    "raise feeder.homes_per_node."
+)
+
+
+def publish_prices(
+    scenario: ScenarioSource,
+    day: date,
+    out: str | Path | None = None,
+    overrides: Overrides = (),
+    overwrite: bool = False,
+    program_id: str = "gridnudge",
+) -> tuple[Path, dict[str, Any]]:
+    """The output folder, and what its prices.json says. Raises `InputError`."""
+    from dso_controller.strategies.risk.day_ahead import publishing_step  # Numba is slow to import
+
+    problems = output_problems(output_folder(out, ""), overwrite) if out is not None else []
+    if not openadr.OBJECT_ID.fullmatch(program_id):
+        fix = "use the server's own: up to 128 letters, digits, - and _"
+        problems.append(Problem("--program-id", f'"{program_id}" is not an OpenADR ID', fix))
+    if not FIRST_YEAR < day.year < LAST_YEAR:
+        fix = f"give one between {FIRST_YEAR} and {LAST_YEAR}"
+        raise InputError([*problems, Problem("--day", f"{day} is out of range", fix)])
+    resolved = _on(resolve(scenario, overrides, problems), day)
+    clock = Clock(resolved.time.start.astimezone(resolved.time.zone), resolved.time.step_s)
+    due = publishing_step(clock, day)
+    with open_study(resolved, problems, metered_until=due) as study:
+        folder = output_folder(out, f"{resolved.name}-prices-{day}")
+        inputs = [*scenario_files(scenario), *study.input_files]
+        with claimed(folder, output_files.PRICES, overwrite, inputs):
+            listed = _first_day(study, day)
+            _write(folder, study, listed, day, program_id)
+            content = _described(study, listed, day, clock.time(due))
+            Folder(folder).write_json("prices", content)
+    return folder, content
+
+
+def _on(scenario: Scenario, day: date) -> Scenario:
+    """A run of that one day, however long the clocks make it."""
+    zone = scenario.time.zone
+    start, end = (
+        datetime.combine(d, time(), zone).astimezone(UTC) for d in (day, day + timedelta(1))
+    )
+    length = f"{(end - start).total_seconds():.0f}s"
+    return moved(scenario, Window(start=start, duration=length, set={"time.drain": "0d"}))
+
+
+def _first_day(study: Study, day: date) -> PriceList:
+    with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
+        prepare_run(study, DAY_AHEAD, Path(scratch))
+        known = PublicKnowledge(Folder(Path(scratch) / "inputs" / "dso"))
+        pricer = pricing_a_day_ahead(known)
+        pricer.publish(known.outlook(0))
+    return pricer.days[day]
+
+
+def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id: str) -> None:
+    edges = study.inputs.clock.times(0, int(listed.edges[-1]) + 1)[listed.edges]
+    nodes, periods = listed.per_mwh.shape
+    prices = pd.DataFrame(
+        {
+            "time": edges[:-1].repeat(nodes),
+            "node": np.tile(np.arange(nodes), periods),
+            "price_per_mwh": listed.per_mwh.T.ravel().round(9),
+        }
+    )
+    write_table(prices, folder / "prices")
+    node = study.inputs.price_zone_of_home
+    homes = {"home": np.arange(len(node)), "load": list(study.layout.home_load) or "", "node": node}
+    targets = list(map(openadr.target_of, node))
+    write_table(pd.DataFrame(homes).assign(target=targets), folder / "targets")
+    currency = study.inputs.prices.currency
+    bodies = {
+        "program": openadr.program(study.scenario.name, currency),
+        "events": openadr.events(prices, edges[-1], day, currency, program_id),
+    }
+    (folder / "openadr").mkdir(exist_ok=True)
+    for name, body in bodies.items():
+        (folder / "openadr" / f"{name}.json").write_text(json.dumps(body, allow_nan=False), "utf-8")
+
+
+def _described(study: Study, listed: PriceList, day: date, due: datetime) -> dict[str, Any]:
+    run = describe_run(study, DAY_AHEAD)
+    assert listed.plain_per_mwh is not None
+    caveats = input_caveats(run) + [SINGLE_HOMES] * (study.scenario.feeder.homes_per_node == 1)
+    if not len(study.inputs.devices):
+        caveats.append("The scenario has no devices, so there is nothing to steer.")
+    return {
+        "day": day.isoformat(),
+        "readings_until": due.isoformat(),
+        "nodes": len(listed.per_mwh),
+        "periods": len(listed.plain_per_mwh),
+        "lowest_per_mwh": float(listed.per_mwh.min()),
+        "highest_per_mwh": float(listed.per_mwh.max()),
+        "largest_adder_per_mwh": float(np.abs(listed.per_mwh - listed.plain_per_mwh).max()),
+        "caveats": caveats,
+        **{key: run[key] for key in ("currency", "scenario", "versions", "input_hashes")},
+    }

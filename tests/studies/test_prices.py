@@ -1,0 +1,141 @@
+"""`gridnudge prices`, against a `day-ahead` run and the OpenADR schemas."""
+
+import json
+from datetime import date
+
+import jsonschema
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from typer.testing import CliRunner
+
+import gridnudge
+from gridnudge.cli import app
+from gridnudge.studies.prices.prices import publish_prices
+
+ZONE = "Europe/Berlin"
+STREET = {
+    "time": {"step": "30min", "timezone": ZONE},
+    "feeder": {"homes": 4},
+    "limits": {"total_kw": 9.0},
+    "fleet": [{"kind": "ev"}],
+}
+HOURS = {date(2021, 3, 28): 23, date(2021, 10, 31): 25}
+
+
+@pytest.fixture(scope="module", params=HOURS, ids=str)
+def priced(request, tmp_path_factory):
+    day = request.param
+    folder, _ = publish_prices(STREET, day, tmp_path_factory.mktemp("prices"))
+    return day, folder, read_prices(folder)
+
+
+def read_prices(folder):
+    prices = pd.read_csv(folder / "prices.csv")
+    return prices.assign(time=pd.to_datetime(prices["time"], utc=True))
+
+
+def assert_published_by_a_run(prices, scenario, day, out):
+    from_that_day = {"time.start": f"{day}T00:00:00", "time.duration": "26h"}
+    gridnudge.run(scenario, "day-ahead", out=out, overrides=from_that_day, in_process=True)
+    sent = gridnudge.Run(out).signals.set_index(["time", "node"])
+    sent = sent.tz_convert("UTC", level="time").loc[prices.set_index(["time", "node"]).index]
+    assert prices["price_per_mwh"].to_numpy() == pytest.approx(sent["price_per_mwh"], abs=1e-4)
+    assert sent["adder_per_mwh"].abs().max() > 1
+
+
+def test_they_are_the_prices_of_a_day_ahead_run(priced, tmp_path):
+    day, _, prices = priced
+    assert list(prices) == ["time", "node", "price_per_mwh"] and len(prices) == 4 * HOURS[day]
+    assert_published_by_a_run(prices, STREET, day, tmp_path)
+
+
+def test_events_hold_the_same_prices_and_fill_the_day(priced):
+    day, folder, prices = priced
+    events = json.loads((folder / "openadr/events.json").read_text())
+    assert [event["targets"] for event in events] == [[f"node-{node}"] for node in range(4)]
+    hours = pd.date_range(pd.Timestamp(day, tz=ZONE), periods=HOURS[day], freq="h")
+    for node, event in enumerate(events):
+        own, periods = (
+            prices[prices["node"] == node],
+            [i["intervalPeriod"] for i in event["intervals"]],
+        )
+        assert (
+            [pd.Timestamp(period["start"]) for period in periods]
+            == list(hours)
+            == list(own["time"])
+        )
+        assert {period["duration"] for period in periods} == {"PT1H"}
+        per_kwh = [interval["payloads"][0]["values"][0] for interval in event["intervals"]]
+        assert per_kwh == pytest.approx(own["price_per_mwh"] / 1000)
+
+
+def test_they_validate_as_openadr(priced, data):
+    api, payloads = (
+        yaml.load((data / "openadr" / name).read_text("utf-8"), yaml.SafeLoader)
+        for name in ("openadr3.yaml", "event-interval-payloads.schema.yaml")
+    )
+    program, events = (
+        json.loads((priced[1] / f"openadr/{name}.json").read_text())
+        for name in ("program", "events")
+    )
+
+    def validator(name):
+        schema = {"$ref": f"#/components/schemas/{name}", "components": api["components"]}
+        return jsonschema.Draft4Validator(schema)
+
+    validator("programRequest").validate(program)
+    for event in events:
+        validator("eventRequest").validate(event)
+        for interval in event["intervals"]:
+            (payload,) = interval["payloads"]
+            values = payloads["definitions"][payload["type"]]
+            jsonschema.Draft4Validator(values).validate(payload["values"])
+    assert not validator("eventRequest").is_valid(events[0] | {"targets": [{"type": "NODE"}]})
+
+
+def with_files(folder, until):
+    """Meters, sessions and actual prices end at `until`. The day-ahead price goes on."""
+    folder.mkdir()
+    random = np.random.default_rng(0)
+    times = pd.date_range("2021-06-01", "2021-06-14", freq="h", tz=ZONE)
+    prices = pd.DataFrame({"time": times, "price (EUR/MWh)": random.uniform(20, 90, len(times))})
+    meter = pd.DataFrame({"time": times, "kW": random.uniform(0.3, 1.5, len(times))})
+    arrivals = times[times.hour == 18]
+    stays = pd.DataFrame({"start": arrivals, "end": arrivals + pd.Timedelta("13h"), "kWh": 15.0})
+    stays = pd.concat([stays.assign(charger=name) for name in "abcd"])
+    prices.to_csv(folder / "ahead.csv", index=False)
+    until = pd.Timestamp(until, tz=ZONE)
+    for name, table, column in (
+        ("actual", prices, "time"),
+        ("meter", meter, "time"),
+        ("stays", stays, "end"),
+    ):
+        table[table[column] < until].to_csv(folder / f"{name}.csv", index=False)
+    return STREET | {
+        "prices": {"actual": str(folder / "actual.csv"), "forecast": str(folder / "ahead.csv")},
+        "demand": {"files": str(folder / "meter.csv")},
+        "fleet": [{"kind": "ev", "sessions": str(folder / "stays.csv")}],
+    }
+
+
+def test_only_the_wholesale_price_need_reach_into_the_day(tmp_path):
+    day, so_far = date(2021, 6, 10), with_files(tmp_path / "so-far", "2021-06-09 16:00")
+    folder, made = publish_prices(so_far, day, tmp_path / "prices")
+    assert (made["readings_until"], made["currency"]) == ("2021-06-09T16:00:00+02:00", "EUR")
+    whole = with_files(tmp_path / "whole", "2021-06-14")
+    assert_published_by_a_run(read_prices(folder), whole, day, tmp_path / "run")
+    with pytest.raises(gridnudge.InputError, match="the prices need at least"):
+        publish_prices(so_far, date(2021, 6, 11), tmp_path / "too-soon")
+    assert not (tmp_path / "too-soon").exists()
+
+
+def test_the_command_warns_of_synthetic_data_and_keeps_what_is_there(tmp_path):
+    words = ["prices", "street-ev", "--day", "2021-01-05", "--out", str(tmp_path)]
+    words += ["--set", "feeder.homes=3", "--set", "time.step=1h"]
+    assert "Synthetic inputs" in CliRunner().invoke(app, words).output
+    assert isinstance(CliRunner().invoke(app, words).exception, gridnudge.InputError)
+    bad_id = CliRunner().invoke(app, [*words, "--overwrite", "--program-id", "a b"])
+    assert "not an OpenADR ID" in str(bad_id.exception)
+    assert CliRunner().invoke(app, [*words, "--overwrite"]).exit_code == 0
