@@ -1,6 +1,7 @@
 """Home batteries, with a loss each way, a reserve and a cost of wear.
 
 The rule is that of `v2g`, without a deadline: the first step of the linear programme's optimum.
+Where exports are paid less than imports, it plans on its household's net demand over the horizon.
 """
 
 from typing import ClassVar
@@ -25,18 +26,23 @@ class Batteries:
         self._fill_kwh = devices["power_kw"] * self._efficiency * step_h
         self._drain_kwh = devices["discharge_kw"] / self._efficiency * step_h
         self._economy = devices["mode"] == "economy"
-        _, home, sharers = np.unique(devices["home"], return_inverse=True, return_counts=True)
-        self._sharers = np.bincount(home, ~self._economy, len(sharers))[home].clip(1)
+        self._export_per_mwh = devices.get("export_per_mwh", np.array(np.nan))
+        alike = 2 * devices["home"] + self._economy
+        _, home, sharers = np.unique(alike, return_inverse=True, return_counts=True)
+        self._sharers = sharers[home]
+        self._household_kw: Floats = np.zeros(len(home))
         self.level_kwh: Floats = np.zeros(len(home))
         self.plugged = np.ones(len(home), bool)
         self.totals: dict[str, Floats] = {}
+
+    def expect(self, household_kw: Floats) -> None:
+        self._household_kw = household_kw
 
     def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
         if not self._economy.any():
             return np.zeros(len(self._economy))
         if command_kw is None:
-            fill_to, drain_to = self._target_levels(tariff.by_device().T)
-            change_kwh = np.maximum(fill_to, np.minimum(self.level_kwh, drain_to)) - self.level_kwh
+            change_kwh = self._best_change_kwh(tariff.by_device().T)
         else:
             change_kwh = self._stored_kwh(command_kw)
         return np.where(self._economy, self._kw_for(change_kwh), 0.0)
@@ -58,16 +64,24 @@ class Batteries:
             "space_kwh": self._usable_kwh - self.level_kwh,
         }
 
-    def _target_levels(self, prices: Floats) -> Floats:
-        """(2, devices): the level to charge up to, and the level to discharge down to."""
-        buying = prices / self._efficiency
-        selling = (prices - self._wear_per_mwh) * self._efficiency
-        value = np.stack([buying[0], selling[0]])
-        level = np.where(value < 0, self._usable_kwh, 0.0)
-        for cost, gain in zip(buying[:0:-1], selling[:0:-1], strict=True):
-            change = np.where(cost < value, self._fill_kwh, (gain > value) * -self._drain_kwh)
+    def _best_change_kwh(self, prices: Floats) -> Floats:
+        """Each way has two parts: up to where the meter stands still, and from there on."""
+        exported = np.fmin(self._export_per_mwh, prices)
+        costs = np.stack([exported, prices], axis=1) / self._efficiency
+        gains = (np.stack([prices, exported], axis=1) - self._wear_per_mwh) * self._efficiency
+        still_kwh = self._stored_kwh(-self._household_kw / self._sharers) + np.zeros_like(prices)
+        fills = _two_parts(still_kwh, self._fill_kwh)
+        drains = _two_parts(-still_kwh, self._drain_kwh)
+        value = np.concatenate([costs[0], gains[0]])[:, None]
+        level = np.where(value[:, 0] < 0, self._usable_kwh, 0.0)
+        for at in range(len(prices) - 1, 0, -1):
+            bought = ((costs[at] < value) * fills[at]).sum(axis=1)
+            sold = ((gains[at] > value) * drains[at]).sum(axis=1)
+            change = np.where(bought > 0, bought, -sold)
             level = np.minimum(np.maximum(level - change, 0), self._usable_kwh)
-        return level
+        fill_kwh = np.clip(level[:2] - self.level_kwh, 0, fills[0].cumsum(axis=0)).max(axis=0)
+        drain_kwh = np.clip(self.level_kwh - level[2:], 0, drains[0].cumsum(axis=0)).max(axis=0)
+        return np.where(fill_kwh > 0, fill_kwh, -drain_kwh)
 
     def _stored_kwh(self, kw: Floats) -> Floats:
         return np.where(kw > 0, kw * self._efficiency, kw / self._efficiency) * self._step_h
@@ -79,3 +93,9 @@ class Batteries:
         kwh = np.clip(change_kwh, least, most)
         grid_kwh = np.where(kwh > 0, kwh / self._efficiency, kwh * self._efficiency)
         return np.where(np.abs(kwh) > TOLERANCE_KWH, grid_kwh / self._step_h, 0.0)
+
+
+def _two_parts(first_kwh: Floats, whole_kwh: Floats) -> Floats:
+    """(steps, 2, devices)."""
+    first_kwh = np.clip(first_kwh, 0, whole_kwh)
+    return np.stack([first_kwh, whole_kwh - first_kwh], axis=1)

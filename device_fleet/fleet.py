@@ -34,6 +34,9 @@ class Devices(Protocol):
 class Balancing(Protocol):
     """Devices that can follow their home's meter, once all others have decided."""
 
+    def expect(self, household_kw: Floats) -> None:
+        """(horizon, devices): the net demand of each one's home without any device."""
+
     def balance(self, meter_kw: Floats) -> Floats:
         """The kW to add to what was decided."""
 
@@ -75,19 +78,27 @@ class Fleet:
         tariff: Tariff,
         command_kw: Floats | None = None,
         restrain: Callable[[Floats], Floats] | None = None,
-        household_kw: Floats | float = 0.0,
+        household_kw: Callable[[Ints, slice], Floats] | None = None,
     ) -> tuple[Floats, Mask]:
         """Each device's kW and whether it is plugged in. Commands bind `economy` devices alone.
 
-        `household_kw` is, for each device, the net demand of its home without any device.
+        `household_kw` gives (steps, homes): the net demand of some homes without any device.
         """
         kw, plugged = np.zeros(self.count), np.zeros(self.count, bool)
+        now_kw = np.zeros(self.count)
+        if household_kw is not None:
+            for members, balancing in self._balancing:
+                ahead_kw = household_kw(
+                    self._home[members], slice(step, step + tariff.horizon_steps)
+                )
+                balancing.expect(ahead_kw)
+                now_kw[members] = ahead_kw[0]
         for members, group in self._kinds:
             own_command_kw = None if command_kw is None else command_kw[members]
             plugged[members] = group.plugged
             kw[members] = group.decide(step, tariff.of(members), own_command_kw)
         for members, balancing in self._balancing:
-            meter_kw = np.asarray(household_kw + np.bincount(self._home, kw)[self._home])
+            meter_kw = np.asarray(now_kw + np.bincount(self._home, kw)[self._home])
             kw[members] += balancing.balance(meter_kw[members])
         kw = restrain(kw) if restrain else kw
         for members, group in self._kinds:

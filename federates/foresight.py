@@ -29,6 +29,9 @@ def future_of(known: PublicKnowledge) -> Future:
         state = {name: np.copy(column) for name, column in fleet.true_needs().items()}
         return Needs.of(fleet.count, ignores_prices=~fleet.takes_part, **state)
 
+    def household_kw(homes: np.ndarray, steps: slice) -> np.ndarray:
+        return np.asarray(demand.profiles_kw[steps, demand.profile[homes]] * demand.scale[homes])
+
     first, openings, fixed_kw = needs(), [], []
     taking_part = fleet.takes_part[sessions["device"]]
     arrival, device = sessions["arrival"][taking_part], sessions["device"][taking_part]
@@ -37,7 +40,6 @@ def future_of(known: PublicKnowledge) -> Future:
         tariff = Tariff(
             known.outlook(step).price_per_mwh[None].astype(float), np.zeros(fleet.count, np.int64)
         )
-        household_kw = demand.home_kw(step)[devices["home"]].astype(float)
         kw = fleet.step(step, tariff, household_kw=household_kw)[0] * ~fleet.takes_part
         fixed_kw.append(sparse.csr_array(np.bincount(devices["home"], kw, settings.homes)[None]))
     opted_out_kw = sparse.vstack(fixed_kw, format="csr")

@@ -108,6 +108,7 @@ class OperatorSettings(Settings):
     overload_cost_per_mwh: float | None = None
     checks_model: bool = True
     caps: str | None = None  # the strategy whose caps the DSO sends
+    export_per_mwh: float | None = None  # for the bills
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -29,7 +29,7 @@ class FleetStep:
         self._link = FaultySignals(settings.lost_signals, settings.nodes, settings.seed)
         self._inbox = Inbox()
         self._homes = settings.first_home + np.arange(len(self._demand["profile"]))
-        self._own_home = own_home = self._devices["home"] - settings.first_home
+        own_home = self._devices["home"] - settings.first_home
         self._curtailment = Curtailment(own_home, len(self._homes), settings.step_h)
         self._delays = StartDelays(
             self._devices, settings.max_delay_s / 3600, settings.step_h, settings.seed
@@ -63,9 +63,15 @@ class FleetStep:
                 return kw
 
             device_kw, plugged = self._fleet.step(
-                signal.step, tariff, command_kw, restrain, home_kw[self._own_home]
+                signal.step, tariff, command_kw, restrain, self._household_kw
             )
             return Powers(signal.step, home_kw, device_kw, plugged)
+
+    def _household_kw(self, homes: np.ndarray, steps: slice) -> np.ndarray:
+        demand, own = self._demand, homes - self._settings.first_home
+        return np.asarray(
+            demand["profiles_kw"][steps, demand["profile"][own]] * demand["scale"][own]
+        )
 
     def _received(self, sent: Signal | PriceTable) -> Tariff:
         if isinstance(sent, Signal):

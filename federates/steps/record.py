@@ -9,6 +9,7 @@ from federates.folder import Folder
 from federates.inbox import Inbox
 from federates.journal import Journal
 from federates.messages import Measurements, Powers, PriceTable, Signal
+from federates.settings import OperatorSettings
 from feeders.model.limits import Limits
 
 
@@ -33,6 +34,7 @@ class Record:
     ) -> None:
         self._log, self._limits, self._home_of_device = log, limits, home_of_device
         self._zone_of_home = folder.read_table("homes")["node"]
+        self._export_per_mwh = folder.read_settings(OperatorSettings).export_per_mwh
         self._step_h = folder.settings.step_h
         self._is_voltage = limits.kind == "voltage"
         self._transformers = np.flatnonzero(limits.kind == "transformer")
@@ -113,9 +115,14 @@ class Record:
         device_kw = np.bincount(self._home_of_device, powers.device_kw, len(powers.home_kw))
         kwh = (powers.home_kw + device_kw) * self._step_h
         self._homes["energy_kwh"] += kwh
-        self._homes["bill_plain"] += kwh * price_per_mwh / 1000
-        perturbed_per_mwh = whole_per_mwh[self._zone_of_home]
-        self._homes["bill_with_adder"] += kwh * perturbed_per_mwh / 1000
+        options: dict[str, float | np.ndarray] = {
+            "bill_plain": price_per_mwh,
+            "bill_with_adder": whole_per_mwh[self._zone_of_home],
+        }
+        most_per_mwh = np.inf if self._export_per_mwh is None else self._export_per_mwh
+        for name, per_mwh in options.items():
+            paid_per_mwh = np.where(kwh < 0, np.minimum(per_mwh, most_per_mwh), per_mwh)
+            self._homes[name] += kwh * paid_per_mwh / 1000
 
     def _write(self, name: str, step: int, **columns: np.ndarray) -> None:
         if name not in self._journals:

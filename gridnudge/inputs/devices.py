@@ -33,6 +33,8 @@ def device_table(
     ]
     devices = pd.concat(groups, ignore_index=True) if groups else pd.DataFrame({"home": []})
     devices["node"] = price_zone_of_home[devices["home"].to_numpy(dtype=np.int64)]
+    if scenario.prices.export is not None:
+        devices["export_per_mwh"] = scenario.prices.export
     numbers = [*NUMBER_COLUMNS, *(name for name in devices if name not in _TYPES)]
     types = _TYPES | dict.fromkeys(numbers, float)
     return devices.reindex(columns=list(types)).astype(types)

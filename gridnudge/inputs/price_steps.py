@@ -20,6 +20,11 @@ from gridnudge.synthetic.prices import synthetic_prices
 
 def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
     options = scenario.prices
+    if options.export is not None:
+        findings.note(
+            f"prices: exports are paid {options.export:g} a MWh, or the import price where that is "
+            "lower; of the devices only home batteries plan on that, and the DSO does not"
+        )
     always_known = np.full(clock.covered_steps, clock.covered_steps)
     has_forecast = bool(options.forecast or options.forecast_column)
     if options.actual is None:

@@ -75,6 +75,7 @@ def operator_settings(federate: str, study: Study, strategy: str | None) -> Oper
         signal=signal_of(scenario),
         overload_cost_per_mwh=dso.overload_cost_per_mwh,
         checks_model=scenario.feeder.check_linear_model,
+        export_per_mwh=scenario.prices.export,
         caps=caps_of(scenario, strategy) if strategy else None,
     )
 

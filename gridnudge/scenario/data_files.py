@@ -7,6 +7,7 @@ from gridnudge.scenario.values import (
     Duration,
     Listed,
     Moment,
+    NotNegative,
     OneOrMore,
     Positive,
     Section,
@@ -48,6 +49,7 @@ class PriceFiles(SeriesOptions):
     forecast: OneOrMore[Text] | None = None
     column: Text | None = None
     forecast_column: Text | None = None
+    export: NotNegative | None = None  # for a MWh, and never more than the import price
 
 
 class DemandFiles(SeriesOptions):

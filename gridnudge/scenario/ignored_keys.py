@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from feeders.spec import GENERATED
-from gridnudge.scenario.data_files import DemandFiles, SessionFiles
+from gridnudge.scenario.data_files import DemandFiles, PriceFiles, SessionFiles
 from gridnudge.scenario.schema import Scenario
 
 
@@ -39,7 +39,9 @@ RULES = [
          lambda s: s.feeder.placement and s.feeder.placement_lists == "all",
          "feeder.placement gives the homes"),
     Rule("feeder.kw_per_home", lambda s: s.feeder.homes, "feeder.homes is set"),
-    Rule("prices.*", lambda s: not s.prices.actual, "prices.actual names no file"),
+    Rule(" ".join(f"prices.{key}" for key in PriceFiles.model_fields.keys() - {"export"}),
+         lambda s: not s.prices.actual,
+         "prices.actual names no file"),
     Rule(" ".join(f"demand.{key}" for key in DemandFiles.model_fields.keys() - {"source", "scale"}),
          lambda s: not s.demand.files,
          "demand.files names no file"),

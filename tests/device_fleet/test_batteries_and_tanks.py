@@ -23,6 +23,10 @@ def fleet_of(devices):
     return make_fleet(devices, step_h=STEP_H, weather={"wall_h": WALL_H})
 
 
+def households(net_kw):
+    return lambda homes, steps: np.outer(net_kw[steps], np.ones(len(homes)))
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_battery_pays_what_the_linear_programme_does(seed):
     random = np.random.default_rng(seed)
@@ -39,10 +43,35 @@ def test_a_battery_pays_what_the_linear_programme_does(seed):
     assert (both_ways @ ours < most_kwh + 1e-6).all()
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_battery_has_the_least_bill_where_exports_are_paid_less(seed):
+    random = np.random.default_rng(seed)
+    prices, wear = random.uniform(5, 150, STEPS // 2).repeat(2), 10.0 * (seed % 2)
+    net_kw, export = random.uniform(-6, 4, STEPS), 20.0 * (seed % 3)
+    fleet = fleet_of(
+        table(kind="battery", wear_per_mwh=wear) | {"export_per_mwh": np.array([export])}
+    )
+    tariffs = (Tariff(prices[None, step:], np.zeros(1, int)) for step in range(STEPS))
+    kw = np.ravel(
+        [fleet.step(*now, household_kw=households(net_kw))[0] for now in enumerate(tariffs)]
+    )
+
+    # Charge, discharge, import and export.
+    so_far, one = np.tril(np.ones((STEPS, STEPS))) * STEP_H, np.eye(STEPS)
+    stored = np.hstack([so_far * 0.95, -so_far / 0.95, 0 * one, 0 * one])
+    cost = np.concatenate([0 * prices, wear + 0 * prices, prices, -np.minimum(prices, export)])
+    level = np.vstack([stored, -stored]), np.repeat([0.8 * 13.5, 0], STEPS)
+    meter = np.hstack([-one, one, one, -one]), net_kw
+    best = linprog(cost, *level, *meter, [(0, 5)] * 2 * STEPS + [(0, None)] * 2 * STEPS)
+    ours = np.concatenate([kw, -kw, net_kw + kw, -net_kw - kw]).clip(0)
+    assert cost @ ours == pytest.approx(best.fun, abs=1e-5)
+
+
 def test_batteries_left_alone_share_their_homes_surplus_and_give_it_back():
     fleet = fleet_of(table(kind="battery", count=2, modes="self-consumption"))
     tariff = Tariff(np.array([[500.0, 1.0]]), np.zeros(2, int))
-    kw = [fleet.step(0, tariff, household_kw=net)[0].sum() for net in (1.0, -4.0, 1.0, 9.0, 9.0)]
+    household = households([1.0, -4.0, 1.0, 9.0, 9.0])
+    kw = [fleet.step(step, tariff, household_kw=household)[0].sum() for step in range(5)]
     assert kw == pytest.approx([0, 4, -1, 1 - 4 * 0.95**2, 0])
 
 

@@ -101,6 +101,20 @@ def test_roofs_change_the_kw_and_not_the_kvar(tmp_path):
     assert roofed == pytest.approx(bare, abs=1e-5) and (bare.imag > 0).all()
 
 
+def test_exports_are_billed_at_their_own_price_and_a_battery_keeps_more_at_home(tmp_path):
+    def ran(name, changes):
+        changes |= {"feeder.homes": 1, "limits.total_kw": None}
+        gridnudge.run(STREET, "top-down", out=tmp_path / name, overrides=changes, in_process=True)
+        run = Run(tmp_path / name)
+        return run, run.steps["base_kw"] + run.steps["flexible_kw"]
+
+    (run, kwh), (_, netted_kwh) = ran("own", {"prices.export": 5}), ran("netted", {})
+    by_hand = kwh.clip(0) @ run.steps["price_per_mwh"] + 5 * kwh.clip(upper=0).sum()
+    assert run.homes["bill_plain"].item() == pytest.approx(by_hand / 1000)
+    assert 0 > kwh.clip(upper=0).sum() > netted_kwh.clip(upper=0).sum() + 1
+    assert not run.description["warnings"]
+
+
 @pytest.mark.parametrize(
     ("strategy", "changes"),
     [
