@@ -7,6 +7,7 @@ from federates.kinds import KINDS
 from federates.strategies import BASELINE, DAY_AHEAD, DEFAULT, REFERENCE, TOU, UNCONTROLLED
 from gridnudge.phrases import counted, listing
 from gridnudge.report.wording import amount, listed
+from gridnudge.scenario.plan import share_in
 
 Content = dict[str, Any]
 Rows = Mapping[str, Content]  # by strategy
@@ -50,9 +51,10 @@ def answer(content: Content) -> str:
             f" (over {len(saved)} placements, the saving runs from {money(min(saved))} to "
             f"{money(max(saved))})"
         )
-    opening = (
-        f"With {nouns} at {100 * share:g}% of homes in {content['last_year']}, the feeder needs"
-    )
+    year, grown = content["last_year"], f"{nouns} at {100 * share:g}%"
+    if roofs := {int(key): value for key, value in plan.get("solar", {}).items()}:
+        grown += f" and solar at {100 * share_in(year, roofs):g}%"
+    opening = f"With {grown} of homes in {year}, the feeder needs"
     return verdict(opening, rows, content["currency"], spread)
 
 

@@ -46,6 +46,7 @@ class Window(Section):
 class PlanKeys(Section):
     adoption: Shares = Field(default_factory=dict)
     fleet: OneOrMore[Count] = (0,)  # the groups that follow `adoption`
+    solar: Shares = Field(default_factory=dict)  # in place of solar.share
     load_growth: Rate = 0.0
     discount_rate: Rate = 0.07
     strategies: OneOrMore[Text] | None = None

@@ -40,6 +40,8 @@ def changes_in(scenario: Scenario, year: int, seed: int) -> dict[str, Any]:
         "seed": seed,
         "demand.scale": round(scenario.demand.scale * growth, 9),
     }
+    if keys.solar:
+        changes |= {"solar.share": share_in(year, keys.solar), "solar.placement": "random"}
     for number in keys.fleet:
         changes[f"fleet.{number}.share"] = share_in(year, keys.adoption)
         changes[f"fleet.{number}.count"] = None

@@ -20,9 +20,11 @@ import pytest
 from browsing import opened
 
 import gridnudge
+from gridnudge.inputs import load_inputs
+from gridnudge.scenario import resolve
 from gridnudge.studies.cluster import connected
 from gridnudge.studies.plan.costs import GENERIC, read_costs
-from gridnudge.studies.plan.years import windows_of
+from gridnudge.studies.plan.years import changes_in, windows_of
 
 FILES = {
     "model.dss": """
@@ -83,6 +85,14 @@ def test_years_sizes_and_present_values_are_those_worked_by_hand(planned):
     upgrade, energy = 3000 / 1.25 + 5000 / 1.25**2, a_car / 1.25 + 2 * a_car / 1.25**2
     assert table.iloc[1, :4].tolist() == pytest.approx([4, upgrade, energy, upgrade + energy])
     assert table.loc["no-devices", "total_npv"] == 0
+
+
+def test_solar_grows_by_year_and_keeps_the_roofs_of_the_years_before():
+    plan = {"adoption": {2030: 0, 2032: 1}, "solar": {2030: 0.2, 2032: 0.6}}
+    street = resolve({"time": {"step": "1h"}, "fleet": [{"kind": "ev"}], "plan": plan})
+    years = (resolve(street, changes_in(street, year, seed=1)) for year in (2030, 2031, 2032))
+    first, second, third = (set(load_inputs(year, 20).solar.homes) for year in years)
+    assert first < second < third and [len(first), len(second), len(third)] == [4, 8, 12]
 
 
 def test_the_upgraded_model_compiles_and_passes_in_the_last_year(scenario, planned, tmp_path):
