@@ -1,7 +1,7 @@
 """`gridnudge prices`, against a `day-ahead` run and the OpenADR schemas."""
 
 import json
-from datetime import date
+from datetime import date, timedelta
 
 import jsonschema
 import numpy as np
@@ -69,6 +69,23 @@ def test_events_hold_the_same_prices_and_fill_the_day(priced):
         assert {period["duration"] for period in periods} == {"PT1H"}
         per_kwh = [interval["payloads"][0]["values"][0] for interval in event["intervals"]]
         assert per_kwh == pytest.approx(own["price_per_mwh"] / 1000)
+
+
+def test_an_independent_client_reads_back_the_same_prices_and_times(priced):
+    from openadr3.entities.models import Event
+
+    day, folder, prices = priced
+    events = map(Event.from_raw, json.loads((folder / "openadr/events.json").read_text()))
+    for event, (node, own) in zip(events, prices.groupby("node"), strict=True):
+        intervals = event.resolved_intervals()
+        starts, ends = np.array(
+            [[t.timestamp() for t in i.interval_period.period] for i in intervals]
+        ).T
+        midnight = pd.Timestamp(day + timedelta(1), tz=ZONE)
+        assert [*starts, ends[-1]] == [time.timestamp() for time in (*own["time"], midnight)]
+        assert (starts[1:] == ends[:-1]).all() and event.targets == [f"node-{node}"]
+        per_mwh = [1000 * float(interval.payloads[0].values[0]) for interval in intervals]
+        assert per_mwh == pytest.approx(own["price_per_mwh"].tolist())
 
 
 def test_they_validate_as_openadr(priced, data):
