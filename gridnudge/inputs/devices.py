@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.fleet import FleetGroup
+from gridnudge.scenario.schema import Feeder
 from gridnudge.synthetic.draws import Draws
 
 _TYPES = {"kind": str, "home": np.int64, "node": np.int64, "mode": str}
@@ -20,8 +21,13 @@ NUMBER_COLUMNS = (
 )
 
 
-def price_zones_of_homes(homes: int, homes_per_node: int) -> NDArray[np.int64]:
-    return np.arange(homes) // homes_per_node
+def price_zones_of_homes(
+    feeder: Feeder, homes: int, transformer: Sequence[str]
+) -> NDArray[np.int64]:
+    """Homes that have no `transformer` above them count as having the same one."""
+    if feeder.price_zones == "transformers":
+        return pd.factorize(np.array(transformer or [""] * homes))[0].astype(np.int64)
+    return np.arange(homes) // feeder.homes_per_node
 
 
 def device_table(

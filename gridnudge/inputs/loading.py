@@ -31,7 +31,9 @@ def inputs_on(layout: FeederLayout, scenario: Scenario, metered_until: int | Non
     """The inputs of a run on a prepared feeder. Raises `InputError`."""
     shapes = read_optional(layout.shapes_folder, Shapes) if layout.shapes_folder else None
     homes = layout.homes, layout.home_nominal_kw, layout.home_load
-    return load_inputs(scenario, *homes, layout.load_homes, shapes, metered_until)
+    return load_inputs(
+        scenario, *homes, layout.load_homes, shapes, metered_until, layout.home_transformer
+    )
 
 
 def load_inputs(
@@ -42,6 +44,7 @@ def load_inputs(
     all_loads: Collection[str] = (),
     shapes: Shapes | None = None,
     metered_until: int | None = None,
+    home_transformer: Sequence[str] = (),
 ) -> Inputs:
     """The inputs of a run on a feeder with this many homes. Raises `InputError`.
 
@@ -50,7 +53,7 @@ def load_inputs(
     """
     _check_size(scenario, homes)
     clock, findings = replace(make_clock(scenario.time), metered_until=metered_until), Findings()
-    price_zone_of_home = price_zones_of_homes(homes, scenario.feeder.homes_per_node)
+    price_zone_of_home = price_zones_of_homes(scenario.feeder, homes, home_transformer)
     currency, solar, past_steps = None, None, 0
     with findings.collecting():
         prices = load_prices(scenario, clock, findings)

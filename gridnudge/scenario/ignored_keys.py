@@ -45,6 +45,8 @@ RULES = [
     Rule(" ".join(f"demand.{key}" for key in DemandFiles.model_fields.keys() - {"source", "scale"}),
          lambda s: not s.demand.files,
          "demand.files names no file"),
+    Rule("feeder.homes_per_node", lambda s: s.feeder.price_zones == "transformers",
+         "each transformer is a price zone"),
     Rule("feeder.placement_lists", lambda s: not s.feeder.placement, "there is no table"),
     Rule("weather.*", lambda s: not s.weather.file, "weather.file names no file"),
     Rule("solar.latitude solar.longitude", lambda s: not s.weather.file,

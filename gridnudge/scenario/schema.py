@@ -39,6 +39,7 @@ class Feeder(Section):
     model: Text = "street"  # a built-in name, or the absolute path of a master file
     homes: Annotated[PositiveCount, Field(le=MAX_HOMES)] | None = None  # follows from the model
     homes_per_node: Annotated[PositiveCount, Field(le=MAX_HOMES)] = 1
+    price_zones: AnyCase[Literal["homes", "transformers"]] = "homes"
     kw_per_home: Positive = 5.0
     placement: Text | None = None
     placement_lists: AnyCase[Literal["all", "exceptions"]] = "all"

@@ -112,6 +112,24 @@ def test_they_validate_as_openadr(priced, data):
     assert not validator("eventRequest").is_valid(events[0] | {"targets": [{"type": "NODE"}]})
 
 
+def test_homes_of_one_transformer_share_a_price_wherever_they_stand_in_the_model(tmp_path):
+    lines = ["Clear", "New Circuit.c basekv=12.47"]
+    for name in "ab":
+        buses = f"buses=[sourcebus.1 {name}.1]"
+        lines.append(f"New Transformer.{name} phases=1 {buses} kvs=[7.2 0.24] kvas=[15 15]")
+    lines += [f"New Load.h{n} phases=1 bus1={bus}.1 kv=0.24 kw=5" for n, bus in enumerate("abab")]
+    (model := tmp_path / "model.dss").write_text(
+        "\n".join([*lines, "Set VoltageBases=[12.47 0.41569]", "CalcVoltageBases"])
+    )
+    scenario = STREET | {"feeder": {"model": str(model), "price_zones": "transformers"}}
+    folder, made = publish_prices(scenario, date(2021, 1, 5), tmp_path / "prices")
+    node = pd.read_csv(folder / "targets.csv", index_col="load")["node"]
+    assert node["h0"] == node["h2"] != node["h1"] == node["h3"]
+    assert made["nodes"] == 2 and "habits" not in str(made["caveats"])
+    sharded = scenario | {"federation": {"fleet_shards": 2}}
+    assert_published_by_a_run(read_prices(folder), sharded, date(2021, 1, 5), tmp_path / "run")
+
+
 def with_files(folder, until):
     """Meters, sessions and actual prices end at `until`. The day-ahead price goes on."""
     folder.mkdir()

@@ -30,8 +30,8 @@ from gridnudge.studies.prices import openadr
 from gridnudge.studies.tables import write_table
 
 SINGLE_HOMES = (
-    "Each price is made for one home and can reveal its habits: send it to that home alone, or "
-    "raise feeder.homes_per_node."
+    "A price that is made for one home can reveal its habits: send it to that home alone, or "
+    'let homes share one with feeder.price_zones = "transformers".'
 )
 
 
@@ -114,7 +114,8 @@ def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id:
 def _described(study: Study, listed: PriceList, day: date, due: datetime) -> dict[str, Any]:
     run = describe_run(study, DAY_AHEAD)
     assert listed.plain_per_mwh is not None
-    caveats = input_caveats(run) + [SINGLE_HOMES] * (study.scenario.feeder.homes_per_node == 1)
+    alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
+    caveats = input_caveats(run) + [SINGLE_HOMES] * alone
     if not len(study.inputs.devices):
         caveats.append("The scenario has no devices, so there is nothing to steer.")
     return {
