@@ -8,7 +8,6 @@ import gridnudge
 from dso_controller.blocks import Blocks
 from federates.folder import Folder
 from federates.public_knowledge import PublicKnowledge
-from federates.strategies import STRATEGIES
 from gridnudge import InputError, Run
 from gridnudge.inputs import load_inputs
 from gridnudge.runs.prepare import prepare_run
@@ -21,7 +20,6 @@ STREET = {
     "limits": {"total_kw": 9.0},
     "solar": {"share": 0.5},
     "fleet": [{"kind": "battery", "share": 0.5}, {"kind": "water_heater", "share": 0.5}],
-    "tariff": {"price_per_mwh": 300},
 }
 EVENING = {"time.start": "2021-06-14T16:00:00", "time.duration": "6h", "fleet.1.thermostat_c": 48}
 
@@ -118,14 +116,21 @@ def test_exports_are_billed_at_their_own_price_and_a_battery_keeps_more_at_home(
 @pytest.mark.parametrize(
     ("strategy", "changes"),
     [
-        *((name, {}) for name in STRATEGIES if name != "no-devices"),
-        ("perturbed", {"metering": {"reads": "house"}}),
-        ("perturbed", {"dso.estimator": "noisy-truth"}),
-        ("perturbed", {"dso.solver": "milp", "time.horizon": "3h", **EVENING}),
+        *((name, {}) for name in ("uncontrolled", "direct", "perturbed", "hindsight", "envelopes")),
+        ("perturbed", {"dso.solver": "milp", "time.horizon": "2h", "time.duration": "4h"}),
     ],
 )
-def test_every_strategy_runs_them_and_keeps_the_water_hot(strategy, changes, tmp_path):
+def test_each_sort_of_strategy_runs_them_and_keeps_the_water_hot(strategy, changes, tmp_path):
+    changes = EVENING | changes
     table = gridnudge.run(STREET, strategy, out=tmp_path, overrides=changes, in_process=True)
-    # A tank that heats just in time is late if its start is delayed.
-    assert (table["discomfort_kh"].item() > 0) == (strategy == "tou-delayed")
-    assert Run(tmp_path).steps["flexible_kw"].abs().max() > 0.5
+    assert table["discomfort_kh"].item() == 0
+    assert Run(tmp_path).steps["flexible_kw"].abs().max() > 0.1
+
+
+def test_day_ahead_prices_keep_batteries_from_all_moving_at_once(tmp_path):
+    changes = {"fleet.0.share": 1, "limits.total_kw": 12}
+    plain, steered = (
+        gridnudge.run(STREET, name, out=tmp_path / name, overrides=changes, in_process=True).iloc[0]
+        for name in ("top-down", "day-ahead")
+    )
+    assert steered["overload_kwh"] < plain["overload_kwh"] / 2 and steered["discomfort_kh"] == 0

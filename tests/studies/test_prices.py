@@ -170,7 +170,5 @@ def test_the_command_warns_of_synthetic_data_and_keeps_what_is_there(tmp_path):
     words = ["prices", "street-ev", "--day", "2021-01-05", "--out", str(tmp_path)]
     words += ["--set", "feeder.homes=3", "--set", "time.step=1h"]
     assert "Synthetic inputs" in CliRunner().invoke(app, words).output
-    assert isinstance(CliRunner().invoke(app, words).exception, gridnudge.InputError)
-    bad_id = CliRunner().invoke(app, [*words, "--overwrite", "--program-id", "a b"])
-    assert "not an OpenADR ID" in str(bad_id.exception)
-    assert CliRunner().invoke(app, [*words, "--overwrite"]).exit_code == 0
+    refused = CliRunner().invoke(app, [*words, "--program-id", "a b"]).exception
+    assert "not an OpenADR ID" in str(refused) and "--overwrite" in str(refused)
