@@ -79,6 +79,12 @@ def load_inputs(
         sessions, history = load_sessions(scenario, clock, findings, devices, counts)
     if findings.problems:
         raise InputError(findings.problems)
+    steered = (devices["kind"] == "battery") & (devices["mode"] == "economy")
+    if scenario.prices.export is not None and steered.any():
+        findings.warn(
+            "prices.export: the DSO expects batteries to sell at the import price, so its prices "
+            "may add overload. Compare them with top-down."
+        )
     if len(sessions):
         findings.note(
             f"fleet: {counted(len(sessions), 'session')} in the run, needing "

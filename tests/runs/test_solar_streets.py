@@ -99,6 +99,7 @@ def test_roofs_change_the_kw_and_not_the_kvar(tmp_path):
     assert roofed == pytest.approx(bare, abs=1e-5) and (bare.imag > 0).all()
 
 
+@pytest.mark.filterwarnings("ignore::gridnudge.InputWarning")
 def test_exports_are_billed_at_their_own_price_and_a_battery_keeps_more_at_home(tmp_path):
     def ran(name, changes):
         changes |= {"feeder.homes": 1, "limits.total_kw": None}
@@ -110,7 +111,8 @@ def test_exports_are_billed_at_their_own_price_and_a_battery_keeps_more_at_home(
     by_hand = kwh.clip(0) @ run.steps["price_per_mwh"] + 5 * kwh.clip(upper=0).sum()
     assert run.homes["bill_plain"].item() == pytest.approx(by_hand / 1000)
     assert 0 > kwh.clip(upper=0).sum() > netted_kwh.clip(upper=0).sum() + 1
-    assert not run.description["warnings"]
+    (warning,) = run.description["warnings"]
+    assert "may add overload" in warning
 
 
 @pytest.mark.parametrize(
