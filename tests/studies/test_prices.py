@@ -169,6 +169,7 @@ def test_only_the_wholesale_price_need_reach_into_the_day(tmp_path):
 def test_the_command_warns_of_synthetic_data_and_keeps_what_is_there(tmp_path):
     words = ["prices", "street-ev", "--day", "2021-01-05", "--out", str(tmp_path)]
     words += ["--set", "feeder.homes=3", "--set", "time.step=1h"]
-    assert "Synthetic inputs" in CliRunner().invoke(app, words).output
+    said = CliRunner().invoke(app, words).output
+    assert "Synthetic inputs" in said and "time.drain" not in said
     refused = CliRunner().invoke(app, [*words, "--program-id", "a b"]).exception
     assert "not an OpenADR ID" in str(refused) and "--overwrite" in str(refused)

@@ -16,6 +16,7 @@ from federates.operators import pricing_a_day_ahead
 from federates.public_knowledge import PublicKnowledge
 from federates.strategies import DAY_AHEAD
 from gridnudge.errors import InputError, Problem
+from gridnudge.inputs.session_rules import NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END
 from gridnudge.results.caveats import input_caveats
 from gridnudge.runs import output_files
 from gridnudge.runs.description import describe_run
@@ -113,6 +114,8 @@ def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id:
 
 def _described(study: Study, listed: PriceList, day: date, due: datetime) -> dict[str, Any]:
     run = describe_run(study, DAY_AHEAD)
+    of_a_run = NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END  # the day's own sessions are not used
+    run["repairs"] = {what: times for what, times in run["repairs"].items() if what not in of_a_run}
     assert listed.plain_per_mwh is not None
     alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
     caveats = input_caveats(run) + [SINGLE_HOMES] * alone
