@@ -35,7 +35,12 @@ def test_a_limit_below_the_households_costs_nothing_that_buys_nothing(
         data, "limit-below-base", strategy, tmp_path / "total", solver, "limits.enforce=total"
     )
     assert alone["overload_kwh"] <= plain["overload_kwh"] + 1e-6
-    assert alone["cost_per_mwh"] < 1.02 * plain["cost_per_mwh"]
+    # `risk` pays for overload at its stated cost, four times the usual price.
+    usual_per_mwh = gridnudge.Run(plain["folder"]).steps["price_per_mwh"].mean()
+    bought = 4 * usual_per_mwh / 1000 * (plain["overload_kwh"] - alone["overload_kwh"])
+    assert alone["flexible_cost"] - plain["flexible_cost"] < max(
+        bought, 0.02 * plain["flexible_cost"]
+    )
 
 
 def test_a_large_payout_stands_in_the_first_sentence_with_a_warning(data, tmp_path):
