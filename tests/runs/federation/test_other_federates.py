@@ -5,6 +5,7 @@ import json
 import shutil
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from gridnudge import InputError, Run, write_report
 from gridnudge.results.caveats import caveats
 from gridnudge.results.replay import export
 from gridnudge.runs.execute import execute
+from gridnudge.scenario import resolve
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 STEP_S = 1800
@@ -180,3 +182,15 @@ def test_a_run_joins_a_broker_that_is_not_its_own(study, in_process, tmp_path):
         assert outcome(broker)[0] == 0
     assert not (run.folder / "broker.log").exists()
     assert_same_results(run.folder, in_process("top-down"))
+
+
+def test_with_house_meters_and_a_foreign_feeder_the_meters_are_a_federate(study, tmp_path):
+    field = resolve(study.scenario, {"metering.reads": "house", "metering.delay": "30min"})
+    status, said = run_with(
+        replace(study, scenario=field), tmp_path, ("feeder",), example("feeder")
+    )
+    assert status == 0, said
+    run = Run(tmp_path)
+    heard = [topic["key"] for topic in run.inputs("dso").read_json("helics")["subscriptions"]]
+    assert heard == ["meters/observation"]
+    assert run.signals["adder_per_mwh"].any() and run.metrics["unmet_energy_kwh"] == 0
