@@ -1,8 +1,6 @@
 """The tables of docs/results.md under field conditions, and the DSO's time at scale.
 
-    GRIDNUDGE_DATA=... python benchmarks/field.py ladder feeders kinds scale
-
-`scale=100000` measures a town of that many homes in place of 10,000.
+GRIDNUDGE_DATA=... python benchmarks/field.py ladder feeders kinds scale largest
 """
 
 import os
@@ -82,10 +80,10 @@ def kinds() -> None:
         avoidable(scenario, ROUNDED, ["perturbed"], scenario)
 
 
-def scale(homes: str = "10000") -> None:
+def scale() -> None:
     """Through HELICS, from noon to the next morning."""
     span = ["time.start=2021-01-04T12:00:00", "time.duration=12h", "time.drain=6h"]
-    town, tenth = ([*span, f"feeder.homes={count}"] for count in (int(homes), int(homes) // 10))
+    town, tenth = ([*span, f"feeder.homes={count}"] for count in (10_000, 1_000))
     watched_run("street-field", *span)  # so that no run below compiles
     runs = {
         "risk": watched_run("town-ev", *town, *FIELD),
@@ -101,6 +99,19 @@ def scale(homes: str = "10000") -> None:
         )
 
 
+def largest() -> None:
+    """Two hours, so the first step's search for limits weighs more than in a study."""
+    span = ["time.start=2021-01-04T18:00:00", "time.duration=2h", "time.drain=0d", "dso.history=7d"]
+    for homes in (10_000, 100_000):
+        run = watched_run(
+            "town-ev", *span, f"feeder.homes={homes}", "federation.timeout=10min", *FIELD
+        )
+        print(
+            f"{homes:,} homes: {run.dso_step_s:.2f} s a step, {run.peak_mb['dso']:,.0f} MB in the DSO",
+            flush=True,
+        )
+
+
 def _owners(found: dict[str, float], plain: dict[str, float]) -> str:
     return (
         f"cost {found['cost_per_mwh'] / plain['cost_per_mwh'] - 1:+.1%}, "
@@ -111,7 +122,7 @@ def _owners(found: dict[str, float], plain: dict[str, float]) -> str:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (ladder, feeders, kinds, scale)}
+    parts = {part.__name__: part for part in (ladder, feeders, kinds, scale, largest)}
     for wanted in sys.argv[1:] or parts:
         part, _, given = wanted.partition("=")
         parts[part](*filter(None, given.split(",")))
