@@ -107,7 +107,7 @@ def largest() -> None:
             "town-ev", *span, f"feeder.homes={homes}", "federation.timeout=10min", *FIELD
         )
         print(
-            f"{homes:,} homes: {run.dso_step_s:.2f} s a step, {run.peak_mb['dso']:,.0f} MB in the DSO",
+            f"{homes:,} homes: {run.dso_step_s:.2f} s a step, {run.peak_mb['dso']:,.0f} MB",
             flush=True,
         )
 
