@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from dso_controller.arrays import Floats, Ints
 from dso_controller.beliefs.belief import Background, Spell, Weather
 from dso_controller.blocks import Blocks
 from dso_controller.estimation.demand_forecast import DemandForecast
+from dso_controller.home_sums import summing_by
 from dso_controller.needs import Needs
 from dso_controller.observation import MeterHistory, MeterReadings
 from dso_controller.price_list import PriceList
@@ -33,9 +33,7 @@ class Watcher:
     ) -> None:
         """It knows nothing from after `first_step`, which may lie before the run."""
         self._setup, self._forecast = setup, forecast
-        count = len(setup.devices)
-        entries = np.ones(count), (setup.devices.home, np.arange(count))
-        self._to_homes = sparse.csr_array(entries, (len(forecast.error_kw), count))
+        self._to_homes = summing_by(setup.devices.home, len(forecast.error_kw))
         self.beliefs = []
         for number, (model, rows) in enumerate(setup.devices.by_kind()):
             background = Background(

@@ -15,6 +15,7 @@ from scipy import sparse
 from dso_controller.arrays import Floats, Ints
 from dso_controller.blocks import Blocks
 from dso_controller.devices.columns import Columns
+from dso_controller.home_sums import summing_by
 from dso_controller.needs import Needs, whole_steps
 from dso_controller.network.exposure import Exposure, Protected
 from dso_controller.observation import Observation
@@ -50,9 +51,7 @@ class Hindsight:
         self._setup, self._future, self._network = setup, future, protected.network
         self._exposure = Exposure(setup.devices, setup.nodes, homes, protected, setup.seed)
         count = len(setup.devices)
-        self._to_homes = sparse.csr_array(
-            (np.ones(count), (setup.devices.home, np.arange(count))), (homes, count)
-        )
+        self._to_homes = summing_by(setup.devices.home, homes)
         self._needs, self._first = future.first, 0
         self._kw: Floats = np.zeros((count, 0))
         self._unmendable_steps = np.zeros(len(protected.kind), np.int64)

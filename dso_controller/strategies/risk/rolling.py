@@ -41,12 +41,13 @@ class RollingPrices:
         if not signal.publishes_at(setup.clock, step):
             return None
         edges = period_edges(setup.clock, step, step + setup.horizon_steps, self._period_steps)
-        if self._listed and not begins_period(setup.clock, step, signal.period_steps):
+        price_holds = step > 0 and not begins_period(setup.clock, step, signal.period_steps)
+        if price_holds:
             edges = np.union1d(
                 edges, period_edges(setup.clock, step, edges[1], signal.period_steps)[1]
             )
         blocks, before = Blocks(edges - step), self._adders
-        terms = self._terms(outlook, blocks, self._assessor.watcher.project(edges))
+        terms = self._terms(outlook, blocks, self._assessor.watcher.project(edges), price_holds)
         adders = np.zeros((setup.nodes, len(blocks)))
         if before is not None:
             adders[:] = before.per_mwh[:, before.period_of(edges[:-1])]
@@ -66,7 +67,9 @@ class RollingPrices:
     def outcome(self) -> Outcome:
         return self._assessor.outcome()
 
-    def _terms(self, outlook: Outlook, blocks: Blocks, device_kw: Floats) -> Terms:
+    def _terms(
+        self, outlook: Outlook, blocks: Blocks, device_kw: Floats, price_holds: bool
+    ) -> Terms:
         setup, devices, resolution = (
             self._setup,
             self._setup.devices,
@@ -77,7 +80,7 @@ class RollingPrices:
         cap = setup.max_adder_per_mwh
         share, source = blocks.lengths / setup.horizon_steps, np.arange(len(blocks))
         anchor, carry = np.zeros((2, len(blocks)))
-        if self._listed and not begins_period(setup.clock, outlook.step, self._signal.period_steps):
+        if price_holds:
             late = (np.cumsum(share) * (source > 0)) ** 2  # few stays reach these, so they make up
             source[0], anchor[0], carry = -1, 1, 1 - late / (late @ share)
         return Terms(
