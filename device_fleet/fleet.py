@@ -41,6 +41,12 @@ class Balancing(Protocol):
         """The kW to add to what was decided."""
 
 
+@runtime_checkable
+class Tanks(Protocol):
+    def hot_water_kw(self, first: int, steps: int) -> Floats:
+        """(devices, steps): the heat that is drawn."""
+
+
 def sessions_of(sessions: Table, devices: Ints) -> Table:
     """The sessions of some devices, which are given in rising order and numbered anew from 0."""
     own = select_rows(sessions, np.isin(sessions["device"], devices))
@@ -108,6 +114,14 @@ class Fleet:
     def true_needs(self) -> Table:
         """The private state at the start of the next step. Zero where a column does not apply."""
         return self._gather([group.true_needs() for _, group in self._kinds])
+
+    def hot_water_kw(self, first: int, steps: int) -> Floats:
+        """(devices, steps), with no steps if there is no tank. It is as private as the needs."""
+        tanks = [(members, group) for members, group in self._kinds if isinstance(group, Tanks)]
+        kw = np.zeros((self.count, steps if tanks else 0))
+        for members, group in tanks:
+            kw[members] = group.hot_water_kw(first, steps)
+        return kw
 
     def totals(self, names: tuple[str, ...] = TOTALS) -> Table:
         """What each owner has gone without so far, or else some `COUNTS`."""

@@ -88,6 +88,9 @@ class WaterHeaters:
         band = {"min_c": self._band_c[0], "max_c": self._band_c[1]}
         return {"active": self.plugged, "indoor_c": self.water_c, **band}
 
+    def hot_water_kw(self, first: int, steps: int) -> Floats:
+        return self.draws.kwh(first, steps).T / self._step_h
+
     def _drift_k(self, step: int, steps: int) -> Floats:
         """(steps, devices): what the room adds and the draws take."""
         drawn_k = self.draws.kwh(step, steps) * self._k_per_kwh

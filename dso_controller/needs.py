@@ -27,6 +27,7 @@ class Needs:
     cooling_doubt_k: Floats  # and in max_c - indoor_c
     ignores_prices: Mask  # thermal devices that run only when comfort demands it
     modulates: Mask  # may run at any power up to its rating, as under `hindsight` alone
+    hot_water_kw: Floats  # (devices, steps): a tank's draws to come. Only `hindsight` has any steps
 
     @classmethod
     def of(cls, count: int, **columns: np.ndarray) -> "Needs":
@@ -36,6 +37,7 @@ class Needs:
         zeros: dict[str, np.ndarray] = {
             f.name: np.zeros(count, types.get(f.name, float)) for f in fields(cls)
         }
+        zeros["hot_water_kw"] = np.zeros((count, 0))
         return cls(**(zeros | columns))
 
     def take(self, rows: Ints | Mask) -> "Needs":

@@ -52,5 +52,10 @@ def future_of(known: PublicKnowledge) -> Future:
         households_kw = np.array([demand.home_kw(step) for step in range(begin, stop)])
         return np.asarray(households_kw + opted_out_kw[begin:stop].toarray()).T
 
+    def hot_water_kw(begin: int, stop: int) -> np.ndarray:
+        return fleet.hot_water_kw(begin, stop - begin)
+
     columns = (np.concatenate([getattr(part, f.name) for part in openings]) for f in fields(Needs))
-    return Future(settings.steps, outlook, home_kw, first, arrival, device, Needs(*columns))
+    return Future(
+        settings.steps, outlook, home_kw, hot_water_kw, first, arrival, device, Needs(*columns)
+    )

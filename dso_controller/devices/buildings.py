@@ -21,6 +21,7 @@ class Buildings:
     cooling_k: Floats
     air_share: Floats  # of the outdoor temperature, in the drift; 0 for a tank
     steady_k: Floats  # a tank's drift: its room, less the usual draws
+    drawn_k_per_kw: Floats  # what a step of hot water takes from a tank
 
     @classmethod
     def of(cls, devices: Nameplates, step_h: float) -> "Buildings":
@@ -33,6 +34,7 @@ class Buildings:
             retention=retention,
             air_share=(1 - retention) * ~is_tank,
             steady_k=((1 - retention) * ROOM_C - drawn_k) * is_tank,
+            drawn_k_per_kw=1000 * kelvin_per_watt * is_tank,
             solar_k_per_w_m2=devices.window_m2 * kelvin_per_watt,
             heating_k=1000 * devices.power_kw * devices.efficiency * kelvin_per_watt,
             cooling_k=1000 * devices.cooling_kw * devices.cooling_cop * kelvin_per_watt,
@@ -47,9 +49,16 @@ class Buildings:
         """(devices, steps): the share of today's temperature that is left after each step."""
         return self.retention[:, None] ** np.arange(1.0, steps + 1)
 
-    def idle_c(self, indoor_c: Floats, outlook: Outlook) -> Floats:
-        """(devices, horizon): the temperature after each step, if the device stays off."""
+    def idle_c(
+        self, indoor_c: Floats, outlook: Outlook, hot_water_kw: Floats | None = None
+    ) -> Floats:
+        """(devices, horizon): the temperature after each step, if the device stays off.
+
+        A tank's draws are the usual ones, unless they are known.
+        """
         idle_c = self.drift_k(outlook).T.copy()
+        if hot_water_kw is not None and hot_water_kw.size:
+            idle_c -= (hot_water_kw.T - USUAL_HOT_WATER_KW) * self.drawn_k_per_kw
         previous_c = indoor_c
         for after_step_c in idle_c:
             after_step_c += self.retention * previous_c

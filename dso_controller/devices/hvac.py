@@ -117,7 +117,8 @@ class HeatPumpModel(DeviceModel):
     ) -> Columns:
         """Eq. 8g-8h: a store whose level is the temperature's distance from the idle building's."""
         buildings = Buildings.of(devices, outlook.step_h)
-        idle_c = buildings.idle_c(needs.indoor_c, outlook)[:, blocks.edges[1:] - 1]
+        idle_c = buildings.idle_c(needs.indoor_c, outlook, needs.hot_water_kw)
+        idle_c = idle_c[:, blocks.edges[1:] - 1]
         retained = buildings.retention[:, None] ** blocks.lengths
         steps_kept = blocks.lengths * buildings.retention[:, None] ** ((blocks.lengths - 1) / 2)
         lowest: Floats = needs.min_c[:, None] - idle_c

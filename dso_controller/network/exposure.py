@@ -13,7 +13,7 @@ from scipy import sparse
 
 from dso_controller.arrays import Floats, Ints, Mask, Names, sum_by
 from dso_controller.nameplates import Nameplates
-from dso_controller.network.model import Network
+from dso_controller.network.model import Network, SolvableNetwork
 
 PROBES = 24  # random patterns of load, whose effects tell which limits move together
 ALIKE = 0.9  # the cosine between such limits' effects
@@ -47,7 +47,7 @@ class Protected:
     """What the controller protects."""
 
     total_kw: float | None
-    network: Network | None
+    network: SolvableNetwork | None
     kind: Names  # of each limit row, or "" for one that is not protected
 
 
@@ -76,14 +76,22 @@ class Exposure:
         """True of every limit but the total, which is a plain sum."""
         return np.arange(self.effect.shape[0]) >= self._totals
 
-    def survey(self, edges: Ints, home_kw: Floats, device_kw: Floats) -> bool:
-        """Put (homes, periods) loads through the whole model. Say if more limits were taken up."""
+    def survey(self, edges: Ints, home_kw: Floats, device_kw: Floats, exact: bool = False) -> bool:
+        """Put (homes, periods) loads through the whole model. Say if more limits were taken up.
+
+        With `exact`, the periods in which a limit is near go through AC power flow as well.
+        """
         if self._network is None:
             return False
         self._network.at_step(int(edges[0]), edges - edges[0])
         down, up = self._network.room(home_kw, device_kw)
         room, moved = np.concatenate([up, down]), self._network.respond(device_kw)
         excess = np.concatenate([moved, -moved]) - room
+        if exact:
+            near = (excess[self._movable] > -NEAR * self._size[self._movable, None]).any(axis=0)
+            down, up = self._network.exact_room(home_kw, device_kw, near)
+            room = np.concatenate([up, down])
+            excess = np.concatenate([moved, -moved]) - room
         hopeless = (room.max(axis=1) < self._least) & (self._kind != "")
         self.unmendable[:] = False
         self.unmendable[self._row[hopeless]] = True

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from dso_controller.arrays import Floats, Ints
+from dso_controller.arrays import Floats, Ints, Mask
 
 
 class Network(Protocol):
@@ -35,3 +35,10 @@ class Network(Protocol):
 
     def sensitivities(self, rows: Ints) -> Floats:
         """(len(rows), homes): the same per kW."""
+
+
+class SolvableNetwork(Network, Protocol):
+    def exact_room(
+        self, home_kw: Floats, device_kw: Floats, columns: Mask
+    ) -> tuple[Floats, Floats]:
+        """`room`, made exact by AC power flow in these blocks, with the devices at `device_kw`."""

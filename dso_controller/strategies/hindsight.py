@@ -40,6 +40,7 @@ class Future:
     steps: int
     outlook: Callable[[int, int], Outlook]  # from a step to before another, at the actual prices
     home_kw: Callable[[int, int], Floats]  # (homes, steps): households, and devices that opt out
+    hot_water_kw: Callable[[int, int], Floats]  # (devices, steps)
     first: Needs  # as the run begins
     arrival: Ints  # of each later session that takes part, in order
     device: Ints
@@ -96,7 +97,8 @@ class Hindsight:
         for survey in range(SURVEYS):
             if survey == SURVEYS - 1:
                 programme.choose_one_start(devices.uninterruptible)
-            exposure.survey(edges, home_kw, self._to_homes @ (programme.kw() + running_kw))
+            device_kw = self._to_homes @ (programme.kw() + running_kw)
+            exposure.survey(edges, home_kw, device_kw, exact=survey > 0)
             room_kw = -exposure.excess_kw(edges, home_kw + self._to_homes @ running_kw)
             margin_kw = (
                 MARGIN
@@ -108,7 +110,8 @@ class Hindsight:
 
     def _parts(self, first: int, stop: int) -> Iterator[tuple[int, Ints, Columns]]:
         """Columns that begin so many steps into the window, with the devices that they count."""
-        future, now = self._future, self._needs
+        future = self._future
+        now = replace(self._needs, hot_water_kw=future.hot_water_kw(first, stop))
         there = np.flatnonzero(now.active & ~now.forced & ~now.ignores_prices)
         groups = [(first, there, now.take(there))]
         for arrival in np.unique(

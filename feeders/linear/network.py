@@ -151,6 +151,24 @@ class LinearNetwork:
         device_kw = self._device_kw[:, None] if device_kw is None else device_kw
         return self._room(inputs, outputs, device_kw)
 
+    def exact_room(
+        self, home_kw: np.ndarray, device_kw: np.ndarray, columns: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """room(), less the model's own error at `device_kw` in the columns that this mask picks."""
+        series = self._ahead(home_kw.shape[1])[0]
+        inputs = np.vstack([home_kw, series])
+        outputs = self._outputs(inputs, np.zeros((len(home_kw), 1)))
+        devices = self._map.change(0 * inputs[:, :1], device_kw)
+        states, volts = self._foresee(outputs, self._map.sensed(devices)), self._volts
+        linear = self._at(outputs + devices, states)
+        for at in np.flatnonzero(columns):
+            kva = self._port_kva(home_kw[:, at], device_kw[:, at], series[:, at])
+            if (solved := self._equations.solve(states[:, at], kva, volts)) is not None:
+                volts = solved
+                outputs[:, at] += self._map.split(self._probes.phasors(volts, states[:, at]))
+                outputs[:, at] -= linear[:, at]
+        return self._room(inputs, outputs, device_kw)
+
     def respond(self, device_kw: np.ndarray) -> np.ndarray:
         """The change in each signed value for each column of device power, with taps held."""
         return self._map.signed_change(device_kw)

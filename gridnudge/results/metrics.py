@@ -61,7 +61,7 @@ class Metric:
 
 
 def _above_total_kwh(tables: Tables, kw: pd.Series) -> float:
-    return (kw - tables.total_kw).clip(lower=0).sum() * tables.step_h
+    return (kw - tables.total_kw).where(kw > tables.total_kw + 1e-9, 0).sum() * tables.step_h
 
 
 def _flexible_energy_kwh(tables: Tables) -> float:

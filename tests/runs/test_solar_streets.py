@@ -136,3 +136,12 @@ def test_day_ahead_prices_keep_batteries_from_all_moving_at_once(tmp_path):
         for name in ("top-down", "day-ahead")
     )
     assert steered["overload_kwh"] < plain["overload_kwh"] / 2 and steered["discomfort_kh"] == 0
+
+
+def test_hindsight_knows_the_hot_water_and_fills_a_limit_exactly(tmp_path):
+    tanks = {"fleet": [{"kind": "water_heater", "thermostat_c": 46}], "limits.total_kw": 6}
+    plain, best = (
+        gridnudge.run(STREET, name, out=tmp_path / name, overrides=tanks, in_process=True).iloc[0]
+        for name in ("top-down", "hindsight")
+    )
+    assert plain["overload_kwh"] > 1 and best["overload_kwh"] == best["discomfort_kh"] == 0

@@ -33,6 +33,21 @@ def test_sensitivities_are_the_rows_of_respond(form, name, homes, prepared):
     assert model.sensitivities(rows) @ device_kw == pytest.approx(model.respond(device_kw)[rows])
 
 
+def test_the_exact_room_is_what_opendss_leaves_under_a_large_load(prepared):
+    folder = prepared("street", homes=30)
+    model, home_kw, device_kw = LinearNetwork(folder), np.ones((30, 2)), np.full((30, 2), 9.0)
+    values = PowerFlow(folder).solve(home_kw[:, 0], device_kw[:, 0]).values
+    down, up = model.exact_room(home_kw, device_kw, np.array([True, False]))
+    moved, kind = model.respond(device_kw), model.limits.kind
+    near = np.abs(values / model.limits.upper - 1) < 0.3  # elsewhere the room is not a difference
+    for rows, left, ac in [
+        (kind == "voltage", down + moved, values - model.limits.lower),
+        ((kind == "line") & near, up - moved, model.limits.upper - values),
+    ]:
+        exact, linear = np.abs(left[: len(kind)][rows] - ac[rows, None]).max(axis=0)
+        assert exact < linear / 20
+
+
 def test_no_load_flows_are_the_lossless_branch_map(prepared):
     model = LinearNetwork(prepared("street", homes=30), "no-load")
     names = model.limits.element.tolist()
