@@ -25,6 +25,7 @@ class Background:
     horizon_steps: int
     history: MeterHistory  # of these devices, numbered from 0
     weather: Weather
+    household_kw: Callable[[Ints], Floats]  # (homes, periods) between some edges, as forecast
     reads_devices: bool  # or whole houses alone
     random: np.random.Generator
 

@@ -16,6 +16,7 @@ from dso_controller.beliefs.answers import (
     likelihood,
     store_move,
 )
+from dso_controller.beliefs.battery_answers import battery_move, steady_share
 from dso_controller.beliefs.belief import Background, Spell
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
@@ -40,6 +41,14 @@ class Samples(NamedTuple):
     follows_prices: Mask
 
 
+class Surroundings(NamedTuple):
+    """The edges of some periods, and two tables of (devices, periods)."""
+
+    edges: Ints
+    drift: Floats
+    household_kw: Floats
+
+
 Prior = Callable[[np.random.Generator, tuple[int, int]], Samples]
 Drift = Callable[[Ints], Floats]  # (devices, periods): what is added between some edges, unpowered
 
@@ -56,6 +65,8 @@ class StoreBelief:
         as_needs: Callable[[Samples], Needs],
     ) -> None:
         """`stores` has a row of the constants of `answers` for each device."""
+        self._home = devices.home
+        self._sharers = np.bincount(devices.home)[devices.home, None]
         self._zone, self._rows, self._stores = devices.node, rows, stores
         self._drift, self._prior, self._as_needs = drift, prior, as_needs
         self._random, self._background = background.random, background
@@ -93,12 +104,12 @@ class StoreBelief:
         kw = (self._weight * self._kw).sum(axis=1)
         for spell in spells:
             kw = self._live(self._now, spell).mean(axis=1) / (spell.stop - spell.first)
-        self._ahead = edges, self._drift(edges)
+        self._ahead = self._surroundings(edges)
         return np.asarray(kw)
 
     def expect(self, own: Ints, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
         whose = own, self._rows, self._zone, self._stores, self._now
-        _expect(*whose, prices, *self._ahead, self._background.horizon_steps, mean_kw, variance)
+        _expect(*whose, prices, self._ahead, self._background.horizon_steps, mean_kw, variance)
 
     def needs(self) -> Needs:
         return self._as_needs(self._now)
@@ -110,7 +121,14 @@ class StoreBelief:
         edges = edges[: np.searchsorted(edges, spell.first + self._background.horizon_steps) + 1]
         prices = np.ascontiguousarray(spell.prices.per_mwh[:, spell.period :])
         steps = spell.stop - spell.first
-        return _advance(self._zone, self._stores, samples, prices, edges, self._drift(edges), steps)
+        return _advance(self._zone, self._stores, samples, prices, self._surroundings(edges), steps)
+
+    def _surroundings(self, edges: Ints) -> Surroundings:
+        drift = self._drift(edges)
+        if (self._stores[:, DOWN_KW] >= 0).all():  # only a battery looks at its home's meter
+            return Surroundings(edges, drift, drift)
+        household_kw = self._background.household_kw(edges)[self._home] / self._sharers
+        return Surroundings(edges, drift, household_kw)
 
     def _rise(self, kw: Floats) -> Floats:
         """What a step at this power does to the level. A unit that can cool is taken to cool in
@@ -163,10 +181,10 @@ def _advance(
     stores: Floats,
     samples: Samples,
     prices: Floats,
-    edges: Ints,
-    drift: Floats,
+    around: Surroundings,
     steps: int,
 ) -> Floats:
+    edges, drift, household_kw = around
     lengths, drawn = np.diff(edges).astype(np.float64), np.zeros(samples.level.shape)
     for d in range(len(zone)):
         store, price = stores[d], prices[zone[d]]
@@ -174,9 +192,15 @@ def _advance(
         for j in range(len(drawn[d])):
             level, follows = samples.level[d, j], samples.follows_prices[d, j]
             band = samples.lowest[d, j], samples.highest[d, j], samples.lowest[d, j]
-            on = store_move(
-                store, follows, level, price, lengths, kept, drift[d], 0, len(kept), band
-            )
+            rule, stop = (store, follows, level, price, lengths), len(kept)
+            if store[DOWN_KW] < 0:
+                on = battery_move(*rule, household_kw[d], 0, stop, band[1])
+                steady = steady_share(store, follows, price[0], household_kw[d, 0], on)
+                on -= np.sign(on) * min(
+                    steady * (lengths[0] - steps), max(abs(on) - steady * steps, 0)
+                )
+            else:
+                on = store_move(*rule, kept, drift[d], 0, stop, band)
             idle = store[RETENTION] ** steps * level + drift[d, 0] * steps / lengths[0]
             if store[RETENTION] < 1:  # of equal prices it takes the last, which leaks the least
                 late = np.sign(on) * max(abs(on) - (lengths[0] - steps), 0.0)
@@ -196,12 +220,12 @@ def _expect(
     stores: Floats,
     samples: Samples,
     prices: Floats,
-    edges: Ints,
-    drift: Floats,
+    around: Surroundings,
     horizon: int,
     mean_kw: Floats,
     variance: Floats,
 ) -> None:
+    edges, drift, household_kw = around
     lengths, count = np.diff(edges).astype(np.float64), samples.level.shape[1]
     stops = np.minimum(np.searchsorted(edges, edges[:-1] + horizon), len(lengths))
     for d in own:
@@ -212,14 +236,23 @@ def _expect(
             level, follows = samples.level[d, j], samples.follows_prices[d, j]
             band = samples.lowest[d, j], samples.highest[d, j], samples.lowest[d, j]
             for at in range(len(lengths)):
-                on = store_move(
-                    store, follows, level, price, lengths, kept, drift[d], at, stops[at], band
+                rule, idle = (
+                    (store, follows, level, price, lengths),
+                    kept[at] * level + drift[d, at],
                 )
-                idle = kept[at] * level + drift[d, at]
+                if store[DOWN_KW] < 0:
+                    on = battery_move(*rule, household_kw[d], at, stops[at], band[1])
+                    steady = (
+                        steady_share(store, follows, price[at], household_kw[d, at], on)
+                        * lengths[at]
+                    )
+                else:
+                    on = store_move(*rule, kept, drift[d], at, stops[at], band)
+                    steady = abs(_to_stay_in_band(store, idle, band))
                 level = idle + on * store[UP if on > 0 else DOWN]
-                # Keeping the band is spread over the period. All that is done for its price is
-                # done at the same end of it, so it counts for more than its mean.
-                spread = min(abs(_to_stay_in_band(store, idle, band)), abs(on))
+                # Keeping the band, or following the meter, is spread over the period. All that is
+                # done for its price is done at the same end of it, so it counts for more.
+                spread = min(steady, abs(on))
                 more = abs(on) - spread
                 share = spread / lengths[at] + min(more, 1.0) * (more / lengths[at]) ** MEETING
                 kw, share = store[UP_KW if on > 0 else DOWN_KW], min(share, 1.0) / count

@@ -51,7 +51,7 @@ class ChargeTracker:
 
 class BatteryModel(BidirectionalModel):
     has_sessions = False
-    nameplate = ("storage_kwh",)
+    nameplate = ("storage_kwh", "export_per_mwh")
 
     def tracker(self, devices: Nameplates, step_h: float) -> Tracker:
         return ChargeTracker(devices, step_h)
@@ -73,7 +73,9 @@ class BatteryModel(BidirectionalModel):
 
         fill_kwh = devices.step_kwh(background.step_h)
         drain_kwh = devices.discharge_kw / devices.efficiency * background.step_h
+        export_per_mwh = devices.more.get("export_per_mwh", np.full(len(rows), np.inf))
+        ratings_kw = devices.power_kw, -devices.discharge_kw
         constants = np.column_stack(
-            [np.ones(len(rows)), fill_kwh, drain_kwh, devices.power_kw, -devices.discharge_kw]
+            [np.ones(len(rows)), fill_kwh, drain_kwh, *ratings_kw, export_per_mwh]
         )
         return StoreBelief(devices, rows, background, constants, no_drift, prior, as_needs)

@@ -42,6 +42,7 @@ class Watcher:
                 setup.horizon_steps,
                 _history_of(setup.history, rows, first_step),
                 weather,
+                self.household_kw,
                 reads_devices,
                 np.random.default_rng([setup.seed, 4, number]),
             )

@@ -80,10 +80,10 @@ def load_inputs(
     if findings.problems:
         raise InputError(findings.problems)
     steered = (devices["kind"] == "battery") & (devices["mode"] == "economy")
-    if scenario.prices.export is not None and steered.any():
+    if scenario.prices.export is not None and steered.any() and scenario.dso.solver != "risk":
         findings.warn(
-            "prices.export: the DSO expects batteries to sell at the import price, so its prices "
-            "may add overload. Compare them with top-down."
+            f'prices.export: dso.solver = "{scenario.dso.solver}" expects batteries to sell at the '
+            'import price, so `perturbed` may add overload. Use "risk", which does not.'
         )
     if len(sessions):
         findings.note(
