@@ -24,6 +24,17 @@ def data() -> Path:
     pytest.skip(reason)
 
 
+@pytest.fixture(scope="session")
+def emhass_python() -> str:
+    """The interpreter of an environment with examples/emhass-requirements.txt."""
+    if (python := os.environ.get("GRIDNUDGE_EMHASS")) and Path(python).is_file():
+        return python
+    reason = "needs EMHASS: set GRIDNUDGE_EMHASS to the python of an environment that has it"
+    if os.environ.get("GRIDNUDGE_REQUIRE_DATA"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
 @pytest.fixture
 def released(tmp_path):
     """The folders that release 0.1.0 (commit 37620ef) wrote. Never write them again."""

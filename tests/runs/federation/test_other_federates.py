@@ -60,12 +60,34 @@ def player(lines):
     return entry
 
 
-@pytest.mark.parametrize("name", ["fleet.py", "feeder.py"])
-def test_the_examples_import_only_helics_and_the_standard_library(name):
+@pytest.mark.parametrize("name", ["fleet.py", "feeder.py", "emhass_fleet.py"])
+def test_the_examples_import_nothing_of_ours(name):
     nodes = list(ast.walk(ast.parse((EXAMPLES / name).read_text())))
     imported = {alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names}
     imported |= {n.module for n in nodes if isinstance(n, ast.ImportFrom)}
-    assert imported - sys.stdlib_module_names == {"helics"}
+    packages = {module.partition(".")[0] for module in imported} - sys.stdlib_module_names
+    assert packages == {"helics", *["emhass", "numpy", "pandas"] * ("emhass" in name)}
+
+
+def test_emhass_meets_every_need_and_is_steered_as_the_built_in_fleet_is(
+    emhass_python, study, tmp_path
+):
+    sections = {"limits": {"enforce": ("total",)}, "dso": {"solver": "risk"}}
+    command = [emhass_python, "-I", EXAMPLES / "emhass_fleet.py", "inputs/fleet"]
+    out = tmp_path / "emhass"
+    status, said = run_with(study, out, ("fleet",), lambda _: {"fleet": command}, **sections)
+    assert status == 0, said
+    plain, steered = (
+        execute(with_keys(study, **sections), name, tmp_path / name, in_process=True)
+        for name in ("top-down", "perturbed")
+    )
+    theirs, ours = Run(out).metrics, steered.metrics
+    assert Run(out).homes["energy_kwh"].tolist() == pytest.approx(
+        steered.homes["energy_kwh"].tolist(), rel=1e-5
+    )
+    assert theirs["cost_per_mwh"] == pytest.approx(ours["cost_per_mwh"], rel=0.05)
+    assert theirs["overload_kwh"] < ours["overload_kwh"] + 0.2 * plain.metrics["overload_kwh"]
+    assert ours["overload_kwh"] < 0.5 * plain.metrics["overload_kwh"]
 
 
 def test_a_foreign_fleet_is_steered_by_the_prices(study, tmp_path):
