@@ -1,5 +1,9 @@
 """Deals the chargers in a group's files to its devices."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from itertools import count, takewhile
@@ -9,7 +13,7 @@ import pandas as pd
 
 from gridnudge.inputs.timeline import Replay
 from gridnudge.phrases import counted
-from gridnudge.readers.findings import refusal
+from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.sources.sessions import read_sessions
 from gridnudge.readers.time.stamps import DAY_S
 from gridnudge.readers.time.zones import shown
@@ -17,9 +21,33 @@ from gridnudge.scenario.fleet import SessionGroup
 
 RECENT_S = 7 * DAY_S
 
+_already_read: ContextVar[dict[object, tuple[pd.DataFrame, Findings]]] = ContextVar("already_read")
+
+
+@contextmanager
+def reading_sessions_once() -> Iterator[None]:
+    """For a study that deals the same files to fleets of many sizes."""
+    token = _already_read.set({})
+    try:
+        yield
+    finally:
+        _already_read.reset(token)
+
 
 def read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
     """The sessions in the group's files, with chargers numbered by file and then by name."""
+    known, source = _already_read.get({}), played.source
+    options = group.model_dump_json(exclude={"count", "share", "placement"})
+    key = options, source.section, source.zone, played.origin, repr(played.clock)
+    if key not in known:
+        own = replace(source, findings=Findings())
+        known[key] = _read_chargers(group, replace(played, source=own)), own.findings
+    recorded, findings = known[key]
+    source.findings.take(findings)
+    return recorded
+
+
+def _read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
     source = played.source
     read = partial(read_sessions, source=source, options=group)
     files = source.read_each("sessions", group.sessions or (), read)

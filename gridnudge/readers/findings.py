@@ -30,6 +30,13 @@ class Findings:
         except InputError as error:
             self.problems += error.problems
 
+    def take(self, other: "Findings") -> None:
+        self.problems += other.problems
+        self.notes += other.notes
+        self.warnings += other.warnings
+        self.repairs += other.repairs
+        self.hashes |= other.hashes
+
     def raise_problems(self) -> None:
         problems = list(dict.fromkeys(self.problems))
         if len(problems) > 2 * _MOST_PROBLEMS:  # one fault in thousands of files or meters

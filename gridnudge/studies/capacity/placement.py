@@ -11,6 +11,7 @@ from federates.strategies import BASELINE, REFERENCE
 from feeders.prepare import FeederLayout
 from gridnudge.errors import RunError
 from gridnudge.inputs import inputs_on
+from gridnudge.inputs.recorded_stays import reading_sessions_once
 from gridnudge.results.metrics import shown_in
 from gridnudge.results.run_folder import Run
 from gridnudge.runs.execute import execute
@@ -51,6 +52,7 @@ def run_baseline(request: Message, tick: Tick) -> Message:
     return {"seed": request["seed"], **run.metrics}
 
 
+@reading_sessions_once()
 def search(request: Message, tick: Tick) -> Message:
     """`row` is what was found, and `trials` holds every count that was tried."""
     strategy, baseline = request["strategy"], Run(_baseline_folder(request))
