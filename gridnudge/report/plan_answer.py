@@ -1,5 +1,6 @@
 """What a plan found, in words."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,8 @@ from federates.kinds import KINDS
 from federates.strategies import BASELINE, DAY_AHEAD, DEFAULT, REFERENCE, TOU, UNCONTROLLED
 from gridnudge.phrases import counted, listing
 from gridnudge.report.wording import amount, listed
-from gridnudge.scenario.plan import share_in
+from gridnudge.results.caveats import LARGE_PAYOUT
+from gridnudge.scenario.plan import PlanKeys, share_in
 
 Content = dict[str, Any]
 Rows = Mapping[str, Content]  # by strategy
@@ -39,9 +41,6 @@ def contest(rows: Rows) -> tuple[str, str | None]:
 
 def answer(content: Content) -> str:
     plan, rows = content["scenario"]["plan"], rows_of(content)
-    groups = (content["scenario"]["fleet"][number] for number in plan["fleet"])
-    nouns = listed(list(dict.fromkeys(f"{KINDS[group['kind']].noun}s" for group in groups)))
-    share = plan["adoption"][str(content["last_year"])]
     lead, rival = contest(rows)
     spread = ""
     if rival and plan["placements"] > 1:
@@ -51,11 +50,19 @@ def answer(content: Content) -> str:
             f" (over {len(saved)} placements, the saving runs from {money(min(saved))} to "
             f"{money(max(saved))})"
         )
-    year, grown = content["last_year"], f"{nouns} at {100 * share:g}%"
-    if roofs := {int(key): value for key, value in plan.get("solar", {}).items()}:
-        grown += f" and solar at {100 * share_in(year, roofs):g}%"
-    opening = f"With {grown} of homes in {year}, the feeder needs"
+    opening = f"With {_grown(content)} of homes in {content['last_year']}, the feeder needs"
     return verdict(opening, rows, content["currency"], spread)
+
+
+def _grown(content: Content) -> str:
+    keys, year = PlanKeys.model_validate(content["scenario"]["plan"]), content["last_year"]
+    share_of: dict[str, float] = defaultdict(float)
+    for number, shares in keys.growing.items():
+        kind = KINDS[content["scenario"]["fleet"][number]["kind"]]
+        share_of[f"{kind.noun}s"] += share_in(year, shares)
+    if keys.solar:
+        share_of["solar"] = share_in(year, keys.solar)
+    return listed([f"{noun} at {100 * share:g}%" for noun, share in share_of.items()])
 
 
 def verdict(opening: str, rows: Rows, currency: str, spread: str = "") -> str:
@@ -80,6 +87,10 @@ def verdict(opening: str, rows: Rows, currency: str, spread: str = "") -> str:
     compared = [rows[name] for name in (lead, rival) if name]
     if any(row["unconverged_steps"] for row in compared):
         said += "; power flow did not always converge, so more may be needed"
+    if moves_much_money(first):
+        paid = first["payout_npv"]
+        said += f"; if adders are billed, the DSO also {'pays out' if paid > 0 else 'collects'} "
+        said += f"{money(abs(paid))} {currency}"
     if any(row["unresolved"] for row in compared):
         said += "; some assets stay overloaded, and are not costed"
     return said + "."
@@ -112,6 +123,10 @@ def scaling(content: Content) -> str:
     )
 
 
+def moves_much_money(row: Content) -> bool:
+    return bool(abs(row.get("payout_share", 0)) > LARGE_PAYOUT)
+
+
 def cautions(content: Content) -> list[str]:
     said, last = [], content["last_year"]
     for name, row in rows_of(content).items():
@@ -128,6 +143,13 @@ def cautions(content: Content) -> list[str]:
         if row["solver_failures"]:
             said.append(
                 f"{name}: a safe signal was sent at {counted(row['solver_failures'], 'step')}."
+            )
+        if moves_much_money(row):
+            share = row["payout_share"]
+            said.append(
+                f"{name}: Warning: if adders are billed, the DSO "
+                f"{'pays out' if share > 0 else 'collects'} up to {abs(share):.0%} of a year's "
+                "bills at the plain price. dso.max_adder_per_mwh bounds that."
             )
         if row["unmet_energy_kwh"] > 1e-3:
             unmet = amount(row["unmet_energy_kwh"], 0)

@@ -25,6 +25,7 @@ def lay_out(folder: Path, content: Content) -> Page:
     flags = warnings(content, not_private(content)) + ["Generic costs"] * (not plan["costs"])
     flags += ["Some assets stay overloaded"] * any(content["unresolved"].values())
     flags += ["Voltage violations remain"] * any(r["voltages_out_of_band"] for r in rows.values())
+    flags += ["Adders move much money"] * any(map(plan_answer.moves_much_money, rows.values()))
     years = f"{content['first_year']} to {content['last_year']}"
     points = [plan_answer.scaling(content), *plan_answer.cautions(content), *meanings(list(rows))]
     caveats = [*plan_answer.method(content), *study_caveats(content, not_private(content))]

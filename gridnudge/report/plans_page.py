@@ -34,6 +34,8 @@ def lay_out(folder: Path, content: Content) -> Page:
     bases = {(p["first_year"], p["scenario"]["plan"]["discount_rate"]) for p in plans.values()}
     flags = ["Generic costs"] * any(not p["scenario"]["plan"]["costs"] for p in plans.values())
     flags += ["The feeders differ in first year or discount rate"] * (len(bases) > 1)
+    costly = (plan_answer.moves_much_money(row) for rows in each for row in rows.values())
+    flags += ["Adders move much money"] * any(costly)
     text = "Sums over the strategies that every feeder ran. Each has report.html in its folder."
     together = Table(["", *sums], value_rows(sums, currency))
     return Page(

@@ -46,6 +46,7 @@ class Window(Section):
 class PlanKeys(Section):
     adoption: Shares = Field(default_factory=dict)
     fleet: OneOrMore[Count] = (0,)  # the groups that follow `adoption`
+    adoption_of: dict[Annotated[int, Field(ge=0)], Shares] = Field(default_factory=dict)  # by group
     solar: Shares = Field(default_factory=dict)  # in place of solar.share
     load_growth: Rate = 0.0
     discount_rate: Rate = 0.07
@@ -58,7 +59,14 @@ class PlanKeys(Section):
 
     @property
     def years(self) -> range:
-        return range(min(self.adoption), max(self.adoption) + 1)
+        named = [*self.adoption, *self.solar, *(y for own in self.growing.values() for y in own)]
+        return range(min(named), max(named) + 1)
+
+    @property
+    def growing(self) -> dict[int, dict[int, float]]:
+        """The shares of each [[fleet]] group that grows, by its number."""
+        alike = dict.fromkeys(self.fleet if self.adoption else (), self.adoption)
+        return dict(sorted((alike | self.adoption_of).items()))
 
     @property
     def max_overload_s(self) -> int:
@@ -66,7 +74,7 @@ class PlanKeys(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if not self.adoption:
+        if not (self.growing or self.solar) or not all(self.growing.values()):
             raise ValueError("it names no years; add adoption = { 2026 = 0.05, 2035 = 0.6 }")
         if len(self.years) > MOST_YEARS:
             raise ValueError(f"it spans {len(self.years)} years; plan for {MOST_YEARS} or fewer")

@@ -60,7 +60,8 @@ def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
         sizes = read_costs(keys.costs)
     except InputError as error:
         problems += error.problems
-    fullest = max(keys.years, key=lambda year: (share_in(year, keys.adoption), year))
+    curves = [*keys.growing.values(), *filter(None, [keys.solar])]
+    fullest = max(keys.years, key=lambda year: (sum(share_in(year, c) for c in curves), year))
     with ExitStack() as stack:
         studies = [stack.enter_context(open_study(_empty(w), problems)) for w, _ in windows]
         grown = [_in_year(study, fullest) for study in studies]
@@ -94,7 +95,7 @@ def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
 def _empty(scenario: Scenario) -> Scenario:
     """The groups that grow get their size from the year, whatever the scenario gives them."""
     sizes = {"count": 0, "share": None}
-    groups = plan_keys(scenario).fleet
+    groups = plan_keys(scenario).growing
     changes = {f"fleet.{n}.{key}": v for n in groups for key, v in sizes.items()}
     return resolve(scenario, {**changes, "feeder.check_linear_model": False})  # no output has it
 

@@ -1,5 +1,6 @@
 """Standard sizes and what each costs: the user's table, or a generic one."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,41 +15,61 @@ from gridnudge.scenario.data_files import TableOptions
 
 class Size(NamedTuple):
     kind: str  # "transformer" or "line"
-    phases: int  # 1 or 3, or 0 for both
+    phases: int  # 1 to 3, or 0 for any
     size: float  # kVA or A
     cost: float  # installed: of a transformer, or of a metre of line
 
 
 GENERIC_SOURCE = (
-    "Costs are generic, in USD, and no utility's own: straight lines through the figures of NREL's "
-    "DISCO for single-phase transformers of 25 to 100 kVA and three-phase ones of 150 to 1,000 "
-    "kVA, and the low end of its reconductoring, 427 a metre. Give your own in plan.costs."
+    "Costs are generic, in USD, and no utility's own: straight lines through the cost database of "
+    "NREL's DISCO 0.6.0, with every line taken to be overhead. Give your own in plan.costs."
 )
-SOURCED_UP_TO_KVA = {1: 100, 3: 1000}
-_SINGLE_PHASE_KVA = (10, 15, 25, 37.5, 50, 75, 100, 167, 250, 333, 500, 833, 1250, 1667, 2500)
-_THREE_PHASE_KVA = (
-    *(30, 45, 75, 112.5, 150, 225, 300, 500, 750, 1000, 1500, 2000, 2500, 3750, 5000, 7500),
-    *(10_000, 12_000, 15_000, 20_000, 25_000, 30_000, 37_500, 50_000),
-)
-_AMPS = (140, 185, 230, 340, 460, 530, 670, 900, 1200, 1800)
+SUBSTATION_KVA = 2500  # above it a unit needs works that a cost by the kVA leaves out
+
+# From Generic_DISCO_cost_database_v2.xlsx, by phases: USD for a transformer of so many kVA, and
+# for a metre of overhead line that is reconductored to so many amperes.
+_TRANSFORMER_USD = {
+    1: {10: 6300, 25: 6600, 150: 8600, 300: 11_100, 10_000: 172_000},
+    3: {75: 13_600, 150: 14_800, 500: 20_600, 1500: 37_200, 10_000: 178_100, 30_000: 509_700},
+}
+_LINE_USD = {1: {170: 427}, 2: {115: 492, 325: 689, 550: 853}, 3: {325: 820, 595: 1083, 960: 1444}}
+_STANDARD_KVA = {
+    1: (10, 15, 25, 37.5, 50, 75, 100, 167, 250, 333, 500, 833, 1250, 1667, 2500),
+    3: (
+        *(30, 45, 75, 112.5, 150, 225, 300, 500, 750, 1000, 1500, 2000, 2500, 3750, 5000, 7500),
+        *(10_000, 12_000, 15_000, 20_000, 25_000, 30_000, 37_500, 50_000),
+    ),
+}
+_STANDARD_AMPS = (140, 185, 230, 340, 460, 530, 670, 900, 1200, 1800)
 
 
-def _three_phase_usd(kva: float) -> float:
-    """Beyond the sourced sizes, at the slope between the last two."""
-    known = np.interp(kva, [0, 150, 500, 1000], [12_300, 14_800, 20_600, 28_900])
-    return float(round(known + 16.6 * max(kva - 1000, 0), -2))
+def _usd(size: float, known: Mapping[int, int]) -> int:
+    """Level below the sizes known, and above them at the slope between the last two."""
+    sizes, usd = list(known), list(known.values())
+    slope = (usd[-1] - usd[-2]) / (sizes[-1] - sizes[-2]) if len(known) > 1 else 0
+    return round(float(np.interp(size, sizes, usd)) + slope * max(size - sizes[-1], 0))
 
 
 GENERIC = [
-    *(Size("transformer", 1, kva, round(6200 + 16 * kva)) for kva in _SINGLE_PHASE_KVA),
-    *(Size("transformer", 3, kva, _three_phase_usd(kva)) for kva in _THREE_PHASE_KVA),
-    *(Size("line", 0, amps, 427) for amps in _AMPS),
+    *(
+        Size("transformer", phases, kva, round(_usd(kva, known), -2))
+        for phases, known in _TRANSFORMER_USD.items()
+        for kva in _STANDARD_KVA[phases]
+    ),
+    *(
+        Size("line", phases, amps, _usd(amps, known))
+        for phases, known in _LINE_USD.items()
+        for amps in _STANDARD_AMPS
+    ),
 ]
 
 
 def sizes_for(table: list[Size], kind: str, phases: int) -> list[Size]:
-    """From the smallest. Two phases count as three."""
-    fitting = (row for row in table if row.kind == kind and row.phases in (0, 1 + 2 * (phases > 1)))
+    """From the smallest. Two phases count as three, unless the table has rows for two."""
+    own = [row for row in table if row.kind == kind]
+    if phases > 1 and not any(row.phases == phases for row in own):
+        phases = 3
+    fitting = (row for row in own if row.phases in (0, phases))
     return sorted(fitting, key=lambda row: (row.size, row.cost))
 
 
@@ -73,7 +94,7 @@ def _read(path: Path, source: Source) -> list[Size]:
         ("kind", ~kinds.isin(["transformer", "line"]).to_numpy(), "write transformer or line"),
         ("size", ~(size > 0), "write the kVA or the amperes, above 0"),
         ("cost", ~(cost >= 0), "write the cost of a transformer, or of a metre of line"),
-        ("phases", ~np.isin(phases, [0, 1, 3]), "write 1 or 3, or leave it empty for both"),
+        ("phases", ~np.isin(phases, [0, 1, 2, 3]), "write 1, 2 or 3, or leave it empty for any"),
     ):
         if column[name] and bad.any():
             faults.problems += table.bad_cells(str(column[name]), bad, "will not do", fix).problems

@@ -12,6 +12,7 @@ from federates.strategies import strategy_named
 from feeders.upgrade import Upgrader
 from gridnudge.errors import RunError
 from gridnudge.inputs import inputs_on
+from gridnudge.inputs.recorded_stays import reading_sessions_once
 from gridnudge.results.run_folder import Run
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import Study
@@ -29,6 +30,7 @@ _SCALED = ("dso_payout", "unmet_energy_kwh", "discomfort_kh", "curtailed_kwh")
 _SUMMED = ("overload_kwh", "voltage_violation_puh", "unconverged_steps", "solver_failures")
 
 
+@reading_sessions_once()
 def follow(request: Message, tick: Tick) -> Message:
     """A job. It gives the `years`, the `upgrades`, and the `commands` that make them."""
     with ExitStack() as stack:
@@ -115,11 +117,14 @@ def _figures(studies: list[Study], runs: list[Run], days_a_year: list[float]) ->
     """Money and energy are scaled to a year. Violations are those of the days simulated."""
     figures = dict.fromkeys(("energy_cost", *_SCALED, *_SUMMED), 0.0)
     low_or_high: set[str] = set()
+    bills = 0.0
     for study, run, days in zip(studies, runs, days_a_year, strict=True):
         time, metrics, elements = study.scenario.time, run.metrics, run.elements
         figures["energy_cost"] += days * _cost_a_day(study, run)
+        times_a_year = days * 86_400 / time.duration_s
+        bills += run.homes["bill_plain"].abs().sum() * times_a_year
         for name in _SCALED:
-            figures[name] += (metrics[name] or 0) * days * 86_400 / time.duration_s
+            figures[name] += (metrics[name] or 0) * times_a_year
         for name in _SUMMED:
             figures[name] += metrics[name] or 0
         low_or_high.update(elements.query("kind == 'voltage' and violation_h > 0")["element"])
@@ -127,6 +132,7 @@ def _figures(studies: list[Study], runs: list[Run], days_a_year: list[float]) ->
     return {
         "devices": runs[0].description["devices"],
         **figures,
+        "payout_share": figures["dso_payout"] / bills if bills else 0.0,
         "voltages_out_of_band": len(low_or_high),
         "min_voltage_pu": min(filter(None, lowest), default=None),
         "max_voltage_pu": max(filter(None, highest), default=None),

@@ -13,7 +13,7 @@ from gridnudge.runs.output import file_name
 from gridnudge.strategies import discloses_to
 from gridnudge.studies.jobs import Message
 from gridnudge.studies.plan.case import Case
-from gridnudge.studies.plan.costs import GENERIC_SOURCE, SOURCED_UP_TO_KVA, Size
+from gridnudge.studies.plan.costs import GENERIC_SOURCE, SUBSTATION_KVA, Size
 from gridnudge.studies.plan.pathway import UNKNOWN_LENGTH_M
 from gridnudge.studies.plan.years import changes_in, plan_keys
 from gridnudge.studies.tables import json_records, write_table
@@ -86,6 +86,7 @@ def _valued(case: Case, strategy: str, seed: int, pathway: Message) -> Message:
         "energy_cost_npv": energy,
         "total_npv": round(upgrade + energy, 2),
         "payout_npv": npv(pathway["years"], "dso_payout"),
+        "payout_share": max((y.get("payout_share", 0.0) for y in pathway["years"]), key=abs),
         "seed": seed,
         "unresolved": len(last["unresolved"]),
         **{name: last[name] for name in (*_LEFT, *_GONE_WITHOUT)},
@@ -124,12 +125,11 @@ def _cost_notes(case: Case, upgrades: list[Message]) -> list[str]:
     said = [f"Sizes and costs are those of {Path(own).name}." if own else GENERIC_SOURCE]
     if not own and currency != "USD":
         said.append(f"Warning: those dollars are taken one for one as {currency}.")
-    units = (u for u in upgrades if u["kind"] == "transformer" and not own)
-    beyond = [u for u in units if u["new_rating"] > SOURCED_UP_TO_KVA[1 + 2 * (u["phases"] > 1)]]
-    if beyond:
+    largest_kva = max((u["new_rating"] for u in upgrades if u["kind"] == "transformer"), default=0)
+    if largest_kva > SUBSTATION_KVA and not own:
         said.append(
-            f"Warning: transformers of up to {max(u['new_rating'] for u in beyond):,g} kVA are "
-            "costed beyond the sourced sizes. One in a substation costs far more than that."
+            f"Warning: transformers of up to {largest_kva:,g} kVA are costed at the rate for each "
+            "kVA of small ones. One in a substation is likely to cost far more."
         )
     if any(upgrade["length_assumed"] for upgrade in upgrades):
         said.append(

@@ -14,9 +14,10 @@ def plan_keys(scenario: Scenario) -> PlanKeys:
     if (keys := scenario.plan) is None:
         fix = "add one, with adoption = { 2026 = 0.05, 2035 = 0.6 }"
         raise InputError([Problem("plan", f"{scenario.name} has no [plan] table", fix)])
-    if absent := [number for number in keys.fleet if number >= len(scenario.fleet)]:
+    if absent := [number for number in keys.growing if number >= len(scenario.fleet)]:
         cause = f"there are {len(scenario.fleet)} [[fleet]] groups, and none is number {absent[0]}"
-        raise InputError([Problem("plan.fleet", cause, "add one, or number them from 0")])
+        key = "plan.adoption_of" if absent[0] in keys.adoption_of else "plan.fleet"
+        raise InputError([Problem(key, cause, "add one, or number them from 0")])
     return keys
 
 
@@ -42,8 +43,8 @@ def changes_in(scenario: Scenario, year: int, seed: int) -> dict[str, Any]:
     }
     if keys.solar:
         changes |= {"solar.share": share_in(year, keys.solar), "solar.placement": "random"}
-    for number in keys.fleet:
-        changes[f"fleet.{number}.share"] = share_in(year, keys.adoption)
+    for number, shares in keys.growing.items():
+        changes[f"fleet.{number}.share"] = share_in(year, shares)
         changes[f"fleet.{number}.count"] = None
         if scenario.fleet[number].placement != "table":
             changes[f"fleet.{number}.placement"] = "random"

@@ -23,7 +23,7 @@ import gridnudge
 from gridnudge.inputs import load_inputs
 from gridnudge.scenario import resolve
 from gridnudge.studies.cluster import connected
-from gridnudge.studies.plan.costs import GENERIC, read_costs
+from gridnudge.studies.plan.costs import GENERIC, read_costs, sizes_for
 from gridnudge.studies.plan.years import changes_in, windows_of
 
 FILES = {
@@ -95,6 +95,44 @@ def test_solar_grows_by_year_and_keeps_the_roofs_of_the_years_before():
     assert first < second < third and [len(first), len(second), len(third)] == [4, 8, 12]
 
 
+def test_every_kind_and_solar_grow_at_their_own_pace(tmp_path):
+    kinds = ["ev", "v2g", "appliance", "hvac", "battery", "water_heater"]
+    plan = {"adoption": {2030: 0.25, 2031: 0.5}, "fleet": [0, 1, 2, 4, 5], "placements": 1}
+    plan |= {"adoption_of": {3: {2030: 0, 2031: 1}}, "solar": {2031: 0.75}}
+    street = {"time": {"duration": "1d", "step": "1h"}, "feeder": {"homes": 4}, "plan": plan}
+    street["fleet"] = [{"kind": kind} for kind in kinds]
+    gridnudge.plan(street, strategies=["top-down"], out=tmp_path, workers=1)
+    years = pd.read_csv(tmp_path / "years.csv").query("strategy == 'top-down'")
+    assert years["devices"].tolist() == [5 * 1, 5 * 2 + 4]
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "heat pumps at 100%" in page and "solar at 75% of homes in 2031" in page
+
+
+def test_solar_alone_overloads_a_transformer_by_its_exports(tmp_path):
+    street = {
+        "time": {"start": "2021-06-21", "duration": "1d", "step": "1h"},
+        "feeder": {"homes": 6, "transformer_kva": 30},
+        "solar": {"share": 0, "kw": 12},
+        "plan": {"solar": {2030: 0, 2031: 1}, "placements": 1},
+    }
+    gridnudge.plan(street, strategies=["top-down"], out=tmp_path, workers=1)
+    assert pd.read_csv(tmp_path / "upgrades.csv")["year"].tolist() == [2031, 2031]
+
+
+def test_a_large_share_of_bills_moved_by_adders_is_warned_of_as_in_a_run(scenario, tmp_path):
+    keys = {"plan.adoption": {2030: 1}, "signal.resolution_per_mwh": 1, "limits.total_kw": 25}
+    keys |= {"limits.enforce": ["total"], "limits.transformer_loading": 3, "plan.max_ageing": 1e9}
+    keys |= {"limits.line_loading": 3, "dso.overload_cost_per_mwh": 5000}
+    table = gridnudge.plan(
+        scenario, strategies=["perturbed"], out=tmp_path / "plan", overrides=keys, workers=1
+    )
+    run = gridnudge.run(scenario, out=tmp_path / "run", overrides=keys, in_process=True).iloc[0]
+    assert table.loc["perturbed", "payout_share"] == pytest.approx(run["dso_payout_share"])
+    page = (tmp_path / "plan/report.html").read_text("utf-8")
+    assert f"up to {abs(run['dso_payout_share']):.0%} of a year" in page
+    assert "Adders move much money" in page and "the DSO also" in page
+
+
 def test_the_upgraded_model_compiles_and_passes_in_the_last_year(scenario, planned, tmp_path):
     model, engine = planned / "upgraded/uncontrolled.dss", opendssdirect.dss.NewContext()
     engine.Text.Command(f'Redirect "{model}"')
@@ -164,9 +202,14 @@ def test_windows_share_out_the_year_and_move_their_data_along():
 
 
 def test_generic_costs_hold_their_sources_and_a_bad_table_is_refused(tmp_path):
-    cost = {(row.phases, row.size): row.cost for row in GENERIC}
-    assert [cost[1, kva] for kva in (25, 50, 100)] == [6600, 7000, 7800]
-    assert [cost[3, kva] for kva in (150, 500, 1000)] == [14_800, 20_600, 28_900]
+    def cost(kind, phases, *sizes):
+        return [row.cost for row in sizes_for(GENERIC, kind, phases) if row.size in sizes]
+
+    assert cost("transformer", 1, 10, 25, 50, 75, 100) == [6300, 6600, 7000, 7400, 7800]
+    assert cost("transformer", 3, 75, 300, 1000, 30_000) == [13_600, 17_300, 28_900, 509_700]
+    assert cost("transformer", 2, 75) == [13_600]
+    by_phases = [*cost("line", 1, 140), *cost("line", 2, 530), *cost("line", 3, 900)]
+    assert by_phases == pytest.approx([427, 853, 1378], rel=0.02)  # DISCO's 165, 525 and 900 A
     (path := tmp_path / "costs.csv").write_text("kind,size,cost\npole,25,1\nline,-1,1\n")
     with pytest.raises(gridnudge.InputError, match=r"(?s)transformer or line.*above 0"):
         read_costs(str(path))
