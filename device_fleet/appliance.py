@@ -31,7 +31,7 @@ class Appliances(SessionDevices):
         waiting = np.flatnonzero(~self.started & (self.need_steps > 0))
         on[waiting] = now_is_cheapest_start(
             tariff.of(waiting).by_device(),
-            (self.need_kwh / self.step_kwh)[waiting],
+            (self.need_kwh / (self.step_kwh * self.power_share))[waiting],
             self.steps_left[waiting],
         )
         return self.charging_kw(on)

@@ -42,6 +42,19 @@ class Balancing(Protocol):
 
 
 @runtime_checkable
+class Derated(Protocol):
+    """Devices that plan on the share of their power that a standing limit leaves them."""
+
+    power_share: Floats
+
+
+@runtime_checkable
+class Comforting(Protocol):
+    def cannot_wait(self, step: int, horizon_steps: int) -> Mask:
+        """Those that would leave their band, now or later, if they stood idle in this step."""
+
+
+@runtime_checkable
 class Tanks(Protocol):
     def hot_water_kw(self, first: int, steps: int) -> Floats:
         """(devices, steps): the heat that is drawn."""
@@ -114,6 +127,19 @@ class Fleet:
     def true_needs(self) -> Table:
         """The private state at the start of the next step. Zero where a column does not apply."""
         return self._gather([group.true_needs() for _, group in self._kinds])
+
+    def plan_on(self, power_share: Floats) -> None:
+        for members, group in self._kinds:
+            if isinstance(group, Derated):
+                group.power_share = power_share[members]
+
+    def cannot_wait(self, step: int, horizon_steps: int) -> Mask:
+        """For the sake of comfort."""
+        pressed = np.zeros(self.count, bool)
+        for members, group in self._kinds:
+            if isinstance(group, Comforting):
+                pressed[members] = group.cannot_wait(step, horizon_steps)
+        return pressed
 
     def hot_water_kw(self, first: int, steps: int) -> Floats:
         """(devices, steps), with no steps if there is no tank. It is as private as the needs."""

@@ -48,6 +48,7 @@ class HeatPumps:
         self._economy = devices["mode"] == "economy"
         self.indoor_c: Floats = devices["start_c"].copy()
         self.running = np.zeros((2, len(self.indoor_c)))  # the share of a step
+        self.power_share: Floats = np.ones(len(self.indoor_c))  # that it plans on
         self._modulates = devices.get("modulates", False) & self._economy
         self._dwell = Dwell(devices, step_h)
         self.plugged = np.ones(len(self.indoor_c), bool)
@@ -55,10 +56,7 @@ class HeatPumps:
 
     def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
         """A command is positive to heat and negative to cool."""
-        drift_k = self._drift_k(step, tariff.horizon_steps)[:, None, :] * SIGN
-        idle_c = SIGN * self._retention * self.indoor_c + drift_k[0]
-        always = np.ones((len(drift_k), 1, 1), bool)
-        needed = idle_c < self._reserve_c(always, drift_k, self._band_c[0]) - TOLERANCE_K
+        drift_k, idle_c, needed = self._if_idle(step, tariff.horizon_steps)
         if command_kw is None:
             wanted = self._pays_to_run(tariff.by_device().T, drift_k, idle_c)
         else:
@@ -93,6 +91,16 @@ class HeatPumps:
             "max_c": self.devices["max_c"],
         }
 
+    def cannot_wait(self, step: int, horizon_steps: int) -> Mask:
+        return np.asarray(self._if_idle(step, horizon_steps)[2].any(axis=0))
+
+    def _if_idle(self, step: int, horizon_steps: int) -> tuple[Floats, Floats, Mask]:
+        """The drift ahead, the temperature after this step, and whether that is too little."""
+        drift_k = self._drift_k(step, horizon_steps)[:, None, :] * SIGN
+        idle_c = SIGN * self._retention * self.indoor_c + drift_k[0]
+        reserve_c = self._reserve_c(np.ones((len(drift_k), 1, 1), bool), drift_k, self._band_c[0])
+        return drift_k, idle_c, idle_c < reserve_c - TOLERANCE_K
+
     def _pays_to_run(self, prices: Floats, drift_k: Floats, idle_c: Floats) -> Mask:
         """Run if the steps that are cheaper than now, after leakage (eq. 6), do not suffice."""
         leak = self._retention ** np.arange(len(prices))[:, None]
@@ -105,7 +113,8 @@ class HeatPumps:
         return idle_c + paid * self._gain_k < reserve_c - TOLERANCE_K
 
     def _reserve_c(self, helps: Mask, drift_k: Floats, end_c: Floats) -> Floats:
-        return reserve_level_c(helps, drift_k, self._gain_k, self._retention, self._band_c, end_c)
+        gain_k = self._gain_k * self.power_share
+        return reserve_level_c(helps, drift_k, gain_k, self._retention, self._band_c, end_c)
 
     def _drift_k(self, step: int, steps: int) -> Floats:
         """(steps, devices): what outdoor air and sun add in each step."""

@@ -5,13 +5,14 @@ import numpy as np
 from device_fleet.tariff import Floats, Ints, Mask, Table
 
 CURTAILED = ("curtailed_kwh", "curtailed_h")
+LEAST_SHARE = 0.01  # of its power, for a device to plan on
 
 
 class StartDelays:
     """A random wait before each start, as the UK asks of charge points.
 
     A wait that ends within a step takes its share of that step's energy. An owner overrides one
-    that would leave a charge unfinished.
+    that would leave a charge unfinished, or a house or a tank outside its band.
     """
 
     def __init__(self, devices: Table, most_h: float, step_h: float, seed: int) -> None:
@@ -21,7 +22,7 @@ class StartDelays:
         self._wanted: Mask = np.zeros(len(number), bool)
         self._wait_steps = np.zeros(len(number))
 
-    def delayed(self, step: int, kw: Floats, needs: Table) -> Floats:
+    def delayed(self, step: int, kw: Floats, needs: Table, pressed: Mask | None = None) -> Floats:
         starting, self._wanted = (kw > 0) & ~self._wanted, kw > 0
         if starting.any():
             draws = np.random.default_rng([self._seed, 7, step]).random(self._number.max() + 1)
@@ -29,6 +30,8 @@ class StartDelays:
         if "steps_left" in needs:
             spare_steps = needs["steps_left"] - np.ceil(needs["energy_kwh"] / self._step_kwh)
             self._wait_steps[(needs["steps_left"] > 0) & (spare_steps < self._wait_steps)] = 0
+        if pressed is not None:
+            self._wait_steps[pressed] = 0
         lost = self._wait_steps.clip(max=1)
         self._wait_steps -= lost
         return np.where(kw > 0, kw * (1 - lost), kw)
@@ -54,6 +57,10 @@ class Curtailment:
         self.totals["curtailed_kwh"] += held_kw * self._step_h
         self.totals["curtailed_h"] += (held_kw > 1e-9) * self._step_h
         return draws - sells, home_kw + spilt_kw
+
+    def share_left(self, kw: Floats, home_kw: Floats, import_kw: Floats) -> Floats:
+        """Of each device's `kw`, should all in its home draw at once."""
+        return np.maximum(self._share(kw, import_kw - home_kw), LEAST_SHARE)
 
     def _by_home(self, kw: Floats) -> Floats:
         return np.bincount(self._home, kw, self._homes).astype(float)

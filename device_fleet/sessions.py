@@ -27,6 +27,7 @@ class SessionDevices(ABC):
         count = len(self.power_kw)
         self.steps_left: Ints = np.zeros(count, np.int64)
         self.need_kwh: Floats = np.zeros(count)  # battery side; below 0 once past the target
+        self.power_share: Floats = np.ones(count)  # that it plans on
         self.started: Mask = np.zeros(count, bool)
         self.modulates: Mask = devices.get("modulates", np.zeros(count, bool))
         self.dwell = Dwell(devices, step_h)
@@ -49,7 +50,7 @@ class SessionDevices(ABC):
 
     @property
     def need_steps(self) -> Ints:
-        whole = np.ceil((self.need_kwh - ENERGY_TOLERANCE_KWH) / self.step_kwh)
+        whole = np.ceil((self.need_kwh - ENERGY_TOLERANCE_KWH) / (self.step_kwh * self.power_share))
         return np.maximum(whole, 0).astype(np.int64)
 
     def charging_kw(self, on: Mask) -> Floats:

@@ -53,7 +53,7 @@ class BidirectionalChargers(SessionDevices):
         value = np.concatenate([buying[0], selling[0]])
         change = np.where(
             buying < value,
-            self.step_kwh[here],
+            (self.step_kwh * self.power_share)[here],
             np.where(selling > value, -self._drain_kwh[here], 0.0),
         )
         change *= np.arange(len(later))[:, None, None] < window

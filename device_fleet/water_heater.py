@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from device_fleet.hvac import TOLERANCE_K, reserve_level_c
-from device_fleet.tariff import Floats, Table, Tariff
+from device_fleet.tariff import Floats, Mask, Table, Tariff
 
 ROOM_C = 20.0
 # When each of a day's draws is taken: the mean hour, and its standard deviation.
@@ -57,22 +57,21 @@ class WaterHeaters:
         self._economy = devices["mode"] == "economy"
         self.draws = HotWaterDraws(devices, weather["wall_h"], step_h)
         self.water_c: Floats = devices["thermostat_c"].copy()
+        self.power_share: Floats = np.ones(len(self.water_c))  # that it plans on
         self.plugged = np.ones(len(self.water_c), bool)
         self.totals = {"discomfort_kh": np.zeros(len(self.water_c))}
 
     def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
         drift_k, power_kw = self._drift_k(step, tariff.horizon_steps), self._devices["power_kw"]
         idle_c = self._retention * self.water_c + drift_k[0]
-        tank = self._gain_k, self._retention, self._band_c
         lowest_c, highest_c = self._band_c
         if command_kw is None:
             prices = tariff.by_device().T
             cheaper = prices * self._retention ** np.arange(len(prices))[:, None] < prices[0]
             end_c = np.where(prices[0] < 0, highest_c, lowest_c)
-            target_c = reserve_level_c(cheaper, drift_k, *tank, end_c)
+            target_c = self._reserve_c(cheaper, drift_k, end_c)
         else:
-            always = np.ones((len(drift_k), 1), bool)
-            needed_c = reserve_level_c(always, drift_k, *tank, lowest_c)
+            needed_c = self._needed_c(drift_k)
             target_c = np.clip(idle_c + command_kw / power_kw * self._gain_k, needed_c, highest_c)
         rise_k = np.where(self._economy, target_c, self._devices["thermostat_c"]) - idle_c
         return np.where(rise_k > TOLERANCE_K, np.minimum(rise_k / self._gain_k, 1) * power_kw, 0.0)
@@ -90,6 +89,19 @@ class WaterHeaters:
 
     def hot_water_kw(self, first: int, steps: int) -> Floats:
         return self.draws.kwh(first, steps).T / self._step_h
+
+    def cannot_wait(self, step: int, horizon_steps: int) -> Mask:
+        drift_k = self._drift_k(step, horizon_steps)
+        idle_c = self._retention * self.water_c + drift_k[0]
+        return np.asarray(idle_c < self._needed_c(drift_k) - TOLERANCE_K)
+
+    def _needed_c(self, drift_k: Floats) -> Floats:
+        """After this step, even if the element runs in every later one."""
+        return self._reserve_c(np.ones((len(drift_k), 1), bool), drift_k, self._band_c[0])
+
+    def _reserve_c(self, helps: Mask, drift_k: Floats, end_c: Floats) -> Floats:
+        gain_k = self._gain_k * self.power_share
+        return reserve_level_c(helps, drift_k, gain_k, self._retention, self._band_c, end_c)
 
     def _drift_k(self, step: int, steps: int) -> Floats:
         """(steps, devices): what the room adds and the draws take."""

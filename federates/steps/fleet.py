@@ -52,11 +52,14 @@ class FleetStep:
             command_kw = None if commands is None else self._command_kw
             demand = self._demand
             home_kw = demand["profiles_kw"][signal.step][demand["profile"]] * demand["scale"]
+            if caps is not None:
+                self._plan_within(caps.import_kw[self._homes], home_kw)
 
             def restrain(kw: np.ndarray) -> np.ndarray:
                 nonlocal home_kw
                 if self._settings.max_delay_s:
-                    kw = self._delays.delayed(signal.step, kw, self._fleet.true_needs())
+                    pressed = self._fleet.cannot_wait(signal.step, tariff.horizon_steps)
+                    kw = self._delays.delayed(signal.step, kw, self._fleet.true_needs(), pressed)
                 if caps is not None:
                     own = (c[self._homes] for c in (caps.device_kw, caps.import_kw, caps.export_kw))
                     kw, home_kw = self._curtailment.capped(kw, home_kw, *own)
@@ -66,6 +69,11 @@ class FleetStep:
                 signal.step, tariff, command_kw, restrain, self._household_kw
             )
             return Powers(signal.step, home_kw, device_kw, plugged)
+
+    def _plan_within(self, import_kw: np.ndarray, home_kw: np.ndarray) -> None:
+        """Devices take it that the envelope in force will stand."""
+        wanted_kw = self._devices["power_kw"] * self._fleet.true_needs().get("active", 0)
+        self._fleet.plan_on(self._curtailment.share_left(wanted_kw, home_kw, import_kw))
 
     def _household_kw(self, homes: np.ndarray, steps: slice) -> np.ndarray:
         demand, own = self._demand, homes - self._settings.first_home

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from small_fleets import device_table, make_fleet
 
 import gridnudge
 from device_fleet.restraints import Curtailment, StartDelays
+from device_fleet.tariff import Tariff
 from gridnudge import InputError, Run
 
 NIGHT = {"price_per_mwh": 300, "periods": [{"start": "00:00", "end": "07:00", "price_per_mwh": 90}]}
@@ -64,6 +66,14 @@ def test_a_delay_takes_the_edge_off_midnight_and_leaves_no_need_unmet(runs):
     assert delayed.sum() == pytest.approx(sharp.sum())
 
 
+@pytest.mark.parametrize("kind", ["water_heater", "hvac"])
+def test_a_delay_costs_no_comfort(kind, tmp_path):
+    keys = {"fleet": [{"kind": kind}], "feeder__homes": 6, "tariff__max_delay": "30min"}
+    sharp, delayed = (ran(tmp_path / name, name, **keys) for name in ("tou", "tou-delayed"))
+    assert delayed.metrics["discomfort_kh"] == sharp.metrics["discomfort_kh"] == 0
+    assert not delayed.steps["flexible_kw"].equals(sharp.steps["flexible_kw"])
+
+
 def test_a_long_delay_runs_over_several_steps():
     count = 4000
     devices = {"device": np.arange(count), "power_kw": np.ones(count), "efficiency": np.ones(count)}
@@ -88,6 +98,19 @@ def test_envelopes_hold_the_limit_and_report_what_owners_go_without(runs):
     short_kwh = 0.9 * (free["flexible_energy_kwh"] - held["flexible_energy_kwh"])
     assert held["unmet_energy_kwh"] == pytest.approx(short_kwh)
     assert held["curtailed_kwh"] > short_kwh > 0
+
+
+@pytest.mark.parametrize("kind", ["ev", "v2g", "appliance"])
+def test_a_device_that_plans_on_its_envelope_starts_in_time(kind):
+    """It needs 4 kWh in 6 hours, of which the last is the cheapest, and is held to 1 of 4 kW."""
+    devices = device_table([kind], power_kw=4.0, efficiency=1.0, discharge_kw=0.0)
+    fleet, caps = make_fleet(devices, [(0, 0, 24, 4.0)]), Curtailment(np.zeros(1, int), 1, 0.25)
+    fleet.plan_on(caps.share_left(devices["power_kw"], np.full(1, 2.0), np.full(1, 3.0)))
+    prices, drawn_kw = np.arange(100.0, 52, -1), []
+    for step in range(24):
+        tariff = Tariff(prices[None, step : step + 24], np.zeros(1, int))
+        drawn_kw += fleet.step(step, tariff, restrain=lambda kw: kw.clip(max=1))[0].tolist()
+    assert drawn_kw == pytest.approx([0] * 8 + [1] * 16)
 
 
 def test_caps_worked_by_hand():
