@@ -1,6 +1,6 @@
 """[plan]: how the feeder's load grows, when an asset is replaced, and what money is worth."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, JsonValue, model_validator
@@ -56,6 +56,7 @@ class PlanKeys(Section):
     max_overload: Duration = "1h"  # past the planning limit, in any 24 hours
     max_ageing: Positive = 2.0  # times the normal rate, over a window
     costs: Text | None = None
+    decimal: Literal[".", ","] | None = None  # the mark in `costs`, where it is in doubt
 
     @property
     def years(self) -> range:

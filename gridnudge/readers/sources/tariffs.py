@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -82,8 +83,9 @@ def read_urdb(path: Path, source: Source, label: str | None = None) -> RetailTar
 
 def _records(path: Path, source: Source) -> list[dict[str, Any]]:
     """The API wraps them in `items`. The bulk download is a list, with its keys in camel case."""
+    text = re.sub(r"(?m)^(```|//).*$", "", text_of(path, source.content(path)))
     try:
-        content = json.loads(text_of(path, source.content(path)))
+        content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise refusal(path, f"it is not JSON ({error})", _AGAIN) from None
     content = content.get("items", content) if isinstance(content, dict) else content

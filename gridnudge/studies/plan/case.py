@@ -57,7 +57,7 @@ def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
     names = distinct([BASELINE, *(distinct(strategies) or keys.strategies or usual)])
     problems = [problem for name in names for problem in strategy_problems(name)]
     try:
-        sizes = read_costs(keys.costs)
+        sizes = read_costs(keys.costs, keys.decimal)
     except InputError as error:
         problems += error.problems
     curves = [*keys.growing.values(), *filter(None, [keys.solar])]

@@ -1,15 +1,17 @@
 """Standard sizes and what each costs: the user's table, or a generic one."""
 
+import re
 from collections.abc import Mapping
-from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.formats.any_table import read_table
 from gridnudge.readers.numbers import numbers
 from gridnudge.readers.source import Source
+from gridnudge.readers.table import Table, words
 from gridnudge.scenario.data_files import TableOptions
 
 
@@ -42,6 +44,11 @@ _STANDARD_KVA = {
 }
 _STANDARD_AMPS = (140, 185, 230, 340, 460, 530, 670, 900, 1200, 1800)
 
+_UNIT_WORDS = {
+    "size": "kva|a|amps|amperes|or",
+    "cost": r"usd|eur|gbp|aud|cad|nzd|chf|[sdn][eko]k|per|or|each|unit|m|metre|meter|20\d\d",
+}
+
 
 def _usd(size: float, known: Mapping[int, int]) -> int:
     """Level below the sizes known, and above them at the slope between the last two."""
@@ -73,30 +80,45 @@ def sizes_for(table: list[Size], kind: str, phases: int) -> list[Size]:
     return sorted(fitting, key=lambda row: (row.size, row.cost))
 
 
-def read_costs(name: str | None) -> list[Size]:
+def read_costs(name: str | None, decimal: Literal[".", ","] | None = None) -> list[Size]:
     if name is None:
         return GENERIC
-    source = Source("plan")
-    tables = source.read_each("costs", [name], lambda path: _read(path, source))
-    return [row for table in tables for row in table]
+    source, options = Source("plan"), TableOptions(decimal=decimal)
+    tables = source.read_each("costs", [name], lambda path: read_table(path, source, options))
+    return [row for table in tables for row in _sizes(table)]
 
 
-def _read(path: Path, source: Source) -> list[Size]:
-    table = read_table(path, source, TableOptions())
-    column = {name: table.find(name) for name in Size._fields}
-    if missing := [name for name in ("kind", "size", "cost") if column[name] is None]:
-        fix = "give it the columns kind, phases, size and cost"
-        raise refusal(path, f"it has no column {' or '.join(missing)}", fix)
-    kinds, faults = table.text(str(column["kind"])).str.lower(), Findings()
-    size, cost = (numbers(table, str(column[name])) for name in ("size", "cost"))
-    phases = np.nan_to_num(numbers(table, column["phases"])) if column["phases"] else 0 * size
-    for name, bad, fix in (
-        ("kind", ~kinds.isin(["transformer", "line"]).to_numpy(), "write transformer or line"),
-        ("size", ~(size > 0), "write the kVA or the amperes, above 0"),
-        ("cost", ~(cost >= 0), "write the cost of a transformer, or of a metre of line"),
-        ("phases", ~np.isin(phases, [0, 1, 2, 3]), "write 1, 2 or 3, or leave it empty for any"),
+def _sizes(table: Table) -> list[Size]:
+    kind_column, size_column, cost_column = _columns(table)
+    phases_column = next(iter(table.matching(r"\bphases?$")), None)
+    kinds, faults = table.text(kind_column).str.lower(), Findings()
+    size, cost = numbers(table, size_column), numbers(table, cost_column)
+    phases = np.nan_to_num(numbers(table, phases_column)) if phases_column else np.zeros(len(size))
+    rows = pd.DataFrame({"kind": kinds, "phases": phases, "size": size, "cost": cost})
+    repeated = rows.duplicated(["kind", "phases", "size"]) & ~rows.duplicated()
+    for column, bad, fix in (
+        (kind_column, ~kinds.isin(["transformer", "line"]), "write transformer or line"),
+        (size_column, ~(size > 0), "write the kVA or the amperes, above 0"),
+        (cost_column, ~(cost >= 0), "write the cost of a transformer, or of a metre of line"),
+        (cost_column, repeated, "an earlier row has another cost for this size: keep one"),
+        (phases_column, ~np.isin(phases, range(4)), "write 1, 2 or 3, or leave it empty for any"),
     ):
-        if column[name] and bad.any():
-            faults.problems += table.bad_cells(str(column[name]), bad, "will not do", fix).problems
+        if column and bad.any():
+            faults.problems += table.bad_cells(column, np.array(bad), "will not do", fix).problems
     faults.raise_problems()
     return list(map(Size, kinds, phases.astype(int).tolist(), size.tolist(), cost.tolist()))
+
+
+def _columns(table: Table) -> list[str]:
+    """Those of kind, size and cost. A heading in another unit is refused, and never converted."""
+    found = {name: table.find(name) for name in ("kind", "size", "cost")}
+    if missing := [name for name, column in found.items() if column is None]:
+        fix = "give it the columns kind, phases, size and cost"
+        raise refusal(table.path, f"it has no column {' or '.join(missing)}", fix)
+    for name, known in _UNIT_WORDS.items():
+        if not all(re.fullmatch(known, word) for word in words(str(found[name])).split()[1:]):
+            fix = (
+                "give sizes in kVA or A, and the whole cost of a transformer or of a metre of line"
+            )
+            raise refusal(table.path, f'the unit of "{found[name]}" will not do', fix)
+    return list(map(str, found.values()))

@@ -67,3 +67,14 @@ def test_written_periods_cross_midnight_and_must_cover_the_day():
     assert tariff.at(times).tolist() == [70, 250, 250, 70]
     with pytest.raises(InputError, match="no period covers 05:30"):
         written_tariff(TariffKeys(periods=[night]))
+
+
+def test_a_pasted_tariff_reads_as_the_download_does_and_an_empty_one_says_so(data, tmp_path):
+    sample, path = data / "samples" / "urdb-pge-bev-2-s.json", tmp_path / "tariff.json"
+    path.write_text(f"```json\n// from OpenEI\n{sample.read_text()}\n```\n")
+    pasted, clean = (read_urdb(file, Source("tariff")).per_mwh for file in (path, sample))
+    assert (pasted == clean).all()
+    path.write_text("")
+    with pytest.raises(InputError, match=r"json: the file is empty") as refused:
+        read_urdb(path, Source("tariff"))
+    assert "not JSON" not in str(refused.value)

@@ -213,3 +213,26 @@ def test_generic_costs_hold_their_sources_and_a_bad_table_is_refused(tmp_path):
     (path := tmp_path / "costs.csv").write_text("kind,size,cost\npole,25,1\nline,-1,1\n")
     with pytest.raises(gridnudge.InputError, match=r"(?s)transformer or line.*above 0"):
         read_costs(str(path))
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("kind,size,cost ($/ft)\nline,200,130", "the unit of"),
+        ("kind,size,cost (k$)\ntransformer,25,6.6", "the unit of"),
+        ("kind,size (MVA),cost\ntransformer,1,28900", "the unit of"),
+        ("kind,size,cost\nline,200,430\nline,200,1100", "another cost for this size"),
+        ('kind,size,cost\ntransformer,25,"6,600"', "set plan.decimal"),
+    ],
+)
+def test_a_cost_that_could_be_misread_is_refused(text, said, tmp_path):
+    (path := tmp_path / "costs.csv").write_text(text)
+    with pytest.raises(gridnudge.InputError, match=said):
+        read_costs(str(path))
+
+
+def test_a_table_of_costs_reads_as_a_spreadsheet_saves_it(tmp_path):
+    text = 'Kind,Phase,Size (kVA or A),Cost (USD)\nTransformer,3,"1,000","$28,900"'
+    (path := tmp_path / "costs.csv").write_text(text)
+    keys = resolve({"plan": {"adoption": {2030: 1}, "decimal": "."}}).plan
+    assert read_costs(str(path), keys.decimal) == [("transformer", 3, 1000, 28_900)]
