@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from feeders.model.shapes import Shapes
+from gridnudge.readers.series import Series
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ class Prices:
 
 
 @dataclass(frozen=True)
+class HouseMeters:
+    """The files' own readings, from which the first of `Demand.profiles_kw` were made."""
+
+    series: list[Series]
+    customer: NDArray[np.int64]  # a home. Those of a load that has one meter are one customer
+
+
+@dataclass(frozen=True)
 class Demand:
     """Inflexible demand: home h draws `profiles_kw[past_steps + t, profile[h]] * scale[h]`."""
 
@@ -55,6 +64,7 @@ class Demand:
     scale: NDArray[np.float64]
     source: NDArray[np.str_]  # a home: "meter", "model" or "synthetic"
     consumed_kw: NDArray[np.float32] | None = None  # the profiles before generation was taken off
+    meters: HouseMeters | None = None  # only while the inputs are being loaded
 
 
 @dataclass(frozen=True)
@@ -110,3 +120,4 @@ class Inputs:
     shapes: Shapes | None = None  # the feeder model's own time series
     tariff_per_mwh: NDArray[np.float64] | None = None  # retail, over `Clock.covered_steps`
     solar: Solar | None = None
+    found_in_meters: tuple[str, ...] = ()  # what was, and on what assumptions

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from feeders.model.shapes import Shapes
-from gridnudge.inputs.aligned import Clock, Demand
+from gridnudge.inputs.aligned import Clock, Demand, HouseMeters
 from gridnudge.inputs.model_series import PAST_DAYS, curves_on_steps, describe_peak
 from gridnudge.inputs.resampling import describe, faults_within, on_steps
 from gridnudge.inputs.timeline import Replay, replay, wall_hours
@@ -70,6 +70,7 @@ def _merged(layers: list[Demand]) -> Demand:
         scale=np.select(own, [layer.scale for layer in layers]),
         source=np.select(own, [layer.source for layer in layers], ""),
         consumed_kw=consumed_kw,
+        meters=layers[0].meters,
     )
 
 
@@ -134,9 +135,9 @@ def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Hous
         f"kW together{against}"
     )
     consumed_kw = _consumed(options, clock, kept, past_steps)
-    return Demand(
-        profiles_kw, past_steps, profile, scale, np.full(homes.count, "meter"), consumed_kw
-    )
+    read = HouseMeters(used, np.where(named, homes.count + profile, np.arange(homes.count)))
+    source = np.full(homes.count, "meter")
+    return Demand(profiles_kw, past_steps, profile, scale, source, consumed_kw, read)
 
 
 def _assign(
@@ -214,7 +215,22 @@ def _read_meters(options: DemandFiles, played: Replay) -> tuple[list[str], list[
 
     files = len(played.source.read_each("files", options.files or (), read))
     names = [key.stem if isinstance(key, Path) else key for key in parts]
-    return names, [join_series(stretches, "demand") for stretches in parts.values()], files
+    meters = [join_series(stretches, "demand") for stretches in parts.values()]
+    if (until := played.clock.metered_until) is not None:
+        meters = [_until(s, played.origin_s + until * played.clock.step_s) for s in meters]
+    return names, meters, files
+
+
+def _until(series: Series, end_s: float) -> Series:
+    """Without the readings after the first that reaches `end_s`."""
+    kept = slice(int(np.searchsorted(series.end_s, end_s)) + 1)
+    return replace(
+        series,
+        start_s=series.start_s[kept],
+        end_s=series.end_s[kept],
+        values=series.values[kept],
+        doubts=tuple(doubt for doubt in series.doubts if doubt.start_s < end_s),
+    )
 
 
 def _past_days(series: Series, played: Replay, max_gap_s: int) -> int:

@@ -13,6 +13,7 @@ from gridnudge.errors import InputError
 from gridnudge.inputs.aligned import Demand, Inputs, Weather
 from gridnudge.inputs.demand_steps import Households, load_demand
 from gridnudge.inputs.devices import device_table, price_zones_of_homes
+from gridnudge.inputs.meter_charges import Found, find_in_meters
 from gridnudge.inputs.placing import place_fleet, placement_table
 from gridnudge.inputs.price_steps import load_prices
 from gridnudge.inputs.session_steps import load_sessions
@@ -54,7 +55,7 @@ def load_inputs(
     _check_size(scenario, homes)
     clock, findings = replace(make_clock(scenario.time), metered_until=metered_until), Findings()
     price_zone_of_home = price_zones_of_homes(scenario.feeder, homes, home_transformer)
-    currency, solar, past_steps = None, None, 0
+    currency, solar, found, past_steps = None, None, None, 0
     with findings.collecting():
         prices = load_prices(scenario, clock, findings)
         currency = prices.currency
@@ -76,7 +77,10 @@ def load_inputs(
     with findings.collecting():
         placed = place_fleet(scenario, homes, home_load, placement_table(scenario, findings))
         devices, counts = device_table(scenario, placed, price_zone_of_home), list(map(len, placed))
-        sessions, history = load_sessions(scenario, clock, findings, devices, counts)
+        if not findings.problems:
+            found = find_in_meters(scenario, clock, findings, demand, devices, counts)
+            demand = replace(found.demand if found else demand, meters=None)
+        sessions, history = load_sessions(scenario, clock, findings, devices, counts, found)
     if findings.problems:
         raise InputError(findings.problems)
     steered = (devices["kind"] == "battery") & (devices["mode"] == "economy")
@@ -99,9 +103,10 @@ def load_inputs(
         sessions=sessions,
         history=history,
         price_zone_of_home=price_zone_of_home,
-        synthetic=_synthetic_parts(scenario, counts, demand, shapes),
+        synthetic=_synthetic_parts(scenario, counts, demand, shapes, found),
         shapes=shapes,
         solar=solar,
+        found_in_meters=found.said if found else (),
         tariff_per_mwh=tariff_per_mwh,
         repairs=dict(findings.repairs),
         notes=tuple(dict.fromkeys(findings.notes)),
@@ -111,16 +116,22 @@ def load_inputs(
 
 
 def _synthetic_parts(
-    scenario: Scenario, counts: Sequence[int], demand: Demand, shapes: Shapes | None
+    scenario: Scenario,
+    counts: Sequence[int],
+    demand: Demand,
+    shapes: Shapes | None,
+    found: Found | None,
 ) -> tuple[str, ...]:
     has_pv = shapes is not None and shapes.irradiance_curve in shapes.term_curve
     groups = [group for group, count in zip(scenario.fleet, counts, strict=True) if count]
+    no_files = [isinstance(group, SessionGroup) and not group.sessions for group in scenario.fleet]
+    made_up = np.repeat(np.array(no_files, bool), counts)
     generated = {
         "prices": not scenario.prices.actual,
         "demand": "synthetic" in demand.source,
         "weather": not scenario.weather.file
         and (has_pv or bool(scenario.solar) or any(group.follows_weather for group in groups)),
-        "sessions": any(isinstance(group, SessionGroup) and not group.sessions for group in groups),
+        "sessions": (made_up & ~found.devices if found else made_up).any(),
     }
     return tuple(part for part, is_generated in generated.items() if is_generated)
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from feeders.model.schedule import Schedule
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.model_series import PAST_DAYS, clock_hours, curves_on_steps
+from gridnudge.inputs.timeline import first_publication
 
 _NONE = np.zeros(0, dtype=int)
 
@@ -100,6 +101,9 @@ class Schedules:
     ) -> None:
         """A home that generates draws the kvar of what it consumes."""
         homes = np.flatnonzero(inputs.demand.source == "meter")
+        past, consumed_kw = inputs.demand.past_steps, consumed_kw.copy()
+        # The first firm prices may rest on nothing that is read after they are published.
+        consumed_kw[max(past + first_publication(inputs.clock), 0) : past] = np.nan
         self._follow(inputs, homes, consumed_kw, kvar_per_kw)
 
     def _add_under_roofs(

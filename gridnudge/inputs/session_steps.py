@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gridnudge.inputs.aligned import Clock
+from gridnudge.inputs.meter_charges import Found
 from gridnudge.inputs.recorded_stays import deal_chargers, read_chargers
 from gridnudge.inputs.session_rules import NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END, fit_to_steps
 from gridnudge.inputs.timeline import replay
@@ -30,16 +32,18 @@ def load_sessions(
     findings: Findings,
     devices: pd.DataFrame,
     counts: Sequence[int],
+    found: Found | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The run's sessions and their history. `counts` holds the size of each group."""
     history_s = scenario.dso.history_s
     sessions, history, faults = [], [], Findings()
     dealt: Counter[object] = Counter()
+    in_meters = found.devices if found else np.zeros(len(devices), bool)
     for index, (group, count) in enumerate(zip(scenario.fleet, counts, strict=True)):
         if not isinstance(group, SessionGroup) or not count:
             continue
         section, first = f"fleet.{index}", sum(counts[:index])
-        members = devices.iloc[first : first + count]
+        members, metered = devices.iloc[first : first + count], in_meters[first : first + count]
         with faults.collecting():
             if group.sessions:
                 played = replay(section, group, clock, findings)
@@ -48,17 +52,31 @@ def load_sessions(
                 batches = iter([deal_chargers(recorded, played, count, dealt[files], history_s)])
                 dealt[files] += count
             else:
-                findings.note(f"{section}: synthetic sessions for {counted(count, 'device')}")
-                draws = Draws(scenario.seed, section)
-                batches = _synthetic_stays(group, members, draws, clock, history_s)
+                batches = iter(())
+                if made_up := int((~metered).sum()):
+                    findings.note(f"{section}: synthetic sessions for {counted(made_up, 'device')}")
+                    draws = Draws(scenario.seed, section)
+                    batches = _synthetic_stays(group, members, draws, clock, history_s)
+                if found:
+                    batches = _with_found(batches, found.stays, first, metered)
             for stays in batches:
                 run, past, repairs = fit_to_steps(stays, members, clock, history_s)
+                past = past[~metered[past["device"]]]
                 sessions.append(run.assign(device=run["device"] + first))
                 history.append(past.assign(device=past["device"] + first))
                 for what in repairs if group.sessions else _CUT_BY_THE_END:
                     findings.repaired(what, repairs[what])
     faults.raise_problems()
-    return _by_arrival(sessions), _by_arrival(history)
+    return _by_arrival(sessions), _by_arrival([*history, found.history] if found else history)
+
+
+def _with_found(
+    batches: Iterator[pd.DataFrame], found: pd.DataFrame, first: int, metered: NDArray[np.bool_]
+) -> Iterator[pd.DataFrame]:
+    """The stays of a group, whose first device is `first`, with found ones for the `metered`."""
+    yield from (stays[~metered[stays["device"]]] for stays in batches)
+    own = found.assign(device=found["device"] - first)
+    yield own[own["device"].between(0, len(metered) - 1)]
 
 
 def _synthetic_stays(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dso_controller.clock import Clock as WallClock
 from gridnudge.inputs.aligned import Clock
 from gridnudge.readers.findings import Findings
 from gridnudge.readers.source import Source
@@ -45,6 +46,14 @@ def replay(section: str, options: DataOptions, clock: Clock, findings: Findings)
     # Stamps without a zone are a plain clock, which reads data_start at the origin.
     plain = timezone(origin.utcoffset() or timedelta(), "plain clock time")
     return Replay(Source(section, plain, findings), origin, clock)
+
+
+def first_publication(clock: Clock) -> int:
+    """The step, below 0, at which `day-ahead` fixes the prices of the run's first day."""
+    from dso_controller.strategies.risk.day_ahead import publishing_step  # Numba is slow to import
+
+    start = clock.start.to_pydatetime()
+    return publishing_step(WallClock(start, clock.step_s), start.date())
 
 
 def wall_hours(clock: Clock, first: int, stop: int) -> NDArray[np.float64]:

@@ -45,6 +45,7 @@ def input_caveats(description: dict[str, Any]) -> list[str]:
     synthetic, repairs = description["synthetic"], description["repairs"]
     said = [f"Warning: {sentence}" for sentence in description.get("warnings", ())]
     said += [f"Synthetic inputs: {', '.join(synthetic)}."] * bool(synthetic)
+    said += description.get("found_in_meters", ())
     said += (f"Repaired: {what} ({count:,})." for what, count in repairs.items() if count)
     if unrated := description["unrated_lines"]:
         said.append(

@@ -28,6 +28,7 @@ def describe_run(study: Study, strategy: str) -> dict[str, Any]:
         "unrated_lines": study.layout.unrated_lines,
         "currency": inputs.prices.currency,
         "synthetic": list(inputs.synthetic),
+        "found_in_meters": list(inputs.found_in_meters),
         "repairs": inputs.repairs,
         "notes": [*study.layout.notes, *inputs.notes],
         "warnings": study.warnings,

@@ -106,6 +106,7 @@ class Switched(Group):
 
 class EvGroup(Switched, SessionGroup):
     kind: Literal["ev"] = "ev"
+    history: AnyCase[Literal["meters", "sessions"]] | None = None  # where its past charges are
 
 
 class V2gGroup(SessionGroup):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from house_meters import meter_table
 from typer.testing import CliRunner
 
 import gridnudge
@@ -173,3 +174,33 @@ def test_the_command_warns_of_synthetic_data_and_keeps_what_is_there(tmp_path):
     assert "Synthetic inputs" in said and "time.drain" not in said
     refused = CliRunner().invoke(app, [*words, "--program-id", "a b"]).exception
     assert "not an OpenADR ID" in str(refused) and "--overwrite" in str(refused)
+
+
+def with_house_meters(file, table):
+    table.to_csv(file, index=False)
+    demand = {"files": str(file), "column": "h*", "unit": "kW"}
+    return STREET | {"demand": demand, "metering": {"reads": "house"}}
+
+
+def test_house_meters_alone_suffice_and_later_readings_change_nothing(tmp_path):
+    day, table = date(2021, 6, 10), meter_table(4, "2021-05-20", "2021-06-14", ZONE)
+    due = pd.Timestamp("2021-06-09 16:00", tz=ZONE)
+    table.loc[(table["time"] - due).abs() <= pd.Timedelta("1h"), "h0"] = 7.5  # a charge under way
+    so_far = with_house_meters(tmp_path / "so-far.csv", table[table["time"] < due])
+    folder, made = publish_prices(so_far | {"metering": None}, day, tmp_path / "prices")
+    assert "were found in 20.7 days of house meters, at 4 of 4 chargers" in str(made["caveats"])
+    assert "sessions" not in made["synthetic"]
+    whole = with_house_meters(tmp_path / "whole.csv", table)
+    with pytest.warns(gridnudge.InputWarning, match="hold charging"):
+        assert_published_by_a_run(read_prices(folder), whole, day, tmp_path / "run")
+    table.loc[table["time"] >= due, ["h0", "h1"]] = 7.5
+    faulty = with_house_meters(tmp_path / "faulty.csv", table.drop(index=range(996, 1004)))
+    later, _ = publish_prices(faulty, day, tmp_path / "later")
+    assert (later / "prices.csv").read_text() == (folder / "prices.csv").read_text()
+
+
+def test_meters_that_show_no_charging_are_not_passed_over_in_silence(tmp_path):
+    table = meter_table(4, "2021-06-01", "2021-06-10", ZONE, with_cars=False)
+    scenario = with_house_meters(tmp_path / "meters.csv", table)
+    _, made = publish_prices(scenario, date(2021, 6, 10), tmp_path / "prices")
+    assert "only 0 of its 4 chargers" in str(made["caveats"]) and "sessions" in made["synthetic"]

@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from federates.operators import pricing_a_day_ahead
 from federates.public_knowledge import PublicKnowledge
 from federates.strategies import DAY_AHEAD
 from gridnudge.errors import InputError, Problem
+from gridnudge.inputs.meter_charges import may_be_in_meters
 from gridnudge.inputs.session_rules import NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END
 from gridnudge.results.caveats import input_caveats
 from gridnudge.runs import output_files
@@ -57,7 +59,9 @@ def publish_prices(
     resolved = _on(resolve(scenario, overrides, problems), day)
     clock = Clock(resolved.time.start.astimezone(resolved.time.zone), resolved.time.step_s)
     due = publishing_step(clock, day)
-    with open_study(resolved, problems, metered_until=due) as study:
+    with open_study(_with_house_meters(resolved), problems, metered_until=due) as study:
+        if not study.inputs.found_in_meters:
+            study = replace(study, scenario=resolved)
         folder = output_folder(out, f"{resolved.name}-prices-{day}")
         inputs = [*scenario_files(scenario), *study.input_files]
         with claimed(folder, output_files.PRICES, overwrite, inputs):
@@ -76,6 +80,13 @@ def _on(scenario: Scenario, day: date) -> Scenario:
     )
     length = f"{(end - start).total_seconds():.0f}s"
     return moved(scenario, Window(start=start, duration=length, set={"time.drain": "0d"}))
+
+
+def _with_house_meters(scenario: Scenario) -> Scenario:
+    """A utility that names meter files and no sessions has house meters, said or not."""
+    if scenario.metering is None and any(may_be_in_meters(scenario, g) for g in scenario.fleet):
+        return resolve(scenario, {"metering.reads": "house"})
+    return scenario
 
 
 def _first_day(study: Study, day: date) -> PriceList:
@@ -130,5 +141,8 @@ def _described(study: Study, listed: PriceList, day: date, due: datetime) -> dic
         "highest_per_mwh": float(listed.per_mwh.max()),
         "largest_adder_per_mwh": float(np.abs(listed.per_mwh - listed.plain_per_mwh).max()),
         "caveats": caveats,
-        **{key: run[key] for key in ("currency", "scenario", "versions", "input_hashes")},
+        **{
+            key: run[key]
+            for key in ("currency", "synthetic", "scenario", "versions", "input_hashes")
+        },
     }
