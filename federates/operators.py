@@ -54,7 +54,7 @@ def steered_by(build: Callable[[Setup], Strategy]) -> Callable[[PublicKnowledge]
             return Controller(known.setup, known.monitor(), make_estimator(known), strategy)
         from dso_controller.strategies.field import BelievedNeeds, FieldController
 
-        estimator = make_estimator(known) if at_once else BelievedNeeds(_watcher(known))
+        estimator = make_estimator(known) if at_once else BelievedNeeds(watching(known))
         signal = settings.signal or SignalFormat()
         return FieldController(known.setup, known.monitor(), estimator, strategy, signal)
 
@@ -139,7 +139,7 @@ def make_estimator(known: PublicKnowledge) -> Estimator:
     return plug_in
 
 
-def _watcher(known: PublicKnowledge, first_step: int = 0) -> Watcher:
+def watching(known: PublicKnowledge, first_step: int = 0) -> Watcher:
     reads_devices = known.settings.metering.reads_devices
     return Watcher(
         known.setup, known.forecast(first_step), known.weather, reads_devices, first_step
@@ -149,7 +149,7 @@ def _watcher(known: PublicKnowledge, first_step: int = 0) -> Watcher:
 def _assessor(known: PublicKnowledge, first_step: int = 0) -> "Assessor":
     from dso_controller.strategies.risk.assessor import Assessor
 
-    watcher, cost_per_mwh = _watcher(known, first_step), known.settings.overload_cost_per_mwh
+    watcher, cost_per_mwh = watching(known, first_step), known.settings.overload_cost_per_mwh
     return Assessor(known.setup, watcher, _protected(known), cost_per_mwh)
 
 

@@ -1,6 +1,6 @@
 """What the controller asks of the beliefs about one kind of device."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -66,6 +66,14 @@ class Belief(Protocol):
         """Fill in these devices' rows of the last two, under (zones, periods) prices.
 
         `own` counts among this kind's devices, and the rows among all.
+        """
+
+    def possible_days(
+        self, prices: PriceList, day: range, random: np.random.Generator
+    ) -> Iterator[Floats]:
+        """Without end: what might be drawn, as (devices, steps of `day`), with nothing shaded.
+
+        `prices` reach a day further each way.
         """
 
     def needs(self) -> Needs:

@@ -1,6 +1,6 @@
 """Beliefs about devices that plug in with a need and leave at a deadline."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 
 import numpy as np
@@ -9,10 +9,12 @@ from dso_controller.arrays import Floats, Ints
 from dso_controller.beliefs import session_filter as compiled
 from dso_controller.beliefs.belief import Background, Spell
 from dso_controller.beliefs.population import Population, habits_of
+from dso_controller.beliefs.session_draws import draw_sessions
 from dso_controller.beliefs.session_outlook import expect
 from dso_controller.clock import DAY_S
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
+from dso_controller.price_list import PriceList
 
 CHEAPEST, UNBROKEN, TWO_WAY = compiled.CHEAPEST, compiled.UNBROKEN, compiled.TWO_WAY
 LIKELY = 0.4  # the chance of a need, above which a planner is told of it
@@ -84,6 +86,15 @@ class SessionBelief:
     def expect(self, own: Ints, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
         when = self._edges, self._period_of, self._begins_at
         expect(self._devices, self._now, own, prices, *when, mean_kw, variance)
+
+    def possible_days(
+        self, prices: PriceList, day: range, random: np.random.Generator
+    ) -> Iterator[Floats]:
+        edges = prices.edges
+        when = edges, self._time_of_week(int(edges[0]))
+        while True:
+            kw = draw_sessions(self._devices, prices.per_mwh, *when, random)
+            yield kw[:, day.start - edges[0] : day.stop - edges[0]]
 
     def needs(self) -> Needs:
         weight, left, departure, _ = self._now

@@ -1,6 +1,7 @@
 """Beliefs about devices that are always there and keep a level in a band, such as heat pumps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from dso_controller.beliefs.battery_answers import battery_move, steady_share
 from dso_controller.beliefs.belief import Background, Spell
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
+from dso_controller.price_list import PriceList
 
 SAMPLES = 32
 PLANNED_SAMPLES = 6  # each takes a walk through the horizon for every period
@@ -110,6 +112,19 @@ class StoreBelief:
     def expect(self, own: Ints, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
         whose = own, self._rows, self._zone, self._stores, self._now
         _expect(*whose, prices, self._ahead, self._background.horizon_steps, mean_kw, variance)
+
+    def possible_days(
+        self, prices: PriceList, day: range, random: np.random.Generator
+    ) -> Iterator[Floats]:
+        chosen, steps = self._chosen(SAMPLES, 0.5), range(prices.edges[0], day.stop)
+        samples = Samples._make(np.take_along_axis(column, chosen, 1) for column in self._read)
+        lived = (self._live(samples, Spell(at, at + 1, prices)).astype(np.float32) for at in steps)
+        kw = np.stack(list(islice(lived, day.start - steps.start, None)), axis=2)
+        peak_kw, switches = self._peak_kw[:, None], self._stores[:, [DOWN_KW]] >= 0
+        while True:  # a unit that cannot sell runs whole steps, and a sample shares of them
+            own_kw = kw[np.arange(len(kw)), random.integers(SAMPLES, size=len(kw))]
+            runs = np.floor(own_kw.cumsum(axis=1) / peak_kw + random.random(peak_kw.shape))
+            yield np.where(switches, np.diff(runs, prepend=0) * peak_kw, own_kw)
 
     def needs(self) -> Needs:
         return self._as_needs(self._now)

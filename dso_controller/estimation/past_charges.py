@@ -51,8 +51,8 @@ def find_charges(start_s: Floats, end_s: Floats, kw: Floats, rating_kw: float) -
         first, stop, edges, share = _shares(state, above, length_h)
         charging_kw = np.minimum(share * draw_kw, kw - lowest_kw)
         if np.isfinite(edges).any():
-            typical_kw = draw_kw * np.nanmedian(edges)
-            draw_kw = np.clip(typical_kw, (1 - TOLERANCE) * rating_kw, (1 + TOLERANCE) * rating_kw)
+            typical_kw = draw_kw * float(np.nanmedian(edges))
+            draw_kw = rating_kw * min(max(typical_kw / rating_kw, 1 - TOLERANCE), 1 + TOLERANCE)
     so_far_kwh = np.append(0, np.cumsum(charging_kw * length_h))
     begins_s = end_s[first] - share[first] * 3600 * length_h[first]
     ends_s = start_s[stop - 1] + share[stop - 1] * 3600 * length_h[stop - 1]
@@ -156,10 +156,9 @@ def _shares(state: Ints, above: Floats, length_h: Floats) -> tuple[Ints, Ints, F
         rise, fall = (full[0] - before, full[-1] - after) if len(full) else (np.nan, np.nan)
         # Something else may switch along with one edge. If neither fits, it is no car.
         no_edge_fits = min(abs(rise - 1), abs(fall - 1)) > TOLERANCE
-        around = max(
-            min(before, above[max(first - 2, 0)]), min(after, above[min(at + 1, count - 1)])
+        too_high = max(before, after) > 1 + TOLERANCE or (
+            len(full) > 4 and full[1:-1].min() - max(before, after) > 1 + TOLERANCE
         )
-        too_high = len(full) > 4 and full[1:-1].min() - around > 1 + TOLERANCE
         too_short = (part * length_h[first:at]).sum() < SHORTEST_H and at < count
         if not (no_edge_fits or too_high or too_short):
             share[first:at] = part

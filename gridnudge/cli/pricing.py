@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from gridnudge.cli import options
-from gridnudge.cli.display import print_json, say
-from gridnudge.phrases import counted
+from gridnudge.cli.display import print_json, print_page_table, say, where_results_are
 
 
 def prices(
@@ -19,23 +18,29 @@ def prices(
     program_id: Annotated[
         str, typer.Option(help="The ID that your OpenADR server gave the program.")
     ] = "gridnudge",
+    by_transformer: Annotated[
+        bool,
+        typer.Option(
+            "--by-transformer",
+            help="One price for all the homes of a transformer: it reveals less of their habits, "
+            'and relieves it less. The same as feeder.price_zones = "transformers".',
+        ),
+    ] = False,
     changes: options.Set = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Make one day's day-ahead prices, as CSV and as OpenADR 3.1 events."""
+    """Make one day's day-ahead prices, as CSV and OpenADR 3.1 events, with the risks left."""
+    from gridnudge.report.prices_page import answer, risk_table
     from gridnudge.studies.prices.prices import publish_prices
 
-    overrides = options.overrides(changes)
+    overrides = options.overrides(
+        [*(changes or ()), *["feeder.price_zones=transformers"] * by_transformer]
+    )
     folder, made = publish_prices(scenario, day.date(), out, overrides, overwrite, program_id)
     if as_json:
         print_json(made)
         return
-    say(
-        f"{made['day']}: {counted(made['periods'], 'price')} for each of "
-        f"{counted(made['nodes'], 'node')}, from {made['lowest_per_mwh']:,.2f} to "
-        f"{made['highest_per_mwh']:,.2f} {made['currency']}/MWh, and at most "
-        f"{made['largest_adder_per_mwh']:,.2f} from the wholesale price. They rest on readings "
-        f"until {made['readings_until']}."
-    )
-    say("\n".join([*made["caveats"], f"The prices are in {folder}."]))
+    say(f"{answer(made)} Readings are used until {made['readings_until']}.")
+    print_page_table(risk_table(made))
+    say("\n".join([*made["caveats"], where_results_are(folder)]))

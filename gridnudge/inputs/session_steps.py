@@ -64,6 +64,8 @@ def load_sessions(
                 past = past[~metered[past["device"]]]
                 sessions.append(run.assign(device=run["device"] + first))
                 history.append(past.assign(device=past["device"] + first))
+                if clock.metered_until is not None:  # prices made ahead use no session of the run
+                    continue
                 for what in repairs if group.sessions else _CUT_BY_THE_END:
                     findings.repaired(what, repairs[what])
     faults.raise_problems()

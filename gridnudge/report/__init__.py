@@ -17,6 +17,7 @@ PAGE_OF_FILE = {
     "capacity": "capacity_page",
     "upgrade_plan": "plan_page",
     "upgrade_plans": "plans_page",
+    "prices": "prices_page",
 }
 
 
@@ -24,7 +25,7 @@ def write_report(folder: str | Path) -> Path:
     """Draw a folder's report.html again.
 
     Args:
-        folder: From `run`, `compare`, `validate`, `sweep`, `capacity` or `plan`.
+        folder: From `run`, `compare`, `validate`, `sweep`, `capacity`, `plan` or `prices`.
 
     Returns:
         The page's path.
@@ -40,7 +41,7 @@ def write_report(folder: str | Path) -> Path:
     stored = Folder(Path(folder))
     kind = next((name for name in PAGE_OF_FILE if stored.has(name)), None)
     if kind is None:
-        fix = "name the output folder of run, compare, validate, sweep, capacity or plan"
+        fix = "name the output folder of run, compare, validate, sweep, capacity, plan or prices"
         cause = "it holds no finished results"
         if stored.has("reproduction"):
             cause = "only `gridnudge reproduce` itself can draw this folder's page"

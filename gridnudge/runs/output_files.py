@@ -33,7 +33,8 @@ RUN = [
 VALIDATION = ["validation.json", "report.html"]
 PRICES = [
     "prices.json",
-    *tables("prices", "targets"),
+    "report.html",
+    *tables("prices", "targets", "risks", "loads"),
     "openadr/program.json",
     "openadr/events.json",
 ]

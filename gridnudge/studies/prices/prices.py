@@ -18,8 +18,8 @@ from federates.public_knowledge import PublicKnowledge
 from federates.strategies import DAY_AHEAD
 from gridnudge.errors import InputError, Problem
 from gridnudge.inputs.meter_charges import may_be_in_meters
-from gridnudge.inputs.session_rules import NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END
-from gridnudge.results.caveats import input_caveats
+from gridnudge.report import wording, write_report
+from gridnudge.results.caveats import assumed, input_caveats
 from gridnudge.runs import output_files
 from gridnudge.runs.description import describe_run
 from gridnudge.runs.output import claimed, output_folder, output_problems
@@ -30,11 +30,22 @@ from gridnudge.scenario.plan import Window
 from gridnudge.scenario.size_limits import FIRST_YEAR, LAST_YEAR
 from gridnudge.studies.plan.years import moved
 from gridnudge.studies.prices import openadr
-from gridnudge.studies.tables import write_table
+from gridnudge.studies.prices.risks import Risks, assess
+from gridnudge.studies.tables import json_records, write_table
 
+NOTES_OF_A_RUN = "fleet: ", "demand: the data end", "prices: with no forecast"
 SINGLE_HOMES = (
     "A price that is made for one home can reveal its habits: send it to that home alone, or "
-    'let homes share one with feeder.price_zones = "transformers".'
+    "give the homes of each transformer one price, with --by-transformer."
+)
+CHANCES = (
+    "The chances are counted over {days} days drawn from what the DSO believes, through its model "
+    "of the network. They take every car to follow the prices, the days before and after to have "
+    "the same prices, and households to vary as in the last week."
+)
+SHARED_PRICES = (
+    "Homes that share a price favour the same hours and cannot take turns, so their own "
+    "transformer gets less relief than from a price for each home."
 )
 
 
@@ -65,10 +76,12 @@ def publish_prices(
         folder = output_folder(out, f"{resolved.name}-prices-{day}")
         inputs = [*scenario_files(scenario), *study.input_files]
         with claimed(folder, output_files.PRICES, overwrite, inputs):
-            listed = _first_day(study, day)
+            listed, risks = _first_day(study, day, due)
             _write(folder, study, listed, day, program_id)
-            content = _described(study, listed, day, clock.time(due))
+            at_risk = _write_risks(folder, study, risks)
+            content = _described(study, listed, risks, day, clock.time(due)) | {"at_risk": at_risk}
             Folder(folder).write_json("prices", content)
+            write_report(folder)
     return folder, content
 
 
@@ -89,13 +102,13 @@ def _with_house_meters(scenario: Scenario) -> Scenario:
     return scenario
 
 
-def _first_day(study: Study, day: date) -> PriceList:
+def _first_day(study: Study, day: date, due: int) -> tuple[PriceList, Risks]:
     with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
         prepare_run(study, DAY_AHEAD, Path(scratch))
         known = PublicKnowledge(Folder(Path(scratch) / "inputs" / "dso"))
         pricer = pricing_a_day_ahead(known)
         pricer.publish(known.outlook(0))
-    return pricer.days[day]
+        return pricer.days[day], assess(known, pricer.days[day], due)
 
 
 def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id: str) -> None:
@@ -123,16 +136,33 @@ def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id:
         (folder / "openadr" / f"{name}.json").write_text(json.dumps(body, allow_nan=False), "utf-8")
 
 
-def _described(study: Study, listed: PriceList, day: date, due: datetime) -> dict[str, Any]:
+def _write_risks(folder: Path, study: Study, risks: Risks) -> list[dict[str, Any]]:
+    """Returns the assets at most risk."""
+    times = study.inputs.clock.times(0, study.inputs.clock.steps)
+    assets, loads = risks.assets.copy(), risks.loads.copy()
+    assets["likeliest_at"] = times.take(assets.pop("worst_step"), fill_value=pd.NaT)
+    loads.insert(0, "time", times[loads.pop("step")])
+    write_table(assets, folder / "risks")
+    write_table(loads, folder / "loads")
+    shown = assets.loc[loads.index.unique()]
+    at = [None if pd.isna(time) else time.isoformat() for time in shown["likeliest_at"]]
+    return json_records(shown.assign(likeliest_at=at))
+
+
+def _described(
+    study: Study, listed: PriceList, risks: Risks, day: date, due: datetime
+) -> dict[str, Any]:
     run = describe_run(study, DAY_AHEAD)
-    of_a_run = NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END  # the day's own sessions are not used
-    run["repairs"] = {what: times for what, times in run["repairs"].items() if what not in of_a_run}
+    del run["sessions"]  # the day's own are not used
+    run["notes"] = [note for note in run["notes"] if not note.startswith(NOTES_OF_A_RUN)]
+    run["scenario"]["dso"] |= {"solver": "risk", "demand_forecast": "metered"}  # as it is used
     assert listed.plain_per_mwh is not None
     alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
-    caveats = input_caveats(run) + [SINGLE_HOMES] * alone
+    caveats = [*input_caveats(run), *_counted_twice(study), assumed(run, DAY_AHEAD)]
+    caveats += [CHANCES.format(days=risks.days), SINGLE_HOMES if alone else SHARED_PRICES]
     if not len(study.inputs.devices):
         caveats.append("The scenario has no devices, so there is nothing to steer.")
-    return {
+    return run | {
         "day": day.isoformat(),
         "readings_until": due.isoformat(),
         "nodes": len(listed.per_mwh),
@@ -140,9 +170,23 @@ def _described(study: Study, listed: PriceList, day: date, due: datetime) -> dic
         "lowest_per_mwh": float(listed.per_mwh.min()),
         "highest_per_mwh": float(listed.per_mwh.max()),
         "largest_adder_per_mwh": float(np.abs(listed.per_mwh - listed.plain_per_mwh).max()),
+        "wholesale_per_mwh": listed.plain_per_mwh.tolist(),
+        "prices_single_homes": alone,
+        "days_drawn": risks.days,
+        "chance_of_any": float(risks.chance_of_any),
+        "expected_broken": float(risks.expected_broken),
         "caveats": caveats,
-        **{
-            key: run[key]
-            for key in ("currency", "synthetic", "scenario", "versions", "input_hashes")
-        },
     }
+
+
+def _counted_twice(study: Study) -> list[str]:
+    """Only an EV's charging can be found in a meter."""
+    scenario, found = study.scenario, " ".join(study.inputs.found_in_meters)
+    others = [f"fleet.{n}" for n in range(len(scenario.fleet)) if f"fleet.{n}:" not in found]
+    if not (scenario.demand.files and others):
+        return []
+    return [
+        f"demand.files are taken to be without the devices of {wording.listed(others)}. If the "
+        "meters hold them too, they are counted twice: take them off with demand.subtract, or "
+        'give a group of EVs history = "meters".'
+    ]

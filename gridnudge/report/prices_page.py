@@ -1,0 +1,170 @@
+"""The page of `prices`. The command line prints its table too."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from federates.strategies import DAY_AHEAD
+from gridnudge.phrases import counted
+from gridnudge.report.assumptions import assumptions, facts, warnings
+from gridnudge.report.charts import (
+    INK,
+    SOFT,
+    axis,
+    colour,
+    figure,
+    level,
+    over_time,
+    time_axis,
+)
+from gridnudge.report.page import Chart, Page, Section, Table
+from gridnudge.report.wording import UNKNOWN, amount, capital
+
+Content = dict[str, Any]
+
+MOST_CHARTS, MOST_NODES = 6, 4
+WORTH_A_LOOK = 0.01  # the chance under which an asset is shown only for want of any other
+RISK = "#d55e00"
+
+
+def lay_out(folder: Path, content: Content) -> Page:
+    prices, loads = (pd.read_parquet(folder / f"{name}.parquet") for name in ("prices", "loads"))
+    risks = (
+        "Each chance is that of passing the limit in at least one step of the day, however "
+        "slightly. The curves are means, so they lie far below a day's own peak. risks.csv has "
+        "every asset."
+    )
+    charts = [_load(asset, loads, content) for asset in _shown(content)[:MOST_CHARTS]]
+    sections = [
+        Section("The prices", _about_prices(content), charts=_prices(prices, content)),
+        Section("The assets at most risk", risks, [risk_table(content)], charts),
+        assumptions(content, content["caveats"]),
+    ]
+    about = [*facts(content)[:2], f"{content['day']}, {content['scenario']['time']['timezone']}"]
+    about.append(f"Readings until {content['readings_until'][:16].replace('T', ' ')}")
+    flags = warnings(content, [])
+    flags += ["Past charges were found in house meters"] * bool(content["found_in_meters"])
+    flags += ["Prices for single homes reveal habits"] * content["prices_single_homes"]
+    name = content["scenario"]["name"]
+    return Page("Day-ahead prices", name, answer(content), about, flags, sections)
+
+
+def answer(content: Content) -> str:
+    first, days = content["at_risk"][0], content["days_drawn"]
+    prices = (
+        f"{content['day']}: {counted(content['periods'], 'price')} for each of "
+        f"{counted(content['nodes'], 'node')}, from {content['lowest_per_mwh']:,.2f} to "
+        f"{content['highest_per_mwh']:,.2f} {content['currency']}/MWh, and at most "
+        f"{content['largest_adder_per_mwh']:,.2f} from the wholesale price."
+    )
+    if not first["chance"]:
+        return f"{prices} With them, no limit is broken on any of {days} possible days."
+    return (
+        f"{prices} With them, the chance that some limit is broken is "
+        f"{_chance(content['chance_of_any'], days)}; most at risk is {_name(first)}, at "
+        f"{_chance(first['chance'], days)}."
+    )
+
+
+def risk_table(content: Content) -> Table:
+    header = ["Asset", "Chance", "Likeliest at", "Limit", "Expected extreme", "1 day in 10"]
+    rows = [
+        [
+            capital(_name(asset).removeprefix("the ")),
+            _chance(asset["chance"], content["days_drawn"]),
+            asset["likeliest_at"][11:16] if asset["likeliest_at"] else UNKNOWN,
+            *(_value(asset, key) for key in ("limit", "expected_extreme", "extreme_1_day_in_10")),
+        ]
+        for asset in _shown(content)
+    ]
+    return Table(header, rows)
+
+
+def _shown(content: Content) -> list[Content]:
+    assets = content["at_risk"]
+    return [asset for asset in assets if asset["chance"] >= WORTH_A_LOOK] or assets[:2]
+
+
+def _name(asset: Content) -> str:
+    kind, element = asset["kind"], asset["element"]
+    names = {"total": "the total of all meters", "voltage": f"the voltage at {element}"}
+    return names.get(kind, f"{kind} {element.removeprefix(f'{kind}.')}")
+
+
+def _value(asset: Content, key: str) -> str:
+    return f"{amount(asset[key], 3 if asset['unit'] == 'pu' else 1)} {asset['unit']}"
+
+
+def _chance(share: float, days: int) -> str:
+    """So many days cannot show that a thing is sure, or that it cannot happen."""
+    least = max(1 / days, 0.01)
+    if least <= share <= 1 - least:
+        return f"{share:.0%}"
+    return f"under {least:.0%}" if share < least else f"over {1 - least:.0%}"
+
+
+def _about_prices(content: Content) -> str:
+    return (
+        "Each node pays the wholesale price plus an adder, which is high where one more kW is "
+        "likely to break a limit. A node's adders sum to zero over the day, before rounding. "
+        f"prices.csv has {'every node' if content['nodes'] > 1 else 'them'}, and targets.csv says "
+        "which homes belong to which."
+    )
+
+
+def _prices(prices: pd.DataFrame, content: Content) -> list[Chart]:
+    table = prices.pivot(index="time", columns="node", values="price_per_mwh")
+    times, wholesale = _edges(table.index.to_series(), content), content["wholesale_per_mwh"]
+    tint, y = colour(DAY_AHEAD), axis(f"{content['currency']}/MWh")
+    plain = over_time("wholesale", times, _held(wholesale), INK)
+    edge = {"line": {"width": 0, "shape": "hv"}, "legendgroup": "range"}
+    filled = {"fill": "tonexty", "fillcolor": f"{tint}33"}
+    band = [
+        over_time("lowest", times, _held(table.min(axis=1)), tint, **edge, showlegend=False),
+        over_time("highest, and range", times, _held(table.max(axis=1)), tint, **edge, **filled),
+        over_time("mean of the nodes", times, _held(table.mean(axis=1)), tint),
+    ]
+    charts = [Chart("All nodes", figure([*band, plain], _hours(), y))]
+    moved = table.sub(wholesale, axis=0).abs().max()
+    for node in moved[moved > 0].nlargest(MOST_NODES).index:
+        own = over_time(f"node {node}", times, _held(table[node]), tint)
+        drawn = figure([own, plain], _hours(), y, showlegend=False)
+        title = f"Node {node}, whose adders are among the largest"
+        charts.append(Chart(title, drawn, 180, half_width=True))
+    return charts
+
+
+def _load(asset: Content, loads: pd.DataFrame, content: Content) -> Chart:
+    own = loads[(loads["kind"] == asset["kind"]) & (loads["element"] == asset["element"])]
+    times, tint = _edges(own["time"], content), colour(DAY_AHEAD)
+    shaded = {"fill": "tozeroy", "fillcolor": f"{RISK}40", "line": {"width": 0, "shape": "hv"}}
+    chance = _held(100 * own["chance_in_hour"])
+    traces = [
+        over_time(f"expected, {asset['unit']}", times, _held(own["expected"]), tint),
+        over_time("chance in the hour, %", times, chance, RISK, yaxis="y2", **shaded),
+    ]
+    low, high = np.quantile([*own["expected"], asset["limit"]], [0, 1])
+    low = low if asset["kind"] == "voltage" else min(low, 0)
+    y = axis(
+        asset["unit"], range=[low - 0.1 * (high - low) * bool(low), high + 0.15 * (high - low)]
+    )
+    right = axis("%", overlaying="y", side="right", showgrid=False, range=[0, 100], color=SOFT)
+    right |= {"tickmode": "array", "tickvals": [0, 50, 100]}
+    drawn = figure(traces, _hours(), y, [level(asset["limit"], "limit")], yaxis2=right)
+    return Chart(capital(_name(asset).removeprefix("the ")), drawn, 240, half_width=True)
+
+
+def _hours() -> dict[str, Any]:
+    return time_axis() | {"tickformat": "%H:%M"}
+
+
+def _edges(starts: pd.Series, content: Content) -> pd.Series:
+    """With the day's end, so that the last period is drawn too."""
+    end = starts.iloc[:1] + pd.Timedelta(seconds=content["steps"] * content["step_s"])
+    return pd.concat([starts, end], ignore_index=True)
+
+
+def _held(values: Any) -> np.ndarray:
+    return np.append(values, np.asarray(values)[-1])
