@@ -4,7 +4,7 @@ import numpy as np
 
 from device_fleet.tariff import Floats, Ints, Mask, Table
 
-CURTAILED = ("curtailed_kwh", "curtailed_h")
+CURTAILED = ("curtailed_kwh", "curtailed_h", "pv_curtailed_kwh")
 LEAST_SHARE = 0.01  # of its power, for a device to plan on
 
 
@@ -55,6 +55,7 @@ class Curtailment:
         spilt_kw = np.fmax(-net_kw - export_kw, 0)
         held_kw = self._by_home(np.abs(kw - (draws - sells))) + spilt_kw
         self.totals["curtailed_kwh"] += held_kw * self._step_h
+        self.totals["pv_curtailed_kwh"] += spilt_kw * self._step_h
         self.totals["curtailed_h"] += (held_kw > 1e-9) * self._step_h
         return draws - sells, home_kw + spilt_kw
 

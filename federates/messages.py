@@ -1,6 +1,6 @@
 """What the federates tell each other in a step, in the order in which they say it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -93,6 +93,14 @@ class Measurements:
     state: np.ndarray  # taps and capacitors
     head_kw: float
     loss_kw: float
+    # What each home's roof held back for its voltage. Empty unless roofs follow a volt-watt curve.
+    curtailed_kw: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    def as_metered(self, powers: Powers) -> Powers:
+        """The fleet cannot know of that, and the meters show it."""
+        if not len(self.curtailed_kw):
+            return powers
+        return replace(powers, home_kw=powers.home_kw + self.curtailed_kw)
 
 
 @dataclass(frozen=True)

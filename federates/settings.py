@@ -32,6 +32,7 @@ class Settings:
     timeout_s: int
     seed: int
     recorder: str = "dso"  # the federate that hosts the meters and keeps the record
+    curtailing_homes: int = 0  # all, if roofs follow a volt-watt curve
 
     @property
     def step_h(self) -> float:

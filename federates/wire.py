@@ -72,6 +72,7 @@ FIELDS: dict[type, tuple[Field, ...]] = {
         Field("state", FLOAT, ("controls",), may_be_nan=True),
         Field("head_kw", FLOAT, (), may_be_nan=True),
         Field("loss_kw", FLOAT, (), may_be_nan=True),
+        Field("curtailed_kw", FLOAT, ("curtailing_homes",)),
     ),
     PriceTable: (
         *(Field(name, FLOAT, ()) for name in ("wholesale_per_mwh", "plain_per_mwh")),
@@ -120,7 +121,7 @@ def decode(
         content = binascii.a2b_base64(content, strict_mode=True)
     except binascii.Error:
         raise WireError("it is not a gridnudge message") from None
-    sizes = {**sizes, "shapes": _check_header(content, kind, run, step)}
+    sizes = {"curtailing_homes": 0, **sizes, "shapes": _check_header(content, kind, run, step)}
     layout = [(field, [sizes[axis] for axis in field.axes]) for field in FIELDS[kind]]
     due = HEADER.size + sum(math.prod(shape) * np.dtype(f.dtype).itemsize for f, shape in layout)
     if len(content) != due:

@@ -104,6 +104,17 @@ class PowerFlow:
             go_to_step(self.engine, self._schedule, step)
         return self.solve_ports(self.port_kva(home_kw, device_kw, step))
 
+    def try_voltages(self, home_kw: np.ndarray, device_kw: np.ndarray, step: int) -> np.ndarray:
+        """The voltage rows, or NaN, without ending the step: controls act, and storage stays."""
+        self._step = step
+        if self._schedule:
+            go_to_step(self.engine, self._schedule, step)
+        if not self._converges(self.port_kva(home_kw, device_kw, step)):
+            self._restore()
+            return np.full(len(self.gauges.voltage_base), np.nan)
+        one, other = node_volts(self.engine)[self._engine_node][self.gauges.voltage_nodes.T]
+        return np.asarray(np.abs(one - other) / self.gauges.voltage_base)
+
     def port_kva(self, home_kw: np.ndarray, device_kw: np.ndarray, step: int = 0) -> np.ndarray:
         kva = self.homes.port_kva(home_kw, device_kw)
         if self._schedule and self._scheduled.nnz:

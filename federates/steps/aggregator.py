@@ -27,7 +27,8 @@ class AggregatorStep:
 
     def observe(self, powers: Powers, measured: Measurements, truth: TrueNeeds) -> None:
         with self._stopwatch:
-            self._commander.observe(self._meters.observation(powers, measured), as_needs(truth))
+            seen = self._meters.observation(measured.as_metered(powers), measured)
+            self._commander.observe(seen, as_needs(truth))
 
     def close(self) -> None:
         log_outcome(self._folder, self._commander.outcome(), self._stopwatch.seconds)

@@ -7,7 +7,9 @@ from federates.journal import Journal
 from federates.messages import Measurements, Powers
 from federates.shards import Shards
 from federates.steps.logbook import Stopwatch
+from federates.steps.roofs import Roofs
 from feeders.model.schedule import read_schedule
+from feeders.opendss.pv_systems import PvSystems
 from feeders.power_flow import PowerFlow, Solution
 
 
@@ -17,6 +19,9 @@ class FeederStep:
         self._home_of_device = folder.read_table("devices")["home"]
         self.shards = Shards(self._home_of_device, settings.homes, settings.fleet_shards)
         self._power_flow = PowerFlow(folder.network, schedule=read_schedule(folder.network))
+        self._roofs = Roofs(folder, self._power_flow) if settings.curtailing_homes else None
+        self._pv_systems, self._step_h = PvSystems(self._power_flow.engine), settings.step_h
+        self._pv_curtailed_kwh = 0.0  # by the model's own inverters
         self.transformer_kva = np.zeros(0)  # each unit's total, in the last step
         self._journal: Journal | None = None
         self._unsettled_steps: list[int] = []
@@ -26,8 +31,13 @@ class FeederStep:
         with self._stopwatch:
             homes = len(powers.home_kw)
             device_kw = np.bincount(self._home_of_device, powers.device_kw, homes).astype(float)
-            solved = self._power_flow.solve(powers.home_kw, device_kw, powers.step)
+            home_kw, curtailed_kw, at_rest = powers.home_kw, np.zeros(0), True
+            if self._roofs:
+                curtailed_kw, at_rest = self._roofs.curtailed_kw(home_kw, device_kw, powers.step)
+                home_kw = home_kw + curtailed_kw
+            solved = self._power_flow.solve(home_kw, device_kw, powers.step)
             self._log(powers.step, solved)
+            self._unsettled_steps += [powers.step] * (not (solved.settled and at_rest))
             return Measurements(
                 powers.step,
                 solved.converged,
@@ -35,13 +45,14 @@ class FeederStep:
                 solved.state,
                 solved.head_kw,
                 solved.loss_kw,
+                curtailed_kw,
             )
 
     def close(self) -> None:
         if self._journal:
             self._journal.close()
         outcome = {"seconds": self._stopwatch.seconds, "unsettled_steps": self._unsettled_steps}
-        self._folder.log.write_json("done", outcome)
+        self._folder.log.write_json("done", outcome | {"pv_curtailed_kwh": self._pv_curtailed_kwh})
 
     def _log(self, step: int, solved: Solution) -> None:
         """What the results need, and the DSO is not sent."""
@@ -51,4 +62,6 @@ class FeederStep:
             layout = [(name, "<f4", kva.shape) for name in columns]
             self._journal = Journal(self._folder.log.path / "transformers", layout)
         self._journal.append(step, 1, columns)
-        self._unsettled_steps += [step] * (not solved.settled)
+        if solved.converged:
+            curtailed_kw = self._pv_systems.curtailed_kw(self._power_flow.engine)
+            self._pv_curtailed_kwh += curtailed_kw * self._step_h

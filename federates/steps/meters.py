@@ -30,7 +30,7 @@ class MetersStep:
         )
 
     def read(self, powers: Powers, measured: Measurements) -> Observation:
-        self._seen = self._meters.observation(powers, measured)
+        self._seen = self._meters.observation(measured.as_metered(powers), measured)
         return self._seen
 
     def record(
@@ -41,6 +41,7 @@ class MetersStep:
         predicted: np.ndarray | None = None,
     ) -> None:
         """`predicted` is the linear model's view of the step, if a controller has made it."""
+        powers = measured.as_metered(powers)
         if self._check is None:
             predicted = np.full(len(measured.values), np.nan)
         elif predicted is None:

@@ -67,6 +67,10 @@ class Record:
             price_per_mwh=whole[perturbed],
         )
         self._write("violations", step, row=broken, value=values[broken])
+        if len(held_kw := measured.curtailed_kw):
+            self._write(
+                "roofs", step, home=held_kw.nonzero()[0], curtailed_kw=held_kw[held_kw != 0]
+            )
         self._write("controls", step, state=measured.state[None])
         self._write("transformers", step, kva=values[None, self._transformers].astype(np.float32))
         self._bill(powers, self._inbox.plain_per_mwh, whole)

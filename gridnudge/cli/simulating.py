@@ -94,7 +94,7 @@ def _print_runs(summaries: list[dict[str, Any]], folder: Path, caused: dict[str,
     last = summaries[-1]
     say(f"{last['scenario']['name']}: {last['homes']:,} homes, {last['devices']:,} devices")
     say(of_runs(summaries, caused))
-    print_page_table(strategy_table(summaries, caused))
+    print_page_table(strategy_table(summaries, caused, brief=True))
     names = [summary["strategy"] for summary in summaries]
     if caused and len(assets := overloaded_assets([gridnudge.Run(folder / n) for n in names])):
         print_page_table(overload_table(assets, names))

@@ -17,7 +17,7 @@ from gridnudge.inputs.meter_charges import Found, find_in_meters
 from gridnudge.inputs.placing import place_fleet, placement_table
 from gridnudge.inputs.price_steps import load_prices
 from gridnudge.inputs.session_steps import load_sessions
-from gridnudge.inputs.solar_steps import load_solar
+from gridnudge.inputs.solar_steps import before_roofs, homes_with_roofs, load_solar
 from gridnudge.inputs.tariff_steps import load_tariff
 from gridnudge.inputs.timeline import make_clock
 from gridnudge.inputs.weather_steps import load_weather
@@ -55,7 +55,7 @@ def load_inputs(
     _check_size(scenario, homes)
     clock, findings = replace(make_clock(scenario.time), metered_until=metered_until), Findings()
     price_zone_of_home = price_zones_of_homes(scenario.feeder, homes, home_transformer)
-    currency, solar, found, past_steps = None, None, None, 0
+    currency, solar, found, past_steps, has_demand = None, None, None, 0, False
     with findings.collecting():
         prices = load_prices(scenario, clock, findings)
         currency = prices.currency
@@ -66,13 +66,18 @@ def load_inputs(
         households = Households(homes, nominal_kw, home_load, all_loads, shapes)
         demand = load_demand(scenario, clock, findings, households)
         demand = replace(demand, scale=demand.scale * scenario.demand.scale)
-        past_steps = demand.past_steps if scenario.solar else 0
+        past_steps, has_demand = demand.past_steps if scenario.solar else 0, True
         if shapes is not None:
             shapes = replace(shapes, kvar_scale=shapes.kvar_scale * scenario.demand.scale)
     with findings.collecting():
         weather = load_weather(scenario, clock, findings, past_steps)
         if scenario.solar:
-            solar = load_solar(scenario, clock, findings, homes, weather)
+            roofs = np.zeros(0, np.int64)
+            if has_demand:
+                roofs = homes_with_roofs(scenario.solar, scenario.seed, clock, findings, demand)
+            solar = load_solar(scenario, clock, findings, roofs, weather)
+            if has_demand and scenario.solar.placement == "meters":
+                demand = before_roofs(demand, solar, scenario.demand.scale)
             weather = Weather(*(series[past_steps:] for series in vars(weather).values()))
     with findings.collecting():
         placed = place_fleet(scenario, homes, home_load, placement_table(scenario, findings))

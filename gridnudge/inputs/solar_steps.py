@@ -1,12 +1,14 @@
 """What a roof yields in the run's weather, through pvlib, and what the DSO expects it to."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridnudge.inputs.aligned import Clock, Solar, Weather
+from gridnudge.inputs.aligned import Clock, Demand, Solar, Weather
 from gridnudge.inputs.placing import place_roofs
-from gridnudge.inputs.timeline import replay
+from gridnudge.inputs.timeline import first_publication, replay
 from gridnudge.phrases import counted
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.scenario import Scenario
@@ -19,15 +21,46 @@ from gridnudge.synthetic.weather import LATITUDE_DEG
 SYSTEM_LOSS, INVERTER_EFFICIENCY, POWER_PER_K = 0.14, 0.96, -0.0037
 MOST_LIGHT_AT_NIGHT = 0.02  # of all irradiance; more shows a wrong site or clock
 ERROR_LASTS_H = 12.0
+LEAST_EXPORT_KW = 0.1
+
+
+def homes_with_roofs(
+    keys: SolarKeys, seed: int, clock: Clock, findings: Findings, demand: Demand
+) -> NDArray[np.int64]:
+    exports = np.zeros(len(demand.profile), bool)
+    if demand.meters:  # by the first prices, so that nothing later changes those
+        read_kw = demand.profiles_kw[: max(demand.past_steps + first_publication(clock), 0) or None]
+        exports = (read_kw.min(axis=0) < -LEAST_EXPORT_KW)[demand.profile] & (
+            demand.source == "meter"
+        )
+    if keys.placement == "meters":
+        if not exports.any():
+            fix = 'name meters that show the net in demand.files, or use "spread"'
+            raise refusal("solar.placement", "no home's meter exports in the week before", fix)
+        return np.flatnonzero(exports)
+    roofs = place_roofs(keys, len(exports), seed)
+    if twice := int(exports[roofs].sum()):
+        findings.warn(
+            f"solar: the meters of {counted(twice, 'home')} with a roof export already, and its "
+            'yield is taken off on top. If they show those roofs, set solar.placement = "meters".'
+        )
+    return roofs
+
+
+def before_roofs(demand: Demand, solar: Solar, growth: float) -> Demand:
+    """Meters that show the net, with the roofs' yield put back. `growth` is `demand.scale`."""
+    columns, first = np.unique(demand.profile[solar.homes], return_index=True)
+    profiles_kw = demand.profiles_kw.copy()
+    profiles_kw[:, columns] += np.outer(solar.kw, growth / demand.scale[solar.homes[first]])
+    return replace(demand, profiles_kw=profiles_kw)
 
 
 def load_solar(
-    scenario: Scenario, clock: Clock, findings: Findings, homes: int, weather: Weather
+    scenario: Scenario, clock: Clock, findings: Findings, roofs: NDArray[np.int64], weather: Weather
 ) -> Solar:
     """`weather` begins with the meters' history."""
     keys, steps = scenario.solar, len(weather.wall_h)
     assert keys is not None
-    roofs = place_roofs(keys, homes, scenario.seed)
     if len(roofs) * steps > MAX_DEMAND_VALUES:
         cause = f"roofs times steps is over the limit of {MAX_DEMAND_VALUES:,}"
         raise refusal("solar", cause, "shorten the run, or lengthen time.step")
@@ -45,9 +78,13 @@ def load_solar(
     run_kwh = kw[-clock.covered_steps :][: clock.steps].sum() * clock.step_h
     findings.note(
         f"solar: {counted(len(roofs), 'roof')} of {keys.kw:g} kW, each yielding {run_kwh:,.1f} kWh "
-        f"in the run; the DSO forecasts that with an error of {keys.forecast_error:.0%}; "
-        "inverters do not answer the voltage"
+        f"in the run; the DSO forecasts that with an error of {keys.forecast_error:.0%}"
     )
+    if clock.metered_until is not None and scenario.weather.file and keys.forecast_error:
+        findings.warn(
+            f"solar: a made-up error of {keys.forecast_error:.0%} is laid on the yield. If "
+            "weather.file is your real forecast, set solar.forecast_error = 0."
+        )
     return Solar(roofs, kw, np.clip(kw * (1 + error), 0, keys.kw))
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import get_args
 
-from federates.strategies import BASELINE, HINDSIGHT, REFERENCE
+from federates.kinds import KINDS
+from federates.strategies import BASELINE, HINDSIGHT, REFERENCE, strategy_named
 from gridnudge.report.answer import Amounts, Summary
 from gridnudge.report.charts import axis, dots, figure, key_of, with_data
 from gridnudge.report.page import Chart, Section, Table
@@ -14,7 +15,7 @@ from gridnudge.report.wording import (
     percent,
 )
 from gridnudge.results.comparison import avoidable_share
-from gridnudge.results.metrics import METRICS, VIOLATIONS, Group, Metric
+from gridnudge.results.metrics import METRICS, VIOLATIONS, Concern, Group, Metric
 
 
 def strategy_section(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> Section:
@@ -24,13 +25,23 @@ def strategy_section(summaries: Sequence[Summary], added: Mapping[str, Amounts])
     return Section(title, text, [strategy_table(summaries, added)], points=points)
 
 
-def strategy_table(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> Table:
-    """`added` is what devices cause under each strategy, if the first run is the baseline."""
+def strategy_table(
+    summaries: Sequence[Summary], added: Mapping[str, Amounts], brief: bool = False
+) -> Table:
+    """`added` is what devices cause under each strategy, if the first run is the baseline.
+
+    A `brief` table has no row of zeros about something that these runs do not have.
+    """
     first, names = summaries[0], [summary["strategy"] for summary in summaries]
+    present = _concerns(summaries)
+
+    def says_something(metric: Metric) -> bool:
+        return metric.concerns in present or any(s["metrics"][metric.name] for s in summaries)
 
     def rows_of(group: Group) -> list[list[str]]:
         # A folder from an earlier release lacks the metrics added since.
         stored = [m for m in METRICS if m.group == group and m.name in first["metrics"]]
+        stored = list(filter(says_something, stored)) if brief else stored
         has_total = first["scenario"]["limits"]["total_kw"] is not None
         return [[group], *(row(m) for m in stored if has_total or m.limit_kind != "total")]
 
@@ -56,6 +67,20 @@ def strategy_table(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -
             rows.append([VIOLATIONS[kind].label, UNKNOWN, *map(percent, shares)])
     others = (row for group in get_args(Group) if group != "Violations" for row in rows_of(group))
     return Table(["", *names], [*rows, *others])
+
+
+def _concerns(summaries: Sequence[Summary]) -> set[Concern]:
+    scenario, chosen = summaries[0]["scenario"], [strategy_named(s["strategy"]) for s in summaries]
+    models = [KINDS[group["kind"]].model for group in scenario["fleet"] if group["kind"] in KINDS]
+    has: dict[Concern, object] = {
+        "": True,
+        "sessions": any(model.has_sessions for model in models),
+        "comfort": any(model.is_thermal for model in models),
+        "adders": any(each.prices and not each.retail for each in chosen),
+        "caps": any(each.caps for each in chosen) or scenario["dso"].get("backstop"),
+        "solar": (scenario.get("solar") or {}).get("volt_watt_pu"),
+    }
+    return {concern for concern, there in has.items() if there}
 
 
 def cost_against_violations(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> Section:

@@ -52,12 +52,29 @@ def input_caveats(description: dict[str, Any]) -> list[str]:
             f"{unrated:,} of {description['lines']:,} lines are unrated, so neither protected nor "
             "scored: OpenDSS's default of 400 A is not data. Rate them with limits.line_amps."
         )
+    said += _of_roofs(description["scenario"])
     limits = description["scenario"]["limits"]
     if "total" in limits["enforce"] and not protected(limits):
         said.append("Nothing is protected: limits.enforce is the total, and total_kw is not set.")
     if external := description["scenario"]["federation"]["external"]:
         said.append(f"From external federates, in place of the scenario's: {', '.join(external)}.")
     return said
+
+
+def _of_roofs(scenario: dict[str, Any]) -> list[str]:
+    solar = scenario.get("solar")
+    if not solar or {"fleet", "feeder"}.intersection(scenario["federation"]["external"]):
+        return []
+    if not (curve := solar.get("volt_watt_pu")):
+        return [
+            "The inverters of [solar] do not answer the voltage, as real ones may: "
+            "solar.volt_watt_pu makes them."
+        ]
+    return [
+        f"The inverters of [solar] give less from {curve[0]:g} pu, down to "
+        f"{solar['volt_watt_floor']:.0%} of their rating at {curve[1]:g} pu. They draw no kvar and "
+        "never trip, and neither the DSO nor a battery foresees them."
+    ]
 
 
 def protected(limits: dict[str, Any]) -> list[str]:

@@ -22,11 +22,14 @@ Place = Literal[
     "capacity",  # taken at each placement's capacity
 ]
 
+Concern = Literal["", "sessions", "comfort", "adders", "caps", "solar"]
+
 
 class Tables:
     """What metrics are computed from, each read once. Any other table is in `run`."""
 
-    def __init__(self, run: Run, solver_failures: int = 0) -> None:
+    def __init__(self, run: Run, solver_failures: int = 0, model_pv_kwh: float = 0.0) -> None:
+        self.model_pv_kwh = model_pv_kwh  # that the feeder model's own inverters curtailed
         self.run, self.solver_failures = run, solver_failures
         self.steps, self.homes, self.elements = run.steps, run.homes, run.elements
         self.step_h = run.step_h
@@ -52,6 +55,7 @@ class Metric:
     bound: Literal["≥", "≤", ""] = ""  # what it becomes where some step was not solved or measured
     limit_kind: str = ""  # of the violations that it sums
     shortfall: str = ""  # for what owners go without: the words after the figure in a sentence
+    concerns: Concern = ""  # without which a row of zeros says nothing, and the terminal omits it
 
     def unit_in(self, currency: str) -> str:
         return self.unit.format(currency=currency)
@@ -93,7 +97,7 @@ def _ratio(part: float, whole: float) -> float:
     return part / whole if whole > 0 else np.nan
 
 
-def _shortfall(name: str, label: str, unit: str, words: str) -> Metric:
+def _shortfall(name: str, label: str, unit: str, words: str, concerns: Concern) -> Metric:
     return Metric(
         name,
         label,
@@ -102,6 +106,7 @@ def _shortfall(name: str, label: str, unit: str, words: str) -> Metric:
         group="Devices",
         shown_in=("sweep if it occurs", "capacity"),
         shortfall=words,
+        concerns=concerns,
     )
 
 
@@ -139,8 +144,8 @@ METRICS = [
     Metric("flexible_energy_kwh", "Net energy drawn", "kWh",
            _flexible_energy_kwh,
            group="Devices"),
-    _shortfall("unmet_energy_kwh", "Energy unmet", "kWh", "kWh of unmet energy"),
-    _shortfall("discomfort_kh", "Discomfort", "K·h", "K·h of discomfort"),
+    _shortfall("unmet_energy_kwh", "Energy unmet", "kWh", "kWh of unmet energy", "sessions"),
+    _shortfall("discomfort_kh", "Discomfort", "K·h", "K·h of discomfort", "comfort"),
     Metric("interruptions", "Interrupted cycles", "",
            lambda t: t.homes["interruptions"].sum(skipna=False),
            decimals=0, shortfall="interrupted cycles"),
@@ -179,19 +184,19 @@ METRICS = [
            decimals=2),
     Metric("max_bill_increase", "Worst bill change from adders", "%",
            lambda t: _bill_changes(t).max(),
-           signed=True, group="Devices", shown_in=("capacity",)),
+           signed=True, group="Devices", shown_in=("capacity",), concerns="adders"),
     Metric("max_bill_decrease", "Best bill change from adders", "%",
            lambda t: _bill_changes(t).min(),
-           signed=True, group="Devices"),
+           signed=True, group="Devices", concerns="adders"),
     Metric("dso_payout", "DSO's payout through adders", "{currency}",
            _payout,
-           decimals=2, group="Devices", shown_in=("sweep if it occurs",)),
+           decimals=2, group="Devices", shown_in=("sweep if it occurs",), concerns="adders"),
     Metric("dso_payout_share", "The same, of all bills", "%",
            lambda t: _ratio(_payout(t), t.homes["bill_plain"].abs().sum()),
-           group="Devices"),
+           group="Devices", concerns="adders"),
     Metric("starts_per_session", "Starts a session", "",
            lambda t: _ratio(*(t.homes[name].sum(skipna=False) for name in ("starts", "sessions"))),
-           decimals=2, group="Devices"),
+           decimals=2, group="Devices", concerns="sessions"),
     Metric("bill_change_spread", "Range of bill changes", "%",
            lambda t: _bill_changes(t).max() - _bill_changes(t).min()),
     Metric("max_mean_adder_per_mwh", "Largest mean adder", "{currency}/MWh",
@@ -199,10 +204,13 @@ METRICS = [
            decimals=2),
     Metric("curtailed_kwh", "Energy curtailed", "kWh",
            lambda t: t.homes["curtailed_kwh"].sum(),
-           group="Devices", shown_in=("sweep if it occurs", "capacity")),
+           group="Devices", shown_in=("sweep if it occurs", "capacity"), concerns="caps"),
     Metric("curtailed_h", "Time curtailed, over all homes", "h",
            lambda t: t.homes["curtailed_h"].sum(),
-           group="Devices"),
+           group="Devices", concerns="caps"),
+    Metric("pv_curtailed_kwh", "Solar energy curtailed", "kWh",
+           lambda t: t.homes["pv_curtailed_kwh"].sum() + t.model_pv_kwh,
+           group="Network", shown_in=("sweep if it occurs",), bound="≥", concerns="solar"),
     Metric("solver_failures", "Steps with a safe signal", "",
            lambda t: t.solver_failures,
            decimals=0),
@@ -221,6 +229,6 @@ def shown_in(place: Place) -> list[Metric]:
     return [metric for metric in METRICS if place in metric.shown_in]
 
 
-def compute_metrics(run: Run, solver_failures: int) -> dict[str, float]:
-    tables = Tables(run, solver_failures)
+def compute_metrics(run: Run, solver_failures: int, model_pv_kwh: float = 0.0) -> dict[str, float]:
+    tables = Tables(run, solver_failures, model_pv_kwh)
     return {metric.name: metric.compute(tables) for metric in METRICS}

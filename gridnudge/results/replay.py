@@ -27,10 +27,16 @@ class Powers:
         names = shard_names(feeder.settings.fleet_shards)
         self._demand = [Profiles(**run.inputs(name).read_table("demand")) for name in names]
         self._home_of_device = feeder.read_table("devices")["home"]
+        self._roofs = run.table("roofs") if feeder.settings.curtailing_homes else None
 
     def at(self, step: int, devices: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """`devices` holds that step's rows of devices.parquet."""
         home_kw = np.concatenate([shard.home_kw(step) for shard in self._demand])
+        if (roofs := self._roofs) is not None:
+            now = roofs.iloc[
+                slice(*roofs["time"].searchsorted(self._run.times(np.r_[step, step + 1])))
+            ]
+            home_kw = home_kw + np.bincount(now["home"], now["curtailed_kw"], len(home_kw))
         home = self._home_of_device[devices["device"].to_numpy()]
         return home_kw, np.bincount(home, devices["kw"], len(home_kw)).astype(float)
 

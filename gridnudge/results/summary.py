@@ -30,7 +30,8 @@ def summarise(folder: Path, wall_s: float) -> None:
     logs = {path.parent.name: Folder(path) for path in sorted(folder.glob("inputs/*/log"))}
     outcomes = {name: log.read_json("done") for name, log in logs.items() if log.has("done")}
     failures, events = (_counted(outcomes, key) for key in ("solver_failures", "solver_events"))
-    metrics = compute_metrics(run, sum(failures.values()))
+    model_pv_kwh = outcomes.get("feeder", {}).get("pv_curtailed_kwh", math.nan)
+    metrics = compute_metrics(run, sum(failures.values()), model_pv_kwh)
     summary = {
         **{key: run.description[key] for key in ("schema_version", "strategy", "private")},
         "metrics": {name: None if math.isnan(v) else float(v) for name, v in metrics.items()},

@@ -24,6 +24,8 @@ def write_tables(folder: Path) -> int:
     journals = _Journals(Run(folder))
     for name in ("steps", "devices", "signals", "violations", "transformers", "controls"):
         _write(journals.run, name, getattr(journals, name)())
+    if journals.run.inputs("dso").settings.curtailing_homes:
+        _write(journals.run, "roofs", journals.roofs())
     return journals.steps_done
 
 
@@ -112,6 +114,10 @@ class _Journals:
                 "kva": rows["kva"].ravel(),
                 "current_pu": current_pu.ravel().astype(np.float32),
             }
+
+    def roofs(self) -> Iterator[Columns]:
+        for rows in self._read("roofs"):
+            yield {name: np.array(rows[name]) for name in ("step", "home", "curtailed_kw")}
 
     def controls(self) -> Iterator[Columns]:
         for rows in self._read("controls"):

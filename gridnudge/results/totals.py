@@ -38,7 +38,10 @@ def home_totals(run: Run) -> pd.DataFrame:
     homes[list(CURTAILED)] = 0.0
     for held in (log.read_table("curtailed") for log in logs if log.has("curtailed")):
         for name in CURTAILED:
-            homes.loc[held["home"], name] = held[name]
+            homes.loc[held["home"], name] = held.get(name, 0.0)
+    for roofs in run.batches("roofs") if dso.settings.curtailing_homes else ():
+        kw = np.bincount(roofs["home"], roofs["curtailed_kw"], len(node))
+        homes["pv_curtailed_kwh"] += kw * run.step_h
     return homes
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from federates.topics import OFFSET
 
-_TABLES = ("steps", "devices", "signals", "violations", "transformers", "controls")
+_TABLES = ("steps", "devices", "signals", "violations", "transformers", "controls", "roofs")
 _FEDERATES = (*OFFSET, "fleet-*")
 _OF_FEDERATE = ("settings.json", "helics.json", "layout.json", "status", "traceback.txt", "*.npz")
 _OF_METERS = ("meters/settings.json", "meters/*.npz", "meters/network/*", "log/record/*")

@@ -74,6 +74,12 @@ def _write_feeder(folder: Folder, study: Study, devices: Table, schedule: Schedu
     folder.write_settings(shared_settings("feeder", study))
     folder.write_table("devices", {"home": devices["home"]})
     folder.write_table("homes", {"node": study.inputs.price_zone_of_home})
+    solar, keys = study.inputs.solar, study.scenario.solar
+    if study.scenario.roofs_answer_voltage and solar and keys and keys.volt_watt_pu:
+        future = slice(study.inputs.demand.past_steps, None)
+        curve = np.array([keys.kw, *keys.volt_watt_pu, keys.volt_watt_floor])
+        folder.write_table("roofs", {"homes": solar.homes, "kw": solar.kw[future], "curve": curve})
+        folder.write_table("demand", _demand(study.inputs, future, slice(None)))
     shutil.copytree(study.network, folder.network)
     write_record(folder.network, schedule)
 

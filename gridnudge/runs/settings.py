@@ -37,6 +37,7 @@ def shared_settings(federate: str, study: Study) -> Settings:
         external=list(dict.fromkeys(scenario.federation.external)),
         timeout_s=scenario.federation.timeout_s,
         recorder=recorder_of(scenario),
+        curtailing_homes=study.layout.homes * scenario.roofs_answer_voltage,
         # Not the scenario's own seed, from which synthetic sessions could be drawn again.
         seed=int.from_bytes(hashlib.sha256(str(scenario.seed).encode()).digest()[:4], "little"),
     )

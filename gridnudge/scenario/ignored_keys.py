@@ -53,6 +53,10 @@ RULES = [
          "the synthetic weather is that of 38° north"),
     Rule("solar.forecast_error", lambda s: s.dso.demand_forecast == "perfect",
          'dso.demand_forecast is "perfect"'),
+    Rule("solar.share", lambda s: s.solar.placement == "meters", "the meters show the roofs"),
+    Rule("solar.volt_watt_floor", lambda s: not s.solar.volt_watt_pu, "there is no volt_watt_pu"),
+    Rule("solar.volt_watt_*", lambda s: "feeder" in s.federation.external,
+         "the feeder is another party's"),
     Rule("solar.*", lambda s: "fleet" in s.federation.external, "the homes are another party's"),
     Rule("federation.listen", lambda s: s.federation.broker_address, "the broker is another's"),
 ]

@@ -170,6 +170,12 @@ class Scenario(Section):
     federation: Federation = Federation()
     plan: PlanKeys | None = None
 
+    @property
+    def roofs_answer_voltage(self) -> bool:
+        """Whether `[solar]` follows a volt-watt curve, which takes our own fleet and feeder."""
+        external = {"fleet", "feeder"}.intersection(self.federation.external)
+        return bool(self.solar and self.solar.volt_watt_pu and not external)
+
     @model_validator(mode="before")
     @classmethod
     def _field_conditions_price_risk(cls, given: Any) -> Any:

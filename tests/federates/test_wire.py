@@ -16,7 +16,7 @@ SIZES |= {"read_devices": 3}
 def any_message(kind):
     random, columns = np.random.default_rng(0), {}
     for field in FIELDS[kind]:
-        shape = [(SIZES | {"shapes": 2})[axis] for axis in field.axes]
+        shape = [(SIZES | {"shapes": 2, "curtailing_homes": 0})[axis] for axis in field.axes]
         values = (
             random.lognormal(0, 20, shape)
             if field.dtype == FLOAT

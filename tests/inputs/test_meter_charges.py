@@ -64,3 +64,16 @@ def test_two_chargers_behind_one_meter_and_a_home_with_none(tmp_path):
 def test_asking_for_meters_that_are_not_there_is_refused(tmp_path):
     with pytest.raises(InputError, match="no house meters to search"):
         loaded(tmp_path, meter_table(4, *SPAN), {"fleet.0.history": "meters", "metering": None})
+
+
+def test_roofs_that_the_meters_show_are_not_taken_off_twice(tmp_path):
+    bare = meter_table(4, *SPAN, with_cars=False)
+    hours = bare["time"].dt.hour
+    table = bare.assign(h2=bare["h2"] - 3.0 * hours.between(10, 14))
+    net = loaded(tmp_path, table, {"fleet": []})
+    roofed = loaded(tmp_path, table, {"fleet": [], "solar.placement": "meters"})
+    assert roofed.solar.homes.tolist() == [2]
+    assert home_kw(roofed)[:, 2] - roofed.solar.kw == pytest.approx(home_kw(net)[:, 2], abs=1e-5)
+    assert "1 home with a roof export" in loaded(tmp_path, table, {"solar.share": 1}).warnings[0]
+    with pytest.raises(InputError, match="no home's meter exports"):
+        loaded(tmp_path, bare, {"solar.placement": "meters"})
