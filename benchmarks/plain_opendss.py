@@ -8,7 +8,7 @@ import resource
 import sys
 import tempfile
 import time
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ SCENARIO = {
     "signal": {"every": "15min", "period": "30min", "resolution_per_mwh": 1},
 }
 STRATEGIES = ("top-down", "day-ahead", "perturbed")
+ROUNDS = 3  # of which the fastest counts: on a shared machine one in a few takes twice as long
 
 
 def plain_s(metered: bool = True) -> float:
@@ -48,8 +49,7 @@ def plain_s(metered: bool = True) -> float:
         return time.process_time() - started
 
 
-def ours_s(study: Study, strategy: str, *changes: str) -> float:
-    study = replace(study, scenario=resolve(study.scenario, changes))
+def ours_s(study: Study, strategy: str) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         started = time.process_time()
         execute(study, strategy, Path(scratch) / "run", in_process=True)
@@ -60,17 +60,18 @@ def measure() -> dict[str, float]:
     with open_study(resolve("street-field", ["time.duration=1d", "time.drain=0d"])) as small:
         for name in STRATEGIES:  # imports, and compiles the kernels
             ours_s(small, name)
-    figures = {"plain_s": plain_s(), "plain_without_meter_s": plain_s(metered=False)}
     with open_study(resolve(SCENARIO)) as study:
+        trials = {"plain": plain_s, "plain_without_meter": partial(plain_s, metered=False)}
         for name in STRATEGIES:
-            figures[f"{name}_ratio"] = ours_s(study, name) / figures["plain_s"]
-            unchecked_s = ours_s(study, name, "feeder.check_linear_model=false")
-            figures[f"{name}_unchecked_ratio"] = unchecked_s / figures["plain_s"]
-    return figures
+            trials[name] = partial(ours_s, study, name)
+        rounds = [{name: trial() for name, trial in trials.items()} for _ in range(ROUNDS)]
+    least_s = {name: min(each[name] for each in rounds) for name in trials}
+    figures = {f"{name}_s": seconds for name, seconds in least_s.items()}
+    return figures | {f"{name}_ratio": least_s[name] / least_s["plain"] for name in STRATEGIES}
 
 
 def measure_year(strategy: str) -> dict[str, float]:
-    keys = ["time.start=2021-01-01", "time.duration=365d", "feeder.check_linear_model=false"]
+    keys = ["time.start=2021-01-01", "time.duration=365d"]
     with open_study(resolve(SCENARIO, keys)) as study:
         seconds = ours_s(study, strategy)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3

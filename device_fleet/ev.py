@@ -12,10 +12,13 @@ def now_is_among_cheapest(tariff: Tariff, need_steps: Ints, steps_left: Ints) ->
     Among equal prices the earliest wins. A stay that outlasts the horizon is planned within the
     horizon, since the device has no price for the rest.
     """
-    prices = tariff.prices_per_mwh
+    waiting, draws = np.flatnonzero(need_steps > 0), np.zeros(len(need_steps), bool)
+    vectors, vector = np.unique(tariff.vector[waiting], return_inverse=True)
+    last_step = np.clip(steps_left[waiting], 1, tariff.horizon_steps) - 1
+    prices = tariff.prices_per_mwh[vectors, : last_step.max(initial=0) + 1]
     cheaper_so_far = np.cumsum(prices < prices[:, :1], axis=1)
-    last_step = np.clip(steps_left, 1, tariff.horizon_steps) - 1
-    return cheaper_so_far[tariff.vector, last_step] < need_steps
+    draws[waiting] = cheaper_so_far[vector, last_step] < need_steps[waiting]
+    return draws
 
 
 class Chargers(SessionDevices):

@@ -116,6 +116,9 @@ class Sensitivity:
     def signed_change(self, device_kw: np.ndarray) -> np.ndarray:
         if self._dense:
             return self._dense[1][: self._limited] @ device_kw
+        no_homes = np.zeros(self._household.shape[1])
+        if self._last[0] == no_homes.tobytes() + device_kw.tobytes():  # solved for the room left
+            return self._last[1][: self._limited].copy()
         return self._through(self._signed, self._device @ device_kw)
 
     def signed_rows(self, rows: np.ndarray) -> np.ndarray:

@@ -82,21 +82,30 @@ class Capacitors:
     override_volts: np.ndarray  # (capacitors, 2): below it closes and above it opens, regardless
 
     def _relay_volts(self, volts: np.ndarray) -> np.ndarray:
-        across = volts - self.between_phases[:, None, None] * np.roll(volts, -1, axis=1)
+        across = volts - self.between_phases[:, None, None] * volts[:, [1, 2, 0]]
         return _pick(np.abs(across), self.volts_lane) / self.pt_ratio[:, None]
 
     def signal(self, volts: np.ndarray, amps: np.ndarray, hour: np.ndarray) -> np.ndarray:
         """What each compares with its settings."""
+        signal = np.empty((len(self.kind), volts.shape[2]))
+        for kind in set(self.kind.tolist()):
+            np.copyto(
+                signal, self._sensed(kind, volts, amps, hour), where=self.kind[:, None] == kind
+            )
+        return signal
+
+    def _sensed(
+        self, kind: int, volts: np.ndarray, amps: np.ndarray, hour: np.ndarray
+    ) -> np.ndarray:
+        if kind == CURRENT:
+            return _pick(np.abs(amps), self.amps_lane) / self.ct_ratio[:, None]
+        if kind == VOLTAGE:
+            return self._relay_volts(volts)
+        if kind == TIME:
+            return hour % 24
         kva = self._kva(volts, amps)
         factor = np.abs(kva.real) / np.maximum(np.abs(kva), _ROUNDING)
-        by_kind = [
-            _pick(np.abs(amps), self.amps_lane) / self.ct_ratio[:, None],
-            self._relay_volts(volts),
-            kva.imag,
-            hour % 24,
-            np.where(kva.imag < 0, 2 - factor, factor),
-        ]
-        return np.choose(self.kind[:, None], by_kind)
+        return kva.imag if kind == KVAR else np.where(kva.imag < 0, 2 - factor, factor)
 
     def moves(
         self, signal: np.ndarray, state: np.ndarray, volts: np.ndarray, amps: np.ndarray
@@ -105,10 +114,13 @@ class Capacitors:
         on, off, kind = self.on[:, None], self.off[:, None], self.kind[:, None]
         sign = np.where((kind == VOLTAGE) | (kind == POWER_FACTOR), -1, 1)
         closes, opens = sign * (signal - on) > 0, sign * (signal - off) < 0
-        elapsed, period = (signal - on) % 24, (off - on) % 24
-        closes = np.where(kind == TIME, elapsed < period, closes)
-        opens = np.where(kind == TIME, elapsed >= period, opens)
-        closes &= (kind != POWER_FACTOR) | (self._kva(volts, amps).imag > self.least_kvar[:, None])
+        if TIME in kind:
+            elapsed, period = (signal - on) % 24, (off - on) % 24
+            closes = np.where(kind == TIME, elapsed < period, closes)
+            opens = np.where(kind == TIME, elapsed >= period, opens)
+        if POWER_FACTOR in kind:
+            lagging = self._kva(volts, amps).imag > self.least_kvar[:, None]
+            closes &= (kind != POWER_FACTOR) | lagging
         closed, relay_volts = self._closed(state), self._relay_volts(volts)
         closes |= (closed == 0) & (relay_volts < self.override_volts[:, :1])
         opens = (closed > 0) & (opens | (relay_volts > self.override_volts[:, 1:]))

@@ -13,6 +13,7 @@ from feeders.model.limits import read_limits
 from gridnudge.results.run_folder import Run
 
 ROWS_AT_ONCE = 1_000_000
+_SELDOM_EQUAL = ("kva", "current_pu", "value")  # a dictionary of these costs time and saves nothing
 
 Columns = dict[str, Any]  # the first is `step`
 
@@ -34,7 +35,10 @@ def _write(run: Run, name: str, pieces: Iterable[Columns]) -> None:
     try:
         for columns in pieces:
             table = pa.table({"time": run.times(columns.pop("step")), **columns})
-            writer = writer or pq.ParquetWriter(draft, table.schema, compression="zstd")
+            repeating = [name for name in table.column_names if name not in _SELDOM_EQUAL]
+            writer = writer or pq.ParquetWriter(
+                draft, table.schema, compression="zstd", use_dictionary=repeating
+            )
             writer.write_table(table, row_group_size=max(len(table), 1))
         if writer is not None:
             writer.close()
