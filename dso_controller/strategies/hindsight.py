@@ -97,6 +97,7 @@ class Hindsight:
         for survey in range(SURVEYS):
             if survey == SURVEYS - 1:
                 programme.choose_one_start(devices.uninterruptible)
+                programme.choose_one_way()
             device_kw = self._to_homes @ (programme.kw() + running_kw)
             exposure.survey(edges, home_kw, device_kw, exact=survey > 0)
             room_kw = -exposure.excess_kw(edges, home_kw + self._to_homes @ running_kw)
@@ -195,6 +196,20 @@ class _Programme:
         self._solver.changeColsBounds(
             len(chosen), chosen, np.ones(len(chosen)), np.ones(len(chosen))
         )
+
+    def choose_one_way(self) -> None:
+        """A store that fills and empties at once wastes energy, which a limit on exports rewards.
+
+        No real one can, so each step of such a store keeps the way that has the larger share.
+        """
+        cells = sparse.coo_array(self._kw)
+        kw = np.abs(cells.data) * self._x[cells.col]
+        both = np.bincount(cells.row, kw > 1e-6, cells.shape[0]) > 1
+        is_store = np.bincount(cells.col, minlength=cells.shape[1])[cells.col] == 1
+        wastes = np.isin(self._device[cells.col], np.flatnonzero(both) // self._shape[1]) & is_store
+        order = np.flatnonzero(wastes)[np.lexsort((-kw[wastes], cells.row[wastes]))]
+        lesser = cells.col[order[1:][np.diff(cells.row[order]) == 0]].astype(np.int32)
+        self._solver.changeColsBounds(len(lesser), lesser, *np.zeros((2, len(lesser))))
 
     def keep_within(self, effect: sparse.csr_array, room_kw: Floats, margin_kw: Floats) -> None:
         steps, more = self._shape[1], len(room_kw) - len(self._row_of_cell)

@@ -21,6 +21,7 @@ Summary = Mapping[str, Any]
 Amounts = Mapping[str, float]  # by violation metric
 
 _NEGLIGIBLE, _SAME_ENERGY = 1e-6, 0.001
+_PAST_HINDSIGHT = 1.01
 
 
 def of_runs(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> str:
@@ -134,6 +135,7 @@ def _avoidable_effects(before: Amounts, after: Amounts, least: Amounts) -> str:
     parts = [
         f"{min(math.floor(1000 * share + 1e-9) / 10, 100):g}% of the avoidable "
         + VIOLATIONS[name].label.lower()
+        + " (more than hindsight does, so still more may be avoidable)" * (share > _PAST_HINDSIGHT)
         for name, share in cut.items()
     ]
     rest = [

@@ -92,3 +92,10 @@ def test_a_crowded_map_keeps_the_worst_of_each_neighbourhood():
     assert 100 < len(kept) <= 400 and kept[-1] == severity.argmax()
     for point, own in zip(points[:300], severity, strict=False):
         assert severity[kept][abs(points[kept] - point).max(axis=1) < 600].max() >= own
+
+
+@pytest.mark.parametrize(("left", "said"), [(3.0, True), (5.0, False)])
+def test_a_strategy_that_beats_hindsight_does_not_pass_for_perfect(left, said):
+    runs = summary("no-devices", 0, cost_per_mwh=None), summary("top-down"), summary("perturbed")
+    amounts = (NONE | {"voltage_violation_puh": each} for each in (10.0, left, 5.0))
+    assert ("more than hindsight" in of_comparison(*runs, *amounts)) == said
