@@ -145,3 +145,24 @@ def test_hindsight_knows_the_hot_water_and_fills_a_limit_exactly(tmp_path):
         for name in ("top-down", "hindsight")
     )
     assert plain["overload_kwh"] > 1 and best["overload_kwh"] == best["discomfort_kh"] == 0
+
+
+@pytest.mark.parametrize("strategy", ["perturbed", "day-ahead"])
+def test_prices_draw_demand_into_the_hours_of_overvoltage(strategy, tmp_path):
+    times = pd.date_range("2021-06-13", periods=120, freq="h")
+    pd.DataFrame({"time": times, "price": 40}).to_csv(flat := tmp_path / "flat.csv", index=False)
+    changes = {
+        **{"feeder.homes": 12, "solar.share": 1, "solar.kw": 8, "signal.resolution_per_mwh": 1},
+        **{
+            "time.step": "30min",
+            "limits": {"voltage_pu": [0.9, 1.03]},
+            "prices": {"actual": str(flat), "unit": "USD/MWh"},
+        },
+    }
+    plain, steered = (
+        gridnudge.run(STREET, name, out=tmp_path / name, overrides=changes, in_process=True).iloc[0]
+        for name in ("top-down", strategy)
+    )
+    assert plain["min_voltage_pu"] > 0.9 and steered["discomfort_kh"] == 0
+    for violation in ("voltage_violation_puh", "transformer_overload_kvah"):
+        assert steered[violation] < plain[violation] / 2

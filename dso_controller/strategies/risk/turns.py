@@ -19,6 +19,7 @@ MOST_TURNS = 96  # in a larger feeder, zones that share no transformer take a tu
 LEAST_SPREAD = 0.15  # of a device's rating: even a sure forecast is of a mean over the period
 SAFE_SIGMAS = 4.0
 LEAST_RISK = 1e-3  # the chance of adding to an overload, under which a zone gets the plain price
+LOWEST_PRICE = 0.5  # of the mean, for a zone that can sell. From 0.3 to 0.6 did equally well
 
 _POINTS_A_SIGMA = 64
 _Z = np.arange(-SAFE_SIGMAS * _POINTS_A_SIGMA, SAFE_SIGMAS * _POINTS_A_SIGMA + 2) / _POINTS_A_SIGMA
@@ -144,7 +145,7 @@ def _price(
     for turn in range(len(zones)):
         zone, alone = zones[turn], zones[turn : turn + 1]
         add_zones(alone, couplings, loads, -1.0)
-        risk[:], worst[:], best[:] = 0, 0, 0
+        risk[:], worst[:], best[:], sells = 0, 0, 0, False
         for pair in range(couplings.first_pair[zone], couplings.first_pair[zone + 1]):
             # Devices under one price move together, as far as each is likely to run at all.
             together, largest, selling, moved = 0.0, 0.0, 0.0, 0.0
@@ -155,7 +156,7 @@ def _price(
                 selling += effect * discharge_kw[device]
                 moved += effect * peak_kw[device]
             limit, drawing = couplings.limit[pair], math.copysign(max(together, largest), moved)
-            is_asset = couplings.is_asset[limit]
+            is_asset, sells = couplings.is_asset[limit], sells or selling != 0
             per_kw = moved / couplings.zone_kw[zone] / (drawing + selling)
             for at in range(len(risk)):
                 if counts[at]:
@@ -174,7 +175,7 @@ def _price(
                     else:  # or a long line would outweigh every transformer
                         worst[at], best[at] = max(worst[at], added), min(best[at], added)
         risk += worst + best
-        _shape(risk, terms, terms.discount_per_mwh[zone], adders[zone], prices[zone])
+        _shape(risk, terms, terms.discount_per_mwh[zone], sells, adders[zone], prices[zone])
         if len(zones) > 1:  # the others in this turn still expect it to draw
             add_zones(alone, couplings, loads, 1.0)
     if len(zones) > 1:
@@ -182,7 +183,9 @@ def _price(
 
 
 @njit(cache=True)
-def _shape(risk: Floats, terms: Terms, discount: float, adder: Floats, price: Floats) -> None:
+def _shape(
+    risk: Floats, terms: Terms, discount: float, sells: bool, adder: Floats, price: Floats
+) -> None:
     """From one zone's risk to its adders, which sum to zero (eq. 8a), and its rounded prices."""
     counts: Mask = terms.share > 0
     wanted = np.zeros(len(risk))
@@ -190,6 +193,8 @@ def _shape(risk: Floats, terms: Terms, discount: float, adder: Floats, price: Fl
         wanted = terms.cost_per_mwh * risk + terms.slope_per_mwh
         wanted[0] -= discount
         wanted -= (wanted * terms.share).sum()
+        if sells:
+            wanted = _kept_above_zero(wanted, terms)
     # A price that is fixed cannot move, so those after it move against it.
     wanted += ((adder - wanted) * terms.anchor).sum() * terms.carry
     fixed_share = (terms.share * (terms.source < 0)).sum()
@@ -205,3 +210,19 @@ def _shape(risk: Floats, terms: Terms, discount: float, adder: Floats, price: Fl
                 price[at] = (
                     np.round(price[at] / terms.resolution_per_mwh) * terms.resolution_per_mwh
                 )
+
+
+@njit(cache=True)
+def _kept_above_zero(adder: Floats, terms: Terms) -> Floats:
+    """Draw the prices towards their mean, in the same order, until adders make none of them low.
+
+    A battery's losses are a share of the price. Near zero they no longer keep it from trading on
+    every small difference, and below zero it earns from them. So a full one feeds back in order to
+    fill again, in just the hours that were made cheap to take up a surplus.
+    """
+    whole, counts = terms.plain_per_mwh + adder, terms.share > 0
+    mean, least = (whole * terms.share).sum(), whole[counts].min()
+    floor = min(LOWEST_PRICE * mean, terms.plain_per_mwh[counts].min())
+    if least >= floor or mean <= floor:
+        return adder
+    return mean + (whole - mean) * (mean - floor) / (mean - least) - terms.plain_per_mwh
