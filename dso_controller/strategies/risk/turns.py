@@ -188,7 +188,7 @@ def _shape(
 ) -> None:
     """From one zone's risk to its adders, which sum to zero (eq. 8a), and its rounded prices."""
     counts: Mask = terms.share > 0
-    wanted = np.zeros(len(risk))
+    wanted: Floats = np.zeros(len(risk))
     if np.ptp(risk[counts]) > LEAST_RISK:
         wanted = terms.cost_per_mwh * risk + terms.slope_per_mwh
         wanted[0] -= discount
