@@ -45,11 +45,22 @@ class Curtailment:
         self.totals = {name: np.zeros(homes) for name in CURTAILED}
 
     def capped(
-        self, kw: Floats, home_kw: Floats, device_kw: Floats, import_kw: Floats, export_kw: Floats
+        self,
+        kw: Floats,
+        home_kw: Floats,
+        device_kw: Floats,
+        import_kw: Floats,
+        export_kw: Floats,
+        pressed: Mask | bool = False,
     ) -> tuple[Floats, Floats]:
-        """Devices' and households' kW. A home's devices give way alike, and before its solar."""
+        """Devices' and households' kW.
+
+        A home's devices give way alike, and before its solar; those `pressed` for comfort, last.
+        """
         draws, sells = np.fmin(kw.clip(0), device_kw[self._home]), (-kw).clip(0)
-        draws *= self._share(draws, import_kw - home_kw + self._by_home(sells))
+        room_kw, first = import_kw - home_kw + self._by_home(sells), draws * pressed
+        others = self._share(draws - first, room_kw - self._by_home(first))
+        draws *= np.where(pressed, self._share(first, room_kw), others)
         net_kw = home_kw + self._by_home(draws)
         sells *= self._share(sells, export_kw + net_kw)
         spilt_kw = np.fmax(-net_kw - export_kw, 0)

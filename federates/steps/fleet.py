@@ -57,12 +57,17 @@ class FleetStep:
 
             def restrain(kw: np.ndarray) -> np.ndarray:
                 nonlocal home_kw
+                if caps is None and not self._settings.max_delay_s:
+                    return kw
+                pressed = self._fleet.cannot_wait(signal.step, tariff.horizon_steps)
                 if self._settings.max_delay_s:
-                    pressed = self._fleet.cannot_wait(signal.step, tariff.horizon_steps)
                     kw = self._delays.delayed(signal.step, kw, self._fleet.true_needs(), pressed)
                 if caps is not None:
                     own = (c[self._homes] for c in (caps.device_kw, caps.import_kw, caps.export_kw))
-                    kw, home_kw = self._curtailment.capped(kw, home_kw, *own)
+                    each_kw, import_kw, export_kw = own
+                    kw, home_kw = self._curtailment.capped(
+                        kw, home_kw, each_kw, import_kw, export_kw, pressed
+                    )
                 return kw
 
             device_kw, plugged = self._fleet.step(

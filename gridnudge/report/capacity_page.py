@@ -48,7 +48,8 @@ def lay_out(_: Path, content: Content) -> Page:
         "At each strategy's own capacity, against the same devices on the wholesale price alone "
         "(top-down), which may break limits there. Bills are for a home's energy over the run, "
         "with no network charges or taxes; what billing the adders changes, the DSO collects or "
-        "pays out. Each figure is a mean over placements."
+        "pays out. Bills at a retail tariff are not compared. Each figure is a mean over "
+        "placements."
     )
     how_many = Section(
         f"How many {device_noun(content)}s",

@@ -114,7 +114,8 @@ def rule(content: Content) -> str:
 
 def scaling(content: Content) -> str:
     windows = [
-        f"{each['days']:.3g} days from {each['start'][:10]} stand for {each['days_a_year']:.4g}"
+        f"the {each['days']:.3g}-day window from {each['start'][:10]} stands for "
+        f"{each['days_a_year']:.4g} days"
         for each in content["windows"]
     ]
     return (

@@ -88,7 +88,8 @@ def _backstop_against_dimming(summaries: Sequence[dict[str, Any]]) -> list[str]:
     alone_h, said = acted_h[DIMMING], []
     for name in (name for name in acted_h if strategy_named(name).prices):
         change = acted_h[name] / alone_h - 1 if alone_h else 0
-        than = f"{abs(change):.0%} {'more' if change > 0 else 'less'} often than" if change else ""
+        than = f"{abs(change):.0%} {'more' if change > 0 else 'less'} often than"
+        than *= bool(round(change, 2))
         said.append(
             f"{name}: the backstop dims homes for {acted_h[name]:,.1f} h in all, "
             f"{than or 'against'} dimming alone ({alone_h:,.1f} h)."

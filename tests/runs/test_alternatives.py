@@ -1,5 +1,7 @@
 """What a utility would do instead of sending adders: a tariff, dimming, envelopes, a bound."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,6 +115,17 @@ def test_a_device_that_plans_on_its_envelope_starts_in_time(kind):
     assert drawn_kw == pytest.approx([0] * 8 + [1] * 16)
 
 
+def test_capacity_is_fair_to_envelopes_and_sets_no_retail_bill_against_wholesale(tmp_path):
+    scenario = Path(__file__).parents[2] / "examples/elm-road/scenario.toml"
+    search = {"placements": 1, "max_devices": 16, "resolution": 16, "workers": 1}
+    keys = {"time.duration": "1d", "time.step": "30min"}
+    table = gridnudge.capacity(
+        scenario, strategies=["envelopes", "tou"], out=tmp_path, overrides=keys, **search
+    )
+    assert table.loc["envelopes", "devices"] == 16
+    assert table["neighbour_change_plain"].isna().tolist() == [False, True]
+
+
 def test_caps_worked_by_hand():
     nan, curtailment = np.nan, Curtailment(np.array([0, 0, 1, 2]), homes=3, step_h=0.5)
     kw, home_kw = curtailment.capped(
@@ -125,6 +138,13 @@ def test_caps_worked_by_hand():
     assert kw == pytest.approx([4, 2, 0, 4.2])
     assert home_kw == pytest.approx([1, -5, 1])
     assert curtailment.totals["curtailed_kwh"] == pytest.approx([3, 2, 3.4])
+
+
+def test_a_car_gives_way_before_a_heat_pump_that_cannot_wait():
+    curtailment, none = Curtailment(np.array([0, 0, 1, 1]), 2, 0.5), np.full(2, np.nan)
+    wanted_kw, pressed = np.array([7.0, 3, 7, 3]), np.array([False, True] * 2)
+    kw, _ = curtailment.capped(wanted_kw, np.ones(2), none, np.array([6.0, 3]), none, pressed)
+    assert kw == pytest.approx([2, 3, 0, 2])
 
 
 @pytest.mark.parametrize("strategy", ["dimming", "envelopes", "aggregator-limit"])

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from federates.strategies import BASELINE, REFERENCE
+from federates.strategies import BASELINE, REFERENCE, strategy_named
 from feeders.prepare import FeederLayout
 from gridnudge.errors import RunError
 from gridnudge.inputs import inputs_on
@@ -95,7 +95,7 @@ def search(request: Message, tick: Tick) -> Message:
         **_binding(failure, request["tolerance"]),
         **{name: trials[count][name] for name in metrics},
         "top_down_cost_per_mwh": reference[0],
-        **_bill_effects(homes[count], reference[1]["bill_plain"]),
+        **_bill_effects(homes[count], reference[1]["bill_plain"], strategy_named(strategy).retail),
     }
     return {"row": row, "trials": [names | trials[tried] for tried in sorted(trials)]}
 
@@ -140,13 +140,16 @@ def _binding(failure: Message, tolerance: float) -> Message:
     return {"binding_kind": failure.get("kind"), "binding_element": failure.get("element")}
 
 
-def _bill_effects(homes: pd.DataFrame, top_down_bill: pd.Series) -> Message:
-    """Against the same devices under top-down, over the run, under both billing options."""
+def _bill_effects(homes: pd.DataFrame, top_down_bill: pd.Series, is_retail: bool) -> Message:
+    """Against the same devices under top-down, over the run, under both billing options.
+
+    A retail bill also pays for the network, so it cannot be set against a wholesale one.
+    """
     effects = {}
     for group, own in (("owner", homes["devices"] > 0), ("neighbour", homes["devices"] == 0)):
         effects[f"{group}_top_down_bill"] = top_down_bill[own].mean()
         for option in ("plain", "with_adder"):
-            change = (homes[f"bill_{option}"] - top_down_bill)[own]
+            change = (homes[f"bill_{option}"] - top_down_bill)[own & (not is_retail)]
             effects[f"{group}_change_{option}"] = change.mean()
             effects[f"{group}_worst_change_{option}"] = change.max()
     return {name: None if np.isnan(value) else float(value) for name, value in effects.items()}
