@@ -180,5 +180,6 @@ def method(content: Content) -> list[str]:
         "are those of the year with the most devices.",
         "To run the last year again, on upgraded/<strategy>.dss as feeder.model with "
         "upgraded/homes.csv as feeder.placement, add: "
-        + " ".join(f"--set {change}" for change in changes),
+        + " ".join(f"--set {change}" for change in changes)
+        + " and the keys of one of plan.windows" * bool(plan["windows"]),
     ]

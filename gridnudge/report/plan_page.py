@@ -29,11 +29,13 @@ def lay_out(folder: Path, content: Content) -> Page:
     years = f"{content['first_year']} to {content['last_year']}"
     points = [plan_answer.scaling(content), *plan_answer.cautions(content), *meanings(list(rows))]
     caveats = [*plan_answer.method(content), *study_caveats(content, not_private(content))]
+    more = len(content["windows"]) - 1
+    spans = [*[counted(more, "more window")] * bool(more), years]
     return Page(
         kind="Upgrade plan",
         name=content["scenario"]["name"],
         answer=plan_answer.answer(content),
-        facts=[*facts(content), years, counted(plan["placements"], "random placement")],
+        facts=[*facts(content), *spans, counted(plan["placements"], "random placement")],
         warnings=flags,
         sections=[
             Section(
