@@ -144,13 +144,15 @@ class Exposure:
         self._family = np.where(self._kind == "transformer", self._row, -1 - kinds)
 
     def _take_up(self, bounds: Ints) -> bool:
-        before = self.effect.shape[0]
+        effects, entries = [self.effect], self.effect.nnz
         for first in range(0, len(bounds), ROWS_AT_ONCE):
-            full = self.effect.nnz > FREE_ENTRIES + ENTRIES_A_DEVICE * len(self._devices)
+            full = entries > FREE_ENTRIES + ENTRIES_A_DEVICE * len(self._devices)
             leaders = self._sort_into_limits(bounds[first : first + ROWS_AT_ONCE], full)
             if len(leaders):
-                self.effect = sparse.vstack([self.effect, self._effects(leaders)], format="csr")
-        if grew := self.effect.shape[0] > before:
+                effects.append(self._effects(leaders))
+                entries += effects[-1].nnz
+        if grew := len(effects) > 1:
+            self.effect = sparse.vstack(effects, format="csr")
             self.couplings = self._couple()
         return grew
 
@@ -172,16 +174,16 @@ class Exposure:
     def _effects(self, bounds: Ints) -> sparse.csr_array:
         assert self._network is not None
         side, row = np.divmod(bounds, len(self._row) // 2)
-        per_kw = self._network.sensitivities(row) * (1 - 2 * side)[:, None]
-        floor = [LEAST_PER_KW[kind] for kind in self._kind[bounds]]
-        scale = np.maximum(np.abs(per_kw).max(axis=1), floor) + 1e-30
+        per_kw = sparse.coo_array(self._network.main_sensitivities(row))
+        largest, kind = np.zeros(len(bounds)), self._kind[bounds]
+        np.maximum.at(largest, per_kw.row, np.abs(per_kw.data))
+        scale = np.maximum(largest, [LEAST_PER_KW[each] for each in kind]) + 1e-30
         self._kw_per_size = np.append(self._kw_per_size, self._size[bounds] / scale)
-        self._is_transformer = np.append(self._is_transformer, self._kind[bounds] == "transformer")
-        per_kw /= scale[:, None]
-        size = np.abs(per_kw)
-        largest = size.max(axis=1, keepdims=True)
-        least = LEAST_EFFECT * np.where(self._kind[bounds, None] == "voltage", largest, 1)
-        return sparse.csr_array(per_kw * (size >= least))
+        self._is_transformer = np.append(self._is_transformer, kind == "transformer")
+        effect = per_kw.data * (1 - 2 * side)[per_kw.row] / scale[per_kw.row]
+        least = LEAST_EFFECT * np.where(kind == "voltage", largest / scale, 1)
+        kept = np.abs(effect) >= least[per_kw.row]
+        return sparse.csr_array((effect[kept], (per_kw.row[kept], per_kw.col[kept])), per_kw.shape)
 
     def _couple(self) -> Couplings:
         devices = self._devices

@@ -2,6 +2,8 @@
 
 from typing import Protocol
 
+from scipy import sparse
+
 from dso_controller.arrays import Floats, Ints, Mask
 
 
@@ -42,3 +44,6 @@ class SolvableNetwork(Network, Protocol):
         self, home_kw: Floats, device_kw: Floats, columns: Mask
     ) -> tuple[Floats, Floats]:
         """`room`, made exact by AC power flow in these blocks, with the devices at `device_kw`."""
+
+    def main_sensitivities(self, rows: Ints) -> sparse.csr_array:
+        """`sensitivities`, in which homes that hardly move a row may be left out."""

@@ -18,6 +18,7 @@ from feeders.model.storage import read_optional, read_record
 
 FORMS = ("no-load", "fixed-point", "tangent")
 DEFAULT_FORM = "tangent"
+LARGE_HOMES = 5000  # below this, one solve for each row takes a second or two
 
 # A sensitivity is off by about as much as the voltages or taps have moved since it was taken.
 _STALE_RMS_PU = 0.02
@@ -176,6 +177,16 @@ class LinearNetwork:
     def sensitivities(self, rows: np.ndarray) -> np.ndarray:
         """The change in these rows' signed values per kW of device at each home."""
         return self._map.signed_rows(np.asarray(rows, dtype=int))
+
+    def main_sensitivities(self, rows: np.ndarray) -> sparse.csr_array:
+        """The same. On a large feeder, a row behind a service transformer has only its homes."""
+        if len(self._home_kw) < LARGE_HOMES:
+            return sparse.csr_array(self.sensitivities(rows))
+        local = self._map.local_rows
+        is_local = (rows < local.shape[0]) & (np.diff(local.indptr).take(rows, mode="clip") > 0)
+        parts = local[rows[is_local]], sparse.csr_array(self.sensitivities(rows[~is_local]))
+        order = np.argsort(np.argsort(~is_local, kind="stable"))
+        return sparse.csr_array(sparse.vstack(parts, format="csr", dtype=float))[order]
 
     def _room(
         self, inputs: np.ndarray, outputs: np.ndarray, device_kw: np.ndarray

@@ -21,7 +21,7 @@ class Probes:
         sensed_nodes: np.ndarray,
         sensed_slots: np.ndarray,
     ) -> None:
-        self.network, self._gauges, self._sensed_slots = network, gauges, sensed_slots
+        self.network, self.gauges, self._sensed_slots = network, gauges, sensed_slots
         nodes, slots = len(network.volts), len(network.slot_node)
         self._voltage = diagonal(1 / gauges.voltage_base) @ across(gauges.voltage_nodes, nodes)
         self._sensed_volts = across(sensed_nodes, nodes)
@@ -48,7 +48,7 @@ class Probes:
     def phasors(self, volts: np.ndarray, state: np.ndarray) -> np.ndarray:
         slot_volts, slot_amps = slot_flows(self.network, volts, state)
         products = (self._volts_map @ slot_volts) * (self._amps_map @ slot_amps).conj()
-        rows = self._voltage @ volts, slot_amps[self._gauges.line_slot], self._sums @ products
+        rows = self._voltage @ volts, slot_amps[self.gauges.line_slot], self._sums @ products
         return np.concatenate([*rows, self._sensed_volts @ volts, slot_amps[self._sensed_slots]])
 
     def derivative(self, volts: np.ndarray, state: np.ndarray) -> sparse.csr_array:
@@ -62,7 +62,7 @@ class Probes:
         )
         parts = [
             as_real(self._voltage[:, 1:]),
-            as_real(blocks[self._gauges.line_slot] @ to_slots),
+            as_real(blocks[self.gauges.line_slot] @ to_slots),
             as_real(by_voltage) + as_real(by_current, of_conjugate=True),
             as_real(self._sensed_volts[:, 1:]),
             as_real(blocks[self._sensed_slots] @ to_slots),

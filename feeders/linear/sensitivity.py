@@ -5,13 +5,17 @@ into a *signed* part and, for flows, the part at right angles to it. A voltage's
 along the voltage itself; a flow's lies the way that more consumption moves it.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
 from feeders.linear.probes import Probes
+from feeders.linear.secondaries import local_sensitivities, secondary_of_node
 from feeders.model.operating_point import as_real, diagonal, factorise, injection, jacobian
 
 _NUDGE = 1e-5  # of a tap or a capacitor step
+_OTHERS_SHARE = 0.5  # all other homes, switched at random, beside the home that moves a row most
 _DENSE_ENTRIES = 100_000
 _COLUMNS_AT_ONCE = 8  # keeps a solve's working set in the processor's cache
 
@@ -34,6 +38,7 @@ class Sensitivity:
     ) -> None:
         network, self._voltages, self._limited = probes.network, probes.voltages, probes.limited
         self._factors = factorise(jacobian(network, network.admittance(state), volts, kva))
+        self._probes, self._point = probes, (state.copy(), volts, kva)
         self._household = injection(network, volts, households)
         self._device = injection(network, volts, devices)
         phasor_map = probes.derivative(volts, state)
@@ -131,6 +136,21 @@ class Sensitivity:
             adjoint = self._factors.solve(self._signed[rows[part]].toarray().T, trans="T")
             result[part] = (self._device.T @ adjoint).T
         return result
+
+    @cached_property
+    def local_rows(self) -> sparse.csr_array:
+        """The signed map within each secondary. A row is empty if it lies in none, or if other
+        homes move it too, as on a weak primary."""
+        network, (state, volts, kva) = self._probes.network, self._point
+        secondary = secondary_of_node(network, self._probes.gauges.transformer_slot)
+        matrix = jacobian(network, network.admittance(state), volts, kva)
+        local = local_sensitivities(secondary, matrix, self._device, self._signed)
+        kw = np.random.default_rng(0).choice([-1.0, 1.0], (local.shape[1], _COLUMNS_AT_ONCE))
+        others = np.sqrt(np.mean((self.signed_change(kw) - local @ kw) ** 2, axis=1))
+        is_local = others < _OTHERS_SHARE * abs(local).max(axis=1).toarray().ravel()
+        local = diagonal(is_local.astype(np.float32)) @ local
+        local.eliminate_zeros()
+        return local
 
     def per_kw(self, output: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
         """How a few other functions of the node voltages move with households, and with devices."""

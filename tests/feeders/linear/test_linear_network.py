@@ -33,6 +33,19 @@ def test_sensitivities_are_the_rows_of_respond(form, name, homes, prepared):
     assert model.sensitivities(rows) @ device_kw == pytest.approx(model.respond(device_kw)[rows])
 
 
+@pytest.mark.parametrize(("name", "homes"), [("town", 1300), ("ieee8500", None)])
+def test_a_large_feeder_s_main_sensitivities_are_near_the_whole_ones(
+    name, homes, prepared, monkeypatch
+):
+    monkeypatch.setattr("feeders.linear.network.LARGE_HOMES", 0)
+    model = LinearNetwork(prepared(name, homes=homes) if homes else prepared(name))
+    rows = np.random.default_rng(0).choice(len(model.limits.kind) + len(model.extra_rows), 120)
+    main, whole = model.main_sensitivities(rows).toarray(), model.sensitivities(rows)
+    moved = np.abs(whole).max(axis=1) > 1e-7
+    assert (np.abs(main - whole).max(axis=1) < 0.1 * np.abs(whole).max(axis=1))[moved].all()
+    assert ((main != 0).sum(axis=1) < 130)[moved].mean() > 0.3
+
+
 def test_the_exact_room_is_what_opendss_leaves_under_a_large_load(prepared):
     folder = prepared("street", homes=30)
     model, home_kw, device_kw = LinearNetwork(folder), np.ones((30, 2)), np.full((30, 2), 9.0)
