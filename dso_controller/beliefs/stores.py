@@ -116,13 +116,14 @@ class StoreBelief:
     def possible_days(
         self, prices: PriceList, day: range, random: np.random.Generator
     ) -> Iterator[Floats]:
-        chosen, steps = self._chosen(SAMPLES, 0.5), range(prices.edges[0], day.stop)
+        chosen = self._chosen(PLANNED_SAMPLES, random.random((len(self._rows), 1)))
+        steps = range(self._background.first_step, day.stop)
         samples = Samples._make(np.take_along_axis(column, chosen, 1) for column in self._read)
         lived = (self._live(samples, Spell(at, at + 1, prices)).astype(np.float32) for at in steps)
         kw = np.stack(list(islice(lived, day.start - steps.start, None)), axis=2)
         peak_kw, switches = self._peak_kw[:, None], self._stores[:, [DOWN_KW]] >= 0
         while True:  # a unit that cannot sell runs whole steps, and a sample shares of them
-            own_kw = kw[np.arange(len(kw)), random.integers(SAMPLES, size=len(kw))]
+            own_kw = kw[np.arange(len(kw)), random.integers(PLANNED_SAMPLES, size=len(kw))]
             runs = np.floor(own_kw.cumsum(axis=1) / peak_kw + random.random(peak_kw.shape))
             yield np.where(switches, np.diff(runs, prepend=0) * peak_kw, own_kw)
 

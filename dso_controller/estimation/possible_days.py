@@ -1,6 +1,8 @@
 """Days that the DSO thinks might follow its prices: households and devices, drawn at random."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -9,33 +11,50 @@ from dso_controller.clock import DAY_S, Clock
 from dso_controller.estimation.watcher import Watcher
 from dso_controller.price_list import PriceList, period_edges
 
+LEAST_PRICE_DAYS = 3
+LEVEL_CHANGE = 0.15  # of the wholesale price from one day to the next, where fewer days tell
+
+
+@dataclass(frozen=True)
+class Past:
+    home_kw: Floats  # (homes, steps) until the prices were published, without solar roofs
+    wholesale_per_mwh: Floats  # the steps of some whole days, up to the priced one
+
 
 def possible_days(
     watcher: Watcher,
     clock: Clock,
     prices: PriceList,
-    past_kw: Floats,
+    past: Past,
+    days_alike: int,
     random: np.random.Generator,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Households' and devices' kW, each as (homes, steps) of the day of `prices`, without end.
 
-    `past_kw` is (homes, steps): households as read, less what the weather was to do to them, up to
-    the publication of prices.
+    So many days in a row have the same prices before and after them.
     """
-    day = range(prices.edges[0], prices.edges[-1])
-    around = _repeated(prices, clock)
-    kinds = [(rows, belief.possible_days(around, day, random)) for rows, belief in watcher.beliefs]
+    day, day_steps = range(prices.edges[0], prices.edges[-1]), DAY_S // clock.step_s
     usual_kw = watcher.household_kw(np.arange(day.start, day.stop + 1))
-    of_day = (np.array(day) - watcher.read_until) % (DAY_S // clock.step_s)
-    for departure_kw in _departures_kw(past_kw, DAY_S // clock.step_s, watcher, random):
-        device_kw = np.zeros((len(watcher.device_kw), len(day)))
-        for rows, days in kinds:
-            device_kw[rows] = next(days)
-        yield usual_kw + departure_kw[:, of_day], watcher.by_home(device_kw)
+    of_day = (np.array(day) - watcher.read_until) % day_steps
+    departures_kw = _departures_kw(past.home_kw, day_steps, watcher, random)
+    for around in _with_days_around(prices, clock, past.wholesale_per_mwh, random):
+        kinds = [(rows, own.possible_days(around, day, random)) for rows, own in watcher.beliefs]
+        for departure_kw in islice(departures_kw, days_alike):
+            device_kw = np.zeros((len(watcher.device_kw), len(day)))
+            for rows, days in kinds:
+                device_kw[rows] = next(days)
+            yield usual_kw + departure_kw[:, of_day], watcher.by_home(device_kw)
 
 
-def _repeated(prices: PriceList, clock: Clock) -> PriceList:
-    """With the same prices, by the clock, on the day before and the day after."""
+def _with_days_around(
+    prices: PriceList, clock: Clock, past_per_mwh: Floats, random: np.random.Generator
+) -> Iterator[PriceList]:
+    """Cars choose between an evening and the next night, so a cheaper day draws them all to itself.
+
+    The days before and after have the same adders, by the clock. The wholesale price of the one is
+    known, and that of the other moves as it did between two past days, or as far the other way.
+    """
+    assert prices.plain_per_mwh is not None
     day_steps, hour_steps = DAY_S // clock.step_s, int(np.diff(prices.edges).max())
     first, stop = prices.edges[0], prices.edges[-1]
     before = period_edges(clock, first - day_steps, first, hour_steps)[:-1]
@@ -45,9 +64,17 @@ def _repeated(prices: PriceList, clock: Clock) -> PriceList:
         (np.searchsorted(own_s, clock.wall_s(at) % DAY_S, "right") - 1).clip(0)
         for at in (before, after[:-1])
     )
-    periods = np.concatenate([earlier, np.arange(len(own_s)), later])
-    edges = np.concatenate([before, prices.edges[:-1], after])
-    return PriceList(edges, np.ascontiguousarray(prices.per_mwh[:, periods]))
+    edges, plain = np.concatenate([before, prices.edges[:-1], after]), prices.plain_per_mwh
+    past = past_per_mwh.reshape(-1, day_steps)
+    changes = np.diff(past[:, (after[:-1] - stop)], axis=0)
+    while True:
+        back, on = (LEVEL_CHANGE * random.normal() * plain[at] for at in (earlier, later))
+        if len(past):
+            back = past[-1, before - before[0]] - plain[earlier]
+        if len(past) >= LEAST_PRICE_DAYS:
+            on = random.choice([-1, 1]) * changes[random.integers(len(changes))]
+        own = prices.per_mwh
+        yield PriceList(edges, np.hstack([own[:, earlier] + back, own, own[:, later] + on]).copy())
 
 
 def _departures_kw(

@@ -44,6 +44,7 @@ class Prices:
     forecast_per_mwh: NDArray[np.float64]
     known_until: NDArray[np.int64]  # at step t, actual prices are known for steps before this one
     currency: str
+    past_per_mwh: NDArray[np.float64] | None = None  # for prices made ahead: whole days before
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from feeders.model.shapes import Shapes
 from gridnudge.inputs.aligned import Clock, Demand, HouseMeters
 from gridnudge.inputs.model_series import PAST_DAYS, curves_on_steps, describe_peak
-from gridnudge.inputs.resampling import describe, faults_within, on_steps
+from gridnudge.inputs.resampling import describe, on_steps, sound_days
 from gridnudge.inputs.timeline import Replay, replay, wall_hours
 from gridnudge.phrases import counted, listing
 from gridnudge.readers.findings import Findings, refusal
@@ -112,7 +112,8 @@ def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Hous
     meter_of_home, scale, named = _assign(names, homes, findings)
     kept = np.unique(meter_of_home[meter_of_home >= 0])
     used = [meters[index] for index in kept]
-    past_steps = min(_past_days(s, played, options.max_gap_s) for s in used) * DAY_S // clock.step_s
+    past_days = min(sound_days(series, played, options.max_gap_s, PAST_DAYS) for series in used)
+    past_steps = past_days * DAY_S // clock.step_s
     if clock.metered_until is not None:  # a faulty last day is refused, since nothing else is known
         past_steps = max(past_steps, DAY_S // clock.step_s)
     profiles_kw = _on_steps(used, played, options, past_steps)
@@ -231,13 +232,3 @@ def _until(series: Series, end_s: float) -> Series:
         values=series.values[kept],
         doubts=tuple(doubt for doubt in series.doubts if doubt.start_s < end_s),
     )
-
-
-def _past_days(series: Series, played: Replay, max_gap_s: int) -> int:
-    """How many whole days before the start are sound."""
-    for days in range(PAST_DAYS, 0, -1):
-        start_s = played.origin_s - days * DAY_S
-        reaches = series.start_s[0] <= start_s
-        if reaches and not faults_within(series, start_s, played.origin_s, max_gap_s, "demand"):
-            return days
-    return 0

@@ -7,15 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridnudge.inputs.aligned import Clock, Prices
-from gridnudge.inputs.resampling import describe, on_steps
+from gridnudge.inputs.resampling import describe, on_steps, sound_days
 from gridnudge.inputs.timeline import Replay, replay, wall_hours
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.series import Series, join_series
 from gridnudge.readers.sources.prices import read_prices
+from gridnudge.readers.time.stamps import DAY_S
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.data_files import PriceFiles
 from gridnudge.synthetic.prices import synthetic_prices
+
+PAST_DAYS = 28
 
 
 def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
@@ -27,16 +30,19 @@ def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
         )
     always_known = np.full(clock.covered_steps, clock.covered_steps)
     has_forecast = bool(options.forecast or options.forecast_column)
+    ahead = clock.metered_until is not None
     if options.actual is None:
         if has_forecast:
             raise refusal("prices.forecast", "there are no actual prices", "set prices.actual")
         findings.note("prices: synthetic, hourly, in USD/MWh, known ahead")
+        first = -PAST_DAYS * DAY_S // clock.step_s
         prices = synthetic_prices(scenario.seed, wall_hours(clock, 0, clock.covered_steps))
-        return Prices(prices, prices, always_known, "USD")
+        past = synthetic_prices(scenario.seed, wall_hours(clock, first, 0)) if ahead else None
+        return Prices(prices, prices, always_known, "USD", past)
 
     played, faults = replay("prices", options, clock, findings), Findings()
     currencies: set[str] = set()
-    not_yet_known = has_forecast and clock.metered_until is not None
+    not_yet_known = has_forecast and ahead
     with faults.collecting():
         series, actual = _read(
             "forecast" if not_yet_known else "actual", options, played, currencies
@@ -53,7 +59,14 @@ def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
     if forecast_too:
         return Prices(actual, forecast, _period_ends(series, played), currency)
     findings.note("prices: with no forecast, the actual prices are known ahead")
-    return Prices(actual, actual, always_known, currency)
+    past = _past_per_mwh(series, options, clock) if ahead else None
+    return Prices(actual, actual, always_known, currency, past)
+
+
+def _past_per_mwh(series: Series, options: PriceFiles, clock: Clock) -> NDArray[np.float64]:
+    played = replay("prices", options, clock, Findings())
+    steps = sound_days(series, played, options.max_gap_s, PAST_DAYS) * DAY_S // clock.step_s
+    return on_steps(series, played, options.max_gap_s, steps)[:steps]
 
 
 def _read(

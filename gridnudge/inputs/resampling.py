@@ -53,6 +53,16 @@ def faults_within(
     ]
 
 
+def sound_days(series: Series, replay: Replay, max_gap_s: int, most: int) -> int:
+    """How many whole days before the start can be used."""
+    for days in range(most, 0, -1):
+        start_s = replay.origin_s - days * DAY_S
+        reaches = series.start_s[0] <= start_s
+        if reaches and not faults_within(series, start_s, replay.origin_s, max_gap_s, ""):
+            return days
+    return 0
+
+
 def describe(label: str, all_series: Sequence[Series], replay: Replay) -> None:
     """Note the span, step, unit, zone and gaps of what was read."""
     clock = all_series[0].clock

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dso_controller.clock import Clock
+from dso_controller.estimation.possible_days import LEAST_PRICE_DAYS, LEVEL_CHANGE
 from dso_controller.price_list import PriceList
 from federates.folder import Folder
 from federates.operators import pricing_a_day_ahead
@@ -41,7 +42,8 @@ SINGLE_HOMES = (
 CHANCES = (
     "The chances are counted over {days} days drawn from what the DSO believes, through its model "
     "of the network. They take every car to follow the prices, the days before and after to have "
-    "the same prices, and households to vary as in the last week."
+    "the same adders, households to vary as in the last week, and the next wholesale price to "
+    "move {how}."
 )
 SHARED_PRICES = (
     "Homes that share a price favour the same hours and cannot take turns, so their own "
@@ -108,7 +110,9 @@ def _first_day(study: Study, day: date, due: int) -> tuple[PriceList, Risks]:
         known = PublicKnowledge(Folder(Path(scratch) / "inputs" / "dso"))
         pricer = pricing_a_day_ahead(known)
         pricer.publish(known.outlook(0))
-        return pricer.days[day], assess(known, pricer.days[day], due)
+        past_per_mwh = study.inputs.prices.past_per_mwh
+        assert past_per_mwh is not None
+        return pricer.days[day], assess(known, pricer.days[day], due, past_per_mwh)
 
 
 def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id: str) -> None:
@@ -159,7 +163,7 @@ def _described(
     assert listed.plain_per_mwh is not None
     alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
     caveats = [*input_caveats(run), *_counted_twice(study), assumed(run, DAY_AHEAD)]
-    caveats += [CHANCES.format(days=risks.days), SINGLE_HOMES if alone else SHARED_PRICES]
+    caveats += [_about_chances(study, risks), SINGLE_HOMES if alone else SHARED_PRICES]
     if not len(study.inputs.devices):
         caveats.append("The scenario has no devices, so there is nothing to steer.")
     return run | {
@@ -177,6 +181,15 @@ def _described(
         "expected_broken": float(risks.expected_broken),
         "caveats": caveats,
     }
+
+
+def _about_chances(study: Study, risks: Risks) -> str:
+    inputs = study.inputs
+    days = round(np.size(inputs.prices.past_per_mwh) * inputs.clock.step_h / 24)
+    how = f"as in the last {days} days"
+    if days < LEAST_PRICE_DAYS:
+        how = f"by about {LEVEL_CHANGE:.0%}, for want of earlier prices"
+    return CHANCES.format(days=risks.days, how=how)
 
 
 def _counted_twice(study: Study) -> list[str]:

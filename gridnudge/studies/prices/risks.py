@@ -1,6 +1,6 @@
 """The chance that each limit is broken on the priced day, by counting over days that might come.
 
-It is made from the DSO's folder alone, as the prices are.
+It is made from the DSO's folder, as the prices are, and from past wholesale prices.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dso_controller.estimation.demand_forecast import Profiles
-from dso_controller.estimation.possible_days import possible_days
+from dso_controller.estimation.possible_days import Past, possible_days
 from dso_controller.price_list import PriceList
 from federates.operators import watching
 from federates.public_knowledge import PublicKnowledge
@@ -21,7 +21,7 @@ from feeders.model.schedule import read_schedule
 
 MOST_DAYS, FEWEST_DAYS = 400, 50
 MOST_VALUES = 100_000_000  # limits times steps times days, which takes about half a minute
-FITTED_DAYS = 12
+FITTED_DAYS, PRICE_DRAWS = 12, 50
 UNITS = {"total": "kW", "transformer": "kVA", "line": "A", "voltage": "pu"}
 MOST_SHOWN = {"total": 1, "transformer": 8, "line": 3, "voltage": 3}  # a line's spans are all alike
 
@@ -35,15 +35,16 @@ class Risks:
     expected_broken: float
 
 
-def assess(known: PublicKnowledge, prices: PriceList, due: int) -> Risks:
+def assess(known: PublicKnowledge, prices: PriceList, due: int, past_per_mwh: np.ndarray) -> Risks:
     """`due` is the step at which the prices were published."""
     random = np.random.default_rng([known.setup.seed, 9])
     watcher, folder = watching(known, due), known.folder.network
-    days = possible_days(watcher, known.setup.clock, prices, _past_kw(known, due), random)
     network = DayNetwork(folder, schedule=read_schedule(folder))
-    network.fit(first := list(islice(days, FITTED_DAYS)), random)
     tally = _Tally(network.limits, known.settings.total_kw, prices.edges)
     count = int(np.clip(MOST_VALUES // tally.mean.size, FEWEST_DAYS, MOST_DAYS))
+    past = Past(_past_kw(known, due), past_per_mwh)
+    days = possible_days(watcher, known.setup.clock, prices, past, count // PRICE_DRAWS, random)
+    network.fit(first := list(islice(days, FITTED_DAYS)), random)
     for values in _values(network, islice(chain(first, days), count), known.settings.total_kw):
         tally.add(values)
     return tally.risks(known.setup.step_h)
