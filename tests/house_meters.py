@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dso_controller.estimation.past_charges import find_charges
 from gridnudge.synthetic.draws import Draws
 from gridnudge.synthetic.homes import profile_library
 from gridnudge.synthetic.sessions import ev_sessions
@@ -37,6 +38,35 @@ def charges_h(home, edges_h, kw, seed=0):
     room_h = np.diff(start_h, append=edges_h[-1])
     length_h = np.minimum(stays["energy_kwh"].to_numpy() / 0.9 / kw, room_h)
     return start_h[length_h > 0], length_h[length_h > 0]
+
+
+def recorded_h(file, kw):
+    """The same for one of the paper's drivers, in hours from the start of 2018."""
+    stays = pd.read_csv(file, parse_dates=["Start", "End"]).sort_values("Start")
+    start_h, end_h = (
+        ((stays[name] - pd.Timestamp("2018-01-01")) / pd.Timedelta("1h")).to_numpy()
+        for name in ("Start", "End")
+    )
+    room_h = np.minimum(end_h - start_h, np.diff(start_h, append=np.inf))
+    length_h = np.minimum(stays.iloc[:, 2].to_numpy() / 0.9 / kw, room_h)
+    return start_h[length_h > 0], length_h[length_h > 0]
+
+
+def found_in(kw, edges_h, rating_kw):
+    return find_charges(3600 * edges_h[:-1], 3600 * edges_h[1:], kw, rating_kw)
+
+
+def scores(meters, edges_h, rating_kw, draw_kw):
+    """Precision by charge, and precision and recall by energy."""
+    right = claimed = both_kw = found_kw = true_kw = 0
+    for household_kw, (start_h, length_h) in meters:
+        charging_kw = draw_kw * share_on(start_h, length_h, edges_h)
+        found = found_in(household_kw + charging_kw, edges_h, rating_kw)
+        right += (np.abs(found.start_s / 3600 - start_h[:, None]) < 0.75).any(axis=0).sum()
+        claimed += len(found.start_s)
+        both_kw += np.minimum(found.kw, charging_kw).sum()
+        found_kw, true_kw = found_kw + found.kw.sum(), true_kw + charging_kw.sum()
+    return right / claimed, both_kw / found_kw, both_kw / true_kw
 
 
 def meter_table(homes, first, last, zone, with_cars=True):

@@ -37,7 +37,7 @@ class Schedules:
         now = slice(self._past, None)
         return replace(self._whole, series=self._whole.series[now], clock_h=self._clock_h[now])
 
-    def forecast(self, perfect: bool) -> Schedule:
+    def forecast(self, perfect: bool, for_opendss: bool = False) -> Schedule:
         """The usual day of the week before the start. PV with no shape follows the weather."""
         whole, truth = self._whole, self.truth()
         series = truth.series.copy() if perfect else self._usual_day()
@@ -45,6 +45,8 @@ class Schedules:
             series[:, self._irradiance_column] = truth.series[:, self._irradiance_column]
         known = np.isfinite(series.sum(axis=0))[whole.kvar_column]
         used = np.union1d(whole.term_column, whole.kvar_column[known])
+        fed = whole.shape_columns[: None if for_opendss else 0]
+        used = np.union1d(used, fed[fed >= 0])
         return replace(
             truth,
             series=series[:, used],
@@ -53,9 +55,9 @@ class Schedules:
             kvar_scale=whole.kvar_scale[known],
             kvar_replaces=whole.kvar_replaces[known],
             term_column=np.searchsorted(used, whole.term_column),
-            setup=whole.setup[:0],
-            shape_name=whole.shape_name[:0],
-            shape_columns=whole.shape_columns[:0],
+            setup=whole.setup[: None if for_opendss else 0],
+            shape_name=whole.shape_name[: len(fed)],
+            shape_columns=np.where(fed < 0, -1, np.searchsorted(used, fed)),
         )
 
     def _usual_day(self) -> NDArray[np.float32]:

@@ -61,6 +61,11 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
         )
 
 
+def expected_schedule(study: Study) -> Schedule:
+    """The DSO's forecast of all that is not a home, in a form that OpenDSS can solve."""
+    return Schedules(study.inputs, _kvar_per_kw(study), True).forecast(False, for_opendss=True)
+
+
 def _describe_homes(inputs_folder: Path, study: Study, devices: Table) -> None:
     """For another party's federate: what the numbers in its topics stand for, as plain JSON."""
     homes = {"node": study.inputs.price_zone_of_home.tolist(), "load": list(study.layout.home_load)}

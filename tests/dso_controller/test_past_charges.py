@@ -3,32 +3,21 @@
 import numpy as np
 import pandas as pd
 import pytest
-from house_meters import charges_h, households_kw, oven_and_heat_pump_kw, share_on
-
-from dso_controller.estimation.past_charges import find_charges
+from house_meters import (
+    charges_h,
+    found_in,
+    households_kw,
+    oven_and_heat_pump_kw,
+    recorded_h,
+    scores,
+    share_on,
+)
 
 DAYS = 21
 
 
 def edges(minutes):
     return np.arange(0, 24 * DAYS + 1e-9, minutes / 60)
-
-
-def found_in(kw, edges_h, rating_kw):
-    return find_charges(3600 * edges_h[:-1], 3600 * edges_h[1:], kw, rating_kw)
-
-
-def scores(meters, edges_h, rating_kw, draw_kw):
-    """Precision by charge, and precision and recall by energy."""
-    right = claimed = both_kw = found_kw = true_kw = 0
-    for household_kw, (start_h, length_h) in meters:
-        charging_kw = draw_kw * share_on(start_h, length_h, edges_h)
-        found = found_in(household_kw + charging_kw, edges_h, rating_kw)
-        right += (np.abs(found.start_s / 3600 - start_h[:, None]) < 0.75).any(axis=0).sum()
-        claimed += len(found.start_s)
-        both_kw += np.minimum(found.kw, charging_kw).sum()
-        found_kw, true_kw = found_kw + found.kw.sum(), true_kw + charging_kw.sum()
-    return right / claimed, both_kw / found_kw, both_kw / true_kw
 
 
 @pytest.mark.parametrize("minutes", [15, 30, 60])
@@ -48,10 +37,7 @@ def test_recorded_drivers_are_found_in_the_papers_homes(data, minutes, rating_kw
     files = (sorted((data / "paper" / name).glob("*.csv")) for name in ("homes", "ev"))
     for home, driver in zip(*files, strict=False):
         kw = pd.read_csv(home, nrows=96 * DAYS).iloc[:, 1].to_numpy()
-        stays = pd.read_csv(driver, parse_dates=["Start"]).sort_values("Start")
-        start_h = ((stays["Start"] - pd.Timestamp("2018-01-01")) / pd.Timedelta("1h")).to_numpy()
-        length_h = np.minimum(stays.iloc[:, 2] / 0.9 / rating_kw, np.diff(start_h, append=np.inf))
-        meters.append((kw.reshape(-1, minutes // 15).mean(1), (start_h, length_h.to_numpy())))
+        meters.append((kw.reshape(-1, minutes // 15).mean(1), recorded_h(driver, rating_kw)))
     *precisions, recall = scores(meters, edges_h, rating_kw, rating_kw)
     assert min(precisions) > 0.95 and recall > (0.95 if minutes < 60 else 0.85)
 

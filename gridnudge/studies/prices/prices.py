@@ -31,7 +31,8 @@ from gridnudge.scenario.plan import Window
 from gridnudge.scenario.size_limits import FIRST_YEAR, LAST_YEAR
 from gridnudge.studies.plan.years import moved
 from gridnudge.studies.prices import openadr
-from gridnudge.studies.prices.risks import Risks, assess
+from gridnudge.studies.prices.risks import assess
+from gridnudge.studies.prices.tally import Risks
 from gridnudge.studies.tables import json_records, write_table
 
 NOTES_OF_A_RUN = "fleet: ", "demand: the data end", "prices: with no forecast"
@@ -110,9 +111,7 @@ def _first_day(study: Study, day: date, due: int) -> tuple[PriceList, Risks]:
         known = PublicKnowledge(Folder(Path(scratch) / "inputs" / "dso"))
         pricer = pricing_a_day_ahead(known)
         pricer.publish(known.outlook(0))
-        past_per_mwh = study.inputs.prices.past_per_mwh
-        assert past_per_mwh is not None
-        return pricer.days[day], assess(known, pricer.days[day], due, past_per_mwh)
+        return pricer.days[day], assess(study, known, pricer.days[day], due)
 
 
 def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id: str) -> None:
@@ -185,7 +184,7 @@ def _described(
 
 def _about_chances(study: Study, risks: Risks) -> str:
     inputs = study.inputs
-    days = round(np.size(inputs.prices.past_per_mwh) * inputs.clock.step_h / 24)
+    days = round(np.asarray(inputs.prices.past_per_mwh).size * inputs.clock.step_h / 24)
     how = f"as in the last {days} days"
     if days < LEAST_PRICE_DAYS:
         how = f"by about {LEVEL_CHANGE:.0%}, for want of earlier prices"

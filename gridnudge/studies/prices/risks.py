@@ -1,14 +1,12 @@
 """The chance that each limit is broken on the priced day, by counting over days that might come.
 
-It is made from the DSO's folder, as the prices are, and from past wholesale prices.
+It rests on what the DSO has: its folder, past wholesale prices, and the model in OpenDSS.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import chain, islice
 
 import numpy as np
-import pandas as pd
 
 from dso_controller.estimation.demand_forecast import Profiles
 from dso_controller.estimation.possible_days import Past, possible_days
@@ -16,37 +14,34 @@ from dso_controller.price_list import PriceList
 from federates.operators import watching
 from federates.public_knowledge import PublicKnowledge
 from feeders.linear.whole_days import Day, DayNetwork
-from feeders.model.limits import Limits, asset_names
+from feeders.model.limits import read_limits
 from feeders.model.schedule import read_schedule
+from feeders.model.volt_watt import VoltWatt
+from feeders.power_flow import PowerFlow
+from gridnudge.runs.prepare import expected_schedule
+from gridnudge.runs.study import Study
+from gridnudge.studies.prices.tally import Risks, Tally
 
 MOST_DAYS, FEWEST_DAYS = 400, 50
-MOST_VALUES = 100_000_000  # limits times steps times days, which takes about half a minute
-FITTED_DAYS, PRICE_DRAWS = 12, 50
-UNITS = {"total": "kW", "transformer": "kVA", "line": "A", "voltage": "pu"}
-MOST_SHOWN = {"total": 1, "transformer": 8, "line": 3, "voltage": 3}  # a line's spans are all alike
+MOST_VALUES = 100_000_000  # limits times steps times days
+PRICE_DRAWS = 25  # of the next day's wholesale price
+SOLVED_STEPS, MOST_SOLVED_DAYS = 600, 8
 
 
-@dataclass(frozen=True)
-class Risks:
-    assets: pd.DataFrame  # a row each, the most at risk first
-    loads: pd.DataFrame  # a row for each step and each of those at most risk
-    days: int  # that were drawn
-    chance_of_any: float
-    expected_broken: float
-
-
-def assess(known: PublicKnowledge, prices: PriceList, due: int, past_per_mwh: np.ndarray) -> Risks:
+def assess(study: Study, known: PublicKnowledge, prices: PriceList, due: int) -> Risks:
     """`due` is the step at which the prices were published."""
-    random = np.random.default_rng([known.setup.seed, 9])
-    watcher, folder = watching(known, due), known.folder.network
+    folder, total_kw, steps = known.folder.network, known.settings.total_kw, int(prices.edges[-1])
     network = DayNetwork(folder, schedule=read_schedule(folder))
-    tally = _Tally(network.limits, known.settings.total_kw, prices.edges)
+    tally = Tally(network.limits, total_kw, prices.edges)
     count = int(np.clip(MOST_VALUES // tally.mean.size, FEWEST_DAYS, MOST_DAYS))
-    past = Past(_past_kw(known, due), past_per_mwh)
+    past = Past(_past_kw(known, due), np.asarray(study.inputs.prices.past_per_mwh))
+    watcher, random = watching(known, due), np.random.default_rng([known.setup.seed, 9])
     days = possible_days(watcher, known.setup.clock, prices, past, count // PRICE_DRAWS, random)
-    network.fit(first := list(islice(days, FITTED_DAYS)), random)
-    for values in _values(network, islice(chain(first, days), count), known.settings.total_kw):
-        tally.add(values)
+    first = list(islice(days, np.clip(SOLVED_STEPS // steps, 2, MOST_SOLVED_DAYS)))
+    network.fit(first, _solved(study, first), prices.edges)
+    for day in islice(chain(first, days), count):
+        total = [(day[0] + day[1]).sum(axis=0)] * (total_kw is not None)
+        tally.add(np.vstack([network.predict_day(day), *total]))
     return tally.risks(known.setup.step_h)
 
 
@@ -59,81 +54,25 @@ def _past_kw(known: PublicKnowledge, due: int) -> np.ndarray:
     return np.asarray(kw)
 
 
-def _values(
-    network: DayNetwork, days: Iterator[Day], total_kw: float | None
-) -> Iterator[np.ndarray]:
-    for day in days:
-        total = [(day[0] + day[1]).sum(axis=0)] * (total_kw is not None)
-        yield np.vstack([network.predict_day(day), *total])
+def _solved(study: Study, days: Sequence[Day]) -> np.ndarray:
+    """(rows, days, steps), by OpenDSS."""
+    flow = PowerFlow(study.network, schedule=expected_schedule(study))
+    keys, solar, now = study.scenario.solar, study.inputs.solar, study.inputs.demand.past_steps
+    rows = read_limits(study.network).home_voltage_row
 
+    def values(home_kw: np.ndarray, device_kw: np.ndarray, step: int) -> np.ndarray:
+        if solar and keys and keys.volt_watt_pu:
+            curve, roofs = VoltWatt(keys.kw, *keys.volt_watt_pu, keys.volt_watt_floor), solar.homes
 
-class _Tally:
-    """Its rows are the network's limits, and then the total. A line's phases are one asset."""
+            def voltages_pu(kw: np.ndarray) -> np.ndarray:
+                net_kw = home_kw + np.bincount(roofs, kw, len(home_kw))
+                return flow.try_voltages(net_kw, device_kw, step)[rows[roofs]]
 
-    def __init__(self, limits: Limits, total_kw: float | None, edges: np.ndarray) -> None:
-        total, names = (
-            np.full(int(total_kw is not None), total_kw or 0.0),
-            ["total"] * bool(total_kw),
-        )
-        self._lower = np.append(limits.lower, -total)[:, None]
-        self._upper = np.append(limits.upper, total)[:, None]
-        kind = np.array([*limits.kind, *names])
-        element = np.array([*asset_names(limits.kind, limits.element), *names])
-        begins = np.append(True, (kind[1:] != kind[:-1]) | (element[1:] != element[:-1]))
-        self._firsts, self._edges = np.flatnonzero(begins), edges
-        self._kind, self._element = kind[begins], element[begins]
-        self.mean = np.zeros((len(kind), edges[-1]))
-        self._broken_hours = np.zeros((begins.sum(), len(edges) - 1))
-        self._excess = np.zeros(len(kind))
-        self._lowest: list[np.ndarray] = []
-        self._highest: list[np.ndarray] = []
-        self._broken: list[np.ndarray] = []
+            yield_kw = np.full(len(roofs), solar.forecast_kw[now + step])
+            held_kw = curve.settle(yield_kw, voltages_pu, 0 * yield_kw)[0]
+            home_kw = home_kw + np.bincount(roofs, held_kw, len(home_kw))
+        return flow.solve(home_kw, device_kw, step).values
 
-    def add(self, values: np.ndarray) -> None:
-        excess = np.maximum(self._lower - values, values - self._upper).clip(0)
-        hours = np.add.reduceat(np.add.reduceat(excess, self._edges[:-1], 1), self._firsts) > 0
-        self.mean += values
-        self._excess += excess.sum(axis=1)
-        self._broken_hours += hours
-        self._broken.append(np.asarray(hours.any(axis=1)))
-        self._lowest.append(values.min(axis=1))
-        self._highest.append(values.max(axis=1))
-
-    def risks(self, step_h: float) -> Risks:
-        broken, days = np.array(self._broken), len(self._broken)
-        assets = self._nearest_bounds().assign(
-            chance=broken.mean(axis=0),
-            expected_excess_times_h=np.add.reduceat(self._excess, self._firsts) * step_h / days,
-            worst_step=np.where(broken.any(axis=0), self._edges[self._broken_hours.argmax(1)], -1),
-        )
-        assets = assets.sort_values(["chance", "nearness"], ascending=False, kind="stable")
-        shown = assets[assets.groupby("kind").cumcount() < assets["kind"].map(MOST_SHOWN)]
-        steps, lengths = self._edges[-1], np.diff(self._edges)
-        loads = shown.loc[shown.index.repeat(steps), ["kind", "element", "unit"]].assign(
-            step=np.tile(np.arange(steps), len(shown)),
-            expected=self.mean[shown["row"]].ravel() / days,
-            chance_in_hour=self._broken_hours[shown.index].repeat(lengths, axis=1).ravel() / days,
-        )
-        assets = assets.drop(columns=["row", "nearness"])
-        return Risks(assets, loads, days, broken.any(axis=1).mean(), broken.sum(axis=1).mean())
-
-    def _nearest_bounds(self) -> pd.DataFrame:
-        """For each asset, the phase and the side, upper or lower, that come nearest to breaking."""
-        lower, upper = self._lower[:, 0], self._upper[:, 0]
-        lowest, highest = np.array(self._lowest), np.array(self._highest)
-        low, high = np.quantile(lowest, 0.1, axis=0), np.quantile(highest, 0.9, axis=0)
-        is_upper = high - upper >= lower - low
-        asset = np.searchsorted(self._firsts, np.arange(len(lower)), "right") - 1
-        rows = pd.DataFrame(
-            {
-                "kind": self._kind[asset],
-                "element": self._element[asset],
-                "unit": pd.Series(self._kind[asset]).map(UNITS),
-                "limit": np.where(is_upper, upper, lower),
-                "expected_extreme": np.where(is_upper, highest.mean(axis=0), lowest.mean(axis=0)),
-                "extreme_1_day_in_10": np.where(is_upper, high, low),
-                "nearness": np.maximum(high - upper, lower - low) / (upper - lower),
-                "row": np.arange(len(lower)),
-            }
-        )
-        return rows.loc[rows.groupby(asset)["nearness"].idxmax()].reset_index(drop=True)
+    steps = range(days[0][0].shape[1])
+    solved = [[values(day[0][:, at], day[1][:, at], at) for at in steps] for day in days]
+    return np.array(solved).transpose(2, 0, 1)

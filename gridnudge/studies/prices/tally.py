@@ -1,0 +1,92 @@
+"""Counts, over possible days, how often each asset breaks its limit and what it carries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from feeders.model.limits import Limits, asset_names
+
+UNITS = {"total": "kW", "transformer": "kVA", "line": "A", "voltage": "pu"}
+MOST_SHOWN = {"total": 1, "transformer": 8, "line": 3, "voltage": 3}  # a line's spans are all alike
+
+
+@dataclass(frozen=True)
+class Risks:
+    assets: pd.DataFrame  # a row each, the most at risk first
+    loads: pd.DataFrame  # a row for each step and each of those at most risk
+    days: int  # that were drawn
+    chance_of_any: float
+    expected_broken: float
+
+
+class Tally:
+    """Its rows are the network's limits, and then the total. A line's phases are one asset."""
+
+    def __init__(self, limits: Limits, total_kw: float | None, edges: np.ndarray) -> None:
+        total, names = (
+            np.full(int(total_kw is not None), total_kw or 0.0),
+            ["total"] * bool(total_kw),
+        )
+        self._lower = np.append(limits.lower, -total)[:, None]
+        self._upper = np.append(limits.upper, total)[:, None]
+        kind = np.array([*limits.kind, *names])
+        element = np.array([*asset_names(limits.kind, limits.element), *names])
+        begins = np.append(True, (kind[1:] != kind[:-1]) | (element[1:] != element[:-1]))
+        self._firsts, self._edges = np.flatnonzero(begins), edges
+        self._kind, self._element = kind[begins], element[begins]
+        self.mean = np.zeros((len(kind), edges[-1]))
+        self._broken_hours = np.zeros((begins.sum(), len(edges) - 1))
+        self._excess = np.zeros(len(kind))
+        self._lowest: list[np.ndarray] = []
+        self._highest: list[np.ndarray] = []
+        self._broken: list[np.ndarray] = []
+
+    def add(self, values: np.ndarray) -> None:
+        excess = np.maximum(self._lower - values, values - self._upper).clip(0)
+        hours = np.add.reduceat(np.add.reduceat(excess, self._edges[:-1], 1), self._firsts) > 0
+        self.mean += values
+        self._excess += excess.sum(axis=1)
+        self._broken_hours += hours
+        self._broken.append(np.asarray(hours.any(axis=1)))
+        self._lowest.append(values.min(axis=1))
+        self._highest.append(values.max(axis=1))
+
+    def risks(self, step_h: float) -> Risks:
+        broken, days = np.array(self._broken), len(self._broken)
+        assets = self._nearest_bounds().assign(
+            chance=broken.mean(axis=0),
+            expected_excess_times_h=np.add.reduceat(self._excess, self._firsts) * step_h / days,
+            worst_step=np.where(broken.any(axis=0), self._edges[self._broken_hours.argmax(1)], -1),
+        )
+        assets = assets.sort_values(["chance", "nearness"], ascending=False, kind="stable")
+        shown = assets[assets.groupby("kind").cumcount() < assets["kind"].map(MOST_SHOWN)]
+        steps, lengths = self._edges[-1], np.diff(self._edges)
+        loads = shown.loc[shown.index.repeat(steps), ["kind", "element", "unit"]].assign(
+            step=np.tile(np.arange(steps), len(shown)),
+            expected=self.mean[shown["row"]].ravel() / days,
+            chance_in_hour=self._broken_hours[shown.index].repeat(lengths, axis=1).ravel() / days,
+        )
+        assets = assets.drop(columns=["row", "nearness"])
+        return Risks(assets, loads, days, broken.any(axis=1).mean(), broken.sum(axis=1).mean())
+
+    def _nearest_bounds(self) -> pd.DataFrame:
+        """For each asset, the phase and the side, upper or lower, that come nearest to breaking."""
+        lower, upper = self._lower[:, 0], self._upper[:, 0]
+        lowest, highest = np.array(self._lowest), np.array(self._highest)
+        low, high = np.quantile(lowest, 0.1, axis=0), np.quantile(highest, 0.9, axis=0)
+        is_upper = high - upper >= lower - low
+        asset = np.searchsorted(self._firsts, np.arange(len(lower)), "right") - 1
+        rows = pd.DataFrame(
+            {
+                "kind": self._kind[asset],
+                "element": self._element[asset],
+                "unit": pd.Series(self._kind[asset]).map(UNITS),
+                "limit": np.where(is_upper, upper, lower),
+                "expected_extreme": np.where(is_upper, highest.mean(axis=0), lowest.mean(axis=0)),
+                "extreme_1_day_in_10": np.where(is_upper, high, low),
+                "nearness": np.maximum(high - upper, lower - low) / (upper - lower),
+                "row": np.arange(len(lower)),
+            }
+        )
+        return rows.loc[rows.groupby(asset)["nearness"].idxmax()].reset_index(drop=True)
