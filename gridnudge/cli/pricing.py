@@ -23,7 +23,7 @@ def prices(
         typer.Option(
             "--by-transformer",
             help="One price for all the homes of a transformer: it reveals less of their habits, "
-            'and relieves it less. The same as feeder.price_zones = "transformers".',
+            'and may not relieve it. The same as feeder.price_zones = "transformers".',
         ),
     ] = False,
     changes: options.Set = None,

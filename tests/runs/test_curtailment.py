@@ -8,6 +8,7 @@ import gridnudge
 from feeders.opendss.engine import new_engine
 from gridnudge import Run
 from gridnudge.inputs import load_inputs
+from gridnudge.report.strategies import strategy_table
 from gridnudge.scenario import resolve
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridnudge.InputWarning")
@@ -54,10 +55,9 @@ def solved(script, commands):
     return np.array(kw), np.array(pu)
 
 
-@pytest.mark.parametrize("metering", [None, {"reads": "house"}])
-def test_roofs_hold_back_what_opendss_inverters_do_and_the_meters_show_it(tmp_path, metering):
-    scenario, out = roofed(tmp_path) | {"metering": metering}, tmp_path / "run"
-    gridnudge.run(scenario, "no-devices", out=out, in_process=metering is not None)
+def test_roofs_hold_back_what_opendss_inverters_do_and_the_meters_show_it(tmp_path):
+    scenario, out = roofed(tmp_path), tmp_path / "run"
+    gridnudge.run(scenario, "no-devices", out=out)
     run, roof_kw = Run(out), load_inputs(resolve(scenario), 3).solar.kw[-48:-24]
     panels = "".join(PV.format(bus, "pmpp=5 %cutin=0 %cutout=0") for bus in BUSES)
     sunshine = [f"BatchEdit PVSystem..* irradiance={kw / 5}\nSolve" for kw in roof_kw]
@@ -68,12 +68,14 @@ def test_roofs_hold_back_what_opendss_inverters_do_and_the_meters_show_it(tmp_pa
     assert run.steps["max_voltage_pu"].max() == pytest.approx(pu.max(), abs=2e-4)
     assert run.steps["base_kw"].to_numpy() == pytest.approx(1.2 - kw.sum(axis=1), abs=0.03)
     assert not run.summary["unsettled_steps"]
+    rows = [row[0] for row in strategy_table([run.summary], {}, brief=True).rows]
+    assert "Solar energy curtailed, kWh" in rows and "Energy curtailed, kWh" not in rows
     gridnudge.export(out, "2021-06-14T12:00", tmp_path / "noon.dss")
     assert solved((tmp_path / "noon.dss").read_text(), [""])[1] == pytest.approx(pu[[12]], abs=2e-4)
 
 
 def test_what_an_export_limit_holds_back_is_counted_once(tmp_path):
-    scenario = roofed(tmp_path) | {"limits": {"voltage_pu": [0.9, 1.085]}}
+    scenario = roofed(tmp_path) | {"limits": {"voltage_pu": [0.9, 1.085]}, "metering": {}}
     gridnudge.run(scenario, "envelopes", out=tmp_path / "run", in_process=True)
     run, roof_kw = Run(tmp_path / "run"), load_inputs(resolve(scenario), 3).solar.kw[-48:-24]
     lost_kwh = run.steps["base_kw"].sum() - 3 * (0.4 - roof_kw).sum()

@@ -169,9 +169,10 @@ def test_only_the_wholesale_price_need_reach_into_the_day(tmp_path):
 
 def test_the_command_warns_of_synthetic_data_and_keeps_what_is_there(tmp_path):
     words = ["prices", "street-ev", "--day", "2021-01-05", "--out", str(tmp_path)]
-    words += ["--set", "feeder.homes=3", "--set", "time.step=1h"]
+    words += ["--set", "feeder.homes=3", "--set", "time.step=1h", "--by-transformer"]
     said = CliRunner().invoke(app, words).output
     assert "Synthetic inputs" in said and "time.drain" not in said
+    assert "for each of 1 node" in said and "cannot take turns" in said and "Likeliest at" in said
     refused = CliRunner().invoke(app, [*words, "--program-id", "a b"]).exception
     assert "not an OpenADR ID" in str(refused) and "--overwrite" in str(refused)
 

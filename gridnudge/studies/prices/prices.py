@@ -47,8 +47,9 @@ CHANCES = (
     "move {how}."
 )
 SHARED_PRICES = (
-    "Homes that share a price favour the same hours and cannot take turns, so their own "
-    "transformer gets less relief than from a price for each home."
+    "Warning: homes that share a price favour the same hours and cannot take turns, so their own "
+    "transformer may be loaded more than with no adders. Check with `gridnudge compare --also "
+    "day-ahead`."
 )
 
 
@@ -162,7 +163,8 @@ def _described(
     assert listed.plain_per_mwh is not None
     alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
     caveats = [*input_caveats(run), *_counted_twice(study), assumed(run, DAY_AHEAD)]
-    caveats += [_about_chances(study, risks), SINGLE_HOMES if alone else SHARED_PRICES]
+    caveats += [_about_chances(study, risks), *[SINGLE_HOMES] * alone]
+    caveats += [SHARED_PRICES] * bool((np.bincount(study.inputs.price_zone_of_home) > 1).any())
     if not len(study.inputs.devices):
         caveats.append("The scenario has no devices, so there is nothing to steer.")
     return run | {
