@@ -17,7 +17,7 @@ from dso_controller.estimation.demand_forecast import MeteredForecast, Profiles
 from dso_controller.estimation.watcher import Watcher
 from dso_controller.observation import MeterHistory, MeterReadings
 from dso_controller.price_list import PriceList
-from dso_controller.strategies.risk.turns import expected_excess
+from dso_controller.strategies.risk.terms import expected_excess
 
 DAY = 96
 EDGES = np.arange(0, 26, 2)

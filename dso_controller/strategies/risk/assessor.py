@@ -10,7 +10,9 @@ from dso_controller.network.exposure import Exposure, Protected
 from dso_controller.observation import Observation
 from dso_controller.situation import Setup
 from dso_controller.strategies.controller import Outcome
-from dso_controller.strategies.risk.turns import Loads, Terms, Turns, add_zones
+from dso_controller.strategies.risk.shared import Choices
+from dso_controller.strategies.risk.terms import Loads, Terms
+from dso_controller.strategies.risk.turns import Turns, add_zones
 
 # Times the level of prices. Above about 5, cost rises faster than overload falls.
 OVERLOAD_COST = 4.0
@@ -39,7 +41,8 @@ class Assessor:
         self.watcher, self._setup, self._network = watcher, setup, protected.network
         homes = len(watcher.home_kw)
         self._exposure = Exposure(setup.devices, setup.nodes, homes, protected, setup.seed)
-        self._turns = Turns(setup.devices, watcher.beliefs, self._exposure.couplings)
+        self._choices = Choices(setup.devices, setup.nodes, setup.step_h)
+        self._turns = Turns(setup.devices, watcher.beliefs, self._exposure.couplings, self._choices)
         self._unmendable_steps = np.zeros(len(protected.kind), np.int64)
         self._unread: deque[Observation] = deque()
         self._last_read: list[Observation] = []  # the steps of the last reading
@@ -76,7 +79,7 @@ class Assessor:
         random = np.random.default_rng([self._setup.seed, 6, edges[0] % 2**32])
         for done in range(passes):
             if done < surveys and exposure.survey(edges, home_kw, watcher.by_home(mean_kw)):
-                self._turns = Turns(devices, watcher.beliefs, exposure.couplings)
+                self._turns = Turns(devices, watcher.beliefs, exposure.couplings, self._choices)
             own = exposure.effect.power(2) @ watcher.household_variance
             shared = SHARED_ERROR * (exposure.effect @ watcher.by_home(mean_kw))
             excess_kw = exposure.excess_kw(edges, home_kw)

@@ -18,7 +18,7 @@ from dso_controller.strategies.risk.assessor import (
     Assessor,
     price_level,
 )
-from dso_controller.strategies.risk.turns import Terms
+from dso_controller.strategies.risk.terms import Terms
 
 PUBLISHED_AT_H = 16
 PASSES = 3
@@ -94,6 +94,7 @@ class DayAheadPrices:
         makes_up = late * ((stop - first) / max(int(late @ lengths), 1))
         carry = np.asarray(CARRIED * late.any() * (is_open - makes_up))
         terms = Terms(
+            steps=lengths.astype(float),
             anchor=anchor,
             carry=carry,
             plain_per_mwh=window.plain_per_mwh,

@@ -14,7 +14,7 @@ from dso_controller.strategies.risk.assessor import (
     Assessor,
     price_level,
 )
-from dso_controller.strategies.risk.turns import Terms
+from dso_controller.strategies.risk.terms import Terms
 
 PERIOD_H = 0.5  # of the adders, where the signal's own periods are shorter
 LEAST_PERIODS = 8  # in a short horizon
@@ -84,6 +84,7 @@ class RollingPrices:
             late = (np.cumsum(share) * (source > 0)) ** 2  # few stays reach these, so they make up
             source[0], anchor[0], carry = -1, 1, 1 - late / (late @ share)
         return Terms(
+            steps=blocks.lengths.astype(float),
             plain_per_mwh=blocks.mean(outlook.price_per_mwh).round(9),
             cost_per_mwh=self._assessor.overload_cost_per_mwh(level),
             unsteered=UNSTEERED

@@ -5,7 +5,6 @@ Taking turns is what keeps equal devices from moving together, as they do under 
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -14,55 +13,25 @@ from dso_controller.arrays import Floats, Ints, Mask
 from dso_controller.beliefs.belief import Belief
 from dso_controller.nameplates import Nameplates
 from dso_controller.network.exposure import Couplings
+from dso_controller.strategies.risk.shared import Choices, expected_costs, flattened_risks
+from dso_controller.strategies.risk.terms import LEAST_SPREAD, Loads, Terms, expected_excess
 
 MOST_TURNS = 96  # in a larger feeder, zones that share no transformer take a turn together
-LEAST_SPREAD = 0.15  # of a device's rating: even a sure forecast is of a mean over the period
-SAFE_SIGMAS = 4.0
 LEAST_RISK = 1e-3  # the chance of adding to an overload, under which a zone gets the plain price
 LOWEST_PRICE = 0.5  # of the mean, for a zone that can sell. From 0.3 to 0.6 did equally well
 
-_POINTS_A_SIGMA = 64
-_Z = np.arange(-SAFE_SIGMAS * _POINTS_A_SIGMA, SAFE_SIGMAS * _POINTS_A_SIGMA + 2) / _POINTS_A_SIGMA
-_EXCESS = np.array(
-    [
-        math.exp(-z * z / 2) / math.sqrt(2 * math.pi) + z * math.erfc(-z / math.sqrt(2)) / 2
-        for z in _Z
-    ]
-)
-
-
-class Terms(NamedTuple):
-    """How the risk in each period becomes a price."""
-
-    plain_per_mwh: Floats
-    cost_per_mwh: float  # of overload
-    unsteered: Floats  # the share of the others' variance that later prices cannot take away
-    share: Floats  # each period's part in the mean that eq. 8a takes off; 0 if it is not open
-    source: (
-        Ints  # the period whose price it takes: itself, or one that it repeats; -1 if it is fixed
-    )
-    anchor: Floats  # the weights of fixed periods that the open ones must be in line with
-    carry: Floats  # how far each period moves to that end; its mean is 0
-    slope_per_mwh: Floats  # towards earlier periods
-    discount_per_mwh: Floats  # for each zone, off the first period
-    cap_per_mwh: float
-    resolution_per_mwh: float
-
-
-class Loads(NamedTuple):
-    """What is expected in each period. `excess_kw` is a limit's load less its rating."""
-
-    mean_kw: Floats  # (devices, periods)
-    variance: Floats
-    excess_kw: Floats  # (limits, periods)
-    excess_variance: Floats
+Members = list[tuple[Belief, Ints]]  # a turn's devices, by kind
 
 
 class Turns:
     def __init__(
-        self, devices: Nameplates, beliefs: Sequence[tuple[Ints, Belief]], couplings: Couplings
+        self,
+        devices: Nameplates,
+        beliefs: Sequence[tuple[Ints, Belief]],
+        couplings: Couplings,
+        choices: Choices,
     ) -> None:
-        self._couplings, self._devices = couplings, devices
+        self._couplings, self._devices, self._choices = couplings, devices, choices
         zones = couplings.zones_by_neighbourhood
         count = min(len(zones), MOST_TURNS)
         turn_of_zone = np.full(len(couplings.first_pair) - 1, -1)
@@ -93,19 +62,40 @@ class Turns:
         for turn in random.permutation(len(self._turns)):
             zones, members = self._turns[turn]
             _price(zones, couplings, ratings, loads, terms, adders, prices)
-            for belief, own in members:
-                belief.expect(own, prices, loads.mean_kw, loads.variance)
+            if len(shared := zones[self._choices.is_shared[zones]]):
+                self._try_flatter(shared, members, loads, terms, adders, prices)
+            _expect(members, prices, loads)
             add_zones(zones, couplings, loads, 1.0)
 
+    def _try_flatter(
+        self,
+        zones: Ints,
+        members: Members,
+        loads: Loads,
+        terms: Terms,
+        adders: Floats,
+        prices: Floats,
+    ) -> None:
+        """Keep each shared zone's price of risk, or else a better of the flattened ones."""
+        shapes, costs = [], []
+        for risk in (None, *flattened_risks(terms)):
+            if risk is not None:
+                for zone in zones:
+                    _shape(risk, terms, 0.0, False, adders[zone], prices[zone])
+            _expect(members, prices, loads)
+            shapes.append((adders[zones], prices[zones]))
+            costs.append(
+                expected_costs(zones, self._couplings, self._devices.peak_kw, loads, terms)
+            )
+        best = self._choices.choose(zones, np.array(costs), terms.cost_per_mwh)
+        adders[zones], prices[zones] = np.array(shapes)[best, :, np.arange(len(zones))].swapaxes(
+            0, 1
+        )
 
-@njit(cache=True)
-def expected_excess(mean: float, sigma: float) -> float:
-    """Of a normal variable over 0."""
-    if abs(mean) >= SAFE_SIGMAS * sigma:
-        return max(mean, 0.0)
-    at = (mean / sigma + SAFE_SIGMAS) * _POINTS_A_SIGMA
-    low = int(at)
-    return sigma * (_EXCESS[low] + (at - low) * (_EXCESS[low + 1] - _EXCESS[low]))
+
+def _expect(members: Members, prices: Floats, loads: Loads) -> None:
+    for belief, own in members:
+        belief.expect(own, prices, loads.mean_kw, loads.variance)
 
 
 @njit(cache=True, fastmath=True)
