@@ -1,6 +1,6 @@
 """The tables of docs/results.md under field conditions, and the DSO's time at scale.
 
-GRIDNUDGE_DATA=... python benchmarks/field.py ladder feeders kinds scale largest
+GRIDNUDGE_DATA=... python benchmarks/field.py ladder feeders kinds solar scale largest
 """
 
 import os
@@ -80,6 +80,12 @@ def kinds() -> None:
         avoidable(scenario, ROUNDED, ["perturbed"], scenario)
 
 
+def solar() -> None:
+    for label, more in (("lv28-solar", []), ("exports paid 5", ["prices.export=5"])):
+        avoidable("lv28-solar", ROUNDED + more, ["perturbed", "day-ahead"], label)
+    avoidable("lv28-solar", FIELD, ["perturbed", "day-ahead"], "field")
+
+
 def scale() -> None:
     """Through HELICS, from noon to the next morning."""
     span = ["time.start=2021-01-04T12:00:00", "time.duration=12h", "time.drain=6h"]
@@ -100,14 +106,15 @@ def scale() -> None:
 
 
 def largest() -> None:
-    """Two hours, so the first step's search for limits weighs more than in a study."""
-    span = ["time.start=2021-01-04T18:00:00", "time.duration=2h", "time.drain=0d", "dso.history=7d"]
+    """An evening, so the first step's search for limits weighs more than in a study."""
+    span = ["time.start=2021-01-04T18:00:00", "time.duration=6h", "time.drain=0d", "dso.history=7d"]
     for homes in (10_000, 100_000):
         run = watched_run(
             "town-ev", *span, f"feeder.homes={homes}", "federation.timeout=10min", *FIELD
         )
         print(
-            f"{homes:,} homes: {run.dso_step_s:.2f} s a step, {run.peak_mb['dso']:,.0f} MB",
+            f"{homes:,} homes: {run.dso_step_s:.2f} s a step, {run.peak_mb['dso']:,.0f} MB in the DSO, "
+            f"{sum(run.peak_mb.values()):,.0f} in all, {run.wall_s:.0f} s",
             flush=True,
         )
 
@@ -116,13 +123,13 @@ def _owners(found: dict[str, float], plain: dict[str, float]) -> str:
     return (
         f"cost {found['cost_per_mwh'] / plain['cost_per_mwh'] - 1:+.1%}, "
         f"{found['starts_per_session']:.1f} starts, payout {found['dso_payout_share']:.0%}, "
-        f"{found['unmet_energy_kwh']:g} kWh unmet"
+        f"{found['unmet_energy_kwh']:g} kWh unmet, {found['discomfort_kh']:g} K h of discomfort"
     )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (ladder, feeders, kinds, scale, largest)}
+    parts = {part.__name__: part for part in (ladder, feeders, kinds, solar, scale, largest)}
     for wanted in sys.argv[1:] or parts:
         part, _, given = wanted.partition("=")
         parts[part](*filter(None, given.split(",")))

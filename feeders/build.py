@@ -31,6 +31,7 @@ from feeders.opendss.audit import doubts, oversized_matrices
 from feeders.opendss.bases import complete_bases
 from feeders.opendss.compilation import run_commands, solve_model
 from feeders.opendss.control_settings import read_controls
+from feeders.opendss.controls import INVERTER_CONTROLS
 from feeders.opendss.engine import Engine, new_engine
 from feeders.opendss.ratings import read_ratings
 from feeders.opendss.reading import active_elements
@@ -178,6 +179,10 @@ def _notes(engine: Engine, script: Script, circuit: Circuit, placement: Placemen
         "Loads without homes draw the power that the model gives them": homeless,
         "Protection and switches are held as they are, so that overloads show": [
             name for kind in PROTECTION for name in active_elements(engine, kind)
+        ],
+        "OpenDSS runs these controls, but the DSO's model does not foresee them, so it may steer "
+        "against voltages that they would mend": [
+            name for kind in INVERTER_CONTROLS for name in active_elements(engine, kind)
         ],
         "Autotransformers are unrated and their taps are held": list(
             active_elements(engine, "autotrans")
