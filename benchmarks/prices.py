@@ -36,6 +36,10 @@ def _papers_homes_kw() -> list[np.ndarray]:
     return [(t.iloc[:, 1] - t.iloc[:, 2] - t.iloc[:, 3]).to_numpy() for t in tables]
 
 
+def _played_from(day: str) -> list[str]:
+    return [f"{section}.data_start={day}T00:00:00" for section in ("demand", "fleet.0")]
+
+
 def charges() -> None:
     """The paper's 30 drivers for 56 days, added to Melbourne's measured days in random order."""
     text = (DATA / "feeders/lv28/LoadShapes.txt").read_text()
@@ -61,8 +65,10 @@ def found() -> None:
 
     The paper's homes begin in January, so they and the drivers are played from April.
     """
-    april = ["demand.data_start=2018-04-03T00:00:00", "fleet.0.data_start=2018-04-03T00:00:00"]
-    common, edges_h = [*QUARTERS, *april, "dso.history=84d"], np.arange(0, 112 * 24.0001, 0.25)
+    common, edges_h = (
+        [*QUARTERS, *_played_from("2018-04-03"), "dso.history=84d"],
+        np.arange(0, 112 * 24.0001, 0.25),
+    )
     homes_kw, quarters = _papers_homes_kw(), len(edges_h) - 1
     kw = pd.DataFrame(
         {
@@ -100,6 +106,7 @@ def chances(*wanted: str) -> None:
     """Each day is priced on its own, and one run follows all the prices."""
     cases = {
         "pole-tops": ("pole-tops", 22, []),
+        "pole-tops-in-june": ("pole-tops", 22, _played_from("2018-06-05")),
         "paper-ev": ("paper-ev", 22, ["limits.total_kw=42"]),
         "ckt5": ("as-published", 8, ["feeder.model=epri-ckt5", "fleet.0.share=0.3"]),
         "lv28-solar": ("lv28-solar", 15, []),

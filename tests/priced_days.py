@@ -16,7 +16,11 @@ from gridnudge.studies.prices.prices import publish_prices
 
 
 def priced(scenario, days, folder):
-    return {day: publish_prices(scenario, day, folder / str(day))[0] for day in days}
+    folders = {}
+    for day in days:
+        previous = folders.get(day - timedelta(1))
+        folders[day], _ = publish_prices(scenario, day, folder / str(day), previous=previous)
+    return folders
 
 
 def over(scenario, days):

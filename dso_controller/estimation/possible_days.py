@@ -19,6 +19,7 @@ LEVEL_CHANGE = 0.15  # of the wholesale price from one day to the next, where fe
 class Past:
     home_kw: Floats  # (homes, steps) until the prices were published, without solar roofs
     wholesale_per_mwh: Floats  # the steps of some whole days, up to the priced one
+    prices: PriceList | None  # of the day before, if they are known
 
 
 def possible_days(
@@ -37,7 +38,7 @@ def possible_days(
     usual_kw = watcher.household_kw(np.arange(day.start, day.stop + 1))
     of_day = (np.array(day) - watcher.read_until) % day_steps
     departures_kw = _departures_kw(past.home_kw, day_steps, watcher, random)
-    for around in _with_days_around(prices, clock, past.wholesale_per_mwh, random):
+    for around in _with_days_around(prices, clock, past, random):
         kinds = [(rows, own.possible_days(around, day, random)) for rows, own in watcher.beliefs]
         for departure_kw in islice(departures_kw, days_alike):
             device_kw = np.zeros((len(watcher.device_kw), len(day)))
@@ -47,12 +48,12 @@ def possible_days(
 
 
 def _with_days_around(
-    prices: PriceList, clock: Clock, past_per_mwh: Floats, random: np.random.Generator
+    prices: PriceList, clock: Clock, past: Past, random: np.random.Generator
 ) -> Iterator[PriceList]:
     """Cars choose between an evening and the next night, so a cheaper day draws them all to itself.
 
-    The days before and after have the same adders, by the clock. The wholesale price of the one is
-    known, and that of the other moves as it did between two past days, or as far the other way.
+    A day whose prices are not known has the same adders, by the clock. The next day's wholesale
+    price moves as it did between two past days, or as far the other way.
     """
     assert prices.plain_per_mwh is not None
     day_steps, hour_steps = DAY_S // clock.step_s, int(np.diff(prices.edges).max())
@@ -65,16 +66,17 @@ def _with_days_around(
         for at in (before, after[:-1])
     )
     edges, plain = np.concatenate([before, prices.edges[:-1], after]), prices.plain_per_mwh
-    past = past_per_mwh.reshape(-1, day_steps)
-    changes = np.diff(past[:, (after[:-1] - stop)], axis=0)
+    days = past.wholesale_per_mwh.reshape(-1, day_steps)
+    changes = np.diff(days[:, (after[:-1] - stop)], axis=0)
     while True:
         back, on = (LEVEL_CHANGE * random.normal() * plain[at] for at in (earlier, later))
-        if len(past):
-            back = past[-1, before - before[0]] - plain[earlier]
-        if len(past) >= LEAST_PRICE_DAYS:
+        if len(days):
+            back = days[-1, before - before[0]] - plain[earlier]
+        if len(days) >= LEAST_PRICE_DAYS:
             on = random.choice([-1, 1]) * changes[random.integers(len(changes))]
-        own = prices.per_mwh
-        yield PriceList(edges, np.hstack([own[:, earlier] + back, own, own[:, later] + on]).copy())
+        own, sent = prices.per_mwh, past.prices
+        eve = sent.per_mwh[:, sent.period_of(before).clip(0)] if sent else own[:, earlier] + back
+        yield PriceList(edges, np.hstack([eve, own, own[:, later] + on]).copy())
 
 
 def _departures_kw(

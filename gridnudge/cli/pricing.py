@@ -1,6 +1,7 @@
 """`prices`."""
 
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,6 +19,9 @@ def prices(
     program_id: Annotated[
         str, typer.Option(help="The ID that your OpenADR server gave the program.")
     ] = "gridnudge",
+    previous: Annotated[
+        Path | None, typer.Option(help="The output folder of the day before, whose prices are out.")
+    ] = None,
     by_transformer: Annotated[
         bool,
         typer.Option(
@@ -37,7 +41,9 @@ def prices(
     overrides = options.overrides(
         [*(changes or ()), *["feeder.price_zones=transformers"] * by_transformer]
     )
-    folder, made = publish_prices(scenario, day.date(), out, overrides, overwrite, program_id)
+    folder, made = publish_prices(
+        scenario, day.date(), out, overrides, overwrite, program_id, previous
+    )
     if as_json:
         print_json(made)
         return

@@ -1,6 +1,7 @@
 """`gridnudge prices`, against a `day-ahead` run and the OpenADR schemas."""
 
 import json
+import shutil
 from datetime import date, timedelta
 
 import jsonschema
@@ -205,3 +206,20 @@ def test_meters_that_show_no_charging_are_not_passed_over_in_silence(tmp_path):
     scenario = with_house_meters(tmp_path / "meters.csv", table)
     _, made = publish_prices(scenario, date(2021, 6, 10), tmp_path / "prices")
     assert "only 0 of its 4 chargers" in str(made["caveats"]) and "sessions" in made["synthetic"]
+
+
+@pytest.mark.parametrize("priced", list(HOURS)[1:], indirect=True, ids=str)
+def test_the_next_day_is_made_with_these_prices_in_force_and_no_other_day_is(priced, tmp_path):
+    day, folder, _ = priced
+    with pytest.raises(gridnudge.InputError, match=f"its prices are for {day}"):
+        publish_prices(STREET, day + timedelta(2), tmp_path / "late", previous=folder)
+    cheap_evening = shutil.copytree(folder, tmp_path / "cheap")
+    prices = pd.read_parquet(folder / "prices.parquet")
+    prices.loc[prices["time"].dt.hour >= 19, "price_per_mwh"] -= 30
+    prices.to_parquet(cheap_evening / "prices.parquet")
+    night_per_mwh = []
+    for name, previous in (("as-sent", folder), ("other", cheap_evening)):
+        out, _ = publish_prices(STREET, day + timedelta(1), tmp_path / name, previous=previous)
+        night = read_prices(out).query("time.dt.hour < 4")
+        night_per_mwh.append(night["price_per_mwh"].mean())
+    assert night_per_mwh[1] < night_per_mwh[0] - 10  # or every car would charge in that evening

@@ -31,6 +31,8 @@ from gridnudge.scenario.plan import Window
 from gridnudge.scenario.size_limits import FIRST_YEAR, LAST_YEAR
 from gridnudge.studies.plan.years import moved
 from gridnudge.studies.prices import openadr
+from gridnudge.studies.prices.previous import FILES as PREVIOUS_FILES
+from gridnudge.studies.prices.previous import read_previous
 from gridnudge.studies.prices.risks import assess
 from gridnudge.studies.prices.tally import Risks
 from gridnudge.studies.tables import json_records, write_table
@@ -42,9 +44,13 @@ SINGLE_HOMES = (
 )
 CHANCES = (
     "The chances are counted over {days} days drawn from what the DSO believes, through its model "
-    "of the network. They take every car to follow the prices, the days before and after to have "
+    "of the network. They take every car to follow the prices, the next day to have "
     "the same adders, households to vary as in the last week, and the next wholesale price to "
     "move {how}."
+)
+NO_PREVIOUS = (
+    "The day before is taken to have had prices like these. If you sent prices for it, name their "
+    "folder with --previous: cars choose between that evening and this night."
 )
 SHARED_PRICES = (
     "Warning: homes that share a price favour the same hours and cannot take turns, so their own "
@@ -60,8 +66,12 @@ def publish_prices(
     overrides: Overrides = (),
     overwrite: bool = False,
     program_id: str = "gridnudge",
+    previous: str | Path | None = None,
 ) -> tuple[Path, dict[str, Any]]:
-    """The output folder, and what its prices.json says. Raises `InputError`."""
+    """The output folder, and what its prices.json says. Raises `InputError`.
+
+    `previous` is the output folder of the day before.
+    """
     from dso_controller.strategies.risk.day_ahead import publishing_step  # Numba is slow to import
 
     problems = output_problems(output_folder(out, ""), overwrite) if out is not None else []
@@ -79,11 +89,17 @@ def publish_prices(
             study = replace(study, scenario=resolved)
         folder = output_folder(out, f"{resolved.name}-prices-{day}")
         inputs = [*scenario_files(scenario), *study.input_files]
+        before = None
+        if previous is not None:
+            before = read_previous(Path(previous), study, day)
+            inputs += [Path(previous, name) for name in PREVIOUS_FILES]
         with claimed(folder, output_files.PRICES, overwrite, inputs):
-            listed, risks = _first_day(study, day, due)
+            listed, risks = _first_day(study, day, due, before)
             _write(folder, study, listed, day, program_id)
             at_risk = _write_risks(folder, study, risks)
             content = _described(study, listed, risks, day, clock.time(due)) | {"at_risk": at_risk}
+            content["previous"] = None if previous is None else str(previous)
+            content["caveats"] += [NO_PREVIOUS] * (previous is None)
             Folder(folder).write_json("prices", content)
             write_report(folder)
     return folder, content
@@ -106,13 +122,17 @@ def _with_house_meters(scenario: Scenario) -> Scenario:
     return scenario
 
 
-def _first_day(study: Study, day: date, due: int) -> tuple[PriceList, Risks]:
+def _first_day(
+    study: Study, day: date, due: int, before: PriceList | None
+) -> tuple[PriceList, Risks]:
     with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
         prepare_run(study, DAY_AHEAD, Path(scratch))
         known = PublicKnowledge(Folder(Path(scratch) / "inputs" / "dso"))
         pricer = pricing_a_day_ahead(known)
+        if before:
+            pricer.days[day - timedelta(1)] = before
         pricer.publish(known.outlook(0))
-        return pricer.days[day], assess(study, known, pricer.days[day], due)
+        return pricer.days[day], assess(study, known, pricer.days[day], due, before)
 
 
 def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id: str) -> None:

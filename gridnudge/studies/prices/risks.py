@@ -28,13 +28,15 @@ PRICE_DRAWS = 25  # of the next day's wholesale price
 SOLVED_STEPS, MOST_SOLVED_DAYS = 600, 8
 
 
-def assess(study: Study, known: PublicKnowledge, prices: PriceList, due: int) -> Risks:
-    """`due` is the step at which the prices were published."""
+def assess(
+    study: Study, known: PublicKnowledge, prices: PriceList, due: int, before: PriceList | None
+) -> Risks:
+    """`due` is the step at which the prices were published, and `before` those then in force."""
     folder, total_kw, steps = known.folder.network, known.settings.total_kw, int(prices.edges[-1])
     network = DayNetwork(folder, schedule=read_schedule(folder))
     tally = Tally(network.limits, total_kw, prices.edges)
     count = int(np.clip(MOST_VALUES // tally.mean.size, FEWEST_DAYS, MOST_DAYS))
-    past = Past(_past_kw(known, due), np.asarray(study.inputs.prices.past_per_mwh))
+    past = Past(_past_kw(known, due), np.asarray(study.inputs.prices.past_per_mwh), before)
     watcher, random = watching(known, due), np.random.default_rng([known.setup.seed, 9])
     days = possible_days(watcher, known.setup.clock, prices, past, count // PRICE_DRAWS, random)
     first = list(islice(days, np.clip(SOLVED_STEPS // steps, 2, MOST_SOLVED_DAYS)))
