@@ -109,7 +109,7 @@ def chances(*wanted: str) -> None:
         "pole-tops-in-june": ("pole-tops", 22, _played_from("2018-06-05")),
         "paper-ev": ("paper-ev", 22, ["limits.total_kw=42"]),
         "ckt5": ("as-published", 8, ["feeder.model=epri-ckt5", "fleet.0.share=0.3"]),
-        "lv28-solar": ("lv28-solar", 15, []),
+        "lv28-solar": ("lv28-solar", 8, []),
     }
     for label in wanted or cases:
         name, count, changes = cases[label]
