@@ -52,6 +52,12 @@ def input_caveats(description: dict[str, Any]) -> list[str]:
             f"{unrated:,} of {description['lines']:,} lines are unrated, so neither protected nor "
             "scored: OpenDSS's default of 400 A is not data. Rate them with limits.line_amps."
         )
+    if description["scenario"]["feeder"].get("price_zones") == "transformers":
+        said.append(
+            "The homes of a transformer share one price, so their devices favour the same hours "
+            "and cannot take turns. Expect little or no relief of that transformer, at a higher "
+            'cost: compare with feeder.price_zones = "homes".'
+        )
     said += _of_roofs(description["scenario"])
     limits = description["scenario"]["limits"]
     if "total" in limits["enforce"] and not protected(limits):

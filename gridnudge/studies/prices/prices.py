@@ -52,11 +52,6 @@ NO_PREVIOUS = (
     "The day before is taken to have had prices like these. If you sent prices for it, name their "
     "folder with --previous: cars choose between that evening and this night."
 )
-SHARED_PRICES = (
-    "Warning: homes that share a price favour the same hours and cannot take turns, so their own "
-    "transformer may be loaded more than with no adders. Check with `gridnudge compare --also "
-    "day-ahead`."
-)
 
 
 def publish_prices(
@@ -184,7 +179,6 @@ def _described(
     alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
     caveats = [*input_caveats(run), *_counted_twice(study), assumed(run, DAY_AHEAD)]
     caveats += [_about_chances(study, risks), *[SINGLE_HOMES] * alone]
-    caveats += [SHARED_PRICES] * bool((np.bincount(study.inputs.price_zone_of_home) > 1).any())
     if not len(study.inputs.devices):
         caveats.append("The scenario has no devices, so there is nothing to steer.")
     return run | {
