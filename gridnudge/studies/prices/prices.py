@@ -17,10 +17,11 @@ from federates.folder import Folder
 from federates.operators import pricing_a_day_ahead
 from federates.public_knowledge import PublicKnowledge
 from federates.strategies import DAY_AHEAD
+from gridnudge.conditions import metering_of
 from gridnudge.errors import InputError, Problem
 from gridnudge.inputs.meter_charges import may_be_in_meters
 from gridnudge.report import wording, write_report
-from gridnudge.results.caveats import assumed, input_caveats
+from gridnudge.results.caveats import input_caveats
 from gridnudge.runs import output_files
 from gridnudge.runs.description import describe_run
 from gridnudge.runs.output import claimed, output_folder, output_problems
@@ -177,7 +178,7 @@ def _described(
     run["scenario"]["dso"] |= {"solver": "risk", "demand_forecast": "metered"}  # as it is used
     assert listed.plain_per_mwh is not None
     alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
-    caveats = [*input_caveats(run), *_counted_twice(study), assumed(run, DAY_AHEAD)]
+    caveats = [*input_caveats(run), *_counted_twice(study), _conditions(study, run)]
     caveats += [_about_chances(study, risks), *[SINGLE_HOMES] * alone]
     if not len(study.inputs.devices):
         caveats.append("The scenario has no devices, so there is nothing to steer.")
@@ -196,6 +197,15 @@ def _described(
         "expected_broken": float(risks.expected_broken),
         "caveats": caveats,
     }
+
+
+def _conditions(study: Study, run: dict[str, Any]) -> str:
+    """Of a run's metering, only what the history shows bears on these prices."""
+    shown = "plug-in and unplug times" if metering_of(study.scenario).reads_devices else "starts"
+    return (
+        f"Metering: past demand, and past sessions' energy and {shown}; no sensor and no live "
+        f"reading. Signal: {run['conditions']['signal']}."
+    )
 
 
 def _about_chances(study: Study, risks: Risks) -> str:
