@@ -87,8 +87,8 @@ def verdict(opening: str, rows: Rows, currency: str, spread: str = "") -> str:
     compared = [rows[name] for name in (lead, rival) if name]
     if any(row["unconverged_steps"] for row in compared):
         said += "; power flow did not always converge, so more may be needed"
-    if moves_much_money(first):
-        paid = first["payout_npv"]
+    paid = first["payout_npv"]
+    if moves_much_money(first) or (rival and abs(round(paid)) > abs(saved)):
         said += f"; if adders are billed, the DSO also {'pays out' if paid > 0 else 'collects'} "
         said += f"{money(abs(paid))} {currency}"
     if any(row["unresolved"] for row in compared):

@@ -21,6 +21,7 @@ from browsing import opened
 
 import gridnudge
 from gridnudge.inputs import load_inputs
+from gridnudge.report.plan_answer import verdict
 from gridnudge.scenario import resolve
 from gridnudge.studies.cluster import connected
 from gridnudge.studies.plan.costs import GENERIC, read_costs, sizes_for
@@ -131,6 +132,13 @@ def test_a_large_share_of_bills_moved_by_adders_is_warned_of_as_in_a_run(scenari
     page = (tmp_path / "plan/report.html").read_text("utf-8")
     assert f"up to {abs(run['dso_payout_share']):.0%} of a year" in page
     assert "Adders move much money" in page and "the DSO also" in page
+
+
+@pytest.mark.parametrize(("payout", "is_said"), [(-300, True), (-100, False)])
+def test_a_transfer_larger_than_the_saving_stands_in_the_answer(payout, is_said):
+    row = {"upgrades": 1, "unresolved": 0, "unconverged_steps": 0, "payout_npv": payout}
+    rows = {"tou": row | {"total_npv": 1000}, "perturbed": row | {"total_npv": 800}}
+    assert (f"also collects {-payout} USD" in verdict("It needs", rows, "USD")) == is_said
 
 
 def test_the_upgraded_model_compiles_and_passes_in_the_last_year(scenario, planned, tmp_path):
