@@ -9,7 +9,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from processes import watched_run
+from processes import Watched, watched_run
 
 import gridnudge
 
@@ -98,11 +98,7 @@ def scale() -> None:
         "fast, in the laboratory": watched_run("town-ev", *town),
     }
     for label, run in runs.items():
-        memory = f"{run.peak_mb['dso']:,.0f} MB in the DSO, {sum(run.peak_mb.values()):,.0f} in all"
-        print(
-            f"{label}: {1000 * run.dso_step_s:.0f} ms a step, {memory}, {run.wall_s:.0f} s",
-            flush=True,
-        )
+        print(f"{label}: {_took(run)}", flush=True)
 
 
 def largest() -> None:
@@ -112,18 +108,20 @@ def largest() -> None:
         run = watched_run(
             "town-ev", *span, f"feeder.homes={homes}", "federation.timeout=10min", *FIELD
         )
-        print(
-            f"{homes:,} homes: {run.dso_step_s:.2f} s a step, {run.peak_mb['dso']:,.0f} MB in the DSO, "
-            f"{sum(run.peak_mb.values()):,.0f} in all, {run.wall_s:.0f} s",
-            flush=True,
-        )
+        print(f"{homes:,} homes: {_took(run)}", flush=True)
+
+
+def _took(run: Watched) -> str:
+    memory = f"{run.peak_mb['dso']:,.0f} MB in the DSO, {sum(run.peak_mb.values()):,.0f} in all"
+    return f"{1000 * run.dso_step_s:.0f} ms a step, {memory}, {run.wall_s:.0f} s"
 
 
 def _owners(found: dict[str, float], plain: dict[str, float]) -> str:
     return (
         f"cost {found['cost_per_mwh'] / plain['cost_per_mwh'] - 1:+.1%}, "
         f"{found['starts_per_session']:.1f} starts, payout {found['dso_payout_share']:.0%}, "
-        f"{found['unmet_energy_kwh']:g} kWh unmet, {found['discomfort_kh']:g} K h of discomfort"
+        f"{found['unmet_energy_kwh']:g} kWh unmet, "
+        f"{found['discomfort_kh']:g} K h of discomfort"
     )
 
 

@@ -80,6 +80,16 @@ def test_one_price_for_the_whole_street_does_not_herd_it_further(compared, strat
     assert table["overload_kwh"].item() < 1.05 * compared.loc["top-down", "overload_kwh"]
 
 
+def test_heat_pumps_that_share_their_prices_are_steered_too(data, tmp_path):
+    scenario = data / "scenarios/paper-hvac.toml"
+    changes = {"signal.resolution_per_mwh": 1}
+    plain, steered = (
+        gridnudge.run(scenario, name, overrides=changes, out=tmp_path / name, in_process=True)
+        for name in ("top-down", "perturbed")
+    )
+    assert steered["overload_kwh"].item() < 0.15 * plain["overload_kwh"].item()
+
+
 def test_every_output_states_the_conditions_and_the_avoidable_share(compared):
     folder = gridnudge.Run(compared.loc["perturbed", "folder"]).folder
     page = (folder.parent / "report.html").read_text("utf-8")

@@ -18,7 +18,7 @@ from dso_controller.strategies.risk.terms import LEAST_SPREAD, Loads, Terms, exp
 FLATTENED = (0.0, 0.4, 0.7, 1.0)  # the share of the periods that are raised to one level
 PLAIN = 1  # among the shapes, of which the price of risk is the first
 # A change of shape starts all who were waiting, which the next change does again. So it must save
-# as much overload as the zone's devices draw in this time.
+# as much overload as the zone's chargers draw in this time.
 WORTH_A_CHANGE_H = 0.06
 
 
@@ -28,7 +28,8 @@ class Choices:
     def __init__(self, devices: Nameplates, zones: int, step_h: float) -> None:
         zone_of_each_home = np.unique([devices.node, devices.home], axis=1)[0]
         self.is_shared = np.bincount(zone_of_each_home, minlength=zones) > 1
-        self._margin = sum_by(devices.node, devices.peak_kw, zones) * WORTH_A_CHANGE_H / step_h
+        chargers_kw = sum_by(devices.node, devices.peak_kw * devices.has_sessions, zones)
+        self._margin = chargers_kw * WORTH_A_CHANGE_H / step_h
         self._shape = np.full(zones, PLAIN)
 
     def choose(self, zones: Ints, costs: Floats, cost_per_mwh: float) -> Ints:
