@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gridnudge.scenario import Scenario, load_scenario
     from gridnudge.studies.capacity.capacity import capacity
     from gridnudge.studies.plan.plan import plan
+    from gridnudge.studies.prices.prices import prices
     from gridnudge.studies.reproduction.reproduce import reproduce
     from gridnudge.studies.sweep.sweep import sweep
     from gridnudge.studies.validate import validate
@@ -32,6 +33,7 @@ __all__ = [
     "export",
     "load_scenario",
     "plan",
+    "prices",
     "reproduce",
     "run",
     "sweep",
@@ -48,6 +50,7 @@ _MODULE_OF = {
     "sweep": "gridnudge.studies.sweep.sweep",
     "capacity": "gridnudge.studies.capacity.capacity",
     "plan": "gridnudge.studies.plan.plan",
+    "prices": "gridnudge.studies.prices.prices",
     "reproduce": "gridnudge.studies.reproduction.reproduce",
     "validate": "gridnudge.studies.validate",
     "export": "gridnudge.results.replay",

@@ -112,10 +112,17 @@ def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Hous
     meter_of_home, scale, named = _assign(names, homes, findings)
     kept = np.unique(meter_of_home[meter_of_home >= 0])
     used = [meters[index] for index in kept]
-    past_days = min(sound_days(series, played, options.max_gap_s, PAST_DAYS) for series in used)
+    sound = [sound_days(series, played, options.max_gap_s, PAST_DAYS) for series in used]
+    past_days = min(sound)
     past_steps = past_days * DAY_S // clock.step_s
     if clock.metered_until is not None:  # a faulty last day is refused, since nothing else is known
         past_steps = max(past_steps, DAY_S // clock.step_s)
+        if past_days < PAST_DAYS:
+            shortest = used[sound.index(past_days)].name
+            findings.warn(
+                f"demand: every household's usual day rests on {counted(max(past_days, 1), 'day')}"
+                f", not {PAST_DAYS}, since {shortest} has no more without a gap or a fault."
+            )
     profiles_kw = _on_steps(used, played, options, past_steps)
     describe(f"demand: {counted(len(meters), 'meter')} in {counted(files, 'file')}", used, played)
     mine = meter_of_home >= 0
@@ -127,6 +134,11 @@ def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Hous
     if (dealt := mine & ~named).any():
         in_turn = counted(len(np.unique(meter_of_home[dealt])), "meter")
         how.append(f"{in_turn} dealt to {counted(int(dealt.sum()), 'home')} in turn")
+        if clock.metered_until is not None and homes.nominal_kw is not None:
+            findings.warn(
+                f"demand: {how[-1]}, so a home's prices may rest on another home's readings. "
+                "Name each meter after its load in the model."
+            )
     against = ""
     if homes.nominal_kw is not None:
         against = f", in place of the model's {homes.nominal_kw[mine].sum():,.0f} kW"
@@ -224,6 +236,8 @@ def _read_meters(options: DemandFiles, played: Replay) -> tuple[list[str], list[
 
 def _until(series: Series, end_s: float) -> Series:
     """Without the readings after the first that reaches `end_s`."""
+    if series.start_s[0] >= end_s:  # it will be refused, with the span that it really has
+        return series
     kept = slice(int(np.searchsorted(series.end_s, end_s)) + 1)
     return replace(
         series,

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 # Unless the scenario says, meters hold a group's charging if this share of its chargers is in use:
 LEAST_IN_USE, LEAST_CHARGES_A_DAY = 1 / 3, 0.1
+USUALLY_IN_USE = 2 / 3  # fewer suggest a wrong rating or placement
 
 Mask = NDArray[np.bool_]
 
@@ -71,6 +72,12 @@ def find_in_meters(
         asked = getattr(scenario.fleet[number], "history", None) == "meters"
         if own.any() and (asked or in_use.sum() >= LEAST_IN_USE * own.sum()):
             said.append(_described(section, past, int(own.sum()), counts[number], search.days))
+            if in_use.sum() < USUALLY_IN_USE * own.sum():
+                findings.warn(
+                    f"{section}: only {in_use.sum():,} of {counted(int(own.sum()), 'charger')} "
+                    "show regular charges at power_kw. Check it, and where they are placed: "
+                    "charging that is missed counts as household demand, which no price moves."
+                )
             if not asked and clock.metered_until is None:
                 findings.warn(
                     f"{section}: its homes' meters hold charging, which the run plays in place of "

@@ -109,12 +109,14 @@ def _check_span(series: Series, replay: Replay) -> None:
     if series.start_s[0] > replay.origin_s or series.end_s[-1] < end_s:
         times = (series.start_s[0], series.end_s[-1], replay.origin_s, end_s)
         cause = "the data run from {} to {}, and the run needs {} to {}"
-        raise refusal(
-            series.name,
-            cause.format(*(shown(time, series.clock) for time in times)),
+        fix = (
             f"change time.start or time.duration, or set {replay.source.section}.data_start "
-            "to the moment in the data that plays at the start",
+            "to the moment in the data that plays at the start"
         )
+        if replay.clock.metered_until is not None:
+            cause = "the data run from {} to {}, and the prices need {} to {}"
+            fix = "add what is missing, or price another day"
+        raise refusal(series.name, cause.format(*(shown(t, series.clock) for t in times)), fix)
 
 
 def _check_history(series: Series, start_s: float, end_s: float) -> None:

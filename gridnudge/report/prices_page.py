@@ -1,11 +1,13 @@
 """The page of `prices`. The command line prints its table too."""
 
+from datetime import timezone
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dso_controller.clock import DAY_S
 from federates.strategies import DAY_AHEAD
 from gridnudge.phrases import counted
 from gridnudge.report.assumptions import assumptions, facts, warnings
@@ -53,11 +55,13 @@ def lay_out(folder: Path, content: Content) -> Page:
 
 def answer(content: Content) -> str:
     first, days = content["at_risk"][0], content["days_drawn"]
+    largest = content["largest_adder_per_mwh"]
+    apart = f"at most {largest:,.2f} from" if largest else "all of them just"
     prices = (
         f"{content['day']}: {counted(content['periods'], 'price')} for each of "
         f"{counted(content['nodes'], 'node')}, from {content['lowest_per_mwh']:,.2f} to "
-        f"{content['highest_per_mwh']:,.2f} {content['currency']}/MWh, and at most "
-        f"{content['largest_adder_per_mwh']:,.2f} from the wholesale price."
+        f"{content['highest_per_mwh']:,.2f} {content['currency']}/MWh, and {apart} the "
+        "wholesale price."
     )
     if not first["chance"]:
         return f"{prices} With them, no limit is broken on any of {days} possible days."
@@ -74,12 +78,22 @@ def risk_table(content: Content) -> Table:
         [
             capital(_name(asset).removeprefix("the ")),
             _chance(asset["chance"], content["days_drawn"]),
-            asset["likeliest_at"][11:16] if asset["likeliest_at"] else UNKNOWN,
+            _hour(asset["likeliest_at"], content),
             *(_value(asset, key) for key in ("limit", "expected_extreme", "extreme_1_day_in_10")),
         ]
         for asset in _shown(content)
     ]
     return Table(header, rows)
+
+
+def _hour(stamp: str | None, content: Content) -> str:
+    if not stamp:
+        return UNKNOWN
+    return stamp[11:16] + f" UTC{stamp[19:]}" * _repeats_an_hour(content)
+
+
+def _repeats_an_hour(content: Content) -> bool:
+    return bool(content["steps"] * content["step_s"] > DAY_S)
 
 
 def _shown(content: Content) -> list[Content]:
@@ -126,11 +140,11 @@ def _prices(prices: pd.DataFrame, content: Content) -> list[Chart]:
         over_time("highest, and range", times, _held(table.max(axis=1)), tint, **edge, **filled),
         over_time("mean of the nodes", times, _held(table.mean(axis=1)), tint),
     ]
-    charts = [Chart("All nodes", figure([*band, plain], _hours(), y))]
+    charts = [Chart("All nodes", figure([*band, plain], _hours(times, content), y))]
     moved = table.sub(wholesale, axis=0).abs().max()
     for node in moved[moved > 0].nlargest(MOST_NODES).index:
         own = over_time(f"node {node}", times, _held(table[node]), tint)
-        drawn = figure([own, plain], _hours(), y, showlegend=False)
+        drawn = figure([own, plain], _hours(times, content), y, showlegend=False)
         title = f"Node {node}, whose adders are among the largest"
         charts.append(Chart(title, drawn, 180, half_width=True))
     return charts
@@ -152,16 +166,23 @@ def _load(asset: Content, loads: pd.DataFrame, content: Content) -> Chart:
     )
     right = axis("%", overlaying="y", side="right", showgrid=False, range=[0, 100], color=SOFT)
     right |= {"tickmode": "array", "tickvals": [0, 50, 100]}
-    drawn = figure(traces, _hours(), y, [level(asset["limit"], "limit")], yaxis2=right)
+    drawn = figure(
+        traces, _hours(times, content), y, [level(asset["limit"], "limit")], yaxis2=right
+    )
     return Chart(capital(_name(asset).removeprefix("the ")), drawn, 240, half_width=True)
 
 
-def _hours() -> dict[str, Any]:
-    return time_axis() | {"tickformat": "%H:%M"}
+def _hours(times: pd.Series, content: Content) -> dict[str, Any]:
+    hours = time_axis() | {"tickformat": "%H:%M"}
+    if _repeats_an_hour(content):
+        hours["title"] = axis(f"{times.dt.tz}, as before the clocks go back")["title"]
+    return hours
 
 
 def _edges(starts: pd.Series, content: Content) -> pd.Series:
     """With the day's end, so that the last period is drawn too."""
+    if _repeats_an_hour(content):  # on the wall clock, one would hide the other
+        starts = starts.dt.tz_convert(timezone(starts.iloc[0].utcoffset()))
     end = starts.iloc[:1] + pd.Timedelta(seconds=content["steps"] * content["step_s"])
     return pd.concat([starts, end], ignore_index=True)
 

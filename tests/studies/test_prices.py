@@ -3,6 +3,7 @@
 import json
 import shutil
 from datetime import date, timedelta
+from pathlib import Path
 
 import jsonschema
 import numpy as np
@@ -14,6 +15,7 @@ from typer.testing import CliRunner
 
 import gridnudge
 from gridnudge.cli import app
+from gridnudge.report import prices_page
 from gridnudge.studies.prices.prices import publish_prices
 
 ZONE = "Europe/Berlin"
@@ -24,6 +26,8 @@ STREET = {
     "fleet": [{"kind": "ev"}],
 }
 HOURS = {date(2021, 3, 28): 23, date(2021, 10, 31): 25}
+ELM_ROAD = Path(__file__).parents[2] / "examples/elm-road/scenario.toml"
+QUICK = {"time.step": "1h", "fleet.0.count": 2}
 
 
 @pytest.fixture(scope="module", params=HOURS, ids=str)
@@ -223,3 +227,42 @@ def test_the_next_day_is_made_with_these_prices_in_force_and_no_other_day_is(pri
         night = read_prices(out).query("time.dt.hour < 4")
         night_per_mwh.append(night["price_per_mwh"].mean())
     assert night_per_mwh[1] < night_per_mwh[0] - 10  # or every car would charge in that evening
+
+
+def test_the_function_returns_the_prices_and_says_whose_data_they_may_not_be(tmp_path):
+    with pytest.raises(gridnudge.InputError, match="is not a day"):
+        gridnudge.prices(ELM_ROAD, day="01/14/2025")
+    with pytest.warns(gridnudge.InputWarning) as warned:
+        table = gridnudge.prices(ELM_ROAD, day="2025-01-14", out=tmp_path, overrides=QUICK)
+    assert table["price_per_mwh"].to_numpy() == pytest.approx(
+        read_prices(tmp_path)["price_per_mwh"]
+    )
+    dealt, short = sorted(str(each.message) for each in warned)
+    assert "6 meters dealt to 24 homes in turn" in dealt and "rests on 3 days, not 7" in short
+    said = str(table.attrs["caveats"])
+    assert "another home's sessions" in said and "vary as in the last 3 days" in said
+
+
+def test_a_mistyped_day_is_told_the_files_real_spans_and_a_fix_that_applies():
+    with pytest.raises(gridnudge.InputError) as refused:
+        gridnudge.prices(ELM_ROAD, day="2024-01-14")
+    assert "readings run from 2025-01-11 00:00 to 2025-01-17 00:00" in str(refused.value)
+    assert "prices.csv" in str(refused.value) and "time.start" not in str(refused.value)
+
+
+def test_few_chargers_in_use_are_a_warning(tmp_path):
+    table = meter_table(4, "2021-06-01", "2021-06-10", ZONE)
+    table[["h2", "h3"]] = 0.5
+    scenario = with_house_meters(tmp_path / "meters.csv", table)
+    _, made = publish_prices(scenario, date(2021, 6, 10), tmp_path / "prices")
+    assert made["found_in_meters"] and "only 2 of 4 chargers" in str(made["warnings"])
+
+
+def test_the_page_draws_every_hour_once_and_says_when_there_is_no_adder(priced):
+    day, folder, _ = priced
+    made = json.loads((folder / "prices.json").read_text())
+    sections = prices_page.lay_out(folder, made).sections
+    for chart in (*sections[0].charts, *sections[1].charts):
+        assert all((np.diff(trace["x"]) > 0).all() for trace in chart.figure["data"])
+    assert ("UTC+0" in str(prices_page.risk_table(made).rows)) == (HOURS[day] == 25)
+    assert "just the wholesale price" in prices_page.answer(made | {"largest_adder_per_mwh": 0})

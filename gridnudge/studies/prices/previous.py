@@ -32,6 +32,7 @@ def read_previous(folder: Path, study: Study, day: date) -> PriceList:
         nodes, study.inputs.price_zone_of_home
     ):
         cause = "its homes, nodes, time zone or currency are not this scenario's"
-        raise refusal("--previous", cause, "leave it out for one day")
+        fix = "use --by-transformer on both days or neither, or leave --previous out for one day"
+        raise refusal("--previous", cause, fix)
     starts = (pd.DatetimeIndex(table.columns) - clock.start).total_seconds() // clock.step_s
     return PriceList(np.append(starts, 0).astype(np.int64), table.to_numpy(), plain)

@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import warnings
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
@@ -11,19 +12,15 @@ import numpy as np
 import pandas as pd
 
 from dso_controller.clock import Clock
-from dso_controller.estimation.possible_days import LEAST_PRICE_DAYS, LEVEL_CHANGE
 from dso_controller.price_list import PriceList
 from federates.folder import Folder
 from federates.operators import pricing_a_day_ahead
 from federates.public_knowledge import PublicKnowledge
 from federates.strategies import DAY_AHEAD
-from gridnudge.conditions import metering_of
-from gridnudge.errors import InputError, Problem
+from gridnudge.errors import InputError, InputWarning, Problem
 from gridnudge.inputs.meter_charges import may_be_in_meters
-from gridnudge.report import wording, write_report
-from gridnudge.results.caveats import input_caveats
+from gridnudge.report import write_report
 from gridnudge.runs import output_files
-from gridnudge.runs.description import describe_run
 from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study, open_study
@@ -32,27 +29,58 @@ from gridnudge.scenario.plan import Window
 from gridnudge.scenario.size_limits import FIRST_YEAR, LAST_YEAR
 from gridnudge.studies.plan.years import moved
 from gridnudge.studies.prices import openadr
+from gridnudge.studies.prices.description import NO_PREVIOUS, described
 from gridnudge.studies.prices.previous import FILES as PREVIOUS_FILES
 from gridnudge.studies.prices.previous import read_previous
 from gridnudge.studies.prices.risks import assess
 from gridnudge.studies.prices.tally import Risks
 from gridnudge.studies.tables import json_records, write_table
 
-NOTES_OF_A_RUN = "fleet: ", "demand: the data end", "prices: with no forecast"
-SINGLE_HOMES = (
-    "A price that is made for one home can reveal its habits: send it to that home alone, or "
-    "give the homes of each transformer one price, with --by-transformer."
-)
-CHANCES = (
-    "The chances are counted over {days} days drawn from what the DSO believes, through its model "
-    "of the network. They take every car to follow the prices, the next day to have "
-    "the same adders, households to vary as in the last week, and the next wholesale price to "
-    "move {how}."
-)
-NO_PREVIOUS = (
-    "The day before is taken to have had prices like these. If you sent prices for it, name their "
-    "folder with --previous: cars choose between that evening and this night."
-)
+
+def prices(
+    scenario: ScenarioSource = None,
+    *,
+    day: date | str,
+    previous: str | Path | None = None,
+    program_id: str = "gridnudge",
+    out: str | Path | None = None,
+    overrides: Overrides = (),
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Fix one day's hourly prices as of 16:00 the day before, as tables and OpenADR 3.1 events.
+
+    Args:
+        scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
+        day: The day to price, in `time.timezone`: a date, or text such as "2021-01-05".
+        previous: The output folder of the day before, if its prices were sent.
+        program_id: The ID that your OpenADR server gave the program.
+        out: The output folder. The default is a new one under runs/.
+        overrides: Keys to change, as {"feeder.price_zones": "transformers"} or a list for --set.
+        overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
+
+    Returns:
+        A row for each hour and node: `time`, `node` and the whole `price_per_mwh`.
+        `attrs["caveats"]` says what they rest on, and `attrs["folder"]` holds the rest.
+
+    Raises:
+        InputError: Before anything is written, with all that is wrong.
+
+    Example:
+        >>> small = {"time.step": "1h", "feeder.homes": 2}
+        >>> prices("street-ev", day="2021-01-05", overrides=small).shape
+        (48, 3)
+    """
+    try:
+        day = date.fromisoformat(str(day).removesuffix(" 00:00:00"))
+    except ValueError:
+        problem = Problem("day", f'"{day}" is not a day', 'write it as "2021-01-05"')
+        raise InputError([problem]) from None
+    folder, made = publish_prices(scenario, day, out, overrides, overwrite, program_id, previous)
+    for sentence in made["warnings"]:
+        warnings.warn(sentence, InputWarning, stacklevel=2)
+    table = pd.read_parquet(folder / "prices.parquet")
+    table.attrs = {"folder": str(folder), "caveats": made["caveats"]}
+    return table
 
 
 def publish_prices(
@@ -93,7 +121,7 @@ def publish_prices(
             listed, risks = _first_day(study, day, due, before)
             _write(folder, study, listed, day, program_id)
             at_risk = _write_risks(folder, study, risks)
-            content = _described(study, listed, risks, day, clock.time(due)) | {"at_risk": at_risk}
+            content = described(study, listed, risks, day, clock.time(due)) | {"at_risk": at_risk}
             content["previous"] = None if previous is None else str(previous)
             content["caveats"] += [NO_PREVIOUS] * (previous is None)
             Folder(folder).write_json("prices", content)
@@ -134,14 +162,14 @@ def _first_day(
 def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id: str) -> None:
     edges = study.inputs.clock.times(0, int(listed.edges[-1]) + 1)[listed.edges]
     nodes, periods = listed.per_mwh.shape
-    prices = pd.DataFrame(
+    table = pd.DataFrame(
         {
             "time": edges[:-1].repeat(nodes),
             "node": np.tile(np.arange(nodes), periods),
             "price_per_mwh": listed.per_mwh.T.ravel().round(9),
         }
     )
-    write_table(prices, folder / "prices")
+    write_table(table, folder / "prices")
     node = study.inputs.price_zone_of_home
     homes = {"home": np.arange(len(node)), "load": list(study.layout.home_load) or "", "node": node}
     targets = list(map(openadr.target_of, node))
@@ -149,7 +177,7 @@ def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id:
     currency = study.inputs.prices.currency
     bodies = {
         "program": openadr.program(study.scenario.name, currency),
-        "events": openadr.events(prices, edges[-1], day, currency, program_id),
+        "events": openadr.events(table, edges[-1], day, currency, program_id),
     }
     (folder / "openadr").mkdir(exist_ok=True)
     for name, body in bodies.items():
@@ -167,64 +195,3 @@ def _write_risks(folder: Path, study: Study, risks: Risks) -> list[dict[str, Any
     shown = assets.loc[loads.index.unique()]
     at = [None if pd.isna(time) else time.isoformat() for time in shown["likeliest_at"]]
     return json_records(shown.assign(likeliest_at=at))
-
-
-def _described(
-    study: Study, listed: PriceList, risks: Risks, day: date, due: datetime
-) -> dict[str, Any]:
-    run = describe_run(study, DAY_AHEAD)
-    del run["sessions"]  # the day's own are not used
-    run["notes"] = [note for note in run["notes"] if not note.startswith(NOTES_OF_A_RUN)]
-    run["scenario"]["dso"] |= {"solver": "risk", "demand_forecast": "metered"}  # as it is used
-    assert listed.plain_per_mwh is not None
-    alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
-    caveats = [*input_caveats(run), *_counted_twice(study), _conditions(study, run)]
-    caveats += [_about_chances(study, risks), *[SINGLE_HOMES] * alone]
-    if not len(study.inputs.devices):
-        caveats.append("The scenario has no devices, so there is nothing to steer.")
-    return run | {
-        "day": day.isoformat(),
-        "readings_until": due.isoformat(),
-        "nodes": len(listed.per_mwh),
-        "periods": len(listed.plain_per_mwh),
-        "lowest_per_mwh": float(listed.per_mwh.min()),
-        "highest_per_mwh": float(listed.per_mwh.max()),
-        "largest_adder_per_mwh": float(np.abs(listed.per_mwh - listed.plain_per_mwh).max()),
-        "wholesale_per_mwh": listed.plain_per_mwh.tolist(),
-        "prices_single_homes": alone,
-        "days_drawn": risks.days,
-        "chance_of_any": float(risks.chance_of_any),
-        "expected_broken": float(risks.expected_broken),
-        "caveats": caveats,
-    }
-
-
-def _conditions(study: Study, run: dict[str, Any]) -> str:
-    """Of a run's metering, only what the history shows bears on these prices."""
-    shown = "plug-in and unplug times" if metering_of(study.scenario).reads_devices else "starts"
-    return (
-        f"Metering: past demand, and past sessions' energy and {shown}; no sensor and no live "
-        f"reading. Signal: {run['conditions']['signal']}."
-    )
-
-
-def _about_chances(study: Study, risks: Risks) -> str:
-    inputs = study.inputs
-    days = round(np.asarray(inputs.prices.past_per_mwh).size * inputs.clock.step_h / 24)
-    how = f"as in the last {days} days"
-    if days < LEAST_PRICE_DAYS:
-        how = f"by about {LEVEL_CHANGE:.0%}, for want of earlier prices"
-    return CHANCES.format(days=risks.days, how=how)
-
-
-def _counted_twice(study: Study) -> list[str]:
-    """Only an EV's charging can be found in a meter."""
-    scenario, found = study.scenario, " ".join(study.inputs.found_in_meters)
-    others = [f"fleet.{n}" for n in range(len(scenario.fleet)) if f"fleet.{n}:" not in found]
-    if not (scenario.demand.files and others):
-        return []
-    return [
-        f"demand.files are taken to be without the devices of {wording.listed(others)}. If the "
-        "meters hold them too, they are counted twice: take them off with demand.subtract, or "
-        'give a group of EVs history = "meters".'
-    ]
