@@ -12,6 +12,7 @@ from gridnudge.report.wording import (
     listed,
     metric_amount,
     percent,
+    rounded_down,
     violation,
 )
 from gridnudge.results.comparison import avoidable_share
@@ -91,7 +92,9 @@ def of_comparison(
     if not unsolved and any(baseline["metrics"][name] for name in VIOLATIONS):
         clauses.append("the feeder also breaks limits with no devices")
     costs = priced["metrics"]["cost_per_mwh"], plain["metrics"]["cost_per_mwh"]
-    if None not in costs:
+    if None not in costs and min(costs) < 0:
+        clauses.append(_earnings(priced, plain))
+    elif None not in costs:
         against = cost_against(*costs, priced["currency"])
         against += _energy_change(priced["metrics"], plain["metrics"])
         clauses.append(f"with adders the devices' energy costs {against}")
@@ -122,7 +125,7 @@ def _effects(before: Amounts, after: Amounts) -> str:
         elif new > old:
             others.append(f"raise device-caused {what} from {was} to {now} {unit}")
         else:
-            cut = min(math.floor(1000 * (1 - new / old) + 1e-9) / 10, 99.9) if new else 100
+            cut = min(100 * rounded_down(1 - new / old), 99.9) if new else 100
             cuts.append(f"{what} by {cut:g}%")
     said = [f"cut device-caused {listed(cuts)}"] * bool(cuts) + [listed(others)] * bool(others)
     return ", but ".join(said)
@@ -133,7 +136,7 @@ def _avoidable_effects(before: Amounts, after: Amounts, least: Amounts) -> str:
     shares = {name: avoidable_share(before[name], after[name], least[name]) for name in VIOLATIONS}
     cut = {name: share for name, share in shares.items() if share > 0}
     parts = [
-        f"{min(math.floor(1000 * share + 1e-9) / 10, 100):g}% of the avoidable "
+        f"{min(100 * rounded_down(share), 100):g}% of the avoidable "
         + VIOLATIONS[name].label.lower()
         + " (more than hindsight does, so still more may be avoidable)" * (share > _PAST_HINDSIGHT)
         for name, share in cut.items()
@@ -153,7 +156,19 @@ def _payout(summary: Summary) -> list[str]:
     if abs(paid) < _NEGLIGIBLE:
         return []
     money = f"{amount(abs(paid), 2)} {summary['currency']}, {percent(abs(share))} of all bills"
+    money += " and credits" * bool(summary.get("homes_in_credit"))
     return [f"if adders are billed, the DSO {'pays out' if paid > 0 else 'collects'} {money}"]
+
+
+def _earnings(priced: Summary, plain: Summary) -> str:
+    """Below zero, a cost per MWh falls as less is used, so only the sums can be compared."""
+    cost, reference = (round(run["metrics"]["flexible_cost"], 2) for run in (priced, plain))
+    currency, change = priced["currency"], cost - reference
+    than = f"{abs(change):,.2f} {currency} {'more' if change > 0 else 'less'}"
+    return (
+        f"with adders the devices' energy costs {than if change else 'the same'} "
+        f"({cost:,.2f} against {reference:,.2f} {currency}, where below zero they earn)"
+    )
 
 
 def _energy_change(metrics: Summary, reference: Summary) -> str:

@@ -13,6 +13,7 @@ from gridnudge.report.wording import (
     meanings,
     metric_amount,
     percent,
+    rounded_down,
 )
 from gridnudge.results.comparison import avoidable_share
 from gridnudge.results.metrics import METRICS, VIOLATIONS, Concern, Group, Metric
@@ -64,7 +65,7 @@ def strategy_table(
         for kind in kinds:
             plain, least = added[REFERENCE][kind], added[HINDSIGHT][kind]
             shares = (avoidable_share(plain, added[name][kind], least) for name in names[1:])
-            rows.append([VIOLATIONS[kind].label, UNKNOWN, *map(percent, shares)])
+            rows.append([VIOLATIONS[kind].label, UNKNOWN, *map(percent, map(rounded_down, shares))])
     others = (row for group in get_args(Group) if group != "Violations" for row in rows_of(group))
     return Table(["", *names], [*rows, *others])
 

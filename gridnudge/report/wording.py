@@ -31,6 +31,11 @@ def percent(share: float | None, sign: str = "") -> str:
     return amount(100 * share, 1, sign) + "%" if share is not None and known(share) else UNKNOWN
 
 
+def rounded_down(share: float) -> float:
+    """To a tenth of a per cent, so that nearly all never reads as all."""
+    return math.floor(1000 * share + 1e-9) / 1000 if known(share) else share
+
+
 def money_change(change: float | None) -> str:
     return amount(change and round(change, 6), 2, "+")
 

@@ -121,6 +121,12 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
             f"{abs(share):.0%} of "
             "all bills at the plain price. dso.max_adder_per_mwh bounds that."
         )
+    if summary.get("homes_in_credit") and summary["metrics"]["dso_payout"]:
+        said.append(
+            f"{summary['homes_in_credit']:,} of {summary['homes']:,} homes earn more than they "
+            "pay. Shares of bills count a credit by its size, and a bill near zero can change by "
+            "several times itself: homes.parquet has the sums."
+        )
     if summary["unmeasured_limits"]:
         said.append(
             f"the external feeder left {summary['unmeasured_limits']:,} limits unmeasured, "

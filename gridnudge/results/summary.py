@@ -25,7 +25,8 @@ def summarise(folder: Path, wall_s: float) -> None:
     done, steps = write_tables(folder), run.description["steps"]
     if done < steps or not run.inputs("dso").log.has("done"):
         raise RunError(f"{folder}: the run ended after {done} of {steps} steps")
-    home_totals(run).to_parquet(folder / "homes.parquet", index=False)
+    homes = home_totals(run)
+    homes.to_parquet(folder / "homes.parquet", index=False)
     with_ageing(run, element_totals(run)).to_parquet(folder / "elements.parquet", index=False)
     logs = {path.parent.name: Folder(path) for path in sorted(folder.glob("inputs/*/log"))}
     outcomes = {name: log.read_json("done") for name, log in logs.items() if log.has("done")}
@@ -38,6 +39,7 @@ def summarise(folder: Path, wall_s: float) -> None:
         "timing": {"wall_s": wall_s, **_seconds(outcomes)},
         **_network_caveats(run),
         **_unsettled(run, outcomes.get("feeder", {}).get("unsettled_steps", [])),
+        "homes_in_credit": int((homes["bill_plain"] < 0).sum()),
         "solver_failures": failures,
         "solver_events": events,
         **run.description,

@@ -3,7 +3,7 @@ import pytest
 
 from gridnudge.report.answer import of_comparison, of_run
 from gridnudge.report.thinning import extremes, worst_nearby
-from gridnudge.report.wording import amount, short_names
+from gridnudge.report.wording import amount, percent, rounded_down, short_names
 from gridnudge.results.metrics import VIOLATIONS
 
 NONE = dict.fromkeys(VIOLATIONS, 0.0)
@@ -29,6 +29,9 @@ def sentence(before=(), after=(), bare=(), plain=(), **priced):
 
 
 LINE, VOLTAGE = "line_overload_ah", "voltage_violation_puh"
+# The first earns more for each MWh, and less in all.
+EARNING = {"cost_per_mwh": -15.0, "flexible_energy_kwh": 100.0, "flexible_cost": -1.5}
+EARNING_MORE = {"cost_per_mwh": -10.0, "flexible_cost": -2.0}
 
 
 @pytest.mark.parametrize(
@@ -47,7 +50,7 @@ LINE, VOLTAGE = "line_overload_ah", "voltage_violation_puh"
         ({"cost_per_mwh": None, "unmet_energy_kwh": None}, "no violation", "cost"),
         ({"cost_per_mwh": 42.0}, "5.0% more (42.00 against 40.00 EUR/MWh)", "less"),
         ({"flexible_energy_kwh": 210.0}, "they use 5.0% more of it", "less"),
-        ({"cost_per_mwh": -5.0, "plain": {"cost_per_mwh": -10.0}}, "costs more (-5.00", "%"),
+        (EARNING | {"plain": EARNING_MORE}, "costs 0.50 EUR more (-1.50 against -2.00 EUR", "%"),
         ({"before": {LINE: 9}, "unmet_energy_kwh": 3.0}, "3.0 kWh of unmet energy", "cut"),
     ],
 )
@@ -69,6 +72,8 @@ def test_two_feeders_never_share_a_name():
 
 def test_a_little_is_never_shown_as_nothing():
     assert [amount(value) for value in (0, 0.00032, 1234.56)] == ["0", "0.00032", "1,234.6"]
+    shares = [percent(rounded_down(share)) for share in (0.99999, 1.0, np.nan)]
+    assert shares == ["99.9%", "100.0%", percent(None)]
 
 
 @pytest.mark.parametrize("seed", range(20))

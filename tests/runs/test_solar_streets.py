@@ -166,3 +166,12 @@ def test_prices_draw_demand_into_the_hours_of_overvoltage(strategy, tmp_path):
     assert plain["min_voltage_pu"] > 0.9 and steered["discomfort_kh"] == 0
     for violation in ("voltage_violation_puh", "transformer_overload_kvah"):
         assert steered[violation] < plain[violation] / 2
+
+
+def test_shares_of_bills_say_when_homes_are_in_credit(tmp_path):
+    sunny = {"solar.kw": 15, "time.duration": "1d"}
+    gridnudge.run(STREET, "perturbed", out=tmp_path, overrides=sunny, in_process=True)
+    run = gridnudge.Run(tmp_path)
+    assert run.summary["homes_in_credit"] == (run.homes["bill_plain"] < 0).sum() == 2
+    assert "2 of 4 homes earn more than they pay" in str(run.summary["caveats"])
+    assert "of all bills and credits" in (tmp_path / "report.html").read_text(encoding="utf-8")
