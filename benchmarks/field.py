@@ -118,7 +118,8 @@ def _took(run: Watched) -> str:
 
 def _owners(found: dict[str, float], plain: dict[str, float]) -> str:
     return (
-        f"cost {found['cost_per_mwh'] / plain['cost_per_mwh'] - 1:+.1%}, "
+        f"cost {found['flexible_cost']:.2f} against {plain['flexible_cost']:.2f}, "
+        f"{found['cost_per_mwh'] / plain['cost_per_mwh'] - 1:+.1%} a MWh, "
         f"{found['starts_per_session']:.1f} starts, payout {found['dso_payout_share']:.0%}, "
         f"{found['unmet_energy_kwh']:g} kWh unmet, "
         f"{found['discomfort_kh']:g} K h of discomfort"
