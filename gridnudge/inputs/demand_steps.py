@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from feeders.model.shapes import Shapes
 from gridnudge.inputs.aligned import Clock, Demand, HouseMeters
+from gridnudge.inputs.missing_readings import with_past_estimated
 from gridnudge.inputs.model_series import PAST_DAYS, curves_on_steps, describe_peak
 from gridnudge.inputs.resampling import describe, on_steps, sound_days
 from gridnudge.inputs.timeline import Replay, replay, wall_hours
@@ -111,7 +112,8 @@ def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Hous
     names, meters, files = _read_meters(options, played)
     meter_of_home, scale, named = _assign(names, homes, findings)
     kept = np.unique(meter_of_home[meter_of_home >= 0])
-    used = [meters[index] for index in kept]
+    as_read = [meters[index] for index in kept]
+    used = _as_known(as_read, played, options)
     sound = [sound_days(series, played, options.max_gap_s, PAST_DAYS) for series in used]
     past_days = min(sound)
     past_steps = past_days * DAY_S // clock.step_s
@@ -124,7 +126,8 @@ def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Hous
                 f", not {PAST_DAYS}, since {shortest} has no more without a gap or a fault."
             )
     profiles_kw = _on_steps(used, played, options, past_steps)
-    describe(f"demand: {counted(len(meters), 'meter')} in {counted(files, 'file')}", used, played)
+    label = f"demand: {counted(len(meters), 'meter')} in {counted(files, 'file')}"
+    describe(label, as_read, played)
     mine = meter_of_home >= 0
     profile = np.where(mine, np.searchsorted(kept, meter_of_home), -1)
     weights = np.bincount(profile[mine], scale[mine]).astype(np.float32)
@@ -196,7 +199,8 @@ def _consumed(
         "demand", gross, clock, Findings()
     )  # the first reading said all there is to say
     meters = _read_meters(gross, played)[1]
-    return _on_steps([meters[index] for index in kept], played, gross, past_steps).clip(0)
+    used = _as_known([meters[index] for index in kept], played, gross)
+    return _on_steps(used, played, gross, past_steps).clip(0)
 
 
 def _on_steps(
@@ -229,13 +233,19 @@ def _read_meters(options: DemandFiles, played: Replay) -> tuple[list[str], list[
     files = len(played.source.read_each("files", options.files or (), read))
     names = [key.stem if isinstance(key, Path) else key for key in parts]
     meters = [join_series(stretches, "demand") for stretches in parts.values()]
-    if (until := played.clock.metered_until) is not None:
-        meters = [_until(s, played.origin_s + until * played.clock.step_s) for s in meters]
-    return names, meters, files
+    return names, [_until_publication(series, played) for series in meters], files
 
 
-def _until(series: Series, end_s: float) -> Series:
-    """Without the readings after the first that reaches `end_s`."""
+def _as_known(meters: list[Series], played: Replay, options: DemandFiles) -> list[Series]:
+    whole = with_past_estimated(meters, played, options.max_gap_s)
+    return [_until_publication(series, played) for series in whole]
+
+
+def _until_publication(series: Series, played: Replay) -> Series:
+    """For prices made ahead: without the readings after the first that reaches that moment."""
+    if played.clock.metered_until is None:
+        return series
+    end_s = played.origin_s + played.clock.metered_until * played.clock.step_s
     if series.start_s[0] >= end_s:  # it will be refused, with the span that it really has
         return series
     kept = slice(int(np.searchsorted(series.end_s, end_s)) + 1)

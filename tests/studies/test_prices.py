@@ -266,3 +266,21 @@ def test_the_page_draws_every_hour_once_and_says_when_there_is_no_adder(priced):
         assert all((np.diff(trace["x"]) > 0).all() for trace in chart.figure["data"])
     assert ("UTC+0" in str(prices_page.risk_table(made).rows)) == (HOURS[day] == 25)
     assert "just the wholesale price" in prices_page.answer(made | {"largest_adder_per_mwh": 0})
+
+
+def test_a_few_faulty_meters_neither_stop_the_prices_nor_cut_the_others_history(tmp_path):
+    day, table = date(2021, 6, 10), meter_table(4, "2021-05-31", "2021-06-14", ZONE)
+    table.loc[table["time"].between("2021-06-09 13:00+02:00", "2021-06-09 20:00+02:00"), "h1"] = (
+        None
+    )
+    scenario = with_house_meters(tmp_path / "whole.csv", table)
+    folder, made = publish_prices(scenario, day, tmp_path / "prices")
+    assert "1 of 4 meters had no past readings for 3.0 h" in str(made["warnings"])
+    assert "vary as in the last 7 days" in str(made["caveats"])
+    so_far = table[table["time"] < "2021-06-09 16:00+02:00"]
+    early, _ = publish_prices(
+        with_house_meters(tmp_path / "so-far.csv", so_far), day, tmp_path / "e"
+    )
+    assert (early / "prices.csv").read_text() == (folder / "prices.csv").read_text()
+    with pytest.warns(gridnudge.InputWarning):
+        assert_published_by_a_run(read_prices(folder), scenario, day, tmp_path / "run")

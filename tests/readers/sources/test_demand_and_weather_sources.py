@@ -56,6 +56,49 @@ def test_the_past_is_the_whole_days_that_are_sound(load):
     assert load("demand.files", table.drop(range(220, 230))).demand.past_steps == 2 * 24
 
 
+def four_meters():
+    """Each reading is its day of the month, and its hour in hundredths."""
+    times = pd.date_range("2021-01-01", "2021-01-16", freq="h")
+    return pd.DataFrame(dict.fromkeys("abcd", times.day + times.hour / 100), index=times)
+
+
+def past_of(load, table):
+    inputs = load(
+        "demand.files", table.reset_index(names="time"), homes=4, column=list("abcd"), unit="kW"
+    )
+    return inputs.demand.profiles_kw[: inputs.demand.past_steps], inputs.warnings
+
+
+def test_past_readings_that_a_few_meters_lack_are_those_of_their_nearest_day(load):
+    table = four_meters()
+    expected = table["2021-01-06":"2021-01-12"].copy()
+    table.loc["2021-01-09 05:00":"2021-01-10 09:00", "a"] = None
+    expected.loc["2021-01-09 05:00":"2021-01-10 04:00", "a"] -= 1
+    expected.loc["2021-01-10 05:00":"2021-01-10 09:00", "a"] += 1
+    table.loc[:"2021-01-06 23:00", "c"] = None  # a new meter
+    expected.loc[:"2021-01-06 23:00", "c"] += 1
+    past_kw, (warning,) = past_of(load, table)
+    assert past_kw == pytest.approx(expected.to_numpy())
+    assert "2 of 4 meters had no past readings for 53.0 h" in warning
+
+
+def test_no_past_reading_is_estimated_from_one_after_the_first_prices_are_fixed(load):
+    table = four_meters()
+    table.loc[:"2021-01-11 23:00", "a"] = None  # so its only evening comes after 16:00 on the 12th
+    past_kw, warnings = past_of(load, table)
+    assert len(past_kw) == 24 and not warnings
+
+
+def test_a_gap_in_most_meters_or_in_the_run_is_not_estimated(load):
+    table = four_meters()
+    table.loc["2021-01-10 05:00":"2021-01-10 09:00", ["a", "b", "c"]] = None
+    past_kw, warnings = past_of(load, table)
+    assert len(past_kw) == 2 * 24 and not warnings
+    table.loc["2021-01-12 20:00":"2021-01-13 09:00", "d"] = None
+    with pytest.raises(InputError, match=r"no values from .* to 2021-01-13 10:00"):
+        past_of(load, table)
+
+
 def nsrdb():
     site = "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone\n"
     site += "NSRDB,1,37.8,-122.4,0,0,-8\nYear,Month,Day,Hour,Minute,GHI,Temperature\n"
