@@ -49,6 +49,8 @@ def answer(content: Content) -> str:
     cost, reference = first["cost_per_mwh"], first["top_down_cost_per_mwh"]
     if lead != REFERENCE and None not in (cost, reference):
         change = cost_against(cost, reference, content["currency"])
+        if min(cost, reference) < 0:  # which earns more then depends on how much each draws
+            change = f"{cost:,.2f} against {reference:,.2f} {content['currency']}/MWh"
         said += f"; at capacity their energy costs {change}"
     if (first["unmet_energy_kwh"] or 0) > 1e-6:
         said += f", with {amount(first['unmet_energy_kwh'])} kWh unmet"

@@ -95,11 +95,14 @@ def cost_against_violations(summaries: Sequence[Summary], added: Mapping[str, Am
         return Section(title, "The devices drew no energy on balance, so there is no cost to show.")
     amounts = {s["strategy"]: added.get(s["strategy"], s["metrics"]) for s in priced}
     kinds = [name for name in VIOLATIONS if any(found[name] for found in amounts.values())]
-    x = axis(f"Devices' cost, {priced[0]['currency']}/MWh")
+    # Below zero, a cost per MWh falls as less is used, so only the sums can be compared.
+    earning = any(s["metrics"]["flexible_cost"] < 0 for s in priced)
+    cost, per = ("flexible_cost", "") if earning else ("cost_per_mwh", "/MWh")
+    x = axis(f"Devices' cost, {priced[0]['currency']}{per}")
     charts = []
     for name in kinds or ["voltage_violation_puh"]:
         traces = [
-            dots(s["strategy"], [s["metrics"]["cost_per_mwh"]], [amounts[s["strategy"]][name]], 12)
+            dots(s["strategy"], [s["metrics"][cost]], [amounts[s["strategy"]][name]], 12)
             for s in priced
         ]
         y = axis(VIOLATIONS[name].unit, rangemode="tozero", visible=bool(kinds))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from gridnudge.report.answer import of_comparison, of_run
+from gridnudge.report.strategies import cost_against_violations
 from gridnudge.report.thinning import extremes, worst_nearby
 from gridnudge.report.wording import amount, percent, rounded_down, short_names
 from gridnudge.results.metrics import VIOLATIONS
@@ -57,6 +58,13 @@ EARNING_MORE = {"cost_per_mwh": -10.0, "flexible_cost": -2.0}
 def test_the_sentence_is_true_in_every_case(case, said, unsaid):
     found = sentence(**case)
     assert said in found and unsaid not in found
+
+
+def test_where_devices_earn_the_chart_ranks_them_as_the_sentence_does():
+    runs = summary("top-down", **EARNING_MORE), summary("perturbed", **EARNING)
+    (chart,) = cost_against_violations(runs, {}).charts
+    assert [list(trace["x"]) for trace in chart.figure["data"]] == [[-2.0], [-1.5]]
+    assert "/MWh" not in str(chart.figure["layout"])
 
 
 def test_an_unmeasured_limit_is_neither_kept_nor_unsolved():
