@@ -31,6 +31,7 @@ _ABOUT = (
     "strategy",
     "private",
     "synthetic",
+    "found_in_meters",
     "repairs",
     "lines",
     "unrated_lines",

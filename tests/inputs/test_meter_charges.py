@@ -5,22 +5,26 @@ import pandas as pd
 import pytest
 from house_meters import meter_table
 
-from gridnudge import InputError
+from gridnudge import InputError, sweep
 from gridnudge.inputs import load_inputs
 from gridnudge.scenario import resolve
 
 SPAN = "2021-05-01", "2021-06-14", "UTC"
 
 
-def loaded(folder, table, changes=(), homes=4, loads=()):
+def scenario_with(folder, table):
     table.to_csv(file := folder / "meters.csv", index=False)
-    scenario = {
+    return {
         "time": {"start": "2021-06-10T00:00:00", "duration": "2d", "step": "30min"},
         "demand": {"files": str(file), "column": "h*", "unit": "kW"},
         "metering": {"reads": "house"},
         "fleet": [{"kind": "ev"}],
     }
-    return load_inputs(resolve(scenario, changes), homes, np.ones(homes) if loads else None, loads)
+
+
+def loaded(folder, table, changes=(), homes=4, loads=()):
+    scenario = resolve(scenario_with(folder, table), changes)
+    return load_inputs(scenario, homes, np.ones(homes) if loads else None, loads)
 
 
 def home_kw(inputs):
@@ -77,3 +81,10 @@ def test_roofs_that_the_meters_show_are_not_taken_off_twice(tmp_path):
     assert "1 home with a roof export" in loaded(tmp_path, table, {"solar.share": 1}).warnings[0]
     with pytest.raises(InputError, match="no home's meter exports"):
         loaded(tmp_path, bare, {"solar.placement": "meters"})
+
+
+def test_a_sweep_says_that_its_charges_were_found(tmp_path):
+    scenario = scenario_with(tmp_path, meter_table(4, *SPAN))
+    small = {"feeder.homes": 4, "time.duration": "6h", "fleet.0.history": "meters"}
+    sweep(scenario, strategies=["top-down"], overrides=small, out=tmp_path / "out", workers=1)
+    assert "days of house meters" in (tmp_path / "out/report.html").read_text("utf-8")

@@ -18,7 +18,7 @@ from dso_controller.strategies.risk.terms import LEAST_SPREAD, Loads, Terms, exp
 
 MOST_TURNS = 96  # in a larger feeder, zones that share no transformer take a turn together
 LEAST_RISK = 1e-3  # the chance of adding to an overload, under which a zone gets the plain price
-LOWEST_PRICE = 0.5  # of the mean, for a zone that can sell. From 0.3 to 0.6 did equally well
+LOWEST_PRICE = 0.5  # of the mean, for a zone that can sell. Results are alike from 0.3 to 0.6
 
 Members = list[tuple[Belief, Ints]]  # a turn's devices, by kind
 

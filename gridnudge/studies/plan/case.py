@@ -108,7 +108,7 @@ def _in_year(study: Study, year: int) -> Study:
 def _describe(scenario: Scenario, studies: list[Study], days: list[float]) -> Message:
     each = [describe_run(study, BASELINE) for study in studies]
     whole = {k: v for k, v in each[0].items() if k not in ("strategy", "private", "conditions")}
-    for key in ("notes", "warnings", "synthetic"):
+    for key in ("notes", "warnings", "synthetic", "found_in_meters"):
         whole[key] = distinct([text for window in each for text in window[key]])
     whole["input_hashes"] = {k: v for window in each for k, v in window["input_hashes"].items()}
     whole["windows"] = [

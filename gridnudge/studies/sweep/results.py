@@ -82,5 +82,6 @@ def _inputs_behind(done: Sequence[Message]) -> Message:
         **{key: least_rated.get(key, 0) for key in ("lines", "unrated_lines")},
         "notes": done[0]["notes"] if done else [],
         "warnings": distinct([said for outcome in done for said in outcome.get("warnings", ())]),
+        "found_in_meters": done[0].get("found_in_meters", []) if done else [],
         "versions": done[0]["versions"] if done else {},
     }

@@ -32,7 +32,7 @@ from gridnudge.studies.sweep.results import conclude
 DEFAULT_STRATEGIES = (REFERENCE, DEFAULT)
 _KEPT = (
     *("metrics", "private", "synthetic", "repairs", "currency"),
-    *("lines", "unrated_lines", "notes", "warnings", "versions"),
+    *("lines", "unrated_lines", "notes", "warnings", "found_in_meters", "versions"),
 )
 
 
