@@ -1,4 +1,5 @@
 import os
+import signal
 import tarfile
 from pathlib import Path
 
@@ -7,6 +8,10 @@ from hypothesis import settings
 
 # These stop, kill and limit processes by POSIX signals.
 collect_ignore = ["runs/federation/test_faults.py", "runs/test_windows.py"] * (os.name == "nt")
+
+# A shell's background job ignores Ctrl-C, and so would the commands that tests interrupt.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")

@@ -18,7 +18,7 @@ MOST_RAN = 0.7  # of the devices, below which the counts carry a warning
 
 def too_short(content: Content) -> str:
     return (
-        f"Warning: the window is too short to tell how many {device_noun(content)}s the feeder "
+        f"the window is too short to tell how many {device_noun(content)}s the feeder "
         f"takes, since {content['share_that_ran']:.0%} of them ran in it. Lengthen time.duration "
         "to take in the hours, or the season, in which they run."
     )
@@ -26,7 +26,7 @@ def too_short(content: Content) -> str:
 
 def answer(content: Content) -> str:
     if content.get("too_short"):
-        return too_short(content)
+        return f"Warning: {too_short(content)}"
     rows, noun = {row["strategy"]: row for row in content["strategies"]}, device_noun(content)
     if all(row["fails_with_none"] for row in content["placements"]):
         return f"The feeder is outside the tolerance before the first {noun} is added."
