@@ -1,6 +1,8 @@
 """The paper's case studies on its data. The reference figures come from a separate simulation."""
 
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 
 import pytest
 
@@ -9,18 +11,24 @@ from gridnudge.runs.study import open_study
 from gridnudge.scenario import resolve
 
 
-@pytest.fixture
-def runner(data, tmp_path):
-    def run_all(name, *runs):
-        """Each run is a strategy followed by overrides."""
-        with open_study(resolve(data / "scenarios" / f"{name}.toml")) as study:
-            for number, (strategy, *overrides) in enumerate(map(str.split, runs)):
-                changed = replace(study, scenario=resolve(study.scenario, overrides))
-                metrics = execute(changed, strategy, tmp_path / str(number), True).metrics
-                assert metrics["unmet_energy_kwh"] == metrics["solver_failures"] == 0
-                yield metrics
+@pytest.fixture(scope="module")
+def runner(data, tmp_path_factory):
+    """Gives the metrics of runs, each a strategy followed by overrides, making each once."""
+    with ExitStack() as stack:
 
-    return run_all
+        @cache
+        def study_of(name):
+            return stack.enter_context(open_study(resolve(data / "scenarios" / f"{name}.toml")))
+
+        @cache
+        def metrics_of(name, run):
+            study, (strategy, *overrides) = study_of(name), run.split()
+            changed = replace(study, scenario=resolve(study.scenario, overrides))
+            metrics = execute(changed, strategy, tmp_path_factory.mktemp("run"), True).metrics
+            assert metrics["unmet_energy_kwh"] == metrics["solver_failures"] == 0
+            return metrics
+
+        yield lambda name, *runs: [metrics_of(name, run) for run in runs]
 
 
 def against(metrics, top_down):
