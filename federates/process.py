@@ -16,6 +16,7 @@ from federates.folder import Folder
 from federates.parent import starting_process, wait_for_end
 from federates.process_exit import exit_now, say
 from federates.status import Phase, StatusFile
+from federates.threads import one_blas_thread
 from federates.topics import OFFSET, role_of
 
 JOIN_GRACE_S = 10
@@ -61,7 +62,9 @@ def _simulate(folder: Folder, status: StatusFile, broker: str | None, listen: st
         link.join()
         if name == "feeder":  # opendssdirect.py imports pandas if it can, and needs none of it here
             sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
-        import_module(f"federates.adapters.{role_of(name)}").run(folder, link)
+        adapter = import_module(f"federates.adapters.{role_of(name)}")
+        with one_blas_thread():
+            adapter.run(folder, link)
         status.tell(Phase.DONE)
     except PeerError as error:
         failure = f"{name} stopped: {error}"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from federates.errors import FederateError, cause_of
 from federates.process import keep_traceback
+from federates.threads import one_blas_thread
 from gridnudge.errors import RunError
 from gridnudge.processes import Terminated, raising_on_termination
 from gridnudge.results.run_folder import Run
@@ -60,7 +61,8 @@ def _simulate_here(out: Path, on_step: Callable[[int], None]) -> None:
     from federates.steps.loop import simulate_in_process
 
     try:
-        simulate_in_process(out / "inputs", on_step)
+        with one_blas_thread():
+            simulate_in_process(out / "inputs", on_step)
     except FederateError as error:
         keep_traceback(out / "inputs" / error.federate, error)
         raise

@@ -17,6 +17,7 @@ from federates.folder import Folder
 from federates.operators import pricing_a_day_ahead
 from federates.public_knowledge import PublicKnowledge
 from federates.strategies import DAY_AHEAD
+from federates.threads import one_blas_thread
 from gridnudge.errors import InputError, InputWarning, Problem
 from gridnudge.inputs.meter_charges import may_be_in_meters
 from gridnudge.report import write_report
@@ -149,7 +150,7 @@ def _with_house_meters(scenario: Scenario) -> Scenario:
 def _first_day(
     study: Study, day: date, due: int, before: PriceList | None
 ) -> tuple[PriceList, Risks]:
-    with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch, one_blas_thread():
         prepare_run(study, DAY_AHEAD, Path(scratch))
         known = PublicKnowledge(Folder(Path(scratch) / "inputs" / "dso"))
         pricer = pricing_a_day_ahead(known)

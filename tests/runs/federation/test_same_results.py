@@ -1,3 +1,4 @@
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -12,6 +13,7 @@ from runs.federation.federations import (
     tiny,
     with_keys,
 )
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import gridnudge
 from gridnudge.runs.execute import execute
@@ -89,3 +91,23 @@ def test_shards_on_helics_change_nothing_with_faults_and_true_needs(mixed, tmp_p
     split = with_keys(whole, federation={"fleet_shards": 3, "plain_values": True})
     execute(split, "perturbed", tmp_path / "split", False)
     assert_same_results(tmp_path / "split", tmp_path / "whole")
+
+
+@pytest.mark.parametrize("here", [True, False], ids=["in-process", "helics"])
+def test_steps_take_one_blas_thread_and_the_caller_keeps_its_own(
+    study, plug_in, here, monkeypatch, tmp_path
+):
+    seen = tmp_path / "threads.json"
+    pools = "__import__('threadpoolctl').threadpool_info()"
+    plug_in(f"open({str(seen)!r}, 'w').write(__import__('json').dumps({pools}))")
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    with threadpool_limits(2, "blas"):
+        execute(study, "own", tmp_path / "out", here)
+        after = threadpool_info()
+    if not (during := blas_threads(json.loads(seen.read_text()))):
+        pytest.skip("this BLAS has no threads to set")
+    assert (during, blas_threads(after)) == ({1}, {2})
+
+
+def blas_threads(pools):
+    return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
