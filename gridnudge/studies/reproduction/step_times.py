@@ -11,6 +11,7 @@ from dso_controller.outlook import Adders
 from dso_controller.strategies.fast.perturbation import PlanAndPrice
 from dso_controller.strategies.milp.solvers import TimeLimitError
 from dso_controller.strategies.milp.strategy import AT_TIME_LIMIT, MilpStrategy
+from federates.threads import one_blas_thread
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import resolve
 from gridnudge.studies.reproduction.closed_loop import ClosedLoop
@@ -38,7 +39,7 @@ def evening(kind: str, devices: int, horizon_h: int) -> Iterator[Study]:
         "limits": {"total_kw": LIMIT_KW_A_HOME * devices, "enforce": ["total"]},
         "fleet": [{"kind": kind, **({"start_c": NEARLY_COLD_C} if kind == "hvac" else {})}],
     }
-    with open_study(resolve(content)) as study:
+    with open_study(resolve(content)) as study, one_blas_thread():  # as in a run
         yield study if kind == "hvac" else _all_plugged_in(study)
 
 
