@@ -31,7 +31,7 @@ def weeks() -> None:
     for day in (12, 19):
         prices = [f"time.start=2021-01-{day}"]
         people = [f"demand.data_start=2018-01-{day}", f"fleet.0.data_start=2018-01-{day - 1}"]
-        _print_cuts(f"prices from {day} January", prices, laboratory)
+        _print_cuts(f"prices from {day} January", prices, laboratory | ladder)
         _print_cuts(f"all from {day} January", prices + people, ladder)
 
 
