@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from feeders.model.factors import Factors
 from feeders.model.network import Network
-from feeders.model.operating_point import factorise
 
 MOST_HOMES = 128  # in a secondary
 
@@ -52,7 +52,7 @@ def local_sensitivities(
     if not len(homes):
         return sparse.csr_array((outputs.shape[0], len(of_home)))
     place = np.arange(len(homes)) - np.searchsorted(of_home[homes], of_home[homes])
-    factors = factorise(jacobian[inside][:, inside])
+    factors = Factors(jacobian[inside][:, inside])
     injection, outputs, entries = injection[inside], outputs[:, inside], []
     for turn in range(place.max() + 1):
         drawing, kw = homes[place == turn], np.zeros(len(of_home))

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from feeders.linear.probes import Probes
 from feeders.linear.secondaries import local_sensitivities, secondary_of_node
-from feeders.model.operating_point import as_real, diagonal, factorise, injection, jacobian
+from feeders.model.factors import Factors
+from feeders.model.operating_point import as_real, diagonal, injection, jacobian
 
 _NUDGE = 1e-5  # of a tap or a capacitor step
 _OTHERS_SHARE = 0.5  # all other homes, switched at random, beside the home that moves a row most
@@ -37,7 +38,7 @@ class Sensitivity:
         kva: np.ndarray,
     ) -> None:
         network, self._voltages, self._limited = probes.network, probes.voltages, probes.limited
-        self._factors = factorise(jacobian(network, network.admittance(state), volts, kva))
+        self._factors = Factors(jacobian(network, network.admittance(state), volts, kva))
         self._probes, self._point = probes, (state.copy(), volts, kva)
         self._household = injection(network, volts, households)
         self._device = injection(network, volts, devices)
@@ -133,7 +134,7 @@ class Sensitivity:
         result = np.empty((len(rows), self._device.shape[1]))
         for start in range(0, len(rows), _COLUMNS_AT_ONCE):
             part = slice(start, start + _COLUMNS_AT_ONCE)
-            adjoint = self._factors.solve(self._signed[rows[part]].toarray().T, trans="T")
+            adjoint = self._factors.solve_transposed(self._signed[rows[part]].toarray().T)
             result[part] = (self._device.T @ adjoint).T
         return result
 
@@ -154,7 +155,7 @@ class Sensitivity:
 
     def per_kw(self, output: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
         """How a few other functions of the node voltages move with households, and with devices."""
-        adjoint = self._factors.solve(output.toarray().T, trans="T")
+        adjoint = self._factors.solve_transposed(output.toarray().T)
         return (self._household.T @ adjoint).T, (self._device.T @ adjoint).T
 
     def _through(self, output: sparse.csr_array, amps: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ are real, with each complex entry as a pair of neighbours.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
+from feeders.model.factors import Factors
 from feeders.model.network import Network
 
 _SETTLED_PU = 1e-7
@@ -17,7 +17,7 @@ _MAX_ITERATIONS = 40
 
 
 def no_load_volts(network: Network, state: np.ndarray) -> np.ndarray:
-    return np.append(0, factorise(network.admittance(state)).solve(network.source_amps[1:]))
+    return np.append(0, Factors(network.admittance(state)).solve(network.source_amps[1:]))
 
 
 def solve_volts(
@@ -33,7 +33,7 @@ class Equations:
         self._network, self._state = network, np.full(len(network.state) + 1, np.nan)
         self._to_nodes = sparse.csr_array(network.port_incidence.T)
         self._size = np.abs(network.port_incidence @ network.volts)
-        self._factors: SuperLU | None = None
+        self._factors: Factors | None = None
 
     def solve(
         self, state: np.ndarray, kva: np.ndarray, start: np.ndarray, afresh: bool = False
@@ -55,9 +55,7 @@ class Equations:
         volts, last_move = start.copy(), np.inf
         for _ in range(_MAX_ITERATIONS):
             try:
-                self._factors = self._factors or factorise(
-                    jacobian(network, admittance, volts, kva)
-                )
+                self._factors = self._factors or Factors(jacobian(network, admittance, volts, kva))
             except RuntimeError:
                 return None
             drawn = self._to_nodes @ (1e3 * kva / (ports @ volts)).conj()
@@ -107,13 +105,3 @@ def as_real(matrix: sparse.sparray, of_conjugate: bool = False) -> sparse.csr_ar
 def diagonal(entries: np.ndarray) -> sparse.csr_array:
     index = np.arange(len(entries))
     return sparse.csr_array((entries, (index, index)), (len(entries),) * 2)
-
-
-def factorise(matrix: sparse.sparray) -> SuperLU:
-    # The pattern is symmetric and nearly a tree: this ordering leaves almost no fill.
-    return splu(
-        sparse.csc_array(matrix),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.01,
-        options={"SymmetricMode": True},
-    )
