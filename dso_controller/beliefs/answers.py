@@ -15,17 +15,20 @@ RETENTION, UP, DOWN, UP_KW, DOWN_KW = range(5)
 
 @njit(cache=True, inline="always")
 def cheapest_steps(
-    order: Ints, edges: Ints, first: int, stop: int, need: float, weight: float, steps_on: Floats
+    order: Ints, spans: Ints, first: int, stop: int, need: float, weight: float, steps_on: Floats
 ) -> None:
-    """Eq. 1-2: add the `need` cheapest steps of a stay. `order` lists periods, cheapest first."""
-    for period in order:
-        usable = min(stop, edges[period + 1]) - max(first, edges[period])
+    """Eq. 1-2: add the `need` cheapest steps of a stay.
+
+    `order` lists periods, cheapest first, and `spans` has each one's two edges in that order.
+    """
+    for rank in range(len(order)):
+        usable = min(stop, spans[rank, 1]) - max(first, spans[rank, 0])
         if usable > 0:
             if usable >= need:
                 # All who need part of a period take its first steps, so they often meet.
-                steps_on[period] += weight * need * np.sqrt(np.sqrt(usable / need))
-                return
-            steps_on[period] += weight * usable
+                steps_on[order[rank]] += weight * need * np.sqrt(np.sqrt(usable / need))
+                break
+            steps_on[order[rank]] += weight * usable
             need -= usable
 
 

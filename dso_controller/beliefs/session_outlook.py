@@ -97,10 +97,13 @@ def expect(
     when, what = np.empty((most, 3), np.int64), np.empty((most, 2))
     buying, selling, lengths = np.zeros(periods), np.zeros(periods), np.zeros(periods)
     ones, zeros, order = np.ones(periods), np.zeros(periods), np.arange(periods)
+    spans = np.empty((periods, 2), np.int64)
     for d in own:
         price, store = prices[devices.zone[d]], devices.store[d]
         band = devices.band[d, 0], devices.band[d, 1], 0.0
         _sort(price, order)
+        for rank, period in enumerate(order):
+            spans[rank, 0], spans[rank, 1] = edges[period], edges[period + 1]
         buying[:], selling[:] = 0, 0
         for at in range(_stays(devices, samples, d, edges, period_of, time_of_week, when, what)):
             period, first, need, weight = (
@@ -113,7 +116,7 @@ def expect(
             if stop > end:  # or all its energy would crowd the last periods
                 need, stop = need * (end - first) / (stop - first), end
             if devices.rule == CHEAPEST:
-                cheapest_steps(order, edges, first, stop, need, weight, buying)
+                cheapest_steps(order, spans, first, stop, need, weight, buying)
             elif devices.rule == UNBROKEN:
                 start = cheapest_start(price, edges, period, first, stop, need)
                 while period < periods and edges[period] < start + need:

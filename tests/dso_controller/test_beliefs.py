@@ -34,7 +34,8 @@ def drawn_by_the_fleet(kind, prices, first, stay, need):
 @given(PRICES, st.integers(0, 3), st.integers(4, 9), st.integers(1, 4))
 def test_a_charger_s_periods_are_the_fleet_s(prices, first, stay, need):
     steps_on, order = np.zeros(12), np.argsort(prices, kind="stable")
-    cheapest_steps(order, EDGES, 2 * first, 2 * (first + stay), 2.0 * need, 1.0, steps_on)
+    spans = np.column_stack([EDGES[order], EDGES[order + 1]])
+    cheapest_steps(order, spans, 2 * first, 2 * (first + stay), 2.0 * need, 1.0, steps_on)
     real = drawn_by_the_fleet("ev", prices, 2 * first, 2 * stay, 2 * need)
     assert steps_on.tolist() == real.reshape(12, 2).sum(axis=1).tolist()
 
