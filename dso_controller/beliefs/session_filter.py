@@ -88,51 +88,106 @@ def advance(
 ) -> None:
     """Let every sample answer one spell of prices, with those that arrive in it if `births`."""
     weight, left, departure, drawn = samples
-    cheaper, time_of_day = np.zeros(devices.horizon + 1, np.int64), time_of_week % devices.day
-    lengths, ones, zeros = np.zeros(len(edges) - 1), np.ones(len(edges)), np.zeros(len(edges))
+    cheaper, starts = np.zeros(devices.horizon + 1, np.int64), np.empty(weight.shape[1], np.int64)
     for d in range(len(weight)):
-        own, free = prices[devices.zone[d]], 1.0
-        for j in range(weight.shape[1]):
-            if departure[d, j] > first:
-                free -= weight[d, j]
+        own, free = prices[devices.zone[d]], 1 - _under_way(weight[d], departure[d], first)
         if free >= 1 and not births:
             continue
-        _cheaper_steps(own, edges, period, first, cheaper)
-        for j in range(weight.shape[1]):
-            start = first
-            if births and j < devices.arrival.shape[1]:
-                later = devices.arrival[d, j] - time_of_day
-                later += devices.day if later < 0 else 0
-                if later < stop - first:
-                    start, hazard = (
-                        first + later,
-                        devices.hazard[d, j] * devices.weekly[time_of_week],
-                    )
-                    weight[d, j] = hazard * max(free, 0)
-                    left[d, j], departure[d, j] = devices.need[d, j], start + devices.stay[d, j]
-                    free -= weight[d, j]
-            if weight[d, j] == 0 or departure[d, j] <= start:
-                continue
-            until = min(departure[d, j], first + devices.horizon)
-            on, need = 0.0, float(left[d, j])
-            if devices.rule == TWO_WAY:
-                end = stay_in_periods(edges, period, start, until, lengths)
-                band, store = (devices.band[d, 0], devices.band[d, 1], 0.0), devices.store[d]
-                if end > period:
-                    on = store_move(
-                        store, True, -need, own, lengths, ones, zeros, period, end, band
-                    )
-                on = min(max(on, start - stop), stop - start)
-                left[d, j] -= on if on > 0 else on * store[DOWN]
-                drawn[d, j] += on if on > 0 else -on * store[DOWN_KW] / store[UP_KW]
-                continue
-            if need <= 0:
-                continue
-            if devices.rule == CHEAPEST:
-                on = need - cheaper[until - first]
-            elif cheapest_start(own, edges, period, start, until, need) == start:
-                on, departure[d, j] = need, start + int(np.ceil(need))
-            on = min(max(on, 0.0), min(stop, departure[d, j]) - start)
+        starts[:] = first
+        if births:
+            _arrive(devices, samples, d, free, first, stop, time_of_week, starts)
+        if devices.rule == CHEAPEST:
+            _cheaper_steps(own, edges, period, first, cheaper)
+            _charge(weight[d], left[d], departure[d], drawn[d], cheaper, first, stop, starts)
+        else:
+            _cycle_or_trade(devices, samples, d, own, edges, period, first, stop, starts)
+
+
+@njit(cache=True, fastmath=True)
+def _under_way(weight: Floats, departure: Ints, step: int) -> float:
+    """The chance that a device is in one of its stays."""
+    chance = 0.0
+    for j in range(len(weight)):
+        chance += weight[j] * (departure[j] > step)
+    return chance
+
+
+@njit(cache=True)
+def _arrive(
+    devices: Devices,
+    samples: Samples,
+    d: int,
+    free: float,
+    first: int,
+    stop: int,
+    time_of_week: int,
+    starts: Ints,
+) -> None:
+    """Begin one device's habits that fall in the spell, out of the chance that it is `free`."""
+    weight, left, departure, _ = samples
+    arrival, time_of_day = devices.arrival[d], time_of_week % devices.day
+    for j in range(len(arrival)):
+        later = arrival[j] - time_of_day
+        later += devices.day if later < 0 else 0
+        if later < stop - first:
+            starts[j], hazard = first + later, devices.hazard[d, j] * devices.weekly[time_of_week]
+            weight[d, j] = hazard * max(free, 0)
+            left[d, j], departure[d, j] = devices.need[d, j], starts[j] + devices.stay[d, j]
+            free -= weight[d, j]
+
+
+@njit(cache=True)
+def _charge(
+    weight: Floats,
+    left: Floats,
+    departure: Ints,
+    drawn: Floats,
+    cheaper: Ints,
+    first: int,
+    stop: int,
+    starts: Ints,
+) -> None:
+    """Each of one device's samples draws what the cheaper steps of its stay will not give it."""
+    later, horizon = np.empty(len(weight), np.float64), len(cheaper) - 1
+    for j in range(len(weight)):
+        later[j] = cheaper[np.uint64(min(max(departure[j] - first, 0), horizon))]
+    for j in range(len(weight)):  # with no lookup or branch, a processor takes several at once
+        there = max(min(stop, departure[j]) - starts[j], 0) * (weight[j] != 0)
+        on = min(max(left[j] - later[j], 0.0), there)
+        left[j] -= on
+        drawn[j] += on
+
+
+@njit(cache=True)
+def _cycle_or_trade(
+    devices: Devices,
+    samples: Samples,
+    d: int,
+    prices: Floats,
+    edges: Ints,
+    period: int,
+    first: int,
+    stop: int,
+    starts: Ints,
+) -> None:
+    """The same for an appliance's samples, or those of a battery that also sells."""
+    weight, left, departure, drawn = samples
+    band, store = (devices.band[d, 0], devices.band[d, 1], 0.0), devices.store[d]
+    lengths, ones, zeros = np.zeros(len(edges) - 1), np.ones(len(edges)), np.zeros(len(edges))
+    for j, start in enumerate(starts):
+        if weight[d, j] == 0 or departure[d, j] <= start:
+            continue
+        on, need, until = 0.0, float(left[d, j]), min(departure[d, j], first + devices.horizon)
+        if devices.rule == TWO_WAY:
+            end = stay_in_periods(edges, period, start, until, lengths)
+            if end > period:
+                on = store_move(store, True, -need, prices, lengths, ones, zeros, period, end, band)
+            on = min(max(on, start - stop), stop - start)
+            left[d, j] -= on if on > 0 else on * store[DOWN]
+            drawn[d, j] += on if on > 0 else -on * store[DOWN_KW] / store[UP_KW]
+        elif need > 0 and cheapest_start(prices, edges, period, start, until, need) == start:
+            departure[d, j] = start + int(np.ceil(need))
+            on = min(need, min(stop, departure[d, j]) - start)
             left[d, j] -= on
             drawn[d, j] += on
 

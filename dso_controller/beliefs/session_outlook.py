@@ -102,8 +102,8 @@ def expect(
         price, store = prices[devices.zone[d]], devices.store[d]
         band = devices.band[d, 0], devices.band[d, 1], 0.0
         _sort(price, order)
-        for rank, period in enumerate(order):
-            spans[rank, 0], spans[rank, 1] = edges[period], edges[period + 1]
+        for rank in range(periods):
+            spans[rank, 0], spans[rank, 1] = edges[order[rank]], edges[order[rank] + 1]
         buying[:], selling[:] = 0, 0
         for at in range(_stays(devices, samples, d, edges, period_of, time_of_week, when, what)):
             period, first, need, weight = (
