@@ -19,6 +19,12 @@ FIELD = [
     *("metering.reads=house", "metering.interval=15min", "metering.delay=15min"),
     *("metering.sensors=head", "signal.every=15min", "signal.period=30min", *ROUNDED),
 ]
+METERED = ["dso.demand_forecast=metered"]
+RUNGS = {
+    "device meters, rounded": ("perturbed", METERED + ROUNDED),
+    "field": ("perturbed", METERED + FIELD),
+    "day-ahead": ("day-ahead", FIELD),
+}
 VIOLATIONS = [
     "overload_kwh",
     "transformer_overload_kvah",
@@ -37,13 +43,7 @@ def metrics(scenario: str, strategy: str, overrides: list[str]) -> dict[str, flo
 
 
 def ladder() -> None:
-    metered = ["dso.demand_forecast=metered"]
-    rungs = {
-        "device meters, rounded": ("perturbed", metered + ROUNDED),
-        "field": ("perturbed", metered + FIELD),
-        "day-ahead": ("day-ahead", FIELD),
-        "hindsight": ("hindsight", []),
-    }
+    rungs = RUNGS | {"hindsight": ("hindsight", [])}
     for scenario, name in (("paper-ev", VIOLATIONS[0]), ("pole-tops", VIOLATIONS[1])):
         plain = metrics(scenario, "top-down", [])
         for rung, (strategy, overrides) in rungs.items():

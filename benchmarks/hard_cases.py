@@ -6,7 +6,7 @@ GRIDNUDGE_DATA=... python benchmarks/hard_cases.py shapes weeks faults bills
 import sys
 import warnings
 
-from field import FIELD, ROUNDED, metrics
+from field import ROUNDED, RUNGS, metrics
 from scenarios import row
 
 from gridnudge.scenario import resolve
@@ -21,18 +21,12 @@ def shapes() -> None:
 
 def weeks() -> None:
     """paper-ev on later prices; then with its households and drivers moved on too."""
-    metered = ["dso.demand_forecast=metered"]
     laboratory = {name: (name, []) for name in ("direct", "perturbed")}
-    ladder = {
-        "device meters, rounded": ("perturbed", metered + ROUNDED),
-        "field": ("perturbed", metered + FIELD),
-        "day-ahead": ("day-ahead", FIELD),
-    }
     for day in (12, 19):
         prices = [f"time.start=2021-01-{day}"]
         people = [f"demand.data_start=2018-01-{day}", f"fleet.0.data_start=2018-01-{day - 1}"]
-        _print_cuts(f"prices from {day} January", prices, laboratory | ladder)
-        _print_cuts(f"all from {day} January", prices + people, ladder)
+        _print_cuts(f"prices from {day} January", prices, laboratory | RUNGS)
+        _print_cuts(f"all from {day} January", prices + people, RUNGS)
 
 
 def faults() -> None:
