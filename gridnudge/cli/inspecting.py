@@ -1,7 +1,8 @@
 """`init`, `check`, `placement`, `validate` and `export`."""
 
+from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -44,34 +45,54 @@ def check(
     scenario: options.ScenarioArgument = None,
     changes: options.Set = None,
     as_json: options.Json = False,
+    day: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], help="Read them as `prices` would for this day."),
+    ] = None,
 ) -> None:
     """Read a scenario and all its files, and say what was read or what is wrong."""
+    overrides = options.overrides(changes)
+    if day is None:
+        found = _read_for_a_run(scenario, overrides)
+    else:
+        found = _read_for_prices(scenario, overrides, day.date())
+    if as_json:
+        del found["strategy"]
+        print_json(found)
+        return
+    used = f"readings until {found['readings_until']}" if day else f"{found['sessions']:,} sessions"
+    say(
+        f"{found['scenario']['name']}: {found['homes']:,} homes, {found['devices']:,} devices, "
+        f"{used}; {found['steps']:,} steps of "
+        f"{found['scenario']['time']['step']} from {found['start']}"
+    )
+    for sentence in [*found["notes"], *found["caveats"]]:
+        say(f"  {sentence}")
+    if not found["private"]:
+        say("  Not private: noisy-truth tells the DSO the owners' needs")
+    doubts = counted(len(found["warnings"]), "warning")
+    say(f"It can run, with {doubts} above." if found["warnings"] else "No problems found.")
+
+
+def _read_for_a_run(scenario: str | None, overrides: list[str]) -> dict[str, Any]:
     from gridnudge.results.caveats import input_caveats
     from gridnudge.runs.description import describe_run
     from gridnudge.runs.federation.checks import check_federation
     from gridnudge.runs.study import open_study
     from gridnudge.scenario import resolve
 
-    with open_study(resolve(scenario, options.overrides(changes))) as study:
+    with open_study(resolve(scenario, overrides)) as study:
         check_federation(study, [DEFAULT], in_process=False)
         found = describe_run(study, DEFAULT)
-    if as_json:
-        del found["strategy"]
-        print_json(found | {"caveats": input_caveats(found)})
-        return
-    say(
-        f"{found['scenario']['name']}: {found['homes']:,} homes, {found['devices']:,} devices, "
-        f"{found['sessions']:,} sessions; {found['steps']:,} steps of "
-        f"{found['scenario']['time']['step']} from {found['start']}"
-    )
-    for note in found["notes"]:
-        say(f"  {note}")
-    for caveat in input_caveats(found):
-        say(f"  {caveat}")
-    if not found["private"]:
-        say("  Not private: noisy-truth tells the DSO the owners' needs")
-    doubts = counted(len(found["warnings"]), "warning")
-    say(f"It can run, with {doubts} above." if found["warnings"] else "No problems found.")
+    return found | {"caveats": input_caveats(found)}
+
+
+def _read_for_prices(scenario: str | None, overrides: list[str], day: date) -> dict[str, Any]:
+    from gridnudge.studies.prices.day_study import open_day
+    from gridnudge.studies.prices.description import described_inputs
+
+    with open_day(scenario, day, overrides) as (study, due):
+        return described_inputs(study, day, due)
 
 
 def placement(

@@ -172,6 +172,27 @@ def test_only_the_wholesale_price_need_reach_into_the_day(tmp_path):
     assert not (tmp_path / "too-soon").exists()
 
 
+def test_check_reads_the_files_as_prices_does_when_given_the_day(tmp_path):
+    with_files(tmp_path / "so-far", "2021-06-09 16:00")
+    scenario = tmp_path / "so-far" / "street.toml"
+    scenario.write_text(
+        f'time = {{start = "2021-06-10", step = "30min", timezone = "{ZONE}"}}\n'
+        'prices = {actual = "actual.csv", forecast = "ahead.csv"}\n'
+        'demand = {files = "meter.csv"}\n'
+        'fleet = [{kind = "ev", count = 4, sessions = "stays.csv"}]\n'
+    )
+
+    def check(*words):
+        return CliRunner().invoke(app, ["check", str(scenario), *words])
+
+    assert isinstance(check().exception, gridnudge.InputError)  # a run needs the day's own data
+    assert "readings until 2021-06-09T16:00:00+02:00" in check("--day", "2021-06-10").output
+    assert "the prices need at least" in str(check("--day", "2021-06-11").exception)
+    found = json.loads(check("--day", "2021-06-10", "--json").stdout)
+    _, made = publish_prices(scenario, date(2021, 6, 10), tmp_path / "prices")
+    assert found["notes"] == made["notes"] and set(found["caveats"]) < set(made["caveats"])
+
+
 def test_the_command_warns_of_synthetic_data_and_keeps_what_is_there(tmp_path):
     words = ["prices", "street-ev", "--day", "2021-01-05", "--out", str(tmp_path)]
     words += ["--set", "feeder.homes=3", "--set", "time.step=1h", "--by-transformer"]

@@ -1,6 +1,6 @@
 """What prices.json says of a day's prices, and of what they rest on."""
 
-from datetime import date, datetime
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -33,22 +33,28 @@ NO_PREVIOUS = (
 )
 
 
-def described(
-    study: Study, listed: PriceList, risks: Risks, day: date, due: datetime
-) -> dict[str, Any]:
+def described_inputs(study: Study, day: date, due: int) -> dict[str, Any]:
+    """What was read for a day whose prices are due at step `due`."""
     run = describe_run(study, DAY_AHEAD)
     del run["sessions"]  # the day's own are not used
     run["notes"] = [note for note in run["notes"] if not note.startswith(NOTES_OF_A_RUN)]
     run["scenario"]["dso"] |= {"solver": "risk", "demand_forecast": "metered"}  # as it is used
+    return run | {
+        "day": day.isoformat(),
+        "readings_until": study.inputs.clock.times(due, 0)[0].isoformat(),
+        "caveats": [*input_caveats(run), *_dealt_chargers(study), *_counted_twice(study)],
+    }
+
+
+def described(study: Study, listed: PriceList, risks: Risks, day: date, due: int) -> dict[str, Any]:
+    run = described_inputs(study, day, due)
     assert listed.plain_per_mwh is not None
     alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
-    caveats = [*input_caveats(run), *_dealt_chargers(study), *_counted_twice(study)]
+    caveats = run.pop("caveats")
     caveats += [_conditions(study, run), _about_chances(study, risks), *[SINGLE_HOMES] * alone]
     if not len(study.inputs.devices):
         caveats.append("The scenario has no devices, so there is nothing to steer.")
     return run | {
-        "day": day.isoformat(),
-        "readings_until": due.isoformat(),
         "nodes": len(listed.per_mwh),
         "periods": len(listed.plain_per_mwh),
         "lowest_per_mwh": float(listed.per_mwh.min()),

@@ -3,15 +3,13 @@
 import json
 import tempfile
 import warnings
-from dataclasses import replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dso_controller.clock import Clock
 from dso_controller.price_list import PriceList
 from federates.folder import Folder
 from federates.operators import pricing_a_day_ahead
@@ -19,17 +17,14 @@ from federates.public_knowledge import PublicKnowledge
 from federates.strategies import DAY_AHEAD
 from federates.threads import one_blas_thread
 from gridnudge.errors import InputError, InputWarning, Problem
-from gridnudge.inputs.meter_charges import may_be_in_meters
 from gridnudge.report import write_report
 from gridnudge.runs import output_files
 from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.prepare import prepare_run
-from gridnudge.runs.study import Study, open_study
-from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve, scenario_files
-from gridnudge.scenario.plan import Window
-from gridnudge.scenario.size_limits import FIRST_YEAR, LAST_YEAR
-from gridnudge.studies.plan.years import moved
+from gridnudge.runs.study import Study
+from gridnudge.scenario import Overrides, ScenarioSource, scenario_files
 from gridnudge.studies.prices import openadr
+from gridnudge.studies.prices.day_study import open_day
 from gridnudge.studies.prices.description import NO_PREVIOUS, described
 from gridnudge.studies.prices.previous import FILES as PREVIOUS_FILES
 from gridnudge.studies.prices.previous import read_previous
@@ -97,22 +92,12 @@ def publish_prices(
 
     `previous` is the output folder of the day before.
     """
-    from dso_controller.strategies.risk.day_ahead import publishing_step  # Numba is slow to import
-
     problems = output_problems(output_folder(out, ""), overwrite) if out is not None else []
     if not openadr.OBJECT_ID.fullmatch(program_id):
         fix = "use the server's own: up to 128 letters, digits, - and _"
         problems.append(Problem("--program-id", f'"{program_id}" is not an OpenADR ID', fix))
-    if not FIRST_YEAR < day.year < LAST_YEAR:
-        fix = f"give one between {FIRST_YEAR} and {LAST_YEAR}"
-        raise InputError([*problems, Problem("--day", f"{day} is out of range", fix)])
-    resolved = _on(resolve(scenario, overrides, problems), day)
-    clock = Clock(resolved.time.start.astimezone(resolved.time.zone), resolved.time.step_s)
-    due = publishing_step(clock, day)
-    with open_study(_with_house_meters(resolved), problems, metered_until=due) as study:
-        if not study.inputs.found_in_meters:
-            study = replace(study, scenario=resolved)
-        folder = output_folder(out, f"{resolved.name}-prices-{day}")
+    with open_day(scenario, day, overrides, problems) as (study, due):
+        folder = output_folder(out, f"{study.scenario.name}-prices-{day}")
         inputs = [*scenario_files(scenario), *study.input_files]
         before = None
         if previous is not None:
@@ -122,29 +107,12 @@ def publish_prices(
             listed, risks = _first_day(study, day, due, before)
             _write(folder, study, listed, day, program_id)
             at_risk = _write_risks(folder, study, risks)
-            content = described(study, listed, risks, day, clock.time(due)) | {"at_risk": at_risk}
+            content = described(study, listed, risks, day, due) | {"at_risk": at_risk}
             content["previous"] = None if previous is None else str(previous)
             content["caveats"] += [NO_PREVIOUS] * (previous is None)
             Folder(folder).write_json("prices", content)
             write_report(folder)
     return folder, content
-
-
-def _on(scenario: Scenario, day: date) -> Scenario:
-    """A run of that one day, however long the clocks make it."""
-    zone = scenario.time.zone
-    start, end = (
-        datetime.combine(d, time(), zone).astimezone(UTC) for d in (day, day + timedelta(1))
-    )
-    length = f"{(end - start).total_seconds():.0f}s"
-    return moved(scenario, Window(start=start, duration=length, set={"time.drain": "0d"}))
-
-
-def _with_house_meters(scenario: Scenario) -> Scenario:
-    """A utility that names meter files and no sessions has house meters, said or not."""
-    if scenario.metering is None and any(may_be_in_meters(scenario, g) for g in scenario.fleet):
-        return resolve(scenario, {"metering.reads": "house"})
-    return scenario
 
 
 def _first_day(
