@@ -198,6 +198,13 @@ def test_adders_sum_to_zero_before_rounding_and_keep_their_cap(cap, tmp_path):
     assert 5 < np.abs(adders).max() <= (cap or np.inf) + 1e-6
 
 
+def test_no_later_period_costs_a_steered_charger_what_the_present_one_does(tmp_path):
+    with open_study(resolve(SCENARIO, {"time.duration": "6h", "time.drain": "6h"})) as study:
+        vectors = exchange(study, "perturbed", tmp_path)[0][::2]  # as each half hour begins
+    assert (vectors % 1 == 0).all()
+    assert not (vectors[..., 2:] == vectors[..., :1]).any()
+
+
 @pytest.mark.parametrize("strategy", ["perturbed", "day-ahead"])
 def test_no_adder_is_sent_where_nothing_can_bind(strategy, tmp_path):
     roomy = {"limits.total_kw": 900, "feeder.transformer_kva": 1000, "fleet.0.count": 3}

@@ -15,6 +15,7 @@ from dso_controller.strategies.risk.assessor import (
     price_level,
 )
 from dso_controller.strategies.risk.terms import Terms
+from dso_controller.strategies.risk.ties import untied
 
 PERIOD_H = 0.5  # of the adders, where the signal's own periods are shorter
 LEAST_PERIODS = 8  # in a short horizon
@@ -35,6 +36,9 @@ class RollingPrices:
         self._adders: PriceList | None = None
         self._listed: PriceList | None = None
         self._surveyed_at = -np.inf
+        self._has_sessions = (
+            np.bincount(setup.devices.node, setup.devices.has_sessions, setup.nodes) > 0
+        )
 
     def publish(self, outlook: Outlook) -> PriceList | None:
         setup, signal, step = self._setup, self._signal, outlook.step
@@ -57,7 +61,10 @@ class RollingPrices:
             self._surveyed_at = step
         self._assessor.settle(edges, terms, adders, prices, passes, passes * surveys)
         self._adders = PriceList(edges, adders)
-        self._listed = listed = signal.listed(setup.clock, outlook, edges, adders, self._listed)
+        listed = signal.listed(setup.clock, outlook, edges, adders, self._listed)
+        plain_per_mwh = Blocks(listed.edges - step).mean(outlook.price_per_mwh)
+        steered = self._has_sessions & adders.any(axis=1)
+        self._listed = listed = untied(listed, steered, plain_per_mwh, signal, terms.cap_per_mwh)
         self._assessor.watcher.sent(step, listed)
         return listed
 
