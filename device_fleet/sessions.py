@@ -99,6 +99,8 @@ class SessionDevices(ABC):
         first, stop = np.searchsorted(self._sessions["arrival"], [step, step + 1])
         arriving = self._sessions["device"][first:stop]
         self.steps_left[arriving] = self._sessions["departure"][first:stop] - step
-        self.totals["sessions"][arriving] += 1
+        self.totals["sessions"][arriving] += self._sessions["energy_kwh"][first:stop] > 0
         self.dwell.release(arriving)
         self.need_kwh[arriving] = self._sessions["energy_kwh"][first:stop]
+        if "started" in self._sessions:
+            self.started[arriving] = self._sessions["started"][first:stop]

@@ -32,6 +32,8 @@ def future_of(known: PublicKnowledge) -> Future:
     def household_kw(homes: np.ndarray, steps: slice) -> np.ndarray:
         return np.asarray(demand.profiles_kw[steps, demand.profile[homes]] * demand.scale[homes])
 
+    # Stays are not cut at the run's end, so the schedule goes on for those that outlast it.
+    steps = int(np.clip(sessions["departure"].max(initial=0), settings.steps, len(actual)))
     first, openings, fixed_kw = needs(), [], []
     taking_part = fleet.takes_part[sessions["device"]]
     arrival, device = sessions["arrival"][taking_part], sessions["device"][taking_part]
@@ -42,7 +44,8 @@ def future_of(known: PublicKnowledge) -> Future:
         )
         kw = fleet.step(step, tariff, household_kw=household_kw)[0] * ~fleet.takes_part
         fixed_kw.append(sparse.csr_array(np.bincount(devices["home"], kw, settings.homes)[None]))
-    opted_out_kw = sparse.vstack(fixed_kw, format="csr")
+    unscored_kw = sparse.csr_array((steps - settings.steps, settings.homes))
+    opted_out_kw = sparse.vstack([*fixed_kw, unscored_kw], format="csr")
 
     def outlook(begin: int, stop: int) -> Outlook:
         steps = np.arange(begin, stop)
@@ -56,6 +59,4 @@ def future_of(known: PublicKnowledge) -> Future:
         return fleet.hot_water_kw(begin, stop - begin)
 
     columns = (np.concatenate([getattr(part, f.name) for part in openings]) for f in fields(Needs))
-    return Future(
-        settings.steps, outlook, home_kw, hot_water_kw, first, arrival, device, Needs(*columns)
-    )
+    return Future(steps, outlook, home_kw, hot_water_kw, first, arrival, device, Needs(*columns))

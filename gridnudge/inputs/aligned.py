@@ -21,6 +21,7 @@ class Clock:
     horizon_steps: int
     # For prices made ahead: the step, below 0, at which meters and session files may end.
     metered_until: int | None = None
+    past_steps: int = 0  # before the start, through which the fleet can be played
 
     @property
     def step_h(self) -> float:
@@ -45,6 +46,19 @@ class Prices:
     known_until: NDArray[np.int64]  # at step t, actual prices are known for steps before this one
     currency: str
     past_per_mwh: NDArray[np.float64] | None = None  # for prices made ahead: whole days before
+
+
+@dataclass(frozen=True)
+class PastPrices:
+    """The prices in force over the `Clock.past_steps` before the start.
+
+    Where the files do not reach that far back, their earliest usable day repeats.
+    """
+
+    actual_per_mwh: NDArray[np.float64]
+    forecast_per_mwh: NDArray[np.float64]
+    known_steps: NDArray[np.int64]  # at each step, for how many steps the actual price was known
+    tariff_per_mwh: NDArray[np.float64] | None = None
 
 
 @dataclass(frozen=True)
@@ -102,7 +116,8 @@ class Inputs:
 
     `sessions` has `device`, `arrival`, `departure` (steps; the device may draw from `arrival` to
     `departure - 1`) and `energy_kwh` (battery side), sorted by arrival. None overlap, and every
-    need fits its stay. `history` has the same columns, for sessions that were over by step 0.
+    need fits its stay. A stay may last beyond the run. `history` has the same columns, for
+    sessions that were over by step 0, and so has `under_way`, for those that span the start.
     """
 
     clock: Clock
@@ -112,6 +127,8 @@ class Inputs:
     devices: pd.DataFrame
     sessions: pd.DataFrame
     history: pd.DataFrame
+    under_way: pd.DataFrame
+    past_prices: PastPrices
     price_zone_of_home: NDArray[np.int64]
     synthetic: tuple[str, ...]  # which of "prices", "demand", "weather", "sessions" are generated
     repairs: dict[str, int]  # what was repaired or dropped, in words, and how many times

@@ -27,6 +27,9 @@ from gridnudge.scenario import Scenario
 from gridnudge.scenario.fleet import SessionGroup
 from gridnudge.scenario.size_limits import MAX_DEVICE_DAYS, MAX_DEVICES, MAX_HOMES
 
+# However short `dso.history` is, a car that came home this long before the start is played.
+LEAST_PAST_S = 3 * 86_400
+
 
 def inputs_on(layout: FeederLayout, scenario: Scenario, metered_until: int | None = None) -> Inputs:
     """The inputs of a run on a prepared feeder. Raises `InputError`."""
@@ -54,10 +57,12 @@ def load_inputs(
     """
     _check_size(scenario, homes)
     clock, findings = replace(make_clock(scenario.time), metered_until=metered_until), Findings()
+    past_s = max(scenario.dso.history_s, LEAST_PAST_S)
+    clock = replace(clock, past_steps=-(-past_s // clock.step_s))
     price_zone_of_home = price_zones_of_homes(scenario.feeder, homes, home_transformer)
     currency, solar, found, past_steps, has_demand = None, None, None, 0, False
     with findings.collecting():
-        prices = load_prices(scenario, clock, findings)
+        prices, past_prices = load_prices(scenario, clock, findings)
         currency = prices.currency
     with findings.collecting():
         tariff_per_mwh = load_tariff(scenario.tariff, clock, findings, currency)
@@ -85,9 +90,14 @@ def load_inputs(
         if not findings.problems:
             found = find_in_meters(scenario, clock, findings, demand, devices, counts)
             demand = replace(found.demand if found else demand, meters=None)
-        sessions, history = load_sessions(scenario, clock, findings, devices, counts, found)
+        sessions, history, under_way = load_sessions(
+            scenario, clock, findings, devices, counts, found
+        )
     if findings.problems:
         raise InputError(findings.problems)
+    if tariff_per_mwh is not None:
+        before, tariff_per_mwh = np.split(tariff_per_mwh, [clock.past_steps])
+        past_prices = replace(past_prices, tariff_per_mwh=before)
     steered = (devices["kind"] == "battery") & (devices["mode"] == "economy")
     if scenario.prices.export is not None and steered.any() and scenario.dso.solver != "risk":
         findings.warn(
@@ -97,7 +107,8 @@ def load_inputs(
     if len(sessions):
         findings.note(
             f"fleet: {counted(len(sessions), 'session')} in the run, needing "
-            f"{sessions['energy_kwh'].sum():,.1f} kWh; {len(history):,} in the history"
+            f"{sessions['energy_kwh'].sum():,.1f} kWh; {len(under_way):,} under way at the start; "
+            f"{len(history):,} in the history"
         )
     return Inputs(
         clock=clock,
@@ -107,6 +118,8 @@ def load_inputs(
         devices=devices,
         sessions=sessions,
         history=history,
+        under_way=under_way,
+        past_prices=past_prices,
         price_zone_of_home=price_zone_of_home,
         synthetic=_synthetic_parts(scenario, counts, demand, shapes, found),
         shapes=shapes,

@@ -242,8 +242,16 @@ def _history(
 
 
 def _stays(charges: pd.DataFrame, devices: pd.DataFrame, clock: Clock, seed: int) -> pd.DataFrame:
-    """No meter shows when a car left, so that is drawn from a population."""
-    coming = charges[charges["start_s"] >= 0].sort_values(["device", "start_s"])
+    """Return the stays from the start on. No meter shows a departure, so that is drawn at random.
+
+    A charge that is under way at the start arrives then, with the energy that it has yet to draw.
+    """
+    rating_kw = devices["power_kw"].to_numpy()[charges["device"]]
+    done_kwh = rating_kw * (-charges["start_s"]).clip(lower=0) / 3600
+    coming = charges.assign(
+        start_s=charges["start_s"].clip(lower=0), drawn_kwh=charges["drawn_kwh"] - done_kwh
+    )
+    coming = coming[coming["drawn_kwh"] > 0].sort_values(["device", "start_s"])
     start_s, drawn_kwh = coming["start_s"].to_numpy(), coming["drawn_kwh"].to_numpy()
     own = devices.iloc[coming["device"]]
     power_kw, arrives = own["power_kw"].to_numpy(), clock.start + pd.to_timedelta(start_s, unit="s")

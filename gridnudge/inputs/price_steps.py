@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from gridnudge.inputs.aligned import Clock, Prices
+from gridnudge.inputs.aligned import Clock, PastPrices, Prices
 from gridnudge.inputs.resampling import describe, on_steps, sound_days
 from gridnudge.inputs.timeline import Replay, replay, wall_hours
 from gridnudge.phrases import listing
@@ -21,7 +21,8 @@ from gridnudge.synthetic.prices import synthetic_prices
 PAST_DAYS = 28
 
 
-def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
+def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> tuple[Prices, PastPrices]:
+    """Return the wholesale prices of the run, and those of the days before it."""
     options = scenario.prices
     if options.export is not None:
         findings.note(
@@ -29,6 +30,7 @@ def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
             "lower; of the devices only home batteries plan on that, and the DSO does not"
         )
     always_known = np.full(clock.covered_steps, clock.covered_steps)
+    whole_horizon = np.full(clock.past_steps, clock.horizon_steps)
     has_forecast = bool(options.forecast or options.forecast_column)
     ahead = clock.metered_until is not None
     if options.actual is None:
@@ -38,7 +40,9 @@ def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
         first = -PAST_DAYS * DAY_S // clock.step_s
         prices = synthetic_prices(scenario.seed, wall_hours(clock, 0, clock.covered_steps))
         past = synthetic_prices(scenario.seed, wall_hours(clock, first, 0)) if ahead else None
-        return Prices(prices, prices, always_known, "USD", past)
+        before = synthetic_prices(scenario.seed, wall_hours(clock, -clock.past_steps, 0))
+        earlier = PastPrices(before, before, whole_horizon)
+        return Prices(prices, prices, always_known, "USD", past), earlier
 
     played, faults = replay("prices", options, clock, findings), Findings()
     currencies: set[str] = set()
@@ -50,17 +54,38 @@ def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> Prices:
     forecast_too = has_forecast and not not_yet_known
     if forecast_too:
         with faults.collecting():
-            _, forecast = _read("forecast", options, played, currencies)
+            forecasts, forecast = _read("forecast", options, played, currencies)
     faults.raise_problems()
     if len(currencies) > 1:
         cause = f"the files are in several currencies: {listing(sorted(currencies))}"
         raise refusal("prices", cause, "convert them to one")
     currency = next(iter(currencies), "currency")
+    before = _before_start(series, options, clock)
     if forecast_too:
-        return Prices(actual, forecast, _period_ends(series, played), currency)
+        known_until = _period_ends(series, played)
+        # Price periods keep the same times of day.
+        first_day = (known_until - np.arange(clock.covered_steps))[: DAY_S // clock.step_s]
+        known_steps = _repeated_back(first_day, clock.past_steps)
+        earlier = PastPrices(before, _before_start(forecasts, options, clock), known_steps)
+        return Prices(actual, forecast, known_until, currency), earlier
     findings.note("prices: with no forecast, the actual prices are known ahead")
     past = _past_per_mwh(series, options, clock) if ahead else None
-    return Prices(actual, actual, always_known, currency, past)
+    earlier = PastPrices(before, before, whole_horizon)
+    return Prices(actual, actual, always_known, currency, past), earlier
+
+
+def _before_start(series: Series, options: PriceFiles, clock: Clock) -> NDArray[np.float64]:
+    """Return the prices of the past steps. Before the file's usable days, the first one repeats."""
+    played, day_steps = replay("prices", options, clock, Findings()), DAY_S // clock.step_s
+    days = sound_days(series, played, options.max_gap_s, -(-clock.past_steps // day_steps))
+    read = on_steps(series, played, options.max_gap_s, days * day_steps)
+    earlier = _repeated_back(np.resize(read, day_steps), clock.past_steps)
+    return np.append(earlier, read[: days * day_steps])[-clock.past_steps :]
+
+
+def _repeated_back(day: np.ndarray, steps: int) -> np.ndarray:
+    """Return the `steps` values before `day`, if every day before it was the same."""
+    return day[np.arange(-steps, 0) % len(day)]
 
 
 def _past_per_mwh(series: Series, options: PriceFiles, clock: Clock) -> NDArray[np.float64]:

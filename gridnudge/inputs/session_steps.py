@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gridnudge.inputs.aligned import Clock
 from gridnudge.inputs.meter_charges import Found
 from gridnudge.inputs.recorded_stays import deal_chargers, read_chargers
-from gridnudge.inputs.session_rules import NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END, fit_to_steps
+from gridnudge.inputs.session_rules import fit_to_steps
 from gridnudge.inputs.timeline import replay
 from gridnudge.phrases import counted
 from gridnudge.readers.findings import Findings
@@ -23,7 +23,6 @@ from gridnudge.synthetic.sessions import appliance_sessions, ev_sessions
 
 _COLUMNS = {"device": np.int64, "arrival": np.int64, "departure": np.int64, "energy_kwh": float}
 _DEVICE_DAYS_AT_ONCE = 200_000
-_CUT_BY_THE_END = (NEEDS_CUT_BY_THE_END, STAYS_CUT_BY_THE_END)
 
 
 def load_sessions(
@@ -33,8 +32,11 @@ def load_sessions(
     devices: pd.DataFrame,
     counts: Sequence[int],
     found: Found | None = None,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The run's sessions and their history. `counts` holds the size of each group."""
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return the sessions of the run, those of its history, and those that span its start.
+
+    `counts` holds the number of devices in each group.
+    """
     history_s = scenario.dso.history_s
     sessions, history, faults = [], [], Findings()
     dealt: Counter[object] = Counter()
@@ -61,15 +63,18 @@ def load_sessions(
                     batches = _with_found(batches, found.stays, first, metered)
             for stays in batches:
                 run, past, repairs = fit_to_steps(stays, members, clock, history_s)
-                past = past[~metered[past["device"]]]
+                past = past[~metered[past["device"]] | (past["departure"] > 0)]
                 sessions.append(run.assign(device=run["device"] + first))
                 history.append(past.assign(device=past["device"] + first))
-                if clock.metered_until is not None:  # prices made ahead use no session of the run
-                    continue
-                for what in repairs if group.sessions else _CUT_BY_THE_END:
-                    findings.repaired(what, repairs[what])
+                # Prices that are made ahead use no session of the run.
+                if group.sessions and clock.metered_until is None:
+                    for what, times in repairs.items():
+                        findings.repaired(what, times)
     faults.raise_problems()
-    return _by_arrival(sessions), _by_arrival([*history, found.history] if found else history)
+    earlier = _by_arrival([*history, found.history] if found else history)
+    is_over = earlier["departure"] <= 0
+    over, under_way = (earlier[rows].reset_index(drop=True) for rows in (is_over, ~is_over))
+    return _by_arrival(sessions), over, under_way
 
 
 def _with_found(

@@ -14,7 +14,10 @@ from gridnudge.scenario.tariff import TariffKeys
 def load_tariff(
     keys: TariffKeys | None, clock: Clock, findings: Findings, currency: str | None
 ) -> NDArray[np.float64] | None:
-    """Over `Clock.covered_steps`. A step that spans a change of price pays the mean."""
+    """Return the tariff over the past and the covered steps, or None if the scenario has none.
+
+    A step that spans a change of price pays the mean.
+    """
     if keys is None:
         return None
     if keys.file is None:
@@ -29,6 +32,6 @@ def load_tariff(
     if currency and tariff.currency not in (None, currency):
         cause = f"it is in {tariff.currency}, and the wholesale prices are in {currency}"
         raise refusal("tariff.file", cause, f"write its periods in [tariff], in {currency}")
-    starts = clock.times(0, clock.covered_steps)
+    starts = clock.times(-clock.past_steps, clock.covered_steps)
     minutes = [pd.Timedelta(seconds=offset_s) for offset_s in range(0, clock.step_s, 60)]
     return np.asarray(np.mean([tariff.at(starts + m) for m in minutes], axis=0).round(9))

@@ -21,6 +21,7 @@ from feeders.model.storage import read_record, write_record
 from gridnudge.conditions import metering_of, recorder_of
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.schedules import Schedules
+from gridnudge.inputs.warm_start import sessions_as_found
 from gridnudge.runs.description import describe_run
 from gridnudge.runs.settings import fleet_settings, operator_settings, shared_settings
 from gridnudge.runs.study import Study
@@ -35,12 +36,13 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
         devices = without_smart_control(devices, fleet_classes())
     if chosen.knows_future:
         devices |= {"modulates": devices["mode"] == "economy"}
+    sessions = sessions_as_found(study.inputs, devices, chosen.retail)
     folder = out / "inputs"
     Folder(out).write_json("run", describe_run(study, strategy))
     own_fleet = "fleet" not in study.scenario.federation.external
     schedules = Schedules(study.inputs, _kvar_per_kw(study), own_fleet)
     _write_feeder(Folder(folder / "feeder"), study, devices, schedules.truth())
-    _write_fleets(folder, study, strategy, devices, schedules.truth())
+    _write_fleets(folder, study, strategy, devices, sessions, schedules.truth())
     _write_operator(
         Folder(folder / "dso"),
         study,
@@ -59,6 +61,9 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
         _write_operator(
             Folder(folder / "aggregator"), study, strategy, devices, schedules, plans=True
         )
+        if chosen.knows_future:
+            Folder(folder / "aggregator").write_table("devices", devices)
+            Folder(folder / "aggregator").write_table("sessions", sessions)
 
 
 def expected_schedule(study: Study) -> Schedule:
@@ -90,11 +95,15 @@ def _write_feeder(folder: Folder, study: Study, devices: Table, schedule: Schedu
 
 
 def _write_fleets(
-    inputs_folder: Path, study: Study, strategy: str, devices: Table, schedule: Schedule
+    inputs_folder: Path,
+    study: Study,
+    strategy: str,
+    devices: Table,
+    sessions: Table,
+    schedule: Schedule,
 ) -> None:
     inputs, scenario = study.inputs, study.scenario
     shards = scenario.federation.fleet_shards
-    sessions = {name: inputs.sessions[name].to_numpy() for name in inputs.sessions}
     homes = {"node": inputs.price_zone_of_home, "kvar_per_kw": _kvar_per_kw(study)}
     edges = first_homes(study.layout.homes, shards)
     for name, first, stop in zip(shard_names(shards), edges, edges[1:], strict=False):
@@ -143,11 +152,6 @@ def _write_operator(
     )
     folder.write_table("weather", vars(inputs.weather))
     now, all_homes = inputs.demand.past_steps, slice(None)
-    if plans and chosen.knows_future:
-        folder.write_table("devices", devices)
-        folder.write_table(
-            "sessions", {k: column.to_numpy() for k, column in inputs.sessions.items()}
-        )
     given_away = chosen.knows_future or (
         scenario.dso.demand_forecast == "perfect" and not chosen.firm
     )
@@ -210,5 +214,6 @@ def _as_metered(kw: np.ndarray, interval_steps: int) -> np.ndarray:
 
 
 def _without_devices(inputs: Inputs) -> Inputs:
-    tables = {name: getattr(inputs, name).iloc[:0] for name in ("devices", "sessions", "history")}
+    names = ("devices", "sessions", "history", "under_way")
+    tables = {name: getattr(inputs, name).iloc[:0] for name in names}
     return replace(inputs, **tables)

@@ -22,16 +22,10 @@ def test_each_rule_is_applied_and_counted(tmp_path):
     rows = [(-60, -50, 1), (-9, -5, 2), (-0.5, 2, 1), (2.1, 6.9, 2), (8, 12, 1), (10, 13, 9)]
     rows += [(14, 16, 0), (17.2, 17.9, 1), (20, 19, 1), (47, 60, 5), (61, 62, 1)]
     inputs = fleet_from(tmp_path, rows, history="1d")
-    expected = [[3, 6, 2], [8, 10, 1], [10, 13, 3], [47, 50, 3]]
+    expected = [[0, 2, 1], [3, 6, 2], [8, 10, 1], [10, 13, 3], [47, 60, 5]]
     assert inputs.sessions.to_numpy()[:, 1:].tolist() == expected
     assert inputs.history.to_numpy()[:, 1:].tolist() == [[-9, -5, 2]]
-    assert list(inputs.repairs.values()) == [1] * 8 + [6 + 1 + 2]  # the last is kWh
-
-
-def test_a_stay_that_the_runs_end_halves_is_reported_though_its_need_fits(tmp_path):
-    assert not fleet_from(tmp_path, [(1, 5, 1), (40, 55, 1)]).repairs
-    (said,) = fleet_from(tmp_path, [(1, 5, 1), (47, 55, 1)]).repairs
-    assert "time.drain" in said
+    assert list(inputs.repairs.values()) == [1] * 5 + [6 + 1]  # the last is kWh
 
 
 def test_weather_counts_as_synthetic_only_where_devices_feel_it():
@@ -59,8 +53,8 @@ def test_sessions_never_overlap_and_always_fit(tmp_path, seed):
     start = rng.uniform(-100, 60, 80).round(2)
     rows = np.c_[start, start + rng.exponential(0.7 + seed, 80).round(2), rng.uniform(0, 4, 80)]
     inputs = fleet_from(tmp_path, rows, homes=5)
-    both = pd.concat([inputs.history, inputs.sessions])
-    assert len(inputs.sessions) and both["arrival"].is_monotonic_increasing
+    both = pd.concat([inputs.history, inputs.under_way, inputs.sessions])
+    assert len(inputs.sessions) and inputs.sessions["arrival"].is_monotonic_increasing
     assert (both["energy_kwh"] <= both["departure"] - both["arrival"]).all()
     assert not (both.groupby("device")["arrival"].shift(-1) < both["departure"]).any()
     assert inputs.history["departure"].max() <= 0 <= inputs.sessions["arrival"].min()
@@ -70,6 +64,7 @@ def test_the_ev_study_gives_its_reference_figures(data):
     inputs = load_inputs(load_scenario(data / "scenarios/paper-ev.toml"), 30)
     charging_kw = np.zeros(inputs.clock.steps)
     for _, arrival, departure, energy_kwh in inputs.sessions.itertuples(index=False):
+        departure = min(departure, inputs.clock.steps)
         left_kw = energy_kwh / 0.9 * 12 - 7 * np.arange(departure - arrival)
         charging_kw[arrival:departure] += left_kw.clip(0, 7)
     demand, steps = inputs.demand, inputs.clock.steps
