@@ -52,20 +52,39 @@ class Curtailment:
         import_kw: Floats,
         export_kw: Floats,
         pressed: Mask | bool = False,
+        uncapped_kw: Floats | None = None,
     ) -> tuple[Floats, Floats]:
-        """Devices' and households' kW.
+        """Return the devices' and the households' kW under the caps.
 
-        A home's devices give way alike, and before its solar; those `pressed` for comfort, last.
+        A home's devices give way alike, and before its solar.
+
+        Args:
+            kw: What each device chose to draw.
+            home_kw: Each household's net demand, which is below 0 for a solar surplus.
+            device_kw: By home, the most that each device may draw from the grid. What the home
+                itself generates beyond its needs comes on top, as section 14a EnWG has it.
+            import_kw: By home, the most that its meter may import.
+            export_kw: By home, the most that its meter may export.
+            pressed: The devices that are needed for comfort, which give way last.
+            uncapped_kw: What each device would be drawing had it never been capped. A device that
+                asks again for energy held back earlier draws more than this, and that part is not
+                counted a second time.
         """
         draws, sells = np.fmin(kw.clip(0), device_kw[self._home]), (-kw).clip(0)
+        beyond_cap = kw.clip(0) - draws
+        draws += beyond_cap * self._share(beyond_cap, self._by_home(sells) - home_kw)
         room_kw, first = import_kw - home_kw + self._by_home(sells), draws * pressed
         others = self._share(draws - first, room_kw - self._by_home(first))
         draws *= np.where(pressed, self._share(first, room_kw), others)
         net_kw = home_kw + self._by_home(draws)
         sells *= self._share(sells, export_kw + net_kw)
         spilt_kw = np.fmax(-net_kw - export_kw, 0)
-        held_kw = self._by_home(np.abs(kw - (draws - sells))) + spilt_kw
-        self.totals["curtailed_kwh"] += held_kw * self._step_h
+        withheld_kw = np.abs(kw - (draws - sells))
+        held_kw = self._by_home(withheld_kw) + spilt_kw
+        if uncapped_kw is not None:
+            behind_kw = np.sign(kw) * (uncapped_kw - (draws - sells))
+            withheld_kw = np.minimum(withheld_kw, behind_kw.clip(0))
+        self.totals["curtailed_kwh"] += (self._by_home(withheld_kw) + spilt_kw) * self._step_h
         self.totals["pv_curtailed_kwh"] += spilt_kw * self._step_h
         self.totals["curtailed_h"] += (held_kw > 1e-9) * self._step_h
         return draws - sells, home_kw + spilt_kw

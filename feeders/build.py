@@ -36,7 +36,7 @@ from feeders.opendss.engine import Engine, new_engine
 from feeders.opendss.ratings import read_ratings
 from feeders.opendss.reading import active_elements
 from feeders.opendss.script import Script
-from feeders.opendss.stated import StatedRatings
+from feeders.opendss.stated import StatedRatings, stated_customers
 from feeders.opendss.stored_model import PROTECTION, stored_model
 from feeders.opendss.syntax import Command
 from feeders.opendss.time_series import read_shapes
@@ -55,9 +55,10 @@ def build(spec: FeederSpec, master: Path, folder: Path, shapes_folder: Path | No
     circuit, settled = solve_model(engine, spec.model, script.commands, prefer_daily)
     parent = reached_buses(circuit)
     rank = {bus: place for place, bus in enumerate(parent)}
-    ratings = read_ratings(engine, spec, StatedRatings(script.commands, vocabulary))
+    stated = StatedRatings(script.commands, vocabulary)
+    ratings = read_ratings(engine, spec, stated)
     try:
-        placement = place_homes(spec, circuit, rank)
+        placement = place_homes(spec, circuit, rank, stated_customers(engine, stated))
     except FeederError as error:
         ratings.problems += error.problems
     if ratings.problems:
@@ -176,7 +177,7 @@ def _notes(engine: Engine, script: Script, circuit: Circuit, placement: Placemen
         "Defined twice, and taken once": script.repeated,
         "Homes on one 120 V leg have their devices there too, which overstates the sag of a "
         "240 V charger": sorted(one_leg),
-        "Loads without homes draw the power that the model gives them": homeless,
+        "These loads have no homes, and so no devices": homeless,
         "Protection and switches are held as they are, so that overloads show": [
             name for kind in PROTECTION for name in active_elements(engine, kind)
         ],

@@ -1,5 +1,6 @@
 """The fleet's step: devices answer their prices, and the meters are read."""
 
+from copy import deepcopy
 from dataclasses import fields
 
 import numpy as np
@@ -35,6 +36,7 @@ class FleetStep:
             self._devices, settings.max_delay_s / 3600, settings.step_h, settings.seed
         )
         self._command_kw = np.zeros(self._fleet.count)
+        self._uncapped: Fleet | None = None  # a twin that no cap reaches, from the first cap on
         self._stopwatch = Stopwatch()
 
     def step(
@@ -52,7 +54,9 @@ class FleetStep:
             command_kw = None if commands is None else self._command_kw
             demand = self._demand
             home_kw = demand["profiles_kw"][signal.step][demand["profile"]] * demand["scale"]
+            uncapped_kw = None
             if caps is not None:
+                uncapped_kw = self._uncapped_kw(signal.step, tariff, caps)
                 self._plan_within(caps.import_kw[self._homes], home_kw)
 
             def restrain(kw: np.ndarray) -> np.ndarray:
@@ -66,7 +70,7 @@ class FleetStep:
                     own = (c[self._homes] for c in (caps.device_kw, caps.import_kw, caps.export_kw))
                     each_kw, import_kw, export_kw = own
                     kw, home_kw = self._curtailment.capped(
-                        kw, home_kw, each_kw, import_kw, export_kw, pressed
+                        kw, home_kw, each_kw, import_kw, export_kw, pressed, uncapped_kw
                     )
                 return kw
 
@@ -74,6 +78,15 @@ class FleetStep:
                 signal.step, tariff, command_kw, restrain, self._household_kw
             )
             return Powers(signal.step, home_kw, device_kw, plugged)
+
+    def _uncapped_kw(self, step: int, tariff: Tariff, caps: Caps) -> np.ndarray | None:
+        """Return what each device would draw had there been no caps. None before the first."""
+        if self._uncapped is None:
+            sent_kw = np.stack([caps.device_kw, caps.import_kw, caps.export_kw])
+            if np.isnan(sent_kw[:, self._homes]).all():
+                return None
+            self._uncapped = deepcopy(self._fleet)
+        return self._uncapped.step(step, tariff, household_kw=self._household_kw)[0]
 
     def _plan_within(self, import_kw: np.ndarray, home_kw: np.ndarray) -> None:
         """Devices take it that the envelope in force will stand."""

@@ -1,6 +1,7 @@
 """Which loads the homes sit on."""
 
 import difflib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
@@ -9,7 +10,7 @@ import numpy as np
 from feeders.errors import FeederError, Problem, some_of
 from feeders.model.circuit import Circuit
 from feeders.model.network import Homes
-from feeders.model.premises import customer_groups, lumped_loads
+from feeders.model.premises import customer_groups, idle_or_exporting_homes, lumped_loads
 from feeders.spec import GENERATED, MAX_HOMES, FeederSpec
 
 _NO_LOAD_KW = 1e-6
@@ -31,8 +32,14 @@ class Placement:
         return [self.sites[site][0] for site in self.site_of_home]
 
 
-def place_homes(spec: FeederSpec, circuit: Circuit, bus_rank: dict[str, int]) -> Placement:
-    """The homes, in depth-first order of their buses."""
+def place_homes(
+    spec: FeederSpec, circuit: Circuit, bus_rank: dict[str, int], num_cust: Mapping[str, int]
+) -> Placement:
+    """Place the homes on the model's loads, in depth-first order of their buses.
+
+    A load's number of homes comes from the placement table, or else from the `NumCust` that the
+    script states for it (`num_cust`), or else from its kW.
+    """
     customers = circuit.customers
     kw = np.array([customer.kva.real.sum() * customer.is_load for customer in customers])
     kw = np.where(kw > _NO_LOAD_KW, kw, 0.0)
@@ -52,12 +59,17 @@ def place_homes(spec: FeederSpec, circuit: Circuit, bus_rank: dict[str, int]) ->
         for site in ([[row] for row in group] if len(listed.keys() & group) > 1 else [group])
     ]
     site_kw = np.array([kw[site].sum() for site in sites])
-    is_lumped = lumped_loads(circuit, kw)
+    stated = np.array([max(num_cust.get(customers[r].name, -1) for r in site) for site in sites])
+    is_idle_home = idle_or_exporting_homes(circuit)
+    is_household = (stated > 0) | np.array([is_idle_home[site].all() for site in sites])
+    idle = (site_kw == 0) & is_household
+    stated[idle & (stated < 0)] = 1
+    is_lumped = lumped_loads(circuit, kw)[[site[0] for site in sites]] & (stated <= 1)
     given = np.array([max(listed.get(row, -1) for row in site) for site in sites])
     given[[bool(excluded.intersection(site)) for site in sites]] = 0
-    unlisted = (given < 0) & (site_kw > 0) & (not spec.lists_exceptions)
-    lumped = (given < 0) & ~unlisted & is_lumped[[site[0] for site in sites]]
-    counts = _count_homes(spec, site_kw, np.where(unlisted | lumped, 0, given))
+    unlisted = (given < 0) & ((site_kw > 0) | idle) & (not spec.lists_exceptions)
+    lumped = (given < 0) & ~unlisted & is_lumped
+    counts = _count_homes(spec, site_kw, stated, np.where(unlisted | lumped, 0, given))
     order = np.argsort([bus_rank[customers[site[0]].bus] for site in sites], kind="stable")
     site_of_home = np.repeat(order, counts[order])
 
@@ -69,22 +81,26 @@ def place_homes(spec: FeederSpec, circuit: Circuit, bus_rank: dict[str, int]) ->
     found = {
         "Taken for a neighbouring feeder or a plant, so given no homes or devices": named(lumped),
         "Not in the placement table, so given no homes": named(unlisted),
+        "These customers draw nothing or export in the model's snapshot, so without a meter or a "
+        "shape they get the demand of a typical home": named(idle & (counts > 0)),
         "Several loads are taken as one customer": [
             " + ".join(customers[row].name for row in site) for site in sites if len(site) > 1
         ],
     }
     notes = [f"{what}: {some_of(which)}." for what, which in found.items() if which]
-    homes = _spread_over_ports(circuit, spec.load_scale, sites, site_kw, site_of_home)
+    homes = _spread_over_ports(circuit, spec, sites, site_kw, site_of_home, idle)
     return Placement(homes, sites, counts, site_of_home, notes)
 
 
 def _spread_over_ports(
     circuit: Circuit,
-    load_scale: float,
+    spec: FeederSpec,
     sites: list[list[int]],
     site_kw: np.ndarray,
     site_of_home: np.ndarray,
+    idle: np.ndarray,
 ) -> Homes:
+    """`idle` marks the sites of households that draw no power in the snapshot."""
     site_of_customer = np.empty(len(circuit.customers), dtype=int)
     site_of_customer[np.concatenate(sites)] = np.repeat(range(len(sites)), list(map(len, sites)))
     sizes = [len(customer.kva) for customer in circuit.customers]
@@ -98,14 +114,17 @@ def _spread_over_ports(
     place = (np.cumsum(ports) - ports)[site_of_home[home]]
     place += np.arange(len(home)) - np.searchsorted(home, home)
     port = np.argsort(site_of_port, kind="stable")[place]
-    replaced = ((counts > 0) & (site_kw > 0))[site_of_port]
+    replaced = ((counts > 0) & ((site_kw > 0) | idle))[site_of_port]
+    nominal_kw = site_kw[site_of_home] / counts[site_of_home]
+    drawing_kw = nominal_kw[nominal_kw > 0]
+    nominal_kw[idle[site_of_home]] = np.median(drawing_kw) if len(drawing_kw) else spec.kw_per_home
     return Homes(
         home=home,
         port=port,
         kva_per_home_kw=share[port],
         kw_per_device_kw=1 / ports[site_of_home[home]],
-        nominal_kw=load_scale * site_kw[site_of_home] / counts[site_of_home],
-        fixed_kva=kva * np.where(replaced, 0, np.where(is_load, load_scale, 1)),
+        nominal_kw=spec.load_scale * nominal_kw,
+        fixed_kva=kva * np.where(replaced, 0, np.where(is_load, spec.load_scale, 1)),
     )
 
 
@@ -121,8 +140,11 @@ def apportion(kw: np.ndarray, homes: int) -> np.ndarray:
     return counts
 
 
-def _count_homes(spec: FeederSpec, kw: np.ndarray, given: np.ndarray) -> np.ndarray:
-    """`given` is below 0 where the rule decides."""
+def _count_homes(
+    spec: FeederSpec, kw: np.ndarray, stated: np.ndarray, given: np.ndarray
+) -> np.ndarray:
+    """Return each site's homes. `stated` by the model and `given` by the user are -1 for none."""
+    kw = np.where(stated >= 0, stated * spec.kw_per_home, kw)
     kw = np.where(given < 0, kw.round(4), 0)  # equal loads stay equal, whatever the last digits
     counts = given.clip(0)
     if spec.model in GENERATED:

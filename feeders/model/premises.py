@@ -12,6 +12,8 @@ LOW_VOLTAGE = 1000.0
 LARGE_KW = 250.0
 VERY_LARGE_KW = 1000.0
 _TIMES_TYPICAL = 50
+_MOST_HOME_EXPORT_KW = 30.0  # a larger negative load stands for a generating plant
+_GENERATOR_NAME = re.compile(r"(?<![a-z])(pv|gen|generator|der|dg|solar|wind|bess)(?![a-z])")
 _MOSTLY = 0.8
 _BUSBAR_OHMS = 0.01  # a line with less impedance is a switch or a busbar
 
@@ -69,6 +71,22 @@ def lumped_loads(circuit: Circuit, kw: np.ndarray) -> np.ndarray:
     has_services = (~high[small]).mean() >= _MOSTLY
     outsize = (kw >= VERY_LARGE_KW) & (kw > _TIMES_TYPICAL * np.median(kw[kw > 0]))
     return neighbour | (large & high & has_services) | outsize
+
+
+def idle_or_exporting_homes(circuit: Circuit) -> np.ndarray:
+    """Return whether each customer is a household that draws no power in the model's snapshot.
+
+    That is a small low-voltage load at or below 0 kW, unless its name says that it is a generator.
+    """
+    return np.array(
+        [
+            customer.is_load
+            and circuit.base_volts[customer.bus] < LOW_VOLTAGE
+            and -_MOST_HOME_EXPORT_KW <= customer.stated_kw <= 0
+            and not _GENERATOR_NAME.search(customer.name)
+            for customer in circuit.customers
+        ]
+    )
 
 
 def _substation_buses(circuit: Circuit) -> set[str]:

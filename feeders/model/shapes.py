@@ -1,7 +1,7 @@
 """A model's own time series. They may be customers' meter data, so they are stored apart.
 
 A *curve* is one array of a shape: its P, its Q or its temperatures. The weather's irradiance, in
-kW/m², counts as one more curve after the last.
+kW/m², counts as one more curve after the last, and the feeder's usual day as another.
 """
 
 from dataclasses import dataclass
@@ -33,7 +33,13 @@ class Shapes:
 
     @property
     def irradiance_curve(self) -> int:
+        """The number of the curve that stands for the weather's irradiance."""
         return len(self.points)
+
+    @property
+    def usual_day_curve(self) -> int:
+        """The number of the curve that stands for the homes' usual day, with a peak of 1."""
+        return len(self.points) + 1
 
     @property
     def span_h(self) -> np.ndarray:

@@ -1,8 +1,10 @@
 """A transformer or a line as a planner sees it, and the command that puts in a larger one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from dss.enums import YMatrixModes
 
 from feeders.opendss.engine import Engine
 from feeders.opendss.reading import read_branch
@@ -65,19 +67,47 @@ def replacing(engine: Engine, asset: Asset, size: float, by_emergency_rating: bo
 
 
 def _conductors(engine: Engine, asset: Asset, amps: float) -> str:
-    lines = engine.Lines
+    """Return the properties that give a line its new conductors.
+
+    The old ones are read from the line's admittance at the circuit's own frequency. Its stated
+    matrices may be for another frequency, or in the units of a line code that is being replaced.
+    """
+    siemens, hertz = _closed_admittance(engine, asset.name), engine.Solution.Frequency()
+    lines, order = engine.Lines, len(siemens) // 2
     lines.Name(asset.name.partition(".")[2])
-    order = round(len(lines.RMatrix()) ** 0.5)
-    r, x, c = (
-        np.reshape(m(), (order, order)) for m in (lines.RMatrix, lines.XMatrix, lines.CMatrix)
+    series, shunt = (
+        -siemens[:order, order:],
+        2 * (siemens[:order, :order] + siemens[:order, order:]),
     )
+    ohms = np.linalg.inv(series) / lines.Length()
+    r, x, c = ohms.real, ohms.imag, 1e9 * shunt.imag / (2 * np.pi * hertz) / lines.Length()
     # What the phases have in common is the path back through earth or neutral.
     own = r.diagonal() - (r.sum(axis=1) - r.diagonal()) / max(order - 1, 1)
     r = r - np.diag(own.clip(0)) * (1 - asset.size / amps)
     matrices = " ".join(
         f"{key}matrix={_triangle(m)}" for key, m in zip("rxc", (r, x, c), strict=True)
     )
-    return f"{matrices} length={lines.Length():.12g} units={_UNITS[int(lines.Units())]}"
+    length = f"length={lines.Length():.12g} units={_UNITS[int(lines.Units())]}"
+    return f"basefreq={hertz:g} {matrices} {length}"
+
+
+def _closed_admittance(engine: Engine, name: str) -> np.ndarray:
+    """Return a branch's primitive admittance matrix as it would be with no conductor open."""
+    engine.Circuit.SetActiveElement(name)
+    branch = read_branch(engine)
+    if not branch.open_conductors:
+        return branch.siemens
+
+    def after(switch: Callable[[int, int], None]) -> np.ndarray:
+        for terminal, conductor in branch.open_conductors:
+            switch(terminal, conductor)
+        engine.Solution.BuildYMatrix(YMatrixModes.WholeMatrix, False)
+        engine.Circuit.SetActiveElement(name)
+        return read_branch(engine).siemens
+
+    closed = after(engine.CktElement.Close)
+    after(engine.CktElement.Open)
+    return closed
 
 
 def _array(values: np.ndarray) -> str:

@@ -1,19 +1,25 @@
-"""Which ratings a script states. The engine cannot tell one from its own defaults."""
+"""Which ratings and numbers of customers a script states.
+
+The engine cannot tell a stated value from its own default.
+"""
 
 import re
 from collections import defaultdict
 from contextlib import suppress
 
+from feeders.opendss.engine import Engine
+from feeders.opendss.reading import active_elements
 from feeders.opendss.syntax import Command, numbers_in, unquote
 from feeders.opendss.vocabulary import EDITS, Vocabulary
 
 _CONDUCTORS = ("wiredata", "cndata", "tsdata")
-_KINDS = ("line", "linecode", "linegeometry", *_CONDUCTORS, "transformer", "xfmrcode")
+_KINDS = ("line", "linecode", "linegeometry", *_CONDUCTORS, "transformer", "xfmrcode", "load")
 _RATING_OF_PROPERTY = {
     **dict.fromkeys(("normamps", "normhkva"), "normal"),
     **dict.fromkeys(("emergamps", "emerghkva"), "emergency"),
     **dict.fromkeys(("kva", "kvas"), "nameplate"),
     "ratings": "seasonal",
+    "numcust": "customers",
 }
 _SOURCE_OF_PROPERTY = {
     "linecode": "linecode",
@@ -27,7 +33,7 @@ _DEFAULT_AMPS = {"ratings": ([400.0], [0.0]), "normamps": ([400.0],), "emergamps
 
 
 class StatedRatings:
-    """For each class.name, which of normal, emergency, seasonal and nameplate it was given."""
+    """For each class.name, which of normal, emergency, seasonal, nameplate and customers it has."""
 
     def __init__(self, commands: list[Command], vocabulary: Vocabulary) -> None:
         self.of: defaultdict[str, set[str]] = defaultdict(set)
@@ -72,6 +78,15 @@ class StatedRatings:
                 self.discarded.discard(target)
             elif had_normal:
                 self.discarded.add(target)
+
+
+def stated_customers(engine: Engine, stated: StatedRatings) -> dict[str, int]:
+    """Return the `NumCust` of each load for which the script states one, by class.name."""
+    return {
+        name: int(engine.Properties.Value("numcust"))
+        for name in active_elements(engine, "load")
+        if "customers" in stated.of.get(name, ())
+    }
 
 
 def _without_echoed_defaults(settings: list[tuple[str, str]]) -> list[tuple[str, str]]:

@@ -14,7 +14,7 @@ from feeders.opendss.reading import active_elements, followed_shape, read_circui
 from feeders.opendss.syntax import numbers_in, quote
 
 IRRADIANCE = "weather_irradiance"
-_WEATHER = -1  # until the number of curves is known
+_WEATHER, _USUAL_DAY = -1, -2  # until the number of curves is known
 _LONGEST_DAILY_H = 27 * 24
 _FOLLOWERS = ("pvsystem", "generator", "storage", "vsource", "isource", "storagecontroller")
 
@@ -161,6 +161,7 @@ class _Reader:
         self._home_curve = np.full(len(placement.site_of_home), -1)
         self._home_kw = np.zeros(len(placement.site_of_home))
         customers = self._circuit.customers
+        self._read_shapeless_loads(placement, load_scale)
         if not any(customer.shape for customer in customers if customer.is_load):
             return
         daily = {
@@ -180,7 +181,12 @@ class _Reader:
                 kva = 1 + 1j * (np.ones_like(ratio) if q >= 0 else ratio)
             kva = load_scale * kva
             drawn = sum(customers[row].kva.sum() for row in site)
-            if not count or drawn.real <= 0:
+            is_idle_home = count and drawn.real <= 0
+            if is_idle_home and placement.homes.nominal_kw[first_home[number]] > 0:
+                if self._has_points(load.shape) and kva.real.sum():
+                    homes = range(first_home[number], first_home[number] + count)
+                    self._give_homes(homes, kva.sum() / count, None, p, q)
+            elif not count or drawn.real <= 0:
                 for row, each in zip(site, kva, strict=True):
                     self._vary(customers[row].name, each, p, q)
             elif self._has_points(load.shape):
@@ -189,9 +195,30 @@ class _Reader:
             else:
                 self.remarks["A shape of one point says nothing of the day"].append(load.name)
 
-    def _give_homes(self, homes: range, kva: complex, kvar_per_kw: float, p: int, q: int) -> None:
+    def _read_shapeless_loads(self, placement: Placement, load_scale: float) -> None:
+        """A load with neither homes nor a shape follows the feeder's usual day, unless it is fixed."""
+        for site in np.flatnonzero(placement.site_homes == 0):
+            for load in (self._circuit.customers[row] for row in placement.sites[site]):
+                if not load.is_load or load.shape or load.stated_kw <= 0:
+                    continue
+                self._engine.Circuit.SetActiveElement(load.name)
+                if self._engine.Properties.Value("status").lower() == "fixed":
+                    continue
+                ports = self._ports[load.name]
+                for port, kva in zip(ports, load.kva, strict=True):
+                    self._terms.append((port, _USUAL_DAY, load_scale * kva))
+                self._varying += ports
+                remark = (
+                    "Loads with no homes and no shape follow the homes' usual day, up to their kW"
+                )
+                self.remarks[remark].append(load.name)
+
+    def _give_homes(
+        self, homes: range, kva: complex, kvar_per_kw: float | None, p: int, q: int
+    ) -> None:
+        """`kvar_per_kw` is that of the snapshot, or None if the load drew no power in it."""
         self._home_curve[homes], self._home_kw[homes] = p, kva.real
-        if q >= 0 or self._curves.values[p].min() < 0:
+        if q >= 0 or kvar_per_kw is None or self._curves.values[p].min() < 0:
             self._kvar += [(home, p if q < 0 else q, kva.imag, True) for home in homes]
         elif abs(rest := kva.imag - kvar_per_kw * kva.real) > 1e-6 * abs(kva):
             self._kvar += [(home, p, rest, False) for home in homes]
@@ -246,7 +273,9 @@ class _Reader:
             kvar_scale=kvar_scale,
             kvar_replaces=replaces,
             term_port=port,
-            term_curve=np.where(curve == _WEATHER, count, curve),
+            term_curve=np.select(
+                [curve == _WEATHER, curve == _USUAL_DAY], [count, count + 1], curve
+            ),
             term_kva=kva,
             varying_ports=np.array(self._varying, dtype=int),
             setup=np.array(self._setup, dtype=str),

@@ -61,4 +61,4 @@ def plan(
         say(plan_answer.answer(content))
         print_page_table(plan_page.plan_table(content))
         say("\n".join(plans_page.notes(content)))
-    say(where_results_are(folder))
+    say("\n".join([*table.attrs["kept"], where_results_are(folder)]))

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from feeders.model.schedule import Schedule
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.model_series import PAST_DAYS, clock_hours, curves_on_steps
-from gridnudge.inputs.timeline import first_publication
+from gridnudge.inputs.timeline import first_publication, wall_hours
+from gridnudge.synthetic.homes import share_of_peak
 
 _NONE = np.zeros(0, dtype=int)
 
@@ -76,12 +77,14 @@ class Schedules:
             return
         kvar, fed = follows[shapes.kvar_home], shapes.shape_curves
         curves = np.unique(np.hstack([shapes.kvar_curve[kvar], shapes.term_curve, fed[fed >= 0]]))
-        own = curves[curves != shapes.irradiance_curve]
+        own = curves[curves < shapes.irradiance_curve]
         series = curves_on_steps(shapes, own, inputs.clock, -self._past)
-        if len(own) < len(curves):
+        if shapes.irradiance_curve in curves:
             self._irradiance_column = len(own)
             kw_per_m2 = np.pad(inputs.weather.irradiance_w_per_m2 / 1000, (self._past, 0))
             series = np.column_stack([series, kw_per_m2.astype(np.float32)])
+        if shapes.usual_day_curve in curves:
+            series = np.column_stack([series, _homes_usual_day(inputs, -self._past)])
         self._whole = replace(
             self._whole,
             series=series,
@@ -136,3 +139,25 @@ class Schedules:
             kvar_scale=np.append(whole.kvar_scale, (kvar_per_kw * demand.scale)[homes]),
             kvar_replaces=np.append(whole.kvar_replaces, np.ones(len(homes), dtype=bool)),
         )
+
+
+def _homes_usual_day(inputs: Inputs, first: int) -> NDArray[np.float32]:
+    """Return the homes' mean daily profile, with a peak of 1, at each step from `first` on.
+
+    It comes from the readings before the first prices were published, since the DSO sees it. Where
+    those cover less than a day or are net of solar, a typical household's profile stands in.
+    """
+    clock, demand = inputs.clock, inputs.demand
+    hour = wall_hours(clock, first, clock.covered_steps) % 24
+    known_steps = max(demand.past_steps + first_publication(clock), 0)
+    profiles_kw = demand.profiles_kw if demand.consumed_kw is None else demand.consumed_kw
+    homes_kw = profiles_kw[:known_steps] @ np.bincount(
+        demand.profile, demand.scale, profiles_kw.shape[1]
+    )
+    if known_steps * clock.step_h < 24 or homes_kw.min() < 0 or not homes_kw.any():
+        share = share_of_peak(hour)
+        return (share / share.max()).astype(np.float32)
+    past_hour = wall_hours(clock, -demand.past_steps, known_steps - demand.past_steps) % 24
+    hours, slot = np.unique(past_hour.round(6), return_inverse=True)
+    usual_kw = np.bincount(slot, homes_kw) / np.bincount(slot)
+    return np.interp(hour, hours, usual_kw / usual_kw.max(), period=24).astype(np.float32)

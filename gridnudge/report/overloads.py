@@ -13,8 +13,8 @@ def overload_section(assets: pd.DataFrame, strategies: list[str]) -> Section:
     if assets.empty:
         return Section(title, "No rated transformer or line was seen past its limit.")
     text = (
-        "The highest loading as a share of the rating, and the hours past the limit, "
-        "worst first. overloads.csv has them all."
+        "Each cell gives the overload over time, the highest loading as a share of the rating, and "
+        "the hours past the limit. The largest overload comes first. overloads.csv has them all."
     )
     count = assets["element"].nunique()
     folded = (
@@ -26,9 +26,11 @@ def overload_section(assets: pd.DataFrame, strategies: list[str]) -> Section:
 
 
 def overload_table(assets: pd.DataFrame, strategies: list[str], most: int = MOST_SHOWN) -> Table:
-    worst = assets.groupby("element")["max_loading"].max().nlargest(most).index
+    worst = assets.groupby("element")["overload_kvah"].max().nlargest(most).index
     cells = {
-        (row.element, row.strategy): f"{row.max_loading:.0%}, {amount(row.violation_h)} h"
+        (row.element, row.strategy): (
+            f"{amount(row.overload_kvah)} kVAh, {row.max_loading:.0%}, {amount(row.violation_h)} h"
+        )
         for row in assets[assets["element"].isin(worst)].itertuples()
     }
     counts = assets["strategy"].value_counts()

@@ -21,6 +21,11 @@ _WAYS = {
     REFERENCE: "on the wholesale price",
     UNCONTROLLED: "with no control",
 }
+# Some discomfort comes of the weather under every strategy. More than this share above the least
+# of any strategy, and this many K·h a year, comes of the strategy.
+_DISCOMFORT_SHARE, _DISCOMFORT_KH = 0.05, 10.0
+_LEAST_UNMET_KWH = 1e-3
+_LEAST_CHARGING_SEEN = 0.5
 
 
 def money(value: float, sign: str = "") -> str:
@@ -32,9 +37,15 @@ def rows_of(content: Content) -> dict[str, Content]:
 
 
 def contest(rows: Rows) -> tuple[str, str | None]:
-    """The strategy on trial, and what the utility would do without it."""
+    """Return the strategy on trial, and the one that its saving is measured against.
+
+    Adders are measured against the plain wholesale price, so that they are credited only with what
+    they change. Other strategies are measured against what the utility would otherwise do.
+    """
     names = [name for name in rows if name != BASELINE] or [BASELINE]
     lead = next((name for name in (DEFAULT, DAY_AHEAD) if name in names), names[-1])
+    if lead in (DEFAULT, DAY_AHEAD) and REFERENCE in names:
+        return lead, REFERENCE
     others = (n for n in (TOU, UNCONTROLLED, REFERENCE, *names) if n in names and n != lead)
     return lead, next(others, None)
 
@@ -66,34 +77,84 @@ def _grown(content: Content) -> str:
 
 
 def verdict(opening: str, rows: Rows, currency: str, spread: str = "") -> str:
+    """Return the plan's first sentence, which goes on from `opening`."""
     lead, rival = contest(rows)
-    first = rows[lead]
-    said = f"{opening} {counted(first['upgrades'], 'upgrade')} {_way(lead)}"
+    first, short = rows[lead], shortfalls(rows)
+    needs = f"{opening} {counted(first['upgrades'], 'upgrade')} {_way(lead)}"
+    saved = rows[rival]["total_npv"] - first["total_npv"] if rival else 0
     if rival is None:
-        said += f", for {money(first['upgrade_cost_npv'])} {currency} in present value"
+        clauses = [f"{needs}, for {money(first['upgrade_cost_npv'])} {currency} in present value"]
     else:
-        saved = rows[rival]["total_npv"] - first["total_npv"]
-        subject = "these prices" if lead in (DEFAULT, DAY_AHEAD) else "the former would"
-        outcome = f"save {money(saved)} {currency}"
-        if round(saved) <= 0:
-            outcome = f"cost {money(-saved)} {currency} more" if round(saved) else "save nothing"
-        said += f", against {rows[rival]['upgrades']:,} {_way(rival)}; counting upgrades and "
-        said += f"energy in present value, {subject} {outcome}{spread}"
-        said += ", so they are not worth it here" * (round(saved) <= 0 and lead in _WAYS)
-        cheapest = min((n for n in rows if n != BASELINE), key=lambda n: rows[n]["total_npv"])
-        if cheapest not in (lead, rival) and rows[cheapest]["total_npv"] < first["total_npv"]:
-            less = money(first["total_npv"] - rows[cheapest]["total_npv"])
-            said += f", and {cheapest} costs least, {less} {currency} below {lead}"
+        clauses = [needs + _against(rows, lead, rival)]
+        if lead not in short and rival not in short:
+            clauses.append(_saving(lead, rival, saved, currency, spread))
+    sound = [name for name in rows if name != BASELINE and name not in short]
+    cheapest = min(sound, key=lambda name: rows[name]["total_npv"], default=lead)
+    if rival and (lead in short or rival in short) and sound:
+        clauses.append(f"of the strategies that meet all needs, {cheapest} costs least")
+    elif cheapest not in (lead, rival) and rows[cheapest]["total_npv"] < first["total_npv"]:
+        less = money(first["total_npv"] - rows[cheapest]["total_npv"])
+        clauses.append(f"{cheapest} costs least, {less} {currency} below {lead}")
+    clauses += (f"{name} is no winner, since it leaves {what}" for name, what in short.items())
     compared = [rows[name] for name in (lead, rival) if name]
     if any(row["unconverged_steps"] for row in compared):
-        said += "; power flow did not always converge, so more may be needed"
+        clauses.append("power flow did not always converge, so more may be needed")
     paid = first["payout_npv"]
     if moves_much_money(first) or (rival and abs(round(paid)) > abs(saved)):
-        said += f"; if adders are billed, the DSO also {'pays out' if paid > 0 else 'collects'} "
-        said += f"{money(abs(paid))} {currency}"
+        verb = "pays out" if paid > 0 else "collects"
+        clauses.append(f"if adders are billed, the DSO also {verb} {money(abs(paid))} {currency}")
     if any(row["unresolved"] for row in compared):
-        said += "; some assets stay overloaded, and are not costed"
-    return said + "."
+        clauses.append("some assets stay overloaded, and are not costed")
+    return "; ".join(clauses) + "."
+
+
+def shortfalls(rows: Rows) -> dict[str, str]:
+    """Return what owners go without in their worst year, for each strategy that fails them."""
+
+    def worst(name: str, key: str) -> float:
+        return float(max(rows[name].get(f"most_{key}", 0), rows[name].get(key, 0)))
+
+    names, found = [name for name in rows if name != BASELINE], {}
+    least_kh = min((worst(name, "discomfort_kh") for name in names), default=0)
+    for name in names:
+        unmet_kwh, more_kh = (
+            worst(name, "unmet_energy_kwh"),
+            worst(name, "discomfort_kh") - least_kh,
+        )
+        if unmet_kwh > _LEAST_UNMET_KWH:
+            found[name] = f"up to {amount(unmet_kwh, 0)} kWh a year of the owners' needs unmet"
+        elif more_kh > _DISCOMFORT_SHARE * least_kh + _DISCOMFORT_KH:
+            found[name] = (
+                f"comfort unmet, by up to {amount(more_kh, 0)} K·h a year more than others"
+            )
+    return found
+
+
+def _against(rows: Rows, lead: str, rival: str) -> str:
+    """Return the words that set the upgrades of other strategies beside those of the lead."""
+    others = [rival]
+    if rival == REFERENCE:
+        others += [name for name in (TOU, UNCONTROLLED) if name in rows and name != lead][:1]
+    counts = [f"{rows[name]['upgrades']:,} {_way(name)}" for name in others]
+    is_same = all(rows[lead].get(k) == rows[rival].get(k) for k in ("upgrades", "upgrade_cost_npv"))
+    if not (is_same and rival == REFERENCE):
+        return f", against {listed(counts)}"
+    same = f", and the same on the wholesale price alone ({REFERENCE}), so the adders avoid none"
+    return ", against ".join([same, *counts[1:]])
+
+
+def _saving(lead: str, rival: str, saved: float, currency: str, spread: str) -> str:
+    subject = "the adders" if lead in (DEFAULT, DAY_AHEAD) else f"{lead} would"
+    if round(saved) > 0:
+        outcome = f"save {money(saved)} {currency}"
+    elif round(saved) < 0:
+        outcome = f"cost {money(-saved)} {currency} more"
+    else:
+        outcome = "save nothing"
+    said = f"counting upgrades and energy in present value, {subject} {outcome} against {rival}"
+    if round(saved) <= 0 and lead in (DEFAULT, DAY_AHEAD):
+        return f"{said}{spread}, so they are not worth it here"
+    return said + spread
 
 
 def _way(name: str) -> str:
@@ -155,6 +216,11 @@ def cautions(content: Content) -> list[str]:
         if row["unmet_energy_kwh"] > 1e-3:
             unmet = amount(row["unmet_energy_kwh"], 0)
             said.append(f"{name}: owners go without {unmet} kWh in {last}, which is not costed.")
+    if any(year.get("charging_seen", 1) < _LEAST_CHARGING_SEEN for year in content["years"]):
+        said.append(
+            "Warning: a window ends before most of its sessions have drawn their energy, so the "
+            "upgrades and the energy cost may be too low. Lengthen time.drain."
+        )
     if any(window["days"] % 1 for window in content["windows"]):
         said.append("Warning: a window is not of whole days, so a year's energy is skewed.")
     if any(row["voltages_out_of_band"] for row in content["strategies"]):

@@ -13,7 +13,8 @@ from gridnudge.report.wording import UNKNOWN
 
 _ADDED = (
     *("upgrades", "upgrade_cost_npv", "energy_cost_npv", "total_npv", "payout_npv"),
-    *("unresolved", "unconverged_steps"),
+    *("unresolved", "unconverged_steps", "unmet_energy_kwh", "discomfort_kh"),
+    *("most_unmet_energy_kwh", "most_discomfort_kh"),
 )
 
 
@@ -22,7 +23,7 @@ def lay_out(folder: Path, content: Content) -> Page:
     each = [rows_of(plan) for plan in plans.values()]
     names = list(dict.fromkeys(name for rows in each for name in rows))
     sums = {
-        name: {key: sum(rows[name][key] for rows in each) for key in _ADDED}
+        name: {key: sum(rows[name].get(key, 0) for rows in each) for key in _ADDED}
         for name in names
         if all(name in rows for rows in each)
     }

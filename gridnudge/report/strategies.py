@@ -15,6 +15,7 @@ from gridnudge.report.wording import (
     percent,
     rounded_down,
 )
+from gridnudge.results.ageing import any_transformer_fails
 from gridnudge.results.comparison import avoidable_share
 from gridnudge.results.metrics import METRICS, VIOLATIONS, Concern, Group, Metric
 
@@ -121,6 +122,8 @@ def cost_against_violations(summaries: Sequence[Summary], added: Mapping[str, Am
 
 
 def _cell(summary: Summary, metric: Metric, value: float | None) -> str:
+    if metric.name == "transformer_ageing_h" and any_transformer_fails(summary["metrics"]):
+        return "fails"
     if value is None:
         return UNKNOWN
     is_bound = metric.bound and summary["network_figures_are_lower_bounds"]

@@ -4,8 +4,9 @@ The constants are those of an oil-filled distribution transformer with natural c
 the top oil and the hot spot's rise above it are each a first-order lag (in IEC, k11 = k21 = 1).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ OIL_EXPONENT, WINDING_EXPONENT = 0.8, 1.6  # x and y in IEC; n and 2m in IEEE
 OIL_LAG_H = 180 / 60
 TOP_OIL_RISE_K = 55.0
 LOAD_TO_NO_LOAD_LOSS = 5.0
+FAILING_HOT_SPOT_C = 140  # IEC 60076-7: above it gas may form, and the ageing law no longer holds
 _MOST_DOUBLINGS = 200  # keeps an absurd overload finite
 
 
@@ -72,7 +74,10 @@ class Ageing:
 
 
 def with_ageing(run: Run, elements: pd.DataFrame) -> pd.DataFrame:
-    """`elements` with each transformer's hours of insulation life used, and its temperatures."""
+    """Return `elements` with each transformer's temperatures and hours of insulation life used.
+
+    A transformer whose hot spot passes `FAILING_HOT_SPOT_C` is marked in `fails`, and has no hours.
+    """
     rows = elements.index[elements["kind"] == "transformer"]
     standard = run.description["scenario"]["limits"].get("ageing", "iec")
     ageing, done = Ageing(len(rows), run.step_h, standard), 0
@@ -83,7 +88,14 @@ def with_ageing(run: Run, elements: pd.DataFrame) -> pd.DataFrame:
             ageing.add(current_pu, ambient_c[done : done + len(current_pu)])
             done += len(current_pu)
     names = ("ageing_h", "max_top_oil_c", "max_hot_spot_c")
-    return elements.join(pd.DataFrame({n: getattr(ageing, n) for n in names}, rows))
+    elements = elements.join(pd.DataFrame({n: getattr(ageing, n) for n in names}, rows))
+    fails = elements["max_hot_spot_c"] > FAILING_HOT_SPOT_C
+    return elements.assign(ageing_h=elements["ageing_h"].mask(fails), fails=fails)
+
+
+def any_transformer_fails(metrics: Mapping[str, Any]) -> bool:
+    """Return whether a run with these metrics takes a transformer beyond the ageing law."""
+    return bool((metrics.get("max_hot_spot_c") or 0) > FAILING_HOT_SPOT_C)
 
 
 def ageing_metrics(elements: pd.DataFrame) -> dict[str, float]:

@@ -5,10 +5,10 @@ from typing import Any
 
 from federates.strategies import DIMMING, strategy_named
 from gridnudge.conditions import conditions
+from gridnudge.results.ageing import FAILING_HOT_SPOT_C, any_transformer_fails
 from gridnudge.scenario import Scenario
 
 LARGE_PAYOUT = 0.1  # of all bills
-SAFE_HOT_SPOT_C = 140  # IEC 60076-7: above it gas may form, and the ageing law no longer holds
 
 
 def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
@@ -19,10 +19,11 @@ def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
     for summary in summaries:
         said += (f"{summary['strategy']}: {sentence}" for sentence in _of_run(summary))
     said += _backstop_against_dimming(summaries)
-    if hot := [s["strategy"] for s in summaries if _overheats(s["metrics"]["max_hot_spot_c"])]:
+    if hot := [s["strategy"] for s in summaries if any_transformer_fails(s["metrics"])]:
         said.append(
-            f"{', '.join(hot)}: a transformer passes {SAFE_HOT_SPOT_C} °C, where it may fail "
-            "outright, so its ageing is only an order of magnitude."
+            f"{', '.join(hot)}: a transformer fails. Its hot spot passes {FAILING_HOT_SPOT_C} °C, "
+            "where the ageing law no longer holds, so no loss of life is given. The run goes on "
+            "as if it had stayed in service."
         )
     return said
 
@@ -101,10 +102,6 @@ def _backstop_against_dimming(summaries: Sequence[dict[str, Any]]) -> list[str]:
             f"{than or 'against'} dimming alone ({alone_h:,.1f} h)."
         )
     return said
-
-
-def _overheats(hot_spot_c: float | None) -> bool:
-    return hot_spot_c is not None and hot_spot_c > SAFE_HOT_SPOT_C
 
 
 def _of_run(summary: dict[str, Any]) -> list[str]:

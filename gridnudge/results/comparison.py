@@ -7,6 +7,8 @@ import pandas as pd
 
 from federates.strategies import BASELINE, HINDSIGHT, REFERENCE
 from feeders.model.limits import asset_names
+from feeders.model.network import Gauges, Network
+from feeders.model.storage import read_record
 from gridnudge.results.metrics import VIOLATIONS
 from gridnudge.results.run_folder import Run
 
@@ -35,8 +37,19 @@ def side_by_side(runs: Sequence[Run]) -> pd.DataFrame:
 
 
 def overloaded_assets(runs: Sequence[Run]) -> pd.DataFrame:
-    """A row for each strategy and each transformer or line past its limit, by its worst phase."""
-    every = pd.concat([run.elements.assign(strategy=run.summary["strategy"]) for run in runs])
+    """Return a row for each strategy and each transformer or line past its limit, worst first.
+
+    Assets are ranked by `overload_kvah`, their excess over the limit summed over time and phases.
+    `max_loading` and `violation_h` are those of the worst phase.
+    """
+    kva_per_unit = _kva_per_unit(runs[0])
+    every = pd.concat(
+        run.elements.assign(
+            strategy=run.summary["strategy"],
+            overload_kvah=lambda rows: rows["excess_times_h"] * kva_per_unit,
+        )
+        for run in runs
+    )
     broken = every[(every["kind"] != "voltage") & (every["violation_h"] > 0)]
     rating = broken.get("rating", broken["upper"])  # the first release had no planning limits
     assets = broken.assign(
@@ -45,7 +58,19 @@ def overloaded_assets(runs: Sequence[Run]) -> pd.DataFrame:
         max_loading=broken["highest"] / rating,
     )
     by_asset = assets.groupby(["strategy", "kind", "element"], sort=False, as_index=False)
-    return by_asset[["rating", "max_loading", "violation_h"]].max()
+    worst = dict.fromkeys(("rating", "max_loading", "violation_h"), "max")
+    table = by_asset.agg(worst | {"overload_kvah": "sum"})
+    return table.sort_values("overload_kvah", ascending=False, kind="stable", ignore_index=True)
+
+
+def _kva_per_unit(run: Run) -> np.ndarray:
+    """For each limit, the kVA in one of its units. A line's ampere counts at its voltage."""
+    folder = run.inputs("dso").network
+    network, gauges = read_record(folder, Network), read_record(folder, Gauges)
+    kva = np.ones(len(run.elements))
+    line_volts = np.abs(network.volts[network.slot_node[gauges.line_slot]])
+    kva[run.elements["kind"] == "line"] = line_volts / 1000
+    return kva
 
 
 def avoidable_share(plain: float, own: float, least: float) -> float:

@@ -22,7 +22,7 @@ Place = Literal[
     "capacity",  # taken at each placement's capacity
 ]
 
-Concern = Literal["", "sessions", "comfort", "adders", "caps", "solar"]
+Concern = Literal["", "sessions", "comfort", "adders", "caps", "solar", "failures"]
 
 
 class Tables:
@@ -176,6 +176,10 @@ METRICS = [
     Metric("max_hot_spot_c", "Hottest transformer winding", "°C",
            lambda t: ageing_metrics(t.elements)["max_hot_spot_c"],
            decimals=0, group="Network"),
+    Metric("failed_transformers", "Transformers that fail from heat", "",
+           lambda t: t.elements["fails"].sum(),
+           decimals=0, group="Network", shown_in=("sweep if it occurs",), bound="≥",
+           concerns="failures"),
     Metric("bill_plain", "All bills at the plain price", "{currency}",
            lambda t: t.homes["bill_plain"].sum(),
            decimals=2),

@@ -57,6 +57,7 @@ def claimed(
     overwrite: bool = False,
     inputs: Iterable[Path] = (),
     resume: bool = False,
+    kept: Sequence[str] = (),
 ) -> Iterator[None]:
     """Hold the folder while a command writes to it. Call it once the input is known to be sound.
 
@@ -67,6 +68,7 @@ def claimed(
         overwrite: Remove what an earlier command wrote there.
         inputs: The files that the command reads, of which the folder may hold none.
         resume: Keep what the same command wrote there earlier.
+        kept: Files that stay even with `overwrite`, and that the command will write around.
     """
     if problems := _content_problems(out, overwrite or resume) or _input_problems(out, inputs):
         raise InputError(problems)
@@ -78,7 +80,7 @@ def claimed(
             if problems := _content_problems(out, overwrite or resume):
                 raise InputError(problems)
             if not resume:
-                _make_room(out, writes)
+                _make_room(out, writes, kept)
             marker = json.dumps({"note": _NOTE, "files": list(writes)}, indent=1)
             (out / MARKER).write_text(marker + "\n", encoding="utf-8")
         except Timeout:
@@ -130,9 +132,9 @@ def _input_problems(out: Path, inputs: Iterable[Path]) -> list[Problem]:
     return [Problem(str(out), cause, "choose another --out, or move the input")] * bool(held)
 
 
-def _make_room(out: Path, writes: Sequence[str]) -> None:
+def _make_room(out: Path, writes: Sequence[str], kept: Sequence[str]) -> None:
     """Remove the earlier command's files, unless one of the user's is in the new one's way."""
-    present = _files_in(out)
+    present = [name for name in _files_in(out) if name not in kept]
     earlier = _matching(present, _recorded_files(out))
     if in_the_way := sorted(set(_matching(present, writes)) - set(earlier)):
         cause = f"this would replace {listing(in_the_way, 5)}, which gridnudge did not write"

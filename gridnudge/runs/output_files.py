@@ -53,11 +53,12 @@ def comparison(strategies: Iterable[str]) -> list[str]:
     return ["comparison.json", "comparison.csv", *tables("overloads"), "report.html", *runs]
 
 
-def plan(feeders: Iterable[str]) -> list[str]:
-    """`feeders` are the folders of a plan over several."""
+def plan(feeders: Iterable[str], models: Iterable[str]) -> list[str]:
+    """`feeders` are the folders of a plan over several, and `models` its strategies' file names."""
     own = ["upgrade_plan.json", "report.html", "geometry.npz", "upgraded/homes.csv"]
-    own += ["upgraded/*.dss", *tables("plan", "upgrades", "placements", "years", "costs")]
-    shared = ["plan_request.json", "upgrade_plans.json", "pathways/*.json"]
+    own += (f"upgraded/{name}.dss" for name in models)
+    own += tables("plan", "upgrades", "placements", "years", "costs")
+    shared = ["plan_request.json", "plan_files.json", "upgrade_plans.json", "pathways/*.json"]
     return [*shared, *own, *(file for name in feeders for file in within(name, own))]
 
 

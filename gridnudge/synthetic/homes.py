@@ -44,13 +44,14 @@ def deal_profiles(
 def _profiles(draws: Draws, quarters: NDArray[np.int64]) -> NDArray[np.float32]:
     quarter, profile = quarters[:, None], np.arange(LIBRARY_SIZE)
     hour = (quarter + 0.5) / 4
-    own_day = _share_of_peak(hour + 0.8 * draws.normal("early riser", profile))
+    own_day = share_of_peak(hour + 0.8 * draws.normal("early riser", profile))
     activity = draws.normal("activity", profile, (quarter + profile) // 6).clip(-2, 2)
     flicker = draws.normal("flicker", profile, quarter).clip(-2, 2)
     own = own_day * np.exp(0.22 * activity + 0.12 * flicker)
-    mean = _share_of_peak(hour) * (1 - 0.05 * draws.uniform("day", quarter // 96))
+    mean = share_of_peak(hour) * (1 - 0.05 * draws.uniform("day", quarter // 96))
     return np.hstack([own * mean / own.mean(axis=1, keepdims=True), mean]).astype(np.float32)
 
 
-def _share_of_peak(hour: NDArray[np.float64]) -> NDArray[np.float64]:
+def share_of_peak(hour: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return a typical household's demand at these hours of the day, as a share of its peak."""
     return np.interp(hour, np.arange(24) + 0.5, _SHARE_OF_PEAK_BY_HOUR, period=24)

@@ -61,7 +61,7 @@ def test_a_step_of_unknown_load_leaves_ageing_unknown_and_an_absurd_one_finite()
 
 
 def test_a_run_stores_each_transformers_ageing(tmp_path):
-    changes = ["time.duration=1d", "time.drain=0h", "time.step=1h"]
+    changes = ["time.duration=1d", "time.drain=0h", "time.step=1h", "fleet.0.count=50"]
     gridnudge.run("ieee13-ev", "top-down", out=tmp_path, overrides=changes, in_process=True)
     run = gridnudge.Run(tmp_path)
     kva, ambient_c = run.table("transformers"), run.inputs("dso").read_table("weather")["outdoor_c"]

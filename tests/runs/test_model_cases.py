@@ -34,6 +34,8 @@ FIGURES = {
     "centre-tap-240-base": {"min_voltage_pu": (0.999, 0.001)},
     "double-circuit-line": {"min_voltage_pu": (0.9926, 1e-4)},
     "estimate-dropped": {"homes": (13, 0)},
+    "stated-customers": {"homes": (5, 0)},
+    "customer-exporting-in-snapshot": {"homes": (3, 0), "peak_kw": (6, 1e-6)},
     "model-writes-file": {"homes": (2, 0)},
 }
 SAID = {
@@ -91,3 +93,10 @@ def test_the_linear_model_follows_the_taps_under_a_herd_of_cars(feeder, most_pu,
     scenario, changes = data / "scenarios/as-published.toml", {"feeder.model": feeder}
     gridnudge.run(scenario, "top-down", out=tmp_path, overrides=changes, in_process=True)
     assert gridnudge.Run(tmp_path).metrics["max_voltage_error_pu"] <= most_pu
+
+
+def test_a_load_without_homes_follows_the_homes_day_up_to_its_kw(run_case):
+    steps = run_case("load-without-homes").steps
+    shop_kw = steps["head_kw"] - steps["loss_kw"] - steps["base_kw"]
+    assert shop_kw.max() == pytest.approx(200, rel=0.01) and shop_kw.min() < 90
+    assert shop_kw.corr(steps["base_kw"]) > 0.8

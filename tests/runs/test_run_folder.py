@@ -43,7 +43,7 @@ def test_ageing_beyond_its_law_is_flagged(compared):
     summary = opened(compared, "top-down").summary
     for hot_spot_c, flagged in ((139, False), (141, True), (None, False)):
         said = caveats([summary | {"metrics": summary["metrics"] | {"max_hot_spot_c": hot_spot_c}}])
-        assert any("order of magnitude" in sentence for sentence in said) == flagged
+        assert any("a transformer fails" in sentence for sentence in said) == flagged
 
 
 def test_marginal_prices_help_but_do_not_sum_to_zero(compared):

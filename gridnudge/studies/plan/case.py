@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from federates.strategies import BASELINE, DEFAULT, REFERENCE, TOU, UNCONTROLLED
+from federates.strategies import BASELINE, DEFAULT, REFERENCE, TOU, UNCONTROLLED, strategy_named
 from feeders.model.geometry import Geometry, read_geometry
 from feeders.model.limits import asset_names, read_limits
 from feeders.upgrade import source_script
@@ -23,6 +23,9 @@ from gridnudge.studies.jobs import Message
 from gridnudge.studies.plan.costs import read_costs
 from gridnudge.studies.plan.years import changes_in, plan_keys, windows_of
 from gridnudge.studies.portable import portable
+
+# Raise this when a pathway's figures change, so that no plan resumes from the earlier ones.
+_METHOD = 2
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,16 @@ class Case:
 def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
     """Each window's inputs are read at the highest adoption, so that none fails later."""
     keys, windows = plan_keys(scenario), windows_of(scenario)
-    usual = [UNCONTROLLED, *[TOU] * bool(scenario.tariff), REFERENCE, DEFAULT]
+    usual = [UNCONTROLLED, TOU, REFERENCE, DEFAULT]
+    if scenario.tariff is None:
+        usual.remove(TOU)
     names = distinct([BASELINE, *(distinct(strategies) or keys.strategies or usual)])
+    # What adders change can be told only against the same devices without them.
+    if any(chosen.prices and not chosen.retail for chosen in map(strategy_named, names)):
+        names = distinct([*names, REFERENCE])
     problems = [problem for name in names for problem in strategy_problems(name)]
     try:
-        sizes = read_costs(keys.costs, keys.decimal)
+        read_costs(keys.costs, keys.decimal)
     except InputError as error:
         problems += error.problems
     curves = [*keys.growing.values(), *filter(None, [keys.solar])]
@@ -68,6 +76,7 @@ def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
         for study in grown:
             check_federation(study, names, in_process=True)
         first = studies[0]
+        sizes = read_costs(keys.costs, keys.decimal, first.inputs.prices.currency)
         limits, geometry = read_limits(first.network), read_geometry(first.network)
         assets = asset_names(limits.kind, limits.element)
         days = [days for _, days in windows]
@@ -76,6 +85,7 @@ def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
             names,
             terms={
                 "windows": [portable(study) for study in studies],
+                "method": _METHOD,
                 "days_a_year": days,
                 "sizes": [list(size) for size in sizes],
                 "input files": [portable(study)["input_hashes"] for study in grown],

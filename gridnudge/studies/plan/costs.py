@@ -12,6 +12,7 @@ from gridnudge.readers.formats.any_table import read_table
 from gridnudge.readers.numbers import numbers
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import Table, words
+from gridnudge.readers.units import currency_in
 from gridnudge.scenario.data_files import TableOptions
 
 
@@ -44,10 +45,17 @@ _STANDARD_KVA = {
 }
 _STANDARD_AMPS = (140, 185, 230, 340, 460, 530, 670, 900, 1200, 1800)
 
-_UNIT_WORDS = {
-    "size": "kva|a|amps|amperes|or",
-    "cost": r"usd|eur|gbp|aud|cad|nzd|chf|[sdn][eko]k|per|or|each|unit|m|metre|meter|20\d\d",
-}
+# The words that may follow each column's name, besides a currency and "per metre".
+_UNIT_WORDS = {"size": "kva|a|amps|amperes|or", "cost": r"per|or|each|unit|20\d\d"}
+_PER_METRE = re.compile(r"(?i)(/|(?<![a-z])per[ _]?)\s*m(et(re|er))?(?![a-z])")
+_MONEY = r"([$€£]|usd|eur|gbp|aud|cad|nzd|chf|[sdn][eko]k)"
+_OTHER_UNIT = re.compile(
+    rf"(?i)(?<![a-z])(thousands?|millions?|mio|mn|cents?|mva|ka|{_MONEY} ?(k|m|mm)|[kmt] ?{_MONEY})"
+    rf"(?![a-z])|(/|per ?)(\d+ ?m|k?ft|foot|feet|mi|mile|km|kilomet\w+|kva|kw)(?![a-z])"
+    rf"|(?<![\d,.])['\u2019]?000s?(?!\d)|(x|in) ?1[,.]?000"
+)
+_DOLLARS = ("USD", "AUD", "CAD", "NZD")
+_UNITS_FIX = "give sizes in kVA or A, and the whole cost of a transformer or of a metre of line"
 
 
 def _usd(size: float, known: Mapping[int, int]) -> int:
@@ -80,16 +88,25 @@ def sizes_for(table: list[Size], kind: str, phases: int) -> list[Size]:
     return sorted(fitting, key=lambda row: (row.size, row.cost))
 
 
-def read_costs(name: str | None, decimal: Literal[".", ","] | None = None) -> list[Size]:
+def read_costs(
+    name: str | None, decimal: Literal[".", ","] | None = None, currency: str = ""
+) -> list[Size]:
+    """Read the user's table of sizes and costs, or return the generic one if `name` is None.
+
+    Raises:
+        InputError: If the table is wrong, or states a unit other than kVA, A, and whole amounts of
+            `currency` for a transformer or a metre of line.
+    """
     if name is None:
         return GENERIC
     source, options = Source("plan"), TableOptions(decimal=decimal)
     tables = source.read_each("costs", [name], lambda path: read_table(path, source, options))
-    return [row for table in tables for row in _sizes(table)]
+    return [row for table in tables for row in _sizes(table, currency)]
 
 
-def _sizes(table: Table) -> list[Size]:
+def _sizes(table: Table, currency: str) -> list[Size]:
     kind_column, size_column, cost_column = _columns(table)
+    _check_stated_units(table, currency)
     phases_column = next(iter(table.matching(r"\bphases?$")), None)
     kinds, faults = table.text(kind_column).str.lower(), Findings()
     size, cost = numbers(table, size_column), numbers(table, cost_column)
@@ -116,9 +133,21 @@ def _columns(table: Table) -> list[str]:
         fix = "give it the columns kind, phases, size and cost"
         raise refusal(table.path, f"it has no column {' or '.join(missing)}", fix)
     for name, known in _UNIT_WORDS.items():
-        if not all(re.fullmatch(known, word) for word in words(str(found[name])).split()[1:]):
-            fix = (
-                "give sizes in kVA or A, and the whole cost of a transformer or of a metre of line"
-            )
-            raise refusal(table.path, f'the unit of "{found[name]}" will not do', fix)
+        stated = words(_PER_METRE.sub(" ", str(found[name]))).split()[1:]
+        if not all(re.fullmatch(known, word) or currency_in(word) for word in stated):
+            raise refusal(table.path, f'the unit of "{found[name]}" will not do', _UNITS_FIX)
     return list(map(str, found.values()))
+
+
+def _check_stated_units(table: Table, currency: str) -> None:
+    """Refuse another unit or currency, whether it stands in a title, a heading or a cell."""
+    cells = (cell for column in table.columns for cell in table.text(column).unique())
+    texts = [*map(" ".join, table.titles), *table.columns, *cells]
+    for text in (text for text in texts if not re.fullmatch(r"[\d\s.,'\u2019]*", text)):
+        if _OTHER_UNIT.search(re.sub(r"(?<=\d)[\s'\u2019](?=\d)", "", text)):
+            raise refusal(table.path, f'the unit of "{text}" will not do', _UNITS_FIX)
+        stated = currency_in(text)
+        accepted = _DOLLARS if "$" in text and not re.search("(?i)usd", text) else ()
+        if stated and currency not in ("", "currency", stated, *accepted):
+            cause = f'"{text}" is in {stated}, and the prices are in {currency}'
+            raise refusal(table.path, cause, f"convert the costs to {currency}")

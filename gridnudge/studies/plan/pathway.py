@@ -6,28 +6,23 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from federates.strategies import strategy_named
 from feeders.upgrade import Upgrader
 from gridnudge.errors import RunError
 from gridnudge.inputs import inputs_on
 from gridnudge.inputs.recorded_stays import reading_sessions_once
-from gridnudge.results.run_folder import Run
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import Study
 from gridnudge.scenario import resolve
-from gridnudge.scenario.fleet import SessionGroup
 from gridnudge.studies.jobs import Message, Tick
 from gridnudge.studies.plan.costs import Size, sizes_for
 from gridnudge.studies.plan.stress import Stress
+from gridnudge.studies.plan.yearly import figures_of_year
 from gridnudge.studies.plan.years import changes_in, plan_keys
 from gridnudge.studies.portable import reopened
 
 MOST_ROUNDS = 8  # of upgrades within one year
 UNKNOWN_LENGTH_M = 100.0
-_SCALED = ("dso_payout", "unmet_energy_kwh", "discomfort_kh", "curtailed_kwh")
-_SUMMED = ("overload_kwh", "voltage_violation_puh", "unconverged_steps", "solver_failures")
 
 
 @reading_sessions_once()
@@ -68,7 +63,7 @@ class _Pathway:
                     execute(study, self._request["strategy"], Path(scratch, str(n)), True)
                     for n, study in enumerate(studies)
                 ]
-                figures = _figures(studies, runs, self._request["days_a_year"])
+                figures = figures_of_year(studies, runs, self._request["days_a_year"])
                 stresses = [Stress(run, self.keys) for run in runs]
             suspects = sorted(set().union(*(stress.suspects() for stress in stresses)))
             failing = [name for name in suspects if any(s.fault(name) for s in stresses)]
@@ -111,39 +106,3 @@ class _Pathway:
                 length_assumed=unmeasured,
             )
         return sizes
-
-
-def _figures(studies: list[Study], runs: list[Run], days_a_year: list[float]) -> Message:
-    """Money and energy are scaled to a year. Violations are those of the days simulated."""
-    figures = dict.fromkeys(("energy_cost", *_SCALED, *_SUMMED), 0.0)
-    low_or_high: set[str] = set()
-    bills = 0.0
-    for study, run, days in zip(studies, runs, days_a_year, strict=True):
-        time, metrics, elements = study.scenario.time, run.metrics, run.elements
-        figures["energy_cost"] += days * _cost_a_day(study, run)
-        times_a_year = days * 86_400 / time.duration_s
-        bills += run.homes["bill_plain"].abs().sum() * times_a_year
-        for name in _SCALED:
-            figures[name] += (metrics[name] or 0) * times_a_year
-        for name in _SUMMED:
-            figures[name] += metrics[name] or 0
-        low_or_high.update(elements.query("kind == 'voltage' and violation_h > 0")["element"])
-    lowest, highest = ([r.metrics[f"{end}_voltage_pu"] for r in runs] for end in ("min", "max"))
-    return {
-        "devices": runs[0].description["devices"],
-        **figures,
-        "payout_share": figures["dso_payout"] / bills if bills else 0.0,
-        "voltages_out_of_band": len(low_or_high),
-        "min_voltage_pu": min(filter(None, lowest), default=None),
-        "max_voltage_pu": max(filter(None, highest), default=None),
-    }
-
-
-def _cost_a_day(study: Study, run: Run) -> float:
-    """No session begins in the drain, while a heat pump runs on through it."""
-    time, drawn = study.scenario.time, run.devices
-    kinds = [group.kind for group in study.scenario.fleet if isinstance(group, SessionGroup)]
-    days = (time.duration_s + time.drain_s * ~study.inputs.devices["kind"].isin(kinds)) / 86_400
-    price = run.steps.set_index("time")["price_per_mwh"].reindex(drawn["time"]).to_numpy()
-    cost = drawn["kw"].to_numpy() * price * run.step_h / 1000
-    return float(np.sum(cost / days.to_numpy(float)[drawn["device"].to_numpy()]))

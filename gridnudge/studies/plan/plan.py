@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import tempfile
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from federates.folder import Folder
-from gridnudge.errors import InputError, Problem, RunError, count_problems
+from gridnudge.errors import InputError, InputWarning, Problem, RunError, count_problems
 from gridnudge.report import write_report
 from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs import output_files
@@ -20,6 +22,7 @@ from gridnudge.scenario import Overrides, ScenarioSource, resolve, scenario_file
 from gridnudge.studies.cluster import scheduler_problems
 from gridnudge.studies.jobs import Message, Ticks
 from gridnudge.studies.plan.case import Case, checked_case
+from gridnudge.studies.plan.edits import WRITTEN, publish, users_files
 from gridnudge.studies.plan.pathway import follow
 from gridnudge.studies.plan.results import conclude
 from gridnudge.studies.plan.years import plan_keys
@@ -53,7 +56,7 @@ def plan(
         overrides: Keys to change, as {"plan.placements": 5} or ["plan.placements=5"].
         scheduler: The address of your Dask scheduler, in place of processes here.
         workers: Runs at a time. The default is one a core.
-        overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
+        overwrite: Replace what gridnudge wrote in `out`. Your own files and edits are kept.
         progress: Called with a label, the steps done and the steps in all.
 
     Returns:
@@ -90,8 +93,13 @@ def plan(
         _check_same(folder, digest)
     inputs = [file for source in sources for file in scenario_files(source)]
     inputs += (file for case in cases.values() for file in case.input_files)
-    writes = output_files.plan(cases if several else ())
-    with hired(scheduler, workers) as run, claimed(folder, writes, overwrite, inputs, resumes):
+    models = {file_name(name) for case in cases.values() for name in case.strategies}
+    writes = output_files.plan(cases if several else (), sorted(models))
+    kept = [*users_files(folder), f"{WRITTEN}.json"]
+    with (
+        hired(scheduler, workers) as run,
+        claimed(folder, writes, overwrite, inputs, resumes, kept),
+    ):
         Folder(folder).write_json(_STARTED, {"schema_version": SCHEMA_VERSION, "sha256": digest})
         years = {
             f"{name}-{job}": len(plan_keys(case.scenario).years)
@@ -99,14 +107,22 @@ def plan(
             for job in case.requests()
         }
         outcomes = _pathways(Folder(folder / "pathways"), requests, years, run, progress)
-        tables = {}
-        for name, case in cases.items():
-            own = {job: outcomes[f"{name}-{job}"] for job in case.requests()}
-            (place := folder / name if several else folder).mkdir(exist_ok=True)
-            tables[name] = conclude(place, case, own)
-        table = _together(folder, tables, cases) if several else tables[name]
-    table.attrs["folder"] = str(folder)
+        with tempfile.TemporaryDirectory(prefix="gridnudge-") as draft:
+            table = _concluded(Path(draft), cases, outcomes)
+            table.attrs = {"folder": str(folder), "kept": publish(Path(draft), folder)}
+    for sentence in table.attrs["kept"]:
+        warnings.warn(sentence, InputWarning, stacklevel=2)
     return table
+
+
+def _concluded(folder: Path, cases: dict[str, Case], outcomes: dict[str, Message]) -> pd.DataFrame:
+    """Write every case's tables and page, and those of all together if there are several."""
+    several, tables = len(cases) > 1, {}
+    for name, case in cases.items():
+        own = {job: outcomes[f"{name}-{job}"] for job in case.requests()}
+        (place := folder / name if several else folder).mkdir(exist_ok=True)
+        tables[name] = conclude(place, case, own)
+    return _together(folder, tables, cases) if several else tables[name]
 
 
 def _checked(

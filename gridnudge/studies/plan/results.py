@@ -90,6 +90,8 @@ def _valued(case: Case, strategy: str, seed: int, pathway: Message) -> Message:
         "seed": seed,
         "unresolved": len(last["unresolved"]),
         **{name: last[name] for name in (*_LEFT, *_GONE_WITHOUT)},
+        "most_unmet_energy_kwh": max(year["unmet_energy_kwh"] for year in pathway["years"]),
+        "most_discomfort_kh": max(year["discomfort_kh"] for year in pathway["years"]),
         **{
             n: sum(y[n] for y in pathway["years"]) for n in ("unconverged_steps", "solver_failures")
         },

@@ -23,7 +23,8 @@ class Stress:
         # For each asset, its load as a share of its planning limit, in the steps past that limit.
         self._past_limit = {str(name): own.droplevel(0) for name, own in worst.groupby(level=0)}
         units = run.elements.query("kind == 'transformer'")
-        aged = (units["ageing_h"] > keys.max_ageing * self._steps * self._step_h).to_numpy()
+        most_h = keys.max_ageing * self._steps * self._step_h
+        aged = (units["fails"] | (units["ageing_h"] > most_h)).to_numpy()
         self._current_pu = {}
         if aged.any():
             current_pu = run.table("transformers", columns=["current_pu"]).to_numpy(float)

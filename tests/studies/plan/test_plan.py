@@ -228,6 +228,13 @@ def test_generic_costs_hold_their_sources_and_a_bad_table_is_refused(tmp_path):
     [
         ("kind,size,cost ($/ft)\nline,200,130", "the unit of"),
         ("kind,size,cost (k$)\ntransformer,25,6.6", "the unit of"),
+        ("kind,size,Cost ($M)\ntransformer,100,0.014", "the unit of"),
+        ("kind,size,Cost (M USD)\ntransformer,100,0.014", "the unit of"),
+        ("Costs in thousands\nkind,size,cost\ntransformer,100,14\nline,100,1", "the unit of"),
+        ("Unit costs ($000)\nkind,size,cost\ntransformer,100,14\nline,100,1", "the unit of"),
+        ("kind,size,cost,unit\nline,200,130,$/ft", "the unit of"),
+        ("kind,size,cost,unit\ntransformer,25,6.6,kUSD", "the unit of"),
+        ("kind,size,cost (EUR)\ntransformer,25,6600", "convert the costs to USD"),
         ("kind,size (MVA),cost\ntransformer,1,28900", "the unit of"),
         ("kind,size,cost\nline,200,430\nline,200,1100", "another cost for this size"),
         ('kind,size,cost\ntransformer,25,"6,600"', "set plan.decimal"),
@@ -236,11 +243,11 @@ def test_generic_costs_hold_their_sources_and_a_bad_table_is_refused(tmp_path):
 def test_a_cost_that_could_be_misread_is_refused(text, said, tmp_path):
     (path := tmp_path / "costs.csv").write_text(text)
     with pytest.raises(gridnudge.InputError, match=said):
-        read_costs(str(path))
+        read_costs(str(path), currency="USD")
 
 
 def test_a_table_of_costs_reads_as_a_spreadsheet_saves_it(tmp_path):
-    text = 'Kind,Phase,Size (kVA or A),Cost (USD)\nTransformer,3,"1,000","$28,900"'
+    text = 'Kind,Phase,Size (kVA or A),Cost (USD each or per m)\nTransformer,3,"1,000","$28,900"'
     (path := tmp_path / "costs.csv").write_text(text)
     keys = resolve({"plan": {"adoption": {2030: 1}, "decimal": "."}}).plan
     assert read_costs(str(path), keys.decimal) == [("transformer", 3, 1000, 28_900)]
