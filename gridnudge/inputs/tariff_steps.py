@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from gridnudge.inputs.aligned import Clock
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.source import Source
-from gridnudge.readers.sources.tariffs import read_urdb, written_tariff
+from gridnudge.readers.sources.tariffs import check_level, read_urdb, written_tariff
 from gridnudge.scenario.tariff import TariffKeys
 
 
@@ -25,13 +25,16 @@ def load_tariff(
     else:
         source = Source("tariff", findings=findings)
         tariff, *more = source.read_each(
-            "file", [keys.file], lambda path: read_urdb(path, source, keys.label)
+            "file",
+            [keys.file],
+            lambda path: read_urdb(path, source, keys.label, clock.start.date()),
         )
         if more:
             raise refusal("tariff.file", "it names several files", "name one")
     if currency and tariff.currency not in (None, currency):
         cause = f"it is in {tariff.currency}, and the wholesale prices are in {currency}"
         raise refusal("tariff.file", cause, f"write its periods in [tariff], in {currency}")
+    check_level(tariff, keys.file or "tariff", tariff.currency or currency or "", findings)
     starts = clock.times(-clock.past_steps, clock.covered_steps)
     minutes = [pd.Timedelta(seconds=offset_s) for offset_s in range(0, clock.step_s, 60)]
     return np.asarray(np.mean([tariff.at(starts + m) for m in minutes], axis=0).round(9))

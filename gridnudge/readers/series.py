@@ -133,8 +133,24 @@ def check_times_differ(table: Table, axis: TimeAxis, value_columns: list[str]) -
     most = 2 * len(table.cells) / len(times)
     others = [c for c in table.columns if c not in (*axis.columns, *value_columns)]
     labels = [column for column in others if len(table.distinct(column)) <= most]
+    if axis.length_s is None and not (np.nan_to_num(axis.stamps.wall_s) % 86_400).any():
+        _refuse_unnamed_periods(table, axis.columns[0], labels)
     for column in sorted(labels, key=lambda column: table.text(column).str.isdigit().all()):
         refuse_several(table, column)  # a name is easier to pick by than a number
+
+
+def _refuse_unnamed_periods(table: Table, date: str, columns: list[str]) -> None:
+    """Beside bare dates, a column that counts upwards more likely numbers periods than series."""
+    for column in columns:
+        labels = table.distinct(column)
+        counted = sorted(int(label) for label in labels if label.isdecimal())
+        if len(counted) == len(labels) >= 12 and counted[-1] - counted[0] == len(labels) - 1:
+            cause = f'each date has many rows, numbered {counted[0]} to {counted[-1]} in "{column}"'
+            fix = (
+                f"if those are periods of the day, set {table.key('time_column')} = "
+                f'["{date}", "{column}"]; if they are places, pick one with {table.key("where")}'
+            )
+            raise refusal(table.path, cause, fix)
 
 
 def refuse_several(table: Table, column: str) -> None:

@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from gridnudge.errors import Problem
 from gridnudge.phrases import listing
+from gridnudge.readers.agreement import Interpretation, disagreements
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.scenario.paths import matching_files, no_file
 from gridnudge.scenario.size_limits import MAX_FILE_BYTES
@@ -25,6 +26,7 @@ class Source:
     section: str  # as the scenario writes it, for messages: "prices", "fleet.0"
     zone: tzinfo = UTC  # of stamps for which neither the file nor the section gives one
     findings: Findings = field(default_factory=Findings)
+    interpretations: list[Interpretation] = field(default_factory=list)  # of the files being read
 
     def read_each(self, key: str, patterns: Sequence[str], read: Callable[[Path], T]) -> list[T]:
         """Read every file that the key names, and raise the problems of them all."""
@@ -35,9 +37,11 @@ class Source:
             paths |= dict.fromkeys(found)
             if not found:
                 failures.problems.append(Problem(f"{self.section}.{key}", *no_file(pattern)))
+        self.interpretations.clear()
         for path in paths:
             with failures.collecting():
                 results.append(read(path))
+        failures.problems += disagreements(self.section, self.interpretations)
         failures.raise_problems()
         return results
 

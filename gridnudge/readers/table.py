@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,12 @@ from numpy.typing import NDArray
 
 from gridnudge.errors import InputError, Problem
 from gridnudge.phrases import listing
+from gridnudge.readers.agreement import Basis, Interpretation
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.source import Source
 from gridnudge.scenario.values import nearest
 
+HEADER_JOINT = " | "  # between the parts of a column's name that stand on different rows
 TEXT = pd.StringDtype("pyarrow")
 MISSING = ("", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "nat", "null", "none", "?", "\u2013")
 
@@ -57,6 +60,9 @@ class Table:
     separator: str = ""
     decimal: str | None = None
     remarks: tuple[tuple[str, ...], ...] = ()  # the rows of words among and below the data
+    nested: Mapping[int, list[Any]] = field(
+        default_factory=dict
+    )  # a JSON record's lists and objects
 
     @property
     def titles(self) -> tuple[tuple[str, ...], ...]:
@@ -82,6 +88,13 @@ class Table:
 
     def warn(self, text: str) -> None:
         self.source.findings.warn(f"{text}.")
+
+    def interpreted(self, key: Literal["stamps", "timezone"], value: object, basis: Basis) -> None:
+        """Record how the stamps were read, so that the series' other files can be held to it."""
+        columns = tuple(self.columns)
+        self.source.interpretations.append(
+            Interpretation(key, str(value), basis, self.path, columns)
+        )
 
     def rows(self, keep: NDArray[Any]) -> Self:
         return replace(self, cells=self.cells.iloc[keep])
@@ -116,7 +129,10 @@ class Table:
             found = [column for column in self.columns if spell(column) == spell(name)]
             if len(found) == 1:
                 return found[0]
-        return None
+        # Under a header of several rows, the name on any one row will do if it is unique.
+        wanted = {words(name), _without_unit(name)}
+        found = [c for c in self.columns if wanted & set(map(words, c.split(HEADER_JOINT)))]
+        return found[0] if len(found) == 1 else None
 
     def named(self, name: str, key: str) -> str:
         """The column that the scenario names under `key`."""

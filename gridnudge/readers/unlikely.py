@@ -27,16 +27,19 @@ _PER_USD = {
 }
 
 
+def per_usd(currency: str) -> float:
+    """Return roughly how many units of a currency make a dollar, or 1 if that is not known."""
+    return _PER_USD.get(currency, 1)
+
+
 def check_demand(table: Table, column: str, kw: Floats) -> None:
     _check(table, column, kw, "kW", "a home", HOME_KW, USUAL_HOME_KW)
 
 
 def check_prices(table: Table, column: str, per_mwh: Floats, currency: str) -> None:
-    per_usd, (low, high) = _PER_USD.get(currency, 1), USUAL_PRICE_USD_PER_MWH
+    scale, (low, high) = per_usd(currency), USUAL_PRICE_USD_PER_MWH
     unit = f"{currency or 'currency'}/MWh"
-    _check(
-        table, column, per_mwh, unit, "a market", PRICE_USD_PER_MWH * per_usd, (low, high * per_usd)
-    )
+    _check(table, column, per_mwh, unit, "a market", PRICE_USD_PER_MWH * scale, (low, high * scale))
 
 
 def check_sessions(table: Table, end: str, stay_s: Floats, energy: str, kwh: Floats) -> None:

@@ -37,6 +37,7 @@ class SeriesOptions(DataOptions):
     time_column: OneOrMore[Text] | None = None  # one column, or a date and a time or hour
     stamps: AnyCase[Literal["start", "end"]] | None = None
     hour_25: AnyCase[Literal["last", "repeated"]] | None = None
+    period_length: Duration | None = None  # of numbered periods, where no whole day shows it
     max_gap: Duration = "1h"
 
     @property

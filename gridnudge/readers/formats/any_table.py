@@ -23,6 +23,7 @@ from gridnudge.scenario.data_files import TableOptions
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|average|mean|min|max|count|end of \w+)\b", re.I
 )
+_PADDING = "\ufeff\x1a\0"  # what some exporters leave at either end of a file
 _SENTENCE = r"([A-Za-z]{2,}:?\s){4}"
 
 
@@ -52,7 +53,8 @@ def rows_where(table: Table, column: str, wanted: str | Sequence[str]) -> Table:
 
 
 def text_of(path: Path, content: bytes) -> str:
-    text = decode(content)
+    """Return a file's text with Unix line ends. Refuse a file that is empty or is not text."""
+    text = decode(content).strip(_PADDING)
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     if not text.strip():
@@ -61,8 +63,9 @@ def text_of(path: Path, content: bytes) -> str:
         cause = "it holds a web page, or XML that is not Green Button's"
         raise refusal(path, cause, "download it as CSV")
     if "\0" in text:
-        cause = "it is not CSV, xlsx, Parquet or JSON"
-        raise refusal(path, cause, "save it as one of these (an old .xls workbook as .xlsx)")
+        cause = "it is not CSV, xlsx, Parquet or JSON, or it is UTF-16 with no byte-order mark"
+        fix = "save it as one of these: text as UTF-8, and an old .xls workbook as .xlsx"
+        raise refusal(path, cause, fix)
     return text
 
 

@@ -13,11 +13,13 @@ import pandas as pd
 
 from gridnudge.phrases import counted
 from gridnudge.readers.findings import refusal
+from gridnudge.readers.running_totals import is_running_total
 from gridnudge.readers.source import Source
 from gridnudge.readers.table import TEXT, Table
 
 WATT_HOURS, WATTS = 72, 38
 _ELECTRICITY = (0, 1, 2)  # as the commodity: not said, or metered on either side of a transformer
+_RUNNING_TOTALS = (1, 2, 3, 9)  # as accumulationBehaviour: bulk, two cumulative kinds, summation
 _REGISTER_OF_FLOW = {0: "import", 1: "import", 19: "export", 4: "net"}
 
 
@@ -57,7 +59,9 @@ def read_green_button(path: Path, source: Source, text: str) -> Table:
     cells["kWh"] = readings["kwh"]
     table = Table(path, source, cells.set_axis(cells.index + 1), row_word="reading")
     others = sum(block is None for block in blocks)
-    table.note("Green Button" + f"; not electricity: {counted(others, 'block')}" * bool(others))
+    table.note("Green Button")
+    if others:
+        table.note(f"not electricity, and not read: {counted(others, 'block')}")
     return table
 
 
@@ -127,12 +131,19 @@ def _readings(block: Element, kind: Element) -> pd.DataFrame | None:
     table["kwh"] *= 10 ** _number(kind, "powerOfTenMultiplier", 0) / 1000
     if unit == WATTS:
         table["kwh"] *= (table["end_s"] - table["start_s"]) / 3600
-    return table.assign(register=register, is_power=unit == WATTS)
+    is_total = _number(kind, "accumulationBehaviour") in _RUNNING_TOTALS
+    return table.assign(register=register, is_power=unit == WATTS, is_total=is_total)
 
 
 def _number(element: Element, path: str, default: float = np.nan) -> float:
     text = (element.findtext(f"{{*}}{path}") or "").strip()
     return float(text) if text else default
+
+
+def _is_running_total(stream: pd.DataFrame) -> bool:
+    """Recognise a meter's dial by its ReadingType, or, where that is silent, by its values."""
+    kwh = stream.sort_values("start_s")["kwh"].to_numpy()
+    return bool(stream["is_total"].any()) or is_running_total(kwh)
 
 
 def _finest(readings: pd.DataFrame) -> pd.DataFrame:
@@ -148,6 +159,7 @@ def _finest(readings: pd.DataFrame) -> pd.DataFrame:
                 continue
             first_s, last_s = np.inf, -np.inf
             streams = [stream for _, stream in rows.groupby("kind")]
+            streams = [stream for stream in streams if not _is_running_total(stream)] or streams
             for stream in sorted(
                 streams, key=lambda s: (s["is_power"].any(), s["length_s"].median())
             ):

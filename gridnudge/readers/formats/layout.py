@@ -5,8 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
-from gridnudge.readers.table import MISSING
+from gridnudge.readers.table import HEADER_JOINT, MISSING
 
 Row = Sequence[str]
 
@@ -16,7 +17,7 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}(?:[-/]|\. ?)\d{{1,2}}(?:[-/]|\. ?)\d{{2,4}}"
     rf"|\d{{1,4}}[-/. ]*{_MONTH}[-/., ]*\d{{2,4}}|{_MONTH}[-/. ]*\d\d?[a-z]*[-/., ]+\d{{2,4}}"
-    rf"|\d{{8}}(?=t\d))(?:,? ?t?[^,;|\t]*)",
+    rf"|\d{{8}}(?=t\d|:\d{{4}}$))(?:,? ?t?[^,;|\t]*)",
     re.IGNORECASE,
 )
 UNIT = (
@@ -36,7 +37,7 @@ _UNIT_CELL = re.compile(
 
 @dataclass(frozen=True)
 class Layout:
-    names: list[str]  # with the unit from a row of units, in brackets
+    names: list[str]  # joined from all rows of the header, with a row of units in brackets
     header_row: int
     first_data_row: int
 
@@ -78,19 +79,75 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     first = shapes.index(typical)
     width = _width(rows[first])
     candidates = [index for index in range(first) if _could_be_header(rows[index])]
+    if 0 in typical:  # a row that begins as the data do is data, with a value missing
+        candidates = [index for index in candidates if rows[index][0] != rows[first][0]]
     if not candidates:
         return Layout([f"column {n + 1}" for n in range(len(rows[first]))], 0, 0)
     header = max(
         candidates,
         key=lambda i: (min(_width(rows[i]), width), not shapes[i], not _is_units(rows[i]), i),
     )
-    names = list(rows[header])
-    if header + 1 == first or not _is_units(rows[header + 1]):
-        return Layout(_unique(names), header, header + 1)
-    for column, unit in enumerate(rows[header + 1][: len(names)]):
-        if unit.strip("-()[]") and unit.strip("()[]").lower() not in names[column].lower().split():
-            names[column] += f" ({unit.strip('()[]')})"
-    return Layout(_unique(names), header, header + 2)
+    if _width(rows[header]) == 1 and width > 2:  # a title, above data that have no header
+        return Layout(_unique([""] * len(rows[first])), header + 1, header + 1)
+    top, stop = header, header + 1
+    while stop < first and _continues_header(rows[stop], typical):
+        stop += 1
+    while top > 0 and _heads_header(rows[top - 1], _joined(rows[top:stop]), typical):
+        top -= 1
+    return Layout(_unique(_joined(rows[top:stop])), top, stop)
+
+
+def _continues_header(row: Row, value_columns: tuple[int, ...]) -> bool:
+    """Tell whether a row below the header has words, and no values, where the data have values."""
+    if _is_units(row):
+        return True
+    filled = [index for index, cell in enumerate(row) if cell.lower() not in MISSING]
+    is_remark = filled == [0] or row[0].startswith("#") if filled else True
+    return not is_remark and not _value_columns(row) and bool({*filled} & {*value_columns})
+
+
+def _heads_header(row: Row, names: Row, value_columns: tuple[int, ...]) -> bool:
+    """Tell whether the row above the header belongs to it, rather than being a title.
+
+    It does if it is a row of units, or if it names a column that the header leaves without a name
+    of its own: one that is blank, repeated or only a unit.
+    """
+    if _width(row) == 1 or any(row[len(names) :]) or not _could_be_header(row):
+        return False
+    if _is_units(row):
+        return True
+    repeats = Counter(names)
+    return any(
+        not names[index] or repeats[names[index]] > 1 or _UNIT_CELL.fullmatch(names[index])
+        for index in value_columns
+        if 0 < index < min(len(row), len(names)) and row[index]
+    ) and not row[0].endswith(":")
+
+
+def _joined(rows: Sequence[Row]) -> list[str]:
+    """Join the rows of a header into one name for each column."""
+    width = max(map(len, rows))
+    padded = [[*row, *[""] * (width - len(row))] for row in rows]
+    units = [row for row in padded if _is_units(row) and len(rows) > 1]
+    levels = [row for row in padded if row not in units] or [units.pop(0)]
+    # A merged cell is saved once, at the left of the columns that it spans.
+    for upper, lower in pairwise([*levels, *units]):
+        for index in range(2, width):
+            if (
+                not upper[index]
+                and lower[index]
+                and lower[index - 1]
+                and lower.count(lower[index]) > 1
+            ):
+                upper[index] = upper[index - 1]
+    names = []
+    for index in range(width):
+        name = HEADER_JOINT.join(dict.fromkeys(row[index] for row in levels if row[index]))
+        for unit in (row[index].strip("()[]") for row in units):
+            if unit.strip("-") and unit.lower() not in name.lower().split():
+                name += f" ({unit})"
+        names.append(name)
+    return names
 
 
 def _value_columns(row: Row) -> tuple[int, ...]:

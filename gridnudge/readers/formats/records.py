@@ -11,7 +11,7 @@ import pyarrow.parquet
 
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import TEXT, Table
+from gridnudge.readers.table import TEXT, Table, words
 from gridnudge.scenario.size_limits import MAX_PARQUET_CELLS
 
 
@@ -35,11 +35,26 @@ def read_parquet(path: Path, source: Source, content: bytes) -> Table:
 
 def read_json(path: Path, source: Source, text: str) -> Table:
     """A list of records: bare, one on each line, or under a key as ACN-Data gives it."""
-    documents = _closed_download(path, source, text) or _documents(path, text)
+    documents = _closed_download(path, source, text) or json_documents(path, text)
     records = [record for document in documents for record in _records(document)]
     rows = [{key.strip(): _text(value) for key, value in record.items()} for record in records]
     cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=TEXT).fillna("")
-    return Table(path, source, cells, row_word="record")
+    nested = {
+        number: [value for value in record.values() if isinstance(value, list | dict)]
+        for number, record in enumerate(records, start=1)
+    }
+    return Table(path, source, cells, _envelope(documents), row_word="record", nested=nested)
+
+
+def _envelope(documents: list[Any]) -> tuple[tuple[str, ...], ...]:
+    """Return what stands beside the list of records, such as a zone or a unit, as title rows."""
+    if len(documents) != 1 or not isinstance(outer := documents[0], dict):
+        return ()
+    if _records(outer) == [outer]:
+        return ()
+    groups = [outer, *(value for value in outer.values() if isinstance(value, dict))]
+    pairs = ((key, value) for group in groups for key, value in group.items())
+    return tuple((f"{words(key)}:", value) for key, value in pairs if isinstance(value, str))
 
 
 def _column(column: pa.ChunkedArray) -> pd.Series:
@@ -68,7 +83,8 @@ def _closed_download(path: Path, source: Source, text: str) -> list[Any]:
     return [document]
 
 
-def _documents(path: Path, text: str) -> list[Any]:
+def json_documents(path: Path, text: str) -> list[Any]:
+    """Parse text that holds one JSON document, or several in a row."""
     documents, decoder, position = [], json.JSONDecoder(), 0
     try:
         while position < len(text):

@@ -16,6 +16,7 @@ from gridnudge.phrases import listing
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.formats.any_table import read_table
 from gridnudge.readers.numbers import numbers
+from gridnudge.readers.running_totals import count_rises, is_running_total
 from gridnudge.readers.series import Series, build_series, check_times_differ
 from gridnudge.readers.source import Source
 from gridnudge.readers.sources import registers
@@ -31,7 +32,6 @@ from gridnudge.scenario.data_files import DemandFiles
 _LENGTH = r"^(duration|interval|resolution)( length| duration| code)?( [a-z]{1,7}| \d)?$"
 _MOST_LENGTHS = 4  # a column with more holds times of day
 _RUNNING_TOTAL = r"cumul|running|counter|odometer|stand\b|\bindex\b|meter read|register read"
-_LEAST_TOTAL_KWH = 50  # more than a home uses in an interval
 _EULP_CLOCK = "-05:00"  # NREL stamps every home in Eastern Standard Time
 _US_OFFSETS_H = range(-10, -3)
 
@@ -240,13 +240,12 @@ def _check_not_a_total(
     """A meter's running total never falls, except when the meter is changed or reset."""
     rows = np.flatnonzero(~np.isnan(values))
     rows = rows[np.argsort(axis.stamps.wall_s[rows], kind="stable")]
-    changes = np.sign(np.diff(values[rows]))
-    rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
-    if not unit.is_energy or rises < 3 or falls > rises / 50:
+    rises = count_rises(values[rows])
+    if not unit.is_energy or rises < 3:
         return
     where = f'{lines.place(rows[0])}, "{column}"'
     cause = "the energy only ever rises, as a meter's running total does"
-    if values[rows].max() > _LEAST_TOTAL_KWH or re.search(_RUNNING_TOTAL, words(column)):
+    if is_running_total(values[rows]) or re.search(_RUNNING_TOTAL, words(column)):
         raise refusal(where, cause, "export the energy of each interval")
     if rises >= 12:
         lines.warn(f"{where}: {cause}. It is read as the energy of each interval")

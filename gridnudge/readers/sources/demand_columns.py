@@ -7,6 +7,7 @@ import numpy as np
 
 from gridnudge.phrases import listing
 from gridnudge.readers.numbers import holds_numbers, numbers
+from gridnudge.readers.running_totals import is_running_total
 from gridnudge.readers.sources.registers import EXPORT, are_register_columns
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.units import electric_unit
@@ -55,7 +56,7 @@ def demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> tuple
     found = [c for c in free if c not in left_out and _could_be_demand(table, c)]
     found = [column for column in found if electric_unit(column)] or found
     found = [column for column in found if words(column) != "amount"] or found  # of money
-    found = _finest(table, _without_identifiers(table, found))
+    found = _finest(table, _without_running_totals(table, _without_identifiers(table, found)))
     are_registers = not options.subtract and are_register_columns(table, found)
     if not are_registers and not _are_meters(table, found):
         found = _telling(table, found)
@@ -95,6 +96,25 @@ def _without_identifiers(table: Table, columns: list[str]) -> list[str]:
     if len(_forms(columns)) == 1 and len(columns) > 1:
         return columns
     return [column for column in columns if not is_identifier(column)]
+
+
+def _without_running_totals(table: Table, columns: list[str]) -> list[str]:
+    """Leave out a meter's dial where it stands beside the energy of each interval."""
+    if len(columns) < 2 or len(_forms(columns)) < len(columns):  # like names are several meters
+        return columns
+
+    def is_total(column: str) -> bool:
+        unit = electric_unit(column)
+        kwh = numbers(table, column) * (unit.to_kilo if unit else 1)
+        return is_running_total(kwh) or is_running_total(kwh[::-1])  # rows can be newest first
+
+    totals = [column for column in columns if is_total(column)]
+    kept = [column for column in columns if column not in totals]
+    # The dial may go only if its rise is what some other column adds up to.
+    sums = [np.nansum(numbers(table, column)) for column in kept]
+    rises = [np.nanmax(numbers(table, c)) - np.nanmin(numbers(table, c)) for c in totals]
+    are_repeats = all(np.isclose(rise, sums, rtol=0.25).any() for rise in rises)
+    return kept if are_repeats else columns
 
 
 def _finest(table: Table, columns: list[str]) -> list[str]:

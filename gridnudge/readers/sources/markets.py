@@ -16,6 +16,7 @@ class Market:
     title: str = ""  # a pattern that a title must match
     rows: tuple[tuple[str, str], ...] = ()  # columns, each with what marks the whole, final price
     price: str = ""  # a pattern for the price's column, where its name does not say
+    names: tuple[str, ...] = ()  # of the columns, where its files have no header
 
 
 def _us(zone: str, marks_within_hours: str = "") -> Conventions:
@@ -49,6 +50,9 @@ MARKETS = [
            Conventions(date_order="dmy")),
     Market("Nord Pool", ("^hours$",), "per MWh", Conventions("Europe/Oslo", date_order="dmy"),
            title="elspot|nord ?pool"),
+    Market("OMIE", ("^column 6$",), "EUR/MWh", Conventions("Europe/Madrid"), title="marginalpdbc",
+           names=("year", "month", "day", "period", "Portugal", "Spain"),
+           price="^(portugal|spain)$"),
     Market("ENTSO-E", (r"^(mtu|bzn)\b",), "per MWh"),
 ]
 # fmt: on

@@ -1,10 +1,12 @@
 """Wholesale prices: the files of the markets, or any table of times and prices."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from gridnudge.errors import InputError
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.formats.any_table import read_table, rows_where
@@ -14,6 +16,7 @@ from gridnudge.readers.source import Source
 from gridnudge.readers.sources.markets import Market, market_of
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.time.axis import one_row_a_period, read_time_axis
+from gridnudge.readers.time.columns import PERIOD
 from gridnudge.readers.time.periods import periods_of
 from gridnudge.readers.units import PriceUnit, currency_in, electric_unit, price_unit, settle_unit
 from gridnudge.readers.unlikely import check_prices
@@ -41,6 +44,8 @@ def read_prices(
     table = read_table(path, source, options.model_copy(update={"where": {}}))
     if market := market_of(table):
         table.note(f"in the layout of {market.name}")
+        names = dict(zip(table.columns, market.names, strict=False))
+        table = replace(table, cells=table.cells.rename(columns=names))
     table = one_row_a_period(_selected_rows(table, market, options, forecast))
     faults = Findings()
     with faults.collecting():
@@ -90,10 +95,24 @@ def _price_column(table: Table, market: Market | None, options: PriceFiles, fore
     for pattern in patterns:
         named = [c for c in table.matching(pattern) if not re.search(_NOT_A_PRICE, words(c))]
         if found := [column for column in named if holds_numbers(table, column)] or named:
-            return table.only(found, "the price", key)
-    when = r"time|date|hour|^(hh|he|hr|index|day|month|year)$"
-    others = [c for c in table.columns if not re.search(when, words(c))]
-    return table.only([c for c in others if holds_numbers(table, c)], "the price", key)
+            return table.only(_without_copies(table, found), "the price", key)
+    when = rf"time|date|hour|^(hh|he|hr|index|day|month|year)$|{PERIOD}"
+    named_times = {table.find(name) for name in options.time_column or ()}
+    others = [c for c in table.columns if c not in named_times and not re.search(when, words(c))]
+    found = [column for column in others if holds_numbers(table, column)]
+    return table.only(_without_copies(table, found), "the price", key)
+
+
+def _without_copies(table: Table, columns: list[str]) -> list[str]:
+    """Keep one column if all are the same, as those of coupled areas often are."""
+    if len(columns) < 2 or len({price_unit(column) for column in columns}) > 1:
+        return columns
+    try:
+        first, *others = (numbers(table, column) for column in columns)
+    except InputError:
+        return columns
+    are_same = all(np.array_equal(first, other, equal_nan=True) for other in others)
+    return columns[:1] if are_same else columns
 
 
 def _unit(table: Table, market: Market | None, column: str, given: str | None) -> PriceUnit:

@@ -1,7 +1,7 @@
 """Charging sessions: ACN-Data, or any table of start, end or duration, and energy."""
 
 import re
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +15,18 @@ from gridnudge.readers.numbers import check_range, holds_numbers, numbers
 from gridnudge.readers.source import Source
 from gridnudge.readers.sources.durations import DURATION, durations_s, unit_s
 from gridnudge.readers.sources.pooled_sessions import apart_if_pooled
+from gridnudge.readers.sources.session_clock import clock_shown_by_other_stamps
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.time import columns as time_columns
 from gridnudge.readers.time.periods import Floats
 from gridnudge.readers.time.stamps import DAY_S, Stamps, read_stamps
-from gridnudge.readers.time.stated_zones import ZONE_COLUMN, with_zones_of_rows, zone_in, zone_of
+from gridnudge.readers.time.stated_zones import (
+    ZONE_COLUMN,
+    stated_zone,
+    with_zones_of_rows,
+    zone_in,
+    zone_of,
+)
 from gridnudge.readers.time.zones import localise, offsets_s
 from gridnudge.readers.units import ElectricUnit, electric_unit, settle_unit
 from gridnudge.readers.unlikely import check_sessions
@@ -50,6 +57,7 @@ _CHARGER = (
     r"^(space|meter|home|house(hold)?|vehicle|ev|car|driver|user|participant) ?(id|no|name)?$",
 )
 _MOST_KWH = 2000
+_ZAPTEC = "^commit end date time$"  # a field of Zaptec's charge history, which is all in UTC
 _PORT = r"^(port|connector|outlet|socket)( ?(id|no|number))?$"
 
 
@@ -82,18 +90,44 @@ def _stays(table: Table, options: SessionFiles) -> tuple[Floats, Floats, str]:
     start = _time_columns(table, dates, options.start_column, _START, "start")
     if duration := _duration_column(table, dates, start, options):
         (starts,) = _stamps(table, [(start, _START)], options)
-        start_s = _instants_s(
-            table, starts, zone_of(table, " ".join(start), options.timezone), np.inf
-        )
+        clock = _clock(table, " ".join(start), {*start}, [starts], options)
+        start_s = _instants_s(table, starts, clock, np.inf)
         return start_s, start_s + durations_s(table, duration, options.duration_unit), duration
     end = _time_columns(table, dates, options.end_column, _END, "end")
     starts, ends = _stamps(table, [(start, _START), (end, _END)], options)
     if start[0] == end[0]:  # one date for both times of day
         ends = Stamps(ends.wall_s + DAY_S * (ends.wall_s < starts.wall_s), ends.offset_s)
-    start_s = _instants_s(table, starts, zone_of(table, " ".join(start), options.timezone), np.inf)
-    end_header = " ".join(end if zone_in(" ".join(end)) else start)
-    end_s = _instants_s(table, ends, zone_of(table, end_header, options.timezone), start_s)
-    return start_s, end_s, end[-1]
+    start_header, end_header = " ".join(start), " ".join(end)
+    header = start_header if zone_in(start_header) else end_header
+    clock = _clock(table, header, {*start, *end}, [starts, ends], options)
+    end_clock = clock if options.timezone else zone_in(end_header) or clock
+    if not (options.timezone or stated_zone(table, header)):
+        starts, ends = _with_offsets_of(starts, ends, clock), _with_offsets_of(ends, starts, clock)
+    start_s = _instants_s(table, starts, clock, np.inf)
+    return start_s, _instants_s(table, ends, end_clock, start_s), end[-1]
+
+
+def _with_offsets_of(stamps: Stamps, partners: Stamps, clock: tzinfo) -> Stamps:
+    """Give a stamp with no zone the offset of its session's other end, if that is not `clock`'s."""
+    first, second = offsets_s(partners.wall_s, clock)
+    borrows = (
+        np.isnan(stamps.offset_s) & (partners.offset_s != first) & (partners.offset_s != second)
+    )
+    return Stamps(stamps.wall_s, np.where(borrows, partners.offset_s, stamps.offset_s))
+
+
+def _clock(
+    table: Table, header: str, columns: set[str], times: list[Stamps], options: SessionFiles
+) -> tzinfo:
+    """Return the zone of the stamps that carry none. `columns` are those of the `times`."""
+    if options.timezone or stated_zone(table, header):
+        return zone_of(table, header, options.timezone)
+    shown = clock_shown_by_other_stamps(table, columns, times, table.source.zone)
+    if shown is None and table.matching(_ZAPTEC):
+        shown = UTC
+    clock = shown or table.source.zone
+    table.interpreted("timezone", clock, "stated" if shown else "assumed")
+    return clock
 
 
 def _counts_time(table: Table, column: str) -> bool:
@@ -161,6 +195,7 @@ def _time_columns(
     if given:
         return tuple(table.named(name, key) for name in given[:2])
     found = time_columns.prefer_zoned(table, _first_found(dates, kind))
+    found = [column for column in found if "commit" not in words(column)] or found
     clocks = [c for c in time_columns.clock_columns(table) if "duration" not in words(c)]
     clocks = _first_found(clocks, kind)
     clocks = [

@@ -1,75 +1,98 @@
-"""Weather: NSRDB and EPW through pvlib, or any table of times, temperature and irradiance."""
+"""Outdoor temperature and global irradiance, from any weather file."""
 
-import io
 import re
-from dataclasses import dataclass, replace
-from datetime import timedelta, timezone
-from itertools import pairwise, zip_longest
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from gridnudge.encoding import decode
 from gridnudge.readers.findings import Findings, refusal
-from gridnudge.readers.formats.any_table import read_table, text_of
-from gridnudge.readers.numbers import check_range, holds_numbers, numbers
+from gridnudge.readers.numbers import check_range, holds_numbers, numbers, unit_in_cells
 from gridnudge.readers.series import Series, build_series
 from gridnudge.readers.source import Source
+from gridnudge.readers.sources.sun_fit import axis_fitted_to_sun
+from gridnudge.readers.sources.weather_formats import WeatherTable, read_weather_table
 from gridnudge.readers.table import Table
-from gridnudge.readers.time.axis import Conventions, TimeAxis, one_row_a_period, read_time_axis
 from gridnudge.readers.time.periods import Floats, periods_of
 from gridnudge.readers.time.stamps import DAY_S, Stamps, calendar_days
 from gridnudge.readers.units import settle_unit, temperature_unit
 from gridnudge.readers.unlikely import check_air
 from gridnudge.scenario.data_files import WeatherFiles
-from gridnudge.scenario.size_limits import LAST_YEAR
-from gridnudge.scenario.values import zone
 
-_TEMPERATURE = r"^((air|outdoor|outside|ambient) ?)?(temp|dry ?bulb)|^tdry$|^outdoor [cf]$"
-_IRRADIANCE = r"^(ghi|global horizontal|(solar |shortwave )?(irradiance|radiation))"
+_TEMPERATURE = r"^((air|outdoor|outside|ambient) ?)?(temp|dry ?bulb)|^(tdry|t2m)\b|^outdoor [cf]$"
+_IRRADIANCE = (
+    r"^(ghi|g h\b|global horizontal|allsky sfc sw dwn|(solar |shortwave )?(irradiance|radiation))"
+)
 _ABOUT_A_COLUMN = r"\b(source|uncert\w*|flag|quality)\b"
-_SECONDS_OF_ZONE = {"time zone": 3600, "utc_offset_seconds": 1}
 _TO_CELSIUS = {"C": (0.0, 1.0), "F": (32.0, 5 / 9), "K": (273.15, 1.0)}
-_FIRST_YEAR = 1900  # a typical year can draw on old records
-_EPW_COLUMNS = 35
-_EPW_MISSING = {"temp_air": 99.9, "ghi": 9999}
-
-
-@dataclass(frozen=True)
-class _Reading:
-    table: Table
-    axis: TimeAxis
-    usual_unit: str | None = "C"
+_IRRADIANCE_UNIT = r"(?i)(?<![a-z])([km]?)(wh?|j) ?(?:/|per|_)? ?(c?)m(?:\^?-?2|\u207b?²)"
 
 
 def read_weather(
     path: Path, source: Source, options: WeatherFiles, years: range
 ) -> tuple[Series, Series]:
-    """Temperature in °C and global irradiance in W/m². A typical year repeats over `years`."""
-    reading = _through_pvlib(path, source, options) or _from_table(path, source, options)
-    reading = _repeat_typical_year(reading, years)
-    table, periods, faults = reading.table, periods_of(reading.axis, path), Findings()
+    """Return temperature in °C and global irradiance in W/m². A typical year repeats in `years`."""
+    weather = _repeat_typical_year(read_weather_table(path, source, options), years)
+    table, faults = weather.table, Findings()
     with faults.collecting():
-        column = _column(table, options.temperature_column, _TEMPERATURE, "temperature")
-        examples = '"C", "F" or "K"'
-        unit = settle_unit(
-            table, column, temperature_unit, options.unit, examples, usual=reading.usual_unit
-        )
-        zero, degree = _TO_CELSIUS[unit]
-        celsius = (numbers(table, column) - zero) * degree
-        check_range(table, column, celsius, -70, 60, "°C")
-        check_air(table, column, celsius)
-        outdoor = build_series(table, periods, celsius, str(path), f'"{column}" in °{unit}')
+        celsius, temperature_read = _temperature_c(weather, options)
     with faults.collecting():
-        column = _column(table, options.irradiance_column, _IRRADIANCE, "irradiance")
-        if re.search(r"(?i)(kwh?|j) ?/ ?c?m", column):
-            raise refusal(path, f'"{column}" is not in W/m²', "convert it")
-        watts = numbers(table, column)
-        check_range(table, column, watts, -50, 2000, "W/m²")
-        sun = build_series(table, periods, watts.clip(0), str(path), f'"{column}" in W/m²')
+        watts, irradiance_read = _irradiance_w_per_m2(weather, options)
     faults.raise_problems()
-    return outdoor, sun
+    periods = periods_of(axis_fitted_to_sun(weather, watts, options), path)
+    outdoor = build_series(table, periods, celsius, str(path), temperature_read)
+    sun = build_series(table, periods, watts, str(path), irradiance_read)
+    return outdoor, _delayed(sun, weather.sun_lag_s)
+
+
+def _temperature_c(weather: WeatherTable, options: WeatherFiles) -> tuple[Floats, str]:
+    table = weather.table
+    column = _column(table, options.temperature_column, _TEMPERATURE, "temperature")
+    unit = settle_unit(
+        table, column, temperature_unit, options.unit, '"C", "F" or "K"', usual=weather.usual_unit
+    )
+    zero, degree = _TO_CELSIUS[unit]
+    celsius = (numbers(table, column) - zero) * degree
+    check_range(table, column, celsius, -70, 60, "°C")
+    check_air(table, column, celsius)
+    return celsius, f'"{column}" in °{unit}'
+
+
+def _irradiance_w_per_m2(weather: WeatherTable, options: WeatherFiles) -> tuple[Floats, str]:
+    """Convert from the unit that the header, the cells or a title gives. The default is W/m²."""
+    table = weather.table
+    column = _column(table, options.irradiance_column, _IRRADIANCE, "irradiance")
+    watts, unit = numbers(table, column), _irradiance_unit(table, column)
+    if unit is not None:
+        prefix, quantity, centi = (part.lower() for part in unit.groups())
+        watts = watts * {"": 1, "k": 1e3, "m": 1e6}[prefix] * (1e4 if centi else 1)
+        if quantity != "w":  # the energy of each period
+            periods = periods_of(weather.axis, table.path)
+            watts = watts * (3600 if quantity == "wh" else 1) / (periods.end_s - periods.start_s)
+    elif re.search(r"(?i)(kwh?|j) ?/", column):
+        raise refusal(table.path, f'the unit of "{column}" is not known', "convert it to W/m²")
+    check_range(table, column, watts, -50, 2000, "W/m²")
+    return watts.clip(0), f'"{column}" in {unit[0] if unit else "W/m²"}'
+
+
+def _irradiance_unit(table: Table, column: str) -> re.Match[str] | None:
+    if own := re.search(_IRRADIANCE_UNIT, f"{column} {unit_in_cells(table, column)}"):
+        return own
+    titles = [" ".join(row) for row in table.titles]
+    titles = [text for text in titles if column.lower() in text.lower()] or titles
+    units = {u[0].lower(): u for text in titles for u in re.finditer(_IRRADIANCE_UNIT, text)}
+    if len({tuple(part.lower() for part in unit.groups()) for unit in units.values()}) > 1:
+        cause = f'its titles give several units that could be that of "{column}"'
+        raise refusal(table.path, cause, "write the unit in the column's header")
+    return next(iter(units.values()), None)
+
+
+def _delayed(series: Series, lag_s: float) -> Series:
+    """Move a series later by part of a period, while it goes on covering the same span."""
+    start_s, end_s = series.start_s + lag_s, series.end_s + lag_s
+    start_s[0], end_s[-1] = min(start_s[0], series.start_s[0]), max(end_s[-1], series.end_s[-1])
+    return replace(series, start_s=start_s, end_s=end_s)
 
 
 def _column(table: Table, given: str | None, pattern: str, what: str) -> str:
@@ -80,94 +103,7 @@ def _column(table: Table, given: str | None, pattern: str, what: str) -> str:
     return table.only(found, f"the {what}", f"{what}_column")
 
 
-def _through_pvlib(path: Path, source: Source, options: WeatherFiles) -> _Reading | None:
-    content = source.content(path)
-    head = decode(content[:20_000]).lstrip().lower()
-    is_epw = bool(re.match(r'"?location"? ?[,;\t]', head)) and "data periods" in head
-    names_columns = options.temperature_column or options.irradiance_column
-    if not is_epw and (names_columns or not head.startswith("source,location id")):
-        return None
-    text = text_of(path, content)
-    try:
-        frame = _pvlib_frame(text, is_epw)
-    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
-        if not is_epw:
-            return None  # saved again since: the table reader takes it, or names the line
-        reason = str(error).partition("\n")[0][:120]
-        raise refusal(path, f"it is not a sound EPW file ({reason})", "download it again") from None
-    wall_s = frame.index.tz_localize(None).as_unit("s").asi8.astype(float)
-    if is_epw:
-        wall_s += _into_the_hour_s(wall_s)
-    clock = zone(options.timezone) if options.timezone else timezone(frame.index[0].utcoffset())
-    stamps = Stamps(wall_s, np.full(len(frame), np.nan))
-    first_line = 9 if is_epw else 4
-    cells = frame.set_axis(np.arange(len(frame)) + first_line)
-    marks = "start" if is_epw else options.stamps or "middle"
-    return _Reading(Table(path, source, cells), TimeAxis(stamps, None, marks, clock, ()))
-
-
-def _into_the_hour_s(hours_s: Floats) -> Floats:
-    """An EPW file can have several rows an hour, to which pvlib gives the same stamp."""
-    rows = pd.Series(hours_s).groupby(hours_s)
-    counts = rows.size().unique()
-    return rows.cumcount().to_numpy() * 3600 / counts[0] if len(counts) == 1 else 0 * hours_s
-
-
-def _pvlib_frame(text: str, is_epw: bool) -> pd.DataFrame:
-    from pvlib import iotools
-
-    read = iotools.read_epw if is_epw else iotools.read_nsrdb_psm4
-    with np.errstate(invalid="raise"):
-        frame, _ = read(io.StringIO(_plain_epw(text) if is_epw else text))
-    if frame.empty or not frame.index.year.isin(range(_FIRST_YEAR, LAST_YEAR + 1)).all():
-        raise ValueError(f"its rows must be dated {_FIRST_YEAR} to {LAST_YEAR}")
-    frame = frame[list(_EPW_MISSING)].astype(float)
-    return frame.mask(frame >= pd.Series(_EPW_MISSING)) if is_epw else frame
-
-
-def _plain_epw(text: str) -> str:
-    """An EPW file as it was before a spreadsheet saved it."""
-    lines = [line for line in text.replace('"', "").split("\n") if line.strip(",;\t ")]
-    separator = max(",;\t", key=lines[0].count)
-    if separator != ",":
-        lines = [line.replace(",", ".").replace(separator, ",") for line in lines]
-    rows = [[cell.strip() for cell in line.split(",")[:_EPW_COLUMNS]] for line in lines]
-    for row in rows[8:]:
-        if len(row) == 32:  # older files lack albedo and rain
-            row += ["", "", ""]
-    return "\n".join(map(",".join, rows))
-
-
-def _from_table(path: Path, source: Source, options: WeatherFiles) -> _Reading:
-    table = one_row_a_period(read_table(path, source, options))
-    site = _site(table)
-    zone_key = next((key for key in _SECONDS_OF_ZONE if key in site), None)
-    if zone_key is None or "latitude" not in site:
-        return _Reading(table, read_time_axis(table, options), usual_unit=None)
-    try:
-        offset_s = float(site[zone_key].replace(",", ".")) * _SECONDS_OF_ZONE[zone_key]
-        stated = timezone(timedelta(seconds=offset_s))
-    except (ValueError, OverflowError):
-        cause = f'the "{zone_key}" above the header is not an offset from UTC'
-        raise refusal(path, cause, "download the file again") from None
-    table = replace(table, source=replace(source, zone=stated), above=())
-    is_nsrdb = zone_key == "time zone" and not table.matching("^etrn ")
-    axis = read_time_axis(table, options, Conventions(marks="middle" if is_nsrdb else ""))
-    return _Reading(replace(table, source=source), axis, "C" if zone_key == "time zone" else None)
-
-
-def _site(table: Table) -> dict[str, str]:
-    """The site's data above the header: under their names, or by position as TMY3 has them."""
-    rows = [[cell.lower() for cell in row] for row in table.above if any(row)]
-    if len(rows) == 1 and table.matching("^etrn ") and len(rows[0]) >= 7:
-        return {"time zone": rows[0][3], "latitude": rows[0][4]}
-    for names, values in pairwise(rows):
-        if "latitude" in names:
-            return dict(zip_longest(names, values, fillvalue=""))
-    return {}
-
-
-def _repeat_typical_year(reading: _Reading, years: range) -> _Reading:
+def _repeat_typical_year(reading: WeatherTable, years: range) -> WeatherTable:
     """A typical year takes each month from another year, and stands for any."""
     # A period belongs to the month in which it lies, even if it is stamped as the next begins.
     lead_s = 1 if reading.axis.marks == "end" else 0

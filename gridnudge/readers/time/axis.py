@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gridnudge.readers.agreement import Basis
 from gridnudge.readers.table import TEXT, Table, words
 from gridnudge.readers.time import columns as columns_of
-from gridnudge.readers.time.columns import END, HALF_HOUR, HOUR, START
+from gridnudge.readers.time.columns import END, HOUR, PERIOD, START
 from gridnudge.readers.time.day_rows import with_days_unfolded
-from gridnudge.readers.time.hour_numbers import half_hour_starts, hour_starts, within_the_hour
+from gridnudge.readers.time.hour_numbers import hour_starts, within_the_hour
+from gridnudge.readers.time.period_numbers import numbers_periods, period_starts
 from gridnudge.readers.time.stamp_text import parse_stamp
 from gridnudge.readers.time.stamps import DAY_S, Stamps, read_stamps
+from gridnudge.readers.time.stated_marks import marks_in_header, marks_stated
 from gridnudge.readers.time.stated_zones import (
     ZONE_COLUMN,
-    title_texts,
     with_repeats_flagged,
     with_zones_of_rows,
     zone_of,
@@ -27,10 +29,6 @@ from gridnudge.scenario.data_files import SeriesOptions
 
 _DASH = r"\s+(?:[-\u2013\u2014]|to)\s+|(?<=:\d\d)-(?=\d\d?:\d\d$)"
 _NOT_THE_PERIOD = r"publish|update|created|modified|revis|export|issued|retrieved|intraday|changed"
-_MARKS_IN_A_TITLE = (
-    r"\b(?:hour|interval|period)s? (ending|beginning|starting)\b(?!\D{0,5}\d)"
-    r"|\b(end|start|beginning) of (?:each|the) (?:half )?(?:hour|interval|period)\b(?!\D{0,5}\d)"
-)
 
 
 @dataclass(frozen=True)
@@ -52,6 +50,7 @@ class TimeAxis:
     columns: tuple[str, ...]
     numbering: str = ""  # how numbered hours were read
     clock_is_given: bool = False  # by the section's `timezone`
+    marks_are_known: bool = True  # False if nothing says what the stamps mark
 
     def __getitem__(self, rows: NDArray[Any]) -> "TimeAxis":
         length_s = None if self.length_s is None else self.length_s[rows]
@@ -86,12 +85,9 @@ def _read(table: Table, options: SeriesOptions, usual: Conventions) -> TimeAxis:
 
     if len(main) == 2 and main[1] not in columns_of.clock_columns(table):
         (days,) = stamps_of((main[0], table.cells[main[0]]))
-        if main[1] in table.matching(HALF_HOUR):
-            starts, lengths_s = (
-                half_hour_starts(table, main[1], days, clock),
-                np.full(len(days.wall_s), 1800.0),
-            )
-            return TimeAxis(starts, lengths_s, "start", clock, main, "period 1 is 00:00 to 00:30")
+        if numbers_periods(table, main[1]) or options.period_length:
+            starts, lengths_s, numbering = period_starts(table, main[1], days, clock, options)
+            return TimeAxis(starts, lengths_s, "start", clock, main, numbering)
         starts, first_hour = hour_starts(table, main[1], days, clock, options)
         starts, length_s, part = within_the_hour(table, zoned(starts))
         numbering = f"hour {first_hour} is 00:00 to 01:00"
@@ -103,9 +99,13 @@ def _read(table: Table, options: SeriesOptions, usual: Conventions) -> TimeAxis:
     if end_cells is None:
         (stamps,) = stamps_of((main[0], cells))
         stamps, closes_days = _with_midnight_at_the_end(stamps)
-        marks = options.stamps or usual.marks or "end" * closes_days
-        marks = marks or _marks(table, main, cells, stamps, clock, usual)
-        return TimeAxis(zoned(stamps), None, marks, clock, main)
+        basis: Basis = "stated"
+        marks = options.stamps or ("end" if closes_days else "")
+        marks = marks or _stated_marks(table, main, stamps, usual)
+        if not marks:
+            marks, basis = _unstated_marks(table, cells, stamps, clock)
+        table.interpreted("stamps", marks, basis)
+        return TimeAxis(zoned(stamps), None, marks, clock, main, marks_are_known=basis == "stated")
     starts, ends = stamps_of((main[0], cells), ((end or main)[0], end_cells))
     lengths_s = _lengths_s(table, main[0], starts, ends)
     return TimeAxis(zoned(starts), lengths_s, "start", clock, main + end)
@@ -133,10 +133,8 @@ def _choose_columns(
     dates = _without(dates, _NOT_THE_PERIOD) or dates
     timed = [column for column in dates if not columns_of.holds_only_days(table, column)]
     clocks = [column for column in columns_of.clock_columns(table) if column not in dates]
-    hours = [
-        column
-        for column in table.matching(HOUR) or table.matching(HALF_HOUR)
-        if column not in dates
+    hours = [column for column in table.matching(HOUR) if column not in dates] or [
+        c for c in table.matching(PERIOD) if c not in dates and len(table.distinct(c)) > 1
     ]
     if clocks and timed and len(timed) < len(dates) and _fewer_times(table, timed, clocks[0]):
         dates, timed = [column for column in dates if column not in timed], []
@@ -191,35 +189,35 @@ def _lengths_s(table: Table, column: str, starts: Stamps, ends: Stamps) -> NDArr
     return length_s
 
 
-def _marks(
-    table: Table,
-    main: tuple[str, ...],
-    cells: pd.Series,
-    stamps: Stamps,
-    clock: tzinfo,
-    usual: Conventions,
-) -> str:
-    name = words(" ".join(main))
-    if re.search(START, name):
-        return "start"
-    if re.search(END, name) or table.text(main[-1]).str.contains(r"(?:^|[ T])24:00").any():
+def _stated_marks(table: Table, main: tuple[str, ...], stamps: Stamps, usual: Conventions) -> str:
+    """Return what the file, or else its publisher, says that the stamps mark, or else ""."""
+    if marks := marks_in_header(" ".join(main)) or marks_stated(table) or usual.marks:
+        return marks
+    if table.text(main[-1]).str.contains(r"(?:^|[ T])24:00").any():
         return "end"
-    for said in filter(None, (re.search(_MARKS_IN_A_TITLE, words(t)) for t in title_texts(table))):
-        return "end" if "end" in (said[1] or said[2]) else "start"
+    if usual.marks_within_hours:
+        steps_s = np.diff(np.unique(stamps.wall_s[~np.isnan(stamps.wall_s)]))
+        is_finer = len(steps_s) > 1 and np.median(steps_s) < 3600
+        return usual.marks_within_hours if is_finer else "start"
+    return ""
+
+
+def _unstated_marks(
+    table: Table, cells: pd.Series, stamps: Stamps, clock: tzinfo
+) -> tuple[str, Basis]:
+    """Take stamps as starts, unless they run from one step after midnight to midnight."""
     known = np.flatnonzero(~np.isnan(stamps.wall_s))
     wall_s, first_rows = np.unique(stamps.wall_s[known], return_index=True)
     if len(wall_s) < 3:
-        return "start"
-    if usual.marks_within_hours:
-        return usual.marks_within_hours if np.median(np.diff(wall_s)) < 3600 else "start"
+        return "start", "assumed"
     rows = known[first_rows[[0, -1]]]
-    if _times_of_day_s(cells.iloc[rows], clock) == [wall_s[1] - wall_s[0], 0]:
-        table.note(
-            "the stamps run from one step after midnight to midnight, so they are read as ends; "
-            f'if they are not, set {table.key("stamps")} = "start"'
-        )
-        return "end"
-    return "start"
+    if _times_of_day_s(cells.iloc[rows], clock) != [wall_s[1] - wall_s[0], 0]:
+        return "start", "assumed"
+    table.note(
+        "the stamps run from one step after midnight to midnight, so they are read as ends; "
+        f'if they are not, set {table.key("stamps")} = "start"'
+    )
+    return "end", "inferred"
 
 
 def _times_of_day_s(span: pd.Series, clock: tzinfo) -> list[float]:

@@ -14,7 +14,12 @@ from gridnudge.readers.time.stated_zones import title_texts, zone_in
 START = r"start|begin|\bfrom\b|\b(von|van|d[eé]but|inicio)\b"
 END = r"\bend|end(ing|time|date)?\b|\b(to|until|bis|stop|he|tot|einde?|fin|slut)\b"
 HOUR = r"^((opr|delivery|trading|trade) )?(hh|hr|he|hb|hours?)( ?(end|begin|start)\w*)?( \w{2,4})?$"
-HALF_HOUR = r"^(settlement|trading) ?period$"
+PERIOD = (  # a column that numbers the periods of each day
+    r"^((settlement|trading|delivery|market|time|\d+ ?min\w*) ?)?"
+    r"(per[ií]odo?|p[eé]riode|interval+[oe]?|slot|(quarter|half)( ?hour)?|qh|sp|mtu|ptu|isp|block"
+    r"|viertelstunde|stunde|kwartier|hora|ora|heure|uur)"
+    r"( (no|nr|num|number|id|index|of( the)? day))?( \d+ ?min\w*)?$"
+)
 _TIME_WORD = r"time|date|stamp|period|interval|epoch|unix|^(ts|t|day|mtu|start|end)\b"
 CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
 _MIDNIGHT = r"[T ]+0?0:00(:00(\.0+)?)?$"
@@ -78,6 +83,7 @@ def joined(table: Table, columns: Sequence[str]) -> pd.Series:
 
 def with_date_from_parts(table: Table) -> Table:
     """Year, month and day, and hour and minute if both are there, as one column "date"."""
+    table = _with_date_parts_named(table)
     parts = [table.matching(f"^{part}$") for part in ("year", "month", "day", "hour", "minute")]
     if not all(parts[:3]) or date_columns(table):
         return table
@@ -89,6 +95,20 @@ def with_date_from_parts(table: Table) -> Table:
     if clock:
         date += " " + clock[0].str.zfill(2) + ":" + clock[1].str.zfill(2)
     return replace(table, cells=table.cells.drop(columns=names).assign(date=date))
+
+
+def _with_date_parts_named(table: Table) -> Table:
+    """Where there is no header, recognise a leading year, month, day and period by their values."""
+    ranges = {"year": (1990, 2100), "month": (1, 12), "day": (1, 31), "period": (0, 300)}
+    nameless = [f"column {number + 1}" for number in range(len(ranges))]
+    if table.columns[: len(ranges)] != nameless:
+        return table
+    for column, (low, high) in zip(nameless, ranges.values(), strict=True):
+        values = pd.to_numeric(table.text(column).astype(object), errors="coerce")
+        if not values.isin(range(low, high + 1)).all():
+            return table
+    names = dict(zip(nameless, ranges, strict=True))
+    return replace(table, cells=table.cells.rename(columns=names))
 
 
 def with_date_from_title(table: Table) -> Table:

@@ -11,6 +11,7 @@ from gridnudge.readers.findings import refusal
 from gridnudge.readers.numbers import holds_numbers, numbers
 from gridnudge.readers.table import Table, words
 from gridnudge.readers.time.stamps import DAY_S, Stamps
+from gridnudge.readers.time.stated_marks import marks_stated
 from gridnudge.readers.time.zones import offsets_s
 from gridnudge.scenario.data_files import SeriesOptions
 
@@ -47,14 +48,6 @@ def hour_starts(
     return Stamps(days.wall_s + index * 3600, offset_s), first_hour
 
 
-def half_hour_starts(table: Table, column: str, days: Stamps, clock: tzinfo) -> Stamps:
-    """Settlement periods count from 1 at midnight, to 46 or 50 on the days the clocks change."""
-    number = numbers(table, column)
-    if (bad := ~np.isin(number, np.arange(1, 51))).any():
-        raise table.bad_cells(column, bad, "is not a half hour from 1 to 50", "give times of day")
-    return Stamps(days.wall_s + (number - 1) * 1800, offsets_s(days.wall_s, clock)[0])
-
-
 def within_the_hour(table: Table, hours: Stamps) -> tuple[Stamps, float, tuple[str, ...]]:
     """Starts, their periods' length, and the column that numbers the parts of each hour, if any."""
     for column in table.matching(r"^((opr|delivery|trading|trade) )?interval$"):
@@ -76,6 +69,8 @@ def _first_hour(
         return 1
     if options.stamps == "start" or re.search(r"begin|start|\bhb\b", name):
         return 0
+    if marks := marks_stated(table):
+        return 1 if marks == "end" else 0
     cause = f'"{column}" has neither hour 0 nor hour 24, so its hours could be starts or ends'
     raise refusal(table.path, cause, f'set {table.key("stamps")} to "start" or "end"')
 

@@ -17,7 +17,7 @@ _CLOCK = re.compile(
     r"(?:^|[t ,_]+|(?<=\d{4}):)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? *(?:([ap])\.?m\.?)?"
     r" *\(?([a-z]{1,4})? *(?:([-+])(\d\d?):?(\d\d)?)?\)?(?:\[[\w/]+\])?$"
 )
-_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[t ]?(\d\d):?(\d\d):?(\d\d)?(\D.*)?)?$")
+_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[t :]?(\d\d):?(\d\d):?(\d\d)?(\D.*)?)?$")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 

@@ -74,8 +74,22 @@ def zone_of(table: Table, column: str, given: str | None, usual: str = "") -> tz
     """For stamps without a zone: the section's, the file's, its publisher's, or the scenario's."""
     if given:
         return zone(given)
-    stated = zone_in(column) or _zone_of_all_rows(table) or _zone_in_titles(table)
-    return stated or (zone(usual) if usual else table.source.zone)
+    stated = stated_zone(table, column)
+    if stated is None and usual:
+        stated = zone(usual)
+    clock = stated or table.source.zone
+    table.interpreted("timezone", clock, "stated" if stated else "assumed")
+    return clock
+
+
+def stated_zone(table: Table, header: str) -> tzinfo | None:
+    """Return the zone that the stamps' `header` names, or else a column, a title or a header."""
+    return (
+        zone_in(header)
+        or _zone_of_all_rows(table)
+        or _zone_in_titles(table)
+        or _zone_in_other_headers(table)
+    )
 
 
 def with_zones_of_rows(table: Table, stamps: Stamps, header: str, column: str | None) -> Stamps:
@@ -111,8 +125,19 @@ def with_repeats_flagged(table: Table, stamps: Stamps, clock: tzinfo, are_ends: 
 
 def title_texts(table: Table) -> list[str]:
     """The rows around the table, without those that tell when the file was made."""
-    texts = (" ".join(filter(None, row)) for row in table.titles)
-    return [text for text in texts if text and not re.search(_ABOUT_THE_FILE, text.lower())]
+    rows = (" ".join(filter(None, row)) for row in table.titles)
+    # One title can hold several statements, as in "Created: 1 May / Time zone: UTC".
+    texts = (
+        text
+        for row in rows
+        for text in (re.split(r" [/|] |; ", row) if is_about_the_file(row) else [row])
+    )
+    return [text for text in texts if text and not is_about_the_file(text)]
+
+
+def is_about_the_file(text: str) -> bool:
+    """Tell whether a title or a header says when the file was made, and not when its data apply."""
+    return bool(re.search(_ABOUT_THE_FILE, text.lower()))
 
 
 def _zone_in_cell(name: str) -> tzinfo | None:
@@ -125,6 +150,16 @@ def _zone_of_all_rows(table: Table) -> tzinfo | None:
     for column in table.matching(ZONE_COLUMN):
         if len(names := table.distinct(column)) == 1 and names[0].lower() not in ZONE_HOURS:
             return _zone_in_cell(names[0])
+    return None
+
+
+def _zone_in_other_headers(table: Table) -> tzinfo | None:
+    """Find a zone in a header of values, as in "kWh (times in UTC)"."""
+    for column in table.matching(r"\b(times?|time ?stamps?|time ?zone|hours) (are )?(in )?\w+"):
+        if not any(re.search(r"\d:\d\d|\d[-/]\d+[-/]\d", cell) for cell in table.sample(column)):
+            found = zone_in(column)
+            if found and not is_about_the_file(column) and "(" in column:
+                return found
     return None
 
 

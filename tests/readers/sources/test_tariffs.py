@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 from gridnudge import InputError
+from gridnudge.readers.findings import Findings
 from gridnudge.readers.source import Source
-from gridnudge.readers.sources.tariffs import read_urdb, written_tariff
+from gridnudge.readers.sources.tariffs import check_level, read_urdb, written_tariff
 from gridnudge.scenario.tariff import TariffKeys
 
 RECORD = {
@@ -78,3 +79,41 @@ def test_a_pasted_tariff_reads_as_the_download_does_and_an_empty_one_says_so(dat
     with pytest.raises(InputError, match=r"json: the file is empty") as refused:
         read_urdb(path, Source("tariff"))
     assert "not JSON" not in str(refused.value)
+
+
+@pytest.mark.parametrize(
+    ("fields", "warning"),
+    [
+        ({"sector": "Commercial"}, "not for homes"),
+        ({"enddate": 1500000000}, "expired on 2017-07-14"),
+        ({"endDate": {"$date": "2019-05-01T00:00:00Z"}}, "expired on 2019-05-01"),
+        ({"endDate": {"$date": {"$numberLong": "1500000000000"}}}, "expired on 2017-07-14"),
+    ],
+)
+def test_a_tariff_that_does_not_apply_is_named(tmp_path, fields, warning):
+    (path := tmp_path / "tariff.json").write_text(json.dumps(RECORD | fields))
+    read_urdb(path, source := Source("tariff"))
+    assert warning in source.findings.warnings[-1]
+
+
+@pytest.mark.parametrize("period", [10**30, 10**400, 0.5, -1, 2])
+def test_a_schedule_must_name_periods_that_have_rates(tmp_path, period):
+    with pytest.raises(InputError, match="damaged"):
+        read(tmp_path, RECORD | {"energyweekendschedule": [[period] * 24] * 12})
+
+
+@pytest.mark.parametrize(
+    ("day", "night", "currency", "warning"),
+    [
+        (300, 0.09, "USD", "per kWh"),
+        (15, 8, "GBP", "cents"),
+        (30_000, 9_000, "USD", "cents"),
+        (30_000, 9_000, "JPY", None),
+        (300, 0, "USD", None),
+    ],
+)
+def test_a_level_that_no_tariff_has_is_named(day, night, currency, warning):
+    period = {"start": "23:00", "end": "07:00", "price_per_mwh": night}
+    tariff = written_tariff(TariffKeys(price_per_mwh=day, periods=[period]))
+    check_level(tariff, "tariff", currency, findings := Findings())
+    assert [warning in text for text in findings.warnings] == ([True] if warning else [])
