@@ -100,7 +100,7 @@ def _read(table: Table, options: SeriesOptions, usual: Conventions) -> TimeAxis:
         (stamps,) = stamps_of((main[0], cells))
         stamps, closes_days = _with_midnight_at_the_end(stamps)
         basis: Basis = "stated"
-        marks = options.stamps or ("end" if closes_days else "")
+        marks: str = options.stamps or ("end" if closes_days else "")
         marks = marks or _stated_marks(table, main, stamps, usual)
         if not marks:
             marks, basis = _unstated_marks(table, cells, stamps, clock)
