@@ -196,7 +196,7 @@ class _Reader:
                 self.remarks["A shape of one point says nothing of the day"].append(load.name)
 
     def _read_shapeless_loads(self, placement: Placement, load_scale: float) -> None:
-        """A load with neither homes nor a shape follows the feeder's usual day, unless it is fixed."""
+        """A load with neither homes nor a shape follows the usual day, unless it is fixed."""
         for site in np.flatnonzero(placement.site_homes == 0):
             for load in (self._circuit.customers[row] for row in placement.sites[site]):
                 if not load.is_load or load.shape or load.stated_kw <= 0:

@@ -79,19 +79,19 @@ New Load.pump bus1=c kv=0.4 kw=30 status=fixed
 
 @pytest.fixture(scope="module")
 def overloaded(tmp_path_factory):
-    """A large transformer and a line a little over all day, and a small one far over for an hour."""
+    """A large transformer and a line are just over all day, and a small one far over at 18:00."""
     loads = f"""
 New Loadshape.flat npts=2 interval=12 mult=[1 1]
 New Loadshape.spike npts=24 interval=1 mult={[0.1] * 18 + [1] + [0.1] * 5}
 New Load.town bus1=c kv=0.4 kw=550 pf=1 daily=flat
 New Load.barn bus1=b kv=0.4 kw=40 pf=1 daily=spike
 """
-    return one_day(tmp_path_factory.mktemp("overloaded"), loads, amps=780)
+    return one_day(tmp_path_factory.mktemp("overloaded"), loads, amps=760)
 
 
 def test_assets_rank_by_their_overload_over_time(overloaded):
     assets = overloaded_assets([overloaded])
-    expected = [24 * 50, 24 * (550 - 780 * 0.4 * 3**0.5), 30]
+    expected = [24 * 50, 24 * (550 - 760 * 0.4 * 3**0.5), 30]
     assert assets["overload_kvah"].tolist() == pytest.approx(expected, rel=0.2)
     names = [row[0] for row in overload_table(assets, ["no-devices"]).rows[1:]]
     assert names == ["transformer.big", "line.cable", "transformer.small"]

@@ -99,4 +99,4 @@ def test_a_load_without_homes_follows_the_homes_day_up_to_its_kw(run_case):
     steps = run_case("load-without-homes").steps
     shop_kw = steps["head_kw"] - steps["loss_kw"] - steps["base_kw"]
     assert shop_kw.max() == pytest.approx(200, rel=0.01) and shop_kw.min() < 90
-    assert shop_kw.corr(steps["base_kw"]) > 0.8
+    assert shop_kw.idxmax() in (18, 19) and shop_kw.idxmin() < 5

@@ -109,7 +109,7 @@ def test_costs_in_millions_are_refused(data, tmp_path):
         ({"dimming": {"total_npv": 100}}, "dimming costs least", "no winner"),
         ({"dimming": {"total_npv": 100, "most_unmet_energy_kwh": 9}}, "no winner", "costs least"),
         ({"dimming": {"total_npv": 100, "discomfort_kh": 900}}, "comfort unmet", "costs least"),
-        ({"perturbed": {"unmet_energy_kwh": 9}}, "top-down costs least", "save"),
+        ({"perturbed": {"unmet_energy_kwh": 9}}, "dimming costs least; perturbed is no", "save"),
     ],
 )
 def test_the_first_sentence_credits_each_strategy_with_what_it_earned(changes, said, not_said):
