@@ -9,6 +9,8 @@ from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff, select_rows
 
 TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
 COUNTS = ("starts", "sessions")
+# The modes that plan on prices, and that an aggregator may therefore command in their place.
+LISTENING_MODES = ("economy", "window", "limit", "modulating")
 
 
 class Devices(Protocol):
@@ -60,6 +62,20 @@ class Tanks(Protocol):
         """(devices, steps): the heat that is drawn."""
 
 
+@runtime_checkable
+class Overridable(Protocol):
+    """Devices whose owners may set their mode aside for a session."""
+
+    @property
+    def overridden(self) -> Mask:
+        """The devices whose present session ignores prices for that reason."""
+
+
+def listens_to_prices(devices: Table) -> Mask:
+    """Return whether each device's mode plans on prices."""
+    return np.isin(devices["mode"], LISTENING_MODES)
+
+
 def sessions_of(sessions: Table, devices: Ints) -> Table:
     """The sessions of some devices, which are given in rising order and numbered anew from 0."""
     own = select_rows(sessions, np.isin(sessions["device"], devices))
@@ -81,7 +97,7 @@ class Fleet:
         classes: Mapping[str, type[Devices]],
     ) -> None:
         self.count = len(devices["kind"])
-        self.takes_part: Mask = devices["mode"] == "economy"
+        self._listens = listens_to_prices(devices)
         self._kinds: list[tuple[Ints, Devices]] = []
         for kind in np.unique(devices["kind"]):
             members = np.flatnonzero(devices["kind"] == kind)
@@ -89,7 +105,16 @@ class Fleet:
             group = classes[kind](own, sessions_of(sessions, members), weather, step_h)
             self._kinds.append((members, group))
         self._balancing = [(own, kind) for own, kind in self._kinds if isinstance(kind, Balancing)]
+        self._overridable = [(own, k) for own, k in self._kinds if isinstance(k, Overridable)]
         self._home = devices["home"] if self._balancing else np.zeros(0, np.int64)
+
+    @property
+    def takes_part(self) -> Mask:
+        """The devices that listen to prices at present. Only these obey commands."""
+        listens = self._listens.copy()
+        for members, group in self._overridable:
+            listens[members] &= ~group.overridden
+        return listens
 
     def step(
         self,
@@ -99,7 +124,7 @@ class Fleet:
         restrain: Callable[[Floats], Floats] | None = None,
         household_kw: Callable[[Ints, slice], Floats] | None = None,
     ) -> tuple[Floats, Mask]:
-        """Each device's kW and whether it is plugged in. Commands bind `economy` devices alone.
+        """Each device's kW and whether it is plugged in. Commands bind those that take part.
 
         `household_kw` gives (steps, homes): the net demand of some homes without any device.
         """

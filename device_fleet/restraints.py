@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from device_fleet.taper import real_power_kw
 from device_fleet.tariff import Floats, Ints, Mask, Table
 
 CURTAILED = ("curtailed_kwh", "curtailed_h", "pv_curtailed_kwh")
@@ -18,7 +19,7 @@ class StartDelays:
     def __init__(self, devices: Table, most_h: float, step_h: float, seed: int) -> None:
         number = devices["device"]  # in the whole fleet, so that shards change nothing
         self._number, self._most_steps, self._seed = number, most_h / step_h, seed
-        self._step_kwh = devices["power_kw"] * devices["efficiency"] * step_h
+        self._step_kwh = real_power_kw(devices) * devices["efficiency"] * step_h
         self._wanted: Mask = np.zeros(len(number), bool)
         self._wait_steps = np.zeros(len(number))
 

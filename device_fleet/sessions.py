@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from device_fleet.dwell import Dwell
+from device_fleet.taper import real_power_kw
 from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff
 
 ENERGY_TOLERANCE_KWH = 1e-9
@@ -18,7 +19,7 @@ class SessionDevices(ABC):
 
     def __init__(self, devices: Table, sessions: Table, weather: Table, step_h: float) -> None:
         self.devices = devices
-        self.power_kw: Floats = devices["power_kw"]
+        self.power_kw: Floats = real_power_kw(devices)
         self.efficiency: Floats = devices["efficiency"]
         self.step_h = step_h
         self._sessions = sessions
@@ -49,8 +50,15 @@ class SessionDevices(ABC):
         return self.power_kw * self.efficiency * self.step_h
 
     @property
+    def planned_kwh(self) -> Floats:
+        """The energy that each device plans to deliver at full power."""
+        return self.need_kwh
+
+    @property
     def need_steps(self) -> Ints:
-        whole = np.ceil((self.need_kwh - ENERGY_TOLERANCE_KWH) / (self.step_kwh * self.power_share))
+        """The whole steps that each need takes, at the power that its device plans on."""
+        step_kwh = self.step_kwh * self.power_share
+        whole = np.ceil((self.planned_kwh - ENERGY_TOLERANCE_KWH) / step_kwh)
         return np.maximum(whole, 0).astype(np.int64)
 
     def charging_kw(self, on: Mask) -> Floats:
@@ -97,10 +105,16 @@ class SessionDevices(ABC):
 
     def _arrive(self, step: int) -> None:
         first, stop = np.searchsorted(self._sessions["arrival"], [step, step + 1])
-        arriving = self._sessions["device"][first:stop]
-        self.steps_left[arriving] = self._sessions["departure"][first:stop] - step
-        self.totals["sessions"][arriving] += self._sessions["energy_kwh"][first:stop] > 0
+        if first == stop:
+            return
+        new = {name: column[first:stop] for name, column in self._sessions.items()}
+        arriving = new["device"]
+        self.steps_left[arriving] = new["departure"] - step
+        self.totals["sessions"][arriving] += new["energy_kwh"] > 0
         self.dwell.release(arriving)
-        self.need_kwh[arriving] = self._sessions["energy_kwh"][first:stop]
-        if "started" in self._sessions:
-            self.started[arriving] = self._sessions["started"][first:stop]
+        self.need_kwh[arriving] = new["energy_kwh"]
+        self.started[arriving] = new.get("started", False)
+        self._begin(arriving, new)
+
+    def _begin(self, devices: Ints, sessions: Table) -> None:  # noqa: B027
+        """Take in any further columns of the sessions that these devices are beginning."""

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from device_fleet.fleet import Devices, Fleet
+from device_fleet.sessions import ENERGY_TOLERANCE_KWH
 from device_fleet.tariff import Floats, Ints, Table, Tariff, select_rows
 
 SESSIONS_AT_ONCE = 4096
-_STEP_COLUMNS = ("arrival", "departure")
+_STEP_COLUMNS = ("arrival", "departure", "ready", "timer_start")
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def play_sessions(
         classes: The class that models each kind of device.
     """
     played_steps = np.minimum(sessions["departure"], 0) - sessions["arrival"]
-    need_kwh, started = np.zeros(len(played_steps)), np.zeros(len(played_steps), bool)
+    need_kwh, started = sessions["energy_kwh"].astype(float), np.zeros(len(played_steps), bool)
     draws = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
     by_length = np.argsort(played_steps, kind="stable")
     for first in range(0, len(by_length), SESSIONS_AT_ONCE):
@@ -65,10 +66,11 @@ def play_sessions(
             drawing = (kw != 0) & (step < 0)
             draws.append((batch["device"][drawing], step[drawing], kw[drawing]))
             started[rows[drawing]] = True
-            needs = fleet.true_needs()
-            need_kwh[rows[step < 0]] = needs["energy_kwh"][step < 0]
-            if not (needs["active"] & (step < -1)).any():
+            efficiency = own_devices["efficiency"][drawing] ** np.sign(kw[drawing])
+            need_kwh[rows[drawing]] -= kw[drawing] * efficiency * step_h
+            if not (fleet.true_needs()["active"] & (step < -1)).any():
                 break
+    need_kwh[np.abs(need_kwh) < ENERGY_TOLERANCE_KWH] = 0
     columns = map(np.concatenate, zip(*draws, strict=True))
     state = {"arrival": np.zeros_like(played_steps), "energy_kwh": need_kwh, "started": started}
     return PlayedSessions(

@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 from scipy import sparse
 
-from device_fleet.fleet import Fleet
+from device_fleet.fleet import Fleet, listens_to_prices
 from device_fleet.tariff import Tariff
 from dso_controller.estimation.demand_forecast import Profiles
 from dso_controller.needs import Needs
@@ -35,14 +35,16 @@ def future_of(known: PublicKnowledge) -> Future:
     # Stays are not cut at the run's end, so the schedule goes on for those that outlast it.
     steps = int(np.clip(sessions["departure"].max(initial=0), settings.steps, len(actual)))
     first, openings, fixed_kw = needs(), [], []
-    taking_part = fleet.takes_part[sessions["device"]]
+    overridden = sessions.get("overridden", np.zeros(len(sessions["device"]), bool))
+    taking_part = listens_to_prices(devices)[sessions["device"]] & ~overridden
     arrival, device = sessions["arrival"][taking_part], sessions["device"][taking_part]
     for step in range(settings.steps):
         openings.append(needs().take(device[slice(*np.searchsorted(arrival, [step, step + 1]))]))
         tariff = Tariff(
             known.outlook(step).price_per_mwh[None].astype(float), np.zeros(fleet.count, np.int64)
         )
-        kw = fleet.step(step, tariff, household_kw=household_kw)[0] * ~fleet.takes_part
+        ignores_prices = ~fleet.takes_part
+        kw = fleet.step(step, tariff, household_kw=household_kw)[0] * ignores_prices
         fixed_kw.append(sparse.csr_array(np.bincount(devices["home"], kw, settings.homes)[None]))
     unscored_kw = sparse.csr_array((steps - settings.steps, settings.homes))
     opted_out_kw = sparse.vstack([*fixed_kw, unscored_kw], format="csr")

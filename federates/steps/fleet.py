@@ -7,6 +7,7 @@ import numpy as np
 
 from device_fleet.fleet import COUNTS, TOTALS, Fleet
 from device_fleet.restraints import Curtailment, StartDelays
+from device_fleet.taper import real_power_kw
 from device_fleet.tariff import Tariff
 from federates.folder import Folder
 from federates.inbox import Inbox
@@ -90,7 +91,7 @@ class FleetStep:
 
     def _plan_within(self, import_kw: np.ndarray, home_kw: np.ndarray) -> None:
         """Devices take it that the envelope in force will stand."""
-        wanted_kw = self._devices["power_kw"] * self._fleet.true_needs().get("active", 0)
+        wanted_kw = real_power_kw(self._devices) * self._fleet.true_needs().get("active", 0)
         self._fleet.plan_on(self._curtailment.share_left(wanted_kw, home_kw, import_kw))
 
     def _household_kw(self, homes: np.ndarray, steps: slice) -> np.ndarray:

@@ -109,6 +109,8 @@ class Inputs:
 
     - all: `kind`, `home`, `node`, `mode`, `power_kw`, `efficiency` (hvac: heating power and COP)
     - ev, appliance: `threshold_per_mwh`
+    - ev, if any group sets them: `ready_by_h`, `timer_h`, `latest_of_ties`, `override_share`,
+      `car_kw`, `taper`. Sessions then have the further columns of `device_fleet.ev`
     - v2g: `discharge_kw`, `battery_kwh`, `min_soc`, `target_soc`, `max_soc`
     - hvac: `cooling_kw`, `cooling_cop`, `conductance_w_per_k`, `capacitance_j_per_k`,
       `window_m2`, `min_c`, `max_c`, `start_c`

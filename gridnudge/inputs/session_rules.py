@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from device_fleet.taper import full_power_kwh, real_power_kw
 from gridnudge.inputs.aligned import Clock
 
 _TOLERANCE_KWH = 1e-9
@@ -30,7 +31,7 @@ def fit_to_steps(
     arrival = np.maximum(np.ceil(start_s / clock.step_s).astype(np.int64), -clock.past_steps)
     departure = np.floor(end_s / clock.step_s).astype(np.int64)
 
-    step_kwh = (devices["power_kw"] * devices["efficiency"]).to_numpy()[device] * clock.step_h
+    step_kwh = _mean_stored_kw(devices)[device] * clock.step_h
     room_kwh = devices["battery_kwh"] * (devices["target_soc"] - devices["min_soc"])
     storable_kwh = np.fmin(stated_kwh, room_kwh.to_numpy()[device])
     energy_kwh = np.minimum(storable_kwh, step_kwh * (departure - arrival))
@@ -52,3 +53,10 @@ def fit_to_steps(
     lost_kwh = stated_kwh[in_run].clip(min=0).sum() - energy_kwh[kept].sum()
     repairs["kWh taken from sessions by these repairs, and not counted as unmet"] = round(lost_kwh)
     return sessions[kept], sessions[past], +repairs
+
+
+def _mean_stored_kw(devices: pd.DataFrame) -> np.ndarray:
+    """Return the mean power that each device stores over an unbroken charge, taper included."""
+    table = {name: devices[name].to_numpy() for name in devices}
+    taper = np.nan_to_num(table.get("taper", np.zeros(len(devices))))
+    return real_power_kw(table) * table["efficiency"] / full_power_kwh(np.ones(len(taper)), taper)

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridnudge.inputs.aligned import Clock
+from gridnudge.inputs.charger_settings import with_settings
 from gridnudge.inputs.meter_charges import Found
 from gridnudge.inputs.recorded_stays import deal_chargers, read_chargers
 from gridnudge.inputs.session_rules import fit_to_steps
@@ -72,9 +73,13 @@ def load_sessions(
                         findings.repaired(what, times)
     faults.raise_problems()
     earlier = _by_arrival([*history, found.history] if found else history)
+    earlier, later = (
+        with_settings(table, devices, clock, scenario.seed)
+        for table in (earlier, _by_arrival(sessions))
+    )
     is_over = earlier["departure"] <= 0
     over, under_way = (earlier[rows].reset_index(drop=True) for rows in (is_over, ~is_over))
-    return _by_arrival(sessions), over, under_way
+    return later, over, under_way
 
 
 def _with_found(

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from device_fleet.fleet import sessions_of, without_smart_control
+from device_fleet.fleet import listens_to_prices, sessions_of, without_smart_control
+from device_fleet.taper import real_power_kw
 from device_fleet.tariff import select_rows
 from dso_controller.nameplates import Nameplates
 from federates.folder import Folder, Table
@@ -35,7 +36,7 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
     if not chosen.smart:
         devices = without_smart_control(devices, fleet_classes())
     if chosen.knows_future:
-        devices |= {"modulates": devices["mode"] == "economy"}
+        devices |= {"modulates": listens_to_prices(devices)}
     sessions = sessions_as_found(study.inputs, devices, chosen.retail)
     folder = out / "inputs"
     Folder(out).write_json("run", describe_run(study, strategy))
@@ -58,12 +59,13 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
         _write_operator(meters, study, strategy, devices, schedules, plans=False)
     _describe_homes(folder, study, devices)
     if chosen.commands:
-        _write_operator(
-            Folder(folder / "aggregator"), study, strategy, devices, schedules, plans=True
-        )
+        # An aggregator is told its members' needs, and with them the power that their cars take.
+        told_kw = np.where(listens_to_prices(devices), real_power_kw(devices), devices["power_kw"])
+        aggregator, told = Folder(folder / "aggregator"), devices | {"power_kw": told_kw}
+        _write_operator(aggregator, study, strategy, told, schedules, plans=True)
         if chosen.knows_future:
-            Folder(folder / "aggregator").write_table("devices", devices)
-            Folder(folder / "aggregator").write_table("sessions", sessions)
+            aggregator.write_table("devices", devices)
+            aggregator.write_table("sessions", sessions)
 
 
 def expected_schedule(study: Study) -> Schedule:
@@ -128,7 +130,7 @@ def _write_operator(
     folder.write_settings(operator_settings(folder.path.name, study, strategy if plans else None))
     folder.write_table("nameplates", Nameplates.of(devices, dso_models()).as_table())
     folder.write_table("homes", {"node": inputs.price_zone_of_home})
-    seen = plans & ((devices["mode"] == "economy") | (not strategy_named(strategy).commands))
+    seen = plans & (listens_to_prices(devices) | (not strategy_named(strategy).commands))
     past = inputs.history[seen[inputs.history["device"].to_numpy(np.int64)]]
     history = {name: past[name].to_numpy(np.int64) for name in ("device", "arrival", "departure")}
     drawn_kwh = past["energy_kwh"].to_numpy(float) / devices["efficiency"][history["device"]]

@@ -19,6 +19,7 @@ from pydantic import (
 from federates.kinds import KINDS
 from gridnudge.scenario.data_files import SessionFiles
 from gridnudge.scenario.size_limits import MAX_DEVICES
+from gridnudge.scenario.tariff import TimeOfDay
 from gridnudge.scenario.values import (
     AnyCase,
     Celsius,
@@ -35,9 +36,10 @@ from gridnudge.scenario.values import (
 )
 
 WATER_J_PER_LITRE_K = 4186.0
+USUAL_TAPER = 0.2  # for `taper = true`. ACN-Sim's battery slows from 80 % full
 
 
-def _dealt_together(*lists: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
+def _dealt_together(*lists: tuple[Any, ...]) -> Iterator[tuple[Any, ...]]:
     combinations = min(lcm(*map(len, lists)), MAX_DEVICES)
     return islice(zip(*map(cycle, lists), strict=False), combinations)
 
@@ -86,10 +88,11 @@ class SessionGroup(Group, SessionFiles):
 
     @model_validator(mode="after")
     def _threshold_is_given(self) -> Self:
-        if "threshold" in self.modes and self.threshold_per_mwh is None:
-            raise ValueError(
-                'the mode "threshold" has no price to draw below; add threshold_per_mwh = 35'
-            )
+        for mode in ("threshold", "limit"):
+            if mode in self.modes and self.threshold_per_mwh is None:
+                raise ValueError(
+                    f'the mode "{mode}" has no price to draw below; add threshold_per_mwh = 35'
+                )
         return self
 
 
@@ -104,9 +107,62 @@ class Switched(Group):
         return super().lists() | {name: (length,) for name, length in least.items() if length}
 
 
+def _taper_share(given: Any) -> Any:
+    return USUAL_TAPER * given if isinstance(given, bool) else given
+
+
+def _hours(times: tuple[str, ...]) -> tuple[float, ...]:
+    """Return times of day such as "06:30" in hours from midnight."""
+    parts = (time.split(":") for time in times)
+    return tuple((int(hour) + int(minute) / 60) % 24 for hour, minute in parts)
+
+
+ChargerMode = Literal["economy", "window", "limit", "modulating", "timer", "immediate", "threshold"]
+
+
 class EvGroup(Switched, SessionGroup):
+    """One-way chargers, with their owners' settings. The DSO is told none of those."""
+
     kind: Literal["ev"] = "ev"
     history: AnyCase[Literal["meters", "sessions"]] | None = None  # where its past charges are
+    modes: OneOrMore[AnyCase[ChargerMode]] = ("economy",)  # type: ignore[assignment]
+    ready_by: OneOrMore[TimeOfDay] | None = None  # when the car leaves
+    ties: OneOrMore[AnyCase[Literal["earliest", "latest"]]] = ("earliest",)
+    timer: OneOrMore[TimeOfDay] | None = None
+    override_share: OneOrMore[Fraction] | None = None
+    car_kw: OneOrMore[Positive] | None = None  # as power_kw
+    taper: OneOrMore[Annotated[Fraction, BeforeValidator(_taper_share)]] | None = None
+
+    @model_validator(mode="after")
+    def _settings_agree(self) -> Self:
+        if "timer" in self.modes and self.timer is None:
+            raise ValueError('the mode "timer" has no time to start at; add timer = "00:00"')
+        if self.timer and self.ready_by:
+            dealt = _dealt_together(self.modes, _hours(self.timer), _hours(self.ready_by))
+            if any(mode == "timer" and start == ready for mode, start, ready in dealt):
+                raise ValueError(
+                    "a charger's timer starts at its ready_by, which leaves it no time to charge; "
+                    "set timer to an earlier time"
+                )
+        if self.car_kw and all(
+            car > own for car, own in _dealt_together(self.car_kw, self.power_kw)
+        ):
+            raise ValueError(
+                "car_kw is above power_kw, and no car draws more than its charger gives; "
+                "lower car_kw or raise power_kw"
+            )
+        return self
+
+    def lists(self) -> dict[str, tuple[Any, ...]]:
+        """Return the columns of the table of devices, with times of day in hours."""
+        columns = super().lists()
+        if self.ready_by:
+            columns["ready_by_h"] = _hours(self.ready_by)
+        if self.timer:
+            columns["timer_h"] = _hours(self.timer)
+        if "latest" in self.ties:
+            columns["latest_of_ties"] = tuple(float(tie == "latest") for tie in self.ties)
+        return columns
 
 
 class V2gGroup(SessionGroup):

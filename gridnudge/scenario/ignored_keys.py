@@ -63,7 +63,12 @@ RULES = [
 GROUP_RULES = [
     Rule(" ".join(SessionFiles.model_fields), lambda g: not g.sessions, "sessions names no file"),
     Rule("cycle_kwh", lambda g: g.sessions, "the cycles come from sessions"),
-    Rule("threshold_per_mwh", lambda g: "threshold" not in g.modes, 'no mode is "threshold"'),
+    Rule("threshold_per_mwh", lambda g: not {"threshold", "limit"} & set(g.modes),
+         'no mode is "threshold" or "limit"'),
+    Rule("timer", lambda g: "timer" not in g.modes, 'no mode is "timer"'),
+    Rule("ties", lambda g: not {"economy", "window"} & set(g.modes),
+         'no mode is "economy" or "window"'),
+    Rule("ready_by", lambda g: set(g.modes) <= {"immediate", "threshold"}, "no mode plans ahead"),
 ]
 # fmt: on
 
