@@ -9,7 +9,7 @@ import numpy as np
 from device_fleet.tariff import Floats, Ints, Mask, Tariff
 
 COST_TOLERANCE = 1e-7  # blocks of equal cost differ by rounding, which must not break their tie
-POWER_PENALTY_PER_MWH_KW = 1.0  # what each kW adds to the price that a modulating charger minimises
+POWER_PENALTY_PER_MWH_KW = 1.0  # each kW drawn raises a modulating charger's marginal price by this
 LEAST_CURRENT_SHARE = 6 / 32  # IEC 61851 signals no current under 6 A; a home charger has 32 A
 _BISECTIONS = 30
 
@@ -62,10 +62,10 @@ def now_is_cheapest_start(
 def smoothed_kw(
     prices_per_mwh: Floats, need_kw: Floats, steps_left: Ints, most_kw: Floats
 ) -> Floats:
-    """Return the power now in each schedule x that minimises Σ (price + c x) x.
+    """Return the power now in each schedule x that minimises Σ (price x + c x² / 2).
 
     c is `POWER_PENALTY_PER_MWH_KW`. At the optimum each step draws
-    clip(x_now + (price_now - price) / 2c, 0, most_kw), so bisection on x_now finds the schedule
+    clip(x_now + (price_now - price) / c, 0, most_kw), so bisection on x_now finds the schedule
     that meets the need.
 
     Args:
@@ -75,7 +75,7 @@ def smoothed_kw(
         most_kw: The highest power.
     """
     prices = prices_per_mwh[:, : steps_left.max(initial=1)]
-    above_now_kw = (prices[:, :1] - prices) / (2 * POWER_PENALTY_PER_MWH_KW)
+    above_now_kw = (prices[:, :1] - prices) / POWER_PENALTY_PER_MWH_KW
     above_now_kw[np.arange(prices.shape[1]) >= steps_left[:, None]] = -np.inf
     kw = np.zeros(len(need_kw))
 

@@ -11,6 +11,7 @@ from federates.folder import Folder
 from federates.strategies import BASELINE, DEFAULT, STRATEGIES
 from gridnudge.errors import InputError, InputWarning
 from gridnudge.report import write_report
+from gridnudge.results.chargers import by_kind_of_charger
 from gridnudge.results.comparison import overloaded_assets, side_by_side
 from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs import output_files
@@ -141,6 +142,7 @@ def compare(
         table = side_by_side(runs)
         table.drop(columns="folder").to_csv(folder / "comparison.csv")
         write_table(overloaded_assets(runs), folder / "overloads")
+        write_table(by_kind_of_charger(runs), folder / "chargers")
         Folder(folder).write_json(
             "comparison", {"schema_version": SCHEMA_VERSION, "runs": strategies}
         )

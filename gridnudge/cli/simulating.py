@@ -87,6 +87,7 @@ def _summaries(folders: Iterable[str]) -> list[dict[str, Any]]:
 
 def _print_runs(summaries: list[dict[str, Any]], folder: Path, caused: dict[str, Any]) -> None:
     from gridnudge.report.answer import of_runs
+    from gridnudge.report.chargers import charger_sections
     from gridnudge.report.overloads import overload_table
     from gridnudge.report.strategies import strategy_table
     from gridnudge.results.comparison import overloaded_assets
@@ -98,6 +99,8 @@ def _print_runs(summaries: list[dict[str, Any]], folder: Path, caused: dict[str,
     names = [summary["strategy"] for summary in summaries]
     if caused and len(assets := overloaded_assets([gridnudge.Run(folder / n) for n in names])):
         print_page_table(overload_table(assets, names))
+    for section in charger_sections(folder, last["currency"]):
+        print_page_table(section.tables[0])
     for sentence in caveats(summaries):
         say(sentence)
     say(where_results_are(folder))

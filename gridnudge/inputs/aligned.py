@@ -1,6 +1,6 @@
 """A scenario's inputs, checked and aligned to its steps. Step 0 begins at `time.start`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,21 @@ class Demand:
     source: NDArray[np.str_]  # a home: "meter", "model" or "synthetic"
     consumed_kw: NDArray[np.float32] | None = None  # the profiles before generation was taken off
     meters: HouseMeters | None = None  # only while the inputs are being loaded
+    recorded_kw: NDArray[np.float32] | None = None  # likewise: `PastDemand.profiles_kw`
+
+
+@dataclass(frozen=True)
+class PastDemand:
+    """What home h's meter saw besides simulated devices: `profiles_kw[:, profile[h]] * scale[h]`.
+
+    The rows are the steps of `dso.history`, up to 28 days, and the last is step -1.
+    """
+
+    profiles_kw: NDArray[np.float32]  # NaN where a meter's file does not reach back
+    profile: NDArray[np.int64]
+    scale: NDArray[np.float64]
+    roof_kw: NDArray[np.float64] | None  # to take off at each home of `Solar.homes`
+    metered_devices: NDArray[np.int64]  # those whose real charges are in the profiles already
 
 
 @dataclass(frozen=True)
@@ -131,6 +146,7 @@ class Inputs:
     history: pd.DataFrame
     under_way: pd.DataFrame
     past_prices: PastPrices
+    past_demand: PastDemand
     price_zone_of_home: NDArray[np.int64]
     synthetic: tuple[str, ...]  # which of "prices", "demand", "weather", "sessions" are generated
     repairs: dict[str, int]  # what was repaired or dropped, in words, and how many times
@@ -141,3 +157,5 @@ class Inputs:
     tariff_per_mwh: NDArray[np.float64] | None = None  # retail, over `Clock.covered_steps`
     solar: Solar | None = None
     found_in_meters: tuple[str, ...] = ()  # what was, and on what assumptions
+    # What the fleet drew from a past step on. It is the same for every strategy, so it is kept.
+    played: dict[int, dict[str, np.ndarray]] = field(default_factory=dict, init=False, repr=False)

@@ -24,6 +24,8 @@ from gridnudge.scenario.data_files import DemandFiles
 from gridnudge.scenario.size_limits import MAX_DEMAND_VALUES
 from gridnudge.synthetic.homes import deal_profiles, profile_library
 
+RECORDED_DAYS = 28  # the most of `dso.history` for which the DSO is given readings
+
 _GENERATION = re.compile(
     r"(?i)export|generat|receiv|solar|inject|produc|(?<![a-z])(pv|gen)(?![a-z])"
 )
@@ -43,15 +45,16 @@ class Households:
 def load_demand(scenario: Scenario, clock: Clock, findings: Findings, homes: Households) -> Demand:
     """Each home has its meter, or else its load's shape, or else a synthetic profile."""
     layers = []
+    recorded_steps = min(scenario.dso.history_s, RECORDED_DAYS * DAY_S) // clock.step_s
     if scenario.demand.files:
-        layers.append(_metered(scenario.demand, clock, findings, homes))
+        layers.append(_metered(scenario.demand, clock, findings, homes, recorded_steps))
     left = layers[0].profile < 0 if layers else np.ones(homes.count, dtype=bool)
     shaped = left & (homes.shapes.home_curve >= 0 if homes.shapes else False)
     if homes.shapes and shaped.any() and scenario.demand.source == "model":
-        layers.append(_from_shapes(homes.shapes, clock, findings, shaped))
+        layers.append(_from_shapes(homes.shapes, clock, findings, shaped, recorded_steps))
         left &= ~shaped
     if left.any() or not layers:
-        layers.append(_synthetic(scenario, clock, findings, homes, left))
+        layers.append(_synthetic(scenario, clock, findings, homes, left, recorded_steps))
     return layers[0] if len(layers) == 1 else _merged(layers)
 
 
@@ -72,25 +75,35 @@ def _merged(layers: list[Demand]) -> Demand:
         source=np.select(own, [layer.source for layer in layers], ""),
         consumed_kw=consumed_kw,
         meters=layers[0].meters,
+        recorded_kw=np.hstack([d.recorded_kw for d in layers if d.recorded_kw is not None]),
     )
 
 
 def _synthetic(
-    scenario: Scenario, clock: Clock, findings: Findings, homes: Households, mine: NDArray[np.bool_]
+    scenario: Scenario,
+    clock: Clock,
+    findings: Findings,
+    homes: Households,
+    mine: NDArray[np.bool_],
+    recorded_steps: int,
 ) -> Demand:
     past_steps = PAST_DAYS * DAY_S // clock.step_s
-    library = profile_library(scenario.seed, wall_hours(clock, -past_steps, clock.covered_steps))
+    first = -max(past_steps, recorded_steps)
+    library = profile_library(scenario.seed, wall_hours(clock, first, clock.covered_steps))
+    recorded_kw, library = library[-first - recorded_steps : -first], library[-first - past_steps :]
     profile, scale = deal_profiles(scenario.seed, homes.count, homes.nominal_kw, homes.load)
     findings.note(
         f"demand: synthetic, {counted(int(mine.sum()), 'home')} with an evening peak of about "
         f"{scale[mine].sum():,.0f} kW together"
     )
     source = np.full(homes.count, "synthetic")
-    return Demand(library, past_steps, np.where(mine, profile, -1), scale, source)
+    return Demand(
+        library, past_steps, np.where(mine, profile, -1), scale, source, recorded_kw=recorded_kw
+    )
 
 
 def _from_shapes(
-    shapes: Shapes, clock: Clock, findings: Findings, mine: NDArray[np.bool_]
+    shapes: Shapes, clock: Clock, findings: Findings, mine: NDArray[np.bool_], recorded_steps: int
 ) -> Demand:
     past_steps = PAST_DAYS * DAY_S // clock.step_s
     curves, profile = np.unique(shapes.home_curve[mine], return_inverse=True)
@@ -104,10 +117,14 @@ def _from_shapes(
     )
     of_home = np.full(len(mine), -1)
     of_home[mine] = profile
-    return Demand(profiles_kw, past_steps, of_home, shapes.home_kw, np.full(len(mine), "model"))
+    recorded_kw = curves_on_steps(shapes, curves, _past_alone(clock), -recorded_steps)
+    source = np.full(len(mine), "model")
+    return Demand(profiles_kw, past_steps, of_home, shapes.home_kw, source, recorded_kw=recorded_kw)
 
 
-def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Households) -> Demand:
+def _metered(
+    options: DemandFiles, clock: Clock, findings: Findings, homes: Households, recorded_steps: int
+) -> Demand:
     played = replay("demand", options, clock, findings)
     names, meters, files = _read_meters(options, played)
     meter_of_home, scale, named = _assign(names, homes, findings)
@@ -153,7 +170,27 @@ def _metered(options: DemandFiles, clock: Clock, findings: Findings, homes: Hous
     consumed_kw = _consumed(options, clock, kept, past_steps)
     read = HouseMeters(used, np.where(named, homes.count + profile, np.arange(homes.count)))
     source = np.full(homes.count, "meter")
-    return Demand(profiles_kw, past_steps, profile, scale, source, consumed_kw, read)
+    recorded_kw = _recorded_kw(used, options, clock, recorded_steps)
+    return Demand(profiles_kw, past_steps, profile, scale, source, consumed_kw, read, recorded_kw)
+
+
+def _recorded_kw(
+    meters: list[Series], options: DemandFiles, clock: Clock, steps: int
+) -> NDArray[np.float32]:
+    """Return the (steps, meters) readings before the start, NaN before a meter's sound days."""
+    played = replay("demand", options, _past_alone(clock), Findings())
+    day_steps, kw = DAY_S // clock.step_s, np.full((steps, len(meters)), np.nan, np.float32)
+    for column, series in enumerate(meters):
+        days = sound_days(series, played, options.max_gap_s, -(-steps // day_steps))
+        if days:
+            read_kw = on_steps(series, played, options.max_gap_s, days * day_steps)[-steps:]
+            kw[-len(read_kw) :, column] = read_kw
+    return kw
+
+
+def _past_alone(clock: Clock) -> Clock:
+    """Return a clock whose series end where the run starts."""
+    return replace(clock, steps=0, horizon_steps=0)
 
 
 def _assign(

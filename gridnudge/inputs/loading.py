@@ -10,7 +10,7 @@ from feeders.model.shapes import Shapes
 from feeders.model.storage import read_optional
 from feeders.prepare import FeederLayout
 from gridnudge.errors import InputError
-from gridnudge.inputs.aligned import Demand, Inputs, Weather
+from gridnudge.inputs.aligned import Demand, Inputs, PastDemand, Solar, Weather
 from gridnudge.inputs.demand_steps import Households, load_demand
 from gridnudge.inputs.devices import device_table, price_zones_of_homes
 from gridnudge.inputs.meter_charges import Found, find_in_meters
@@ -71,6 +71,7 @@ def load_inputs(
         households = Households(homes, nominal_kw, home_load, all_loads, shapes)
         demand = load_demand(scenario, clock, findings, households)
         demand = replace(demand, scale=demand.scale * scenario.demand.scale)
+        as_metered = demand
         past_steps, has_demand = demand.past_steps if scenario.solar else 0, True
         if shapes is not None:
             shapes = replace(shapes, kvar_scale=shapes.kvar_scale * scenario.demand.scale)
@@ -89,7 +90,7 @@ def load_inputs(
         devices, counts = device_table(scenario, placed, price_zone_of_home), list(map(len, placed))
         if not findings.problems:
             found = find_in_meters(scenario, clock, findings, demand, devices, counts)
-            demand = replace(found.demand if found else demand, meters=None)
+            demand = replace(found.demand if found else demand, meters=None, recorded_kw=None)
         sessions, history, under_way = load_sessions(
             scenario, clock, findings, devices, counts, found
         )
@@ -120,6 +121,7 @@ def load_inputs(
         history=history,
         under_way=under_way,
         past_prices=past_prices,
+        past_demand=_past_demand(scenario, as_metered, solar, found),
         price_zone_of_home=price_zone_of_home,
         synthetic=_synthetic_parts(scenario, counts, demand, shapes, found),
         shapes=shapes,
@@ -131,6 +133,20 @@ def load_inputs(
         input_hashes=findings.hashes,
         warnings=findings.first_warnings(),
     )
+
+
+def _past_demand(
+    scenario: Scenario, demand: Demand, solar: Solar | None, found: Found | None
+) -> PastDemand:
+    """`demand` is as it was read, with any roofs and charges that its meters hold."""
+    assert demand.recorded_kw is not None
+    roof_kw = None
+    if solar and scenario.solar and scenario.solar.placement != "meters":
+        # Weather is read for one week of the past, which stands in for the weeks before it.
+        week_kw = solar.kw[: demand.past_steps] if demand.past_steps else np.full(1, np.nan)
+        roof_kw = week_kw[np.arange(-len(demand.recorded_kw), 0) % len(week_kw)]
+    in_meters = np.flatnonzero(found.devices) if found else np.zeros(0, np.int64)
+    return PastDemand(demand.recorded_kw, demand.profile, demand.scale, roof_kw, in_meters)
 
 
 def _synthetic_parts(

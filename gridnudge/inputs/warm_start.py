@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from device_fleet.tariff import Table
-from device_fleet.warm_up import play_sessions
+from device_fleet.tariff import Table, select_rows
+from device_fleet.warm_up import PlayedSessions, play_sessions
 from federates.kinds import fleet_classes
 from gridnudge.inputs.aligned import Inputs
 
@@ -19,13 +19,32 @@ def sessions_as_found(inputs: Inputs, devices: Table, on_tariff: bool) -> Table:
         devices: The table of devices, in the modes that the strategy gives them.
         on_tariff: Whether devices have been following the retail tariff, not the wholesale price.
     """
-    earlier = _as_table(inputs.under_way)
-    seen_per_mwh = _prices_seen(inputs, -earlier["arrival"].min(initial=-1), on_tariff)
-    found = play_sessions(
-        devices, earlier, seen_per_mwh, vars(inputs.weather), inputs.clock.step_h, fleet_classes()
-    ).under_way
+    found = _play(inputs, devices, _as_table(inputs.under_way), on_tariff).under_way
     later = _as_table(inputs.sessions.assign(started=False))
     return {name: np.concatenate([found[name], later[name]]) for name in later}
+
+
+def past_sessions(inputs: Inputs) -> Table:
+    """Return every session that began before the run."""
+    return _as_table(pd.concat([inputs.history, inputs.under_way]))
+
+
+def past_draws(inputs: Inputs, devices: Table, first_step: int) -> Table:
+    """Return the `device`, `step` and `kw` of what sessions drew from `first_step` to the start.
+
+    `devices` are in their owners' modes, and follow the wholesale price.
+    """
+    if first_step not in inputs.played:
+        sessions = past_sessions(inputs)
+        recent = select_rows(sessions, sessions["departure"] > first_step)
+        inputs.played[first_step] = _play(inputs, devices, recent, on_tariff=False).draws
+    return inputs.played[first_step]
+
+
+def _play(inputs: Inputs, devices: Table, sessions: Table, on_tariff: bool) -> PlayedSessions:
+    seen_per_mwh = _prices_seen(inputs, -sessions["arrival"].min(initial=-1), on_tariff)
+    weather, step_h = vars(inputs.weather), inputs.clock.step_h
+    return play_sessions(devices, sessions, seen_per_mwh, weather, step_h, fleet_classes())
 
 
 def _prices_seen(inputs: Inputs, steps: int, on_tariff: bool) -> NDArray[np.float64]:

@@ -7,6 +7,7 @@ from federates.strategies import BASELINE, DEFAULT, REFERENCE
 from gridnudge.phrases import counted
 from gridnudge.report import answer
 from gridnudge.report.assumptions import AGEING, assumptions, facts, warnings
+from gridnudge.report.chargers import charger_sections
 from gridnudge.report.feeder_map import feeder_maps
 from gridnudge.report.homes import bills, one_home
 from gridnudge.report.network_charts import linear_against_ac, load_against_limits
@@ -37,6 +38,7 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     sections = [
         strategy_section(summaries, added),
         *([overload_section(overloaded_assets(opened), list(runs))] if compared else ()),
+        *charger_sections(folder, last["currency"]),
         load_against_limits(opened, focus),
         cost_against_violations(summaries, added),
         feeder_maps(focus),

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridnudge.results.ageing import ageing_metrics
+from gridnudge.results.replay import Powers
 from gridnudge.results.run_folder import Run
 
 Group = Literal["Violations", "Network", "Devices"]
@@ -39,6 +40,12 @@ class Tables:
     def metered_kw(self) -> pd.Series:
         """The sum of all meters at each step."""
         return self.steps["base_kw"] + self.steps["flexible_kw"]
+
+    @cached_property
+    def flexible_cost(self) -> float:
+        """What devices add to the homes' bills at the wholesale price."""
+        at_wholesale = (self.steps["flexible_kw"] * self.steps["price_per_mwh"]).sum()
+        return at_wholesale * self.step_h / 1000 + cost_of_exports(self.run)
 
 
 @dataclass(frozen=True)
@@ -72,14 +79,26 @@ def _flexible_energy_kwh(tables: Tables) -> float:
     return tables.steps["flexible_kw"].sum() * tables.step_h
 
 
-def _flexible_cost(tables: Tables) -> float:
-    steps = tables.steps
-    return (steps["flexible_kw"] * steps["price_per_mwh"]).sum() * tables.step_h / 1000
+def cost_of_exports(run: Run) -> float:
+    """Return what devices cost beyond their energy at wholesale, where exports are paid less.
+
+    It is below 0 for devices that use or store a surplus which would have been exported.
+    """
+    scenario = run.description["scenario"]
+    export_per_mwh = scenario["prices"].get("export")
+    if export_per_mwh is None or "fleet" in scenario["federation"]["external"]:
+        return 0.0
+    more_exported_kw = [
+        (-home_kw - device_kw).clip(0).sum() - (-home_kw).clip(0).sum()
+        for home_kw, device_kw in Powers(run)
+    ]
+    underpaid_per_mwh = (run.steps["price_per_mwh"] - export_per_mwh).clip(lower=0)
+    return float(underpaid_per_mwh @ more_exported_kw) * run.step_h / 1000
 
 
 def _cost_per_mwh(tables: Tables) -> float:
     energy_kwh = _flexible_energy_kwh(tables)
-    return 1000 * _flexible_cost(tables) / energy_kwh if energy_kwh > 0 else np.nan
+    return 1000 * tables.flexible_cost / energy_kwh if energy_kwh > 0 else np.nan
 
 
 def _bill_changes(tables: Tables) -> pd.Series:
@@ -139,7 +158,7 @@ METRICS = [
            _cost_per_mwh,
            decimals=2, group="Devices", shown_in=("sweep", "capacity")),
     Metric("flexible_cost", "Cost at wholesale", "{currency}",
-           _flexible_cost,
+           lambda t: t.flexible_cost,
            decimals=2, group="Devices"),
     Metric("flexible_energy_kwh", "Net energy drawn", "kWh",
            _flexible_energy_kwh,

@@ -50,7 +50,13 @@ REPRODUCTION = [
 
 def comparison(strategies: Iterable[str]) -> list[str]:
     runs = (file for name in strategies for file in within(name, RUN))
-    return ["comparison.json", "comparison.csv", *tables("overloads"), "report.html", *runs]
+    return [
+        "comparison.json",
+        "comparison.csv",
+        *tables("overloads", "chargers"),
+        "report.html",
+        *runs,
+    ]
 
 
 def plan(feeders: Iterable[str], models: Iterable[str]) -> list[str]:

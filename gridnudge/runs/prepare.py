@@ -21,6 +21,7 @@ from feeders.model.schedule import Schedule
 from feeders.model.storage import read_record, write_record
 from gridnudge.conditions import metering_of, recorder_of
 from gridnudge.inputs.aligned import Inputs
+from gridnudge.inputs.past_readings import past_readings
 from gridnudge.inputs.schedules import Schedules
 from gridnudge.inputs.warm_start import sessions_as_found
 from gridnudge.runs.description import describe_run
@@ -52,6 +53,9 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
         schedules,
         bool(chosen.prices or chosen.caps),
     )
+    if chosen.prices or chosen.caps:
+        readings = past_readings(study.inputs, devices, metering_of(study.scenario))
+        Folder(folder / "dso").write_table("past_readings", readings)
     if chosen.retail and study.inputs.tariff_per_mwh is not None:
         Folder(folder / "dso").write_table("tariff", {"per_mwh": study.inputs.tariff_per_mwh})
     if (recorder := recorder_of(study.scenario)) != "dso":

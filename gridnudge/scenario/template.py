@@ -50,7 +50,14 @@ kind = "ev"          # or "v2g", "appliance", "hvac", "battery", "water_heater"
 # count = 20         # or share = 0.4 of the homes; one a home if left out
 power_kw = 7.0       # a list, here or below, is dealt to the devices in turn
 efficiency = 0.9
-modes = ["economy"]  # or "immediate", or "threshold" with threshold_per_mwh
+modes = ["economy", "window", "economy", "timer", "modulating", "limit"]  # or "immediate"
+ready_by = ["06:00", "06:30", "07:00", "07:00", "07:30"]  # left out, it is when the car leaves
+timer = "23:00"         # when "timer" starts
+threshold_per_mwh = 31  # the highest price that "limit" takes, until it must charge
+override_share = 0.05   # of sessions, in which the owner charges at once
+# ties = "latest"       # which of equal prices a charger takes
+# car_kw = 3.6          # what the car takes, if that is less than power_kw
+# taper = 0.2           # the last share of a charge, over which the power falls
 # min_on = "30min"   # and min_off: the least time between switchings
 # sessions = "sessions.csv"         # ACN-Data, or any table of start, end and energy
 # data_start = 2018-01-01T00:00:00

@@ -79,7 +79,7 @@ def test_a_modulating_charger_solves_its_quadratic_programme():
     for _ in range(20):
         prices, need = random.uniform(20, 35, 6), random.uniform(1, 45)
         best = minimize(
-            lambda x, prices=prices: (prices + x) @ x,
+            lambda x, prices=prices: (prices + x / 2) @ x,
             np.full(6, need / 6),
             bounds=[(0, 8)] * 6,
             constraints={"type": "eq", "fun": lambda x, need=need: x.sum() - need},
@@ -92,7 +92,7 @@ def test_a_modulating_charger_solves_its_quadratic_programme():
 
 
 def test_a_modulating_charger_draws_nothing_under_six_of_its_32_amperes():
-    assert drawn("modulating", [30, 26, 22, 50], 12) == [2, 4, 6, 0]
+    assert drawn("modulating", [30, 28, 26, 50], 12) == [2, 4, 6, 0]
     assert drawn("modulating", [30] * 6, 6) == [0, 0, 1.5, 1.5, 1.5, 1.5]
 
 

@@ -1,5 +1,7 @@
 """Chargers' settings, from a scenario through to a run."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -134,3 +136,17 @@ def test_the_share_of_overridden_sessions_is_as_set():
 def test_a_wrong_setting_is_refused_by_its_key(group, key):
     with pytest.raises(gridnudge.InputError, match=key):
         resolve(street(**group))
+
+
+def test_the_kinds_of_charger_share_out_the_energy_and_the_overload(compared):
+    folder = Path(compared["folder"].iloc[0]).parent
+    chargers = pd.read_csv(folder / "chargers.csv")
+    sums = chargers.groupby("strategy").sum(numeric_only=True)
+    runs = compared.loc[sums.index]
+    assert (sums["chargers"] == 12).all()
+    assert sums["energy_kwh"].tolist() == pytest.approx(runs["flexible_energy_kwh"].tolist())
+    assert sums["overload_kwh"].tolist() == pytest.approx(runs["overload_kwh"].tolist())
+    plain, best = (chargers[chargers["strategy"] == name] for name in ("top-down", "hindsight"))
+    left_kwh = plain["overload_kwh"].to_numpy() * (1 - best["relief_overload_kwh"].fillna(0))
+    assert left_kwh.sum() == pytest.approx(best["overload_kwh"].sum())
+    assert "Relief by kind of charger" in (folder / "report.html").read_text("utf-8")

@@ -24,9 +24,9 @@ from gridnudge.scenario.ignored_keys import RULES, ignored_keys
     ],
 )
 def test_a_key_is_named_only_while_it_has_no_effect(key, needs):
-    (said,) = ignored_keys(load_scenario(None, [key]))
+    (said,) = ignored_keys(load_scenario("street-ev", [key]))
     assert said.startswith(f"{key.partition('=')[0]} is ignored")
-    assert ignored_keys(load_scenario(None, [key, needs])) == []
+    assert ignored_keys(load_scenario("street-ev", [key, needs])) == []
 
 
 @pytest.mark.parametrize("name", builtin_scenarios())

@@ -55,10 +55,12 @@ def _per_day(study: Study, run: Run) -> dict[str, float]:
     device_days = run_days
     if len(kwh):
         device_days = np.average(np.where(has_sessions, session_days, run_days), weights=abs(kwh))
+    wholesale_cost = np.sum(cost / np.where(has_sessions, session_days, times_seen))
+    export_cost = metrics["flexible_cost"] - cost.sum()
     solar_kwh = min(metrics["curtailed_kwh"], run.homes["pv_curtailed_kwh"].sum())
     held_back_kwh = metrics["curtailed_kwh"] - solar_kwh
     return {
-        "energy_cost": float(np.sum(cost / np.where(has_sessions, session_days, times_seen))),
+        "energy_cost": float(wholesale_cost + export_cost / device_days),
         "dso_payout": float(metrics["dso_payout"] / device_days),
         "unmet_energy_kwh": metrics["unmet_energy_kwh"] / session_days,
         "discomfort_kh": metrics["discomfort_kh"] / run_days,
