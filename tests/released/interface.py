@@ -26,7 +26,7 @@ def _python_names():
         names.append(name)
         if inspect.isfunction(function := getattr(gridnudge, name)):
             for place, each in enumerate(inspect.signature(function).parameters.values()):
-                by_place = f" at {place}" * (each.kind != each.KEYWORD_ONLY)
+                by_place = "" if each.kind == each.KEYWORD_ONLY else f" at {place}"
                 names.append(f"{name}({each.name}){by_place}")
     return names
 
