@@ -3,17 +3,22 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from pydantic import TypeAdapter
 
-from federates.settings import Record, Settings, from_json
+from federates import migrations
+from federates.settings import Settings
 
 FOLDER_VERSION = 1
 
 Table = dict[str, np.ndarray]
+SomeSettings = TypeVar("SomeSettings", bound=Settings)
+
+_validator_of = cache(TypeAdapter)
 
 
 @dataclass(frozen=True)
@@ -24,14 +29,16 @@ class Folder:
     def settings(self) -> Settings:
         return self.read_settings(Settings)
 
-    def read_settings(self, kind: type[Record]) -> Record:
+    def read_settings(self, kind: type[SomeSettings]) -> SomeSettings:
+        """Read and check settings.json. Keys that belong to another kind are passed over."""
         content = self.read_json("settings")
         if content.get("version") != FOLDER_VERSION:
             raise ValueError(
                 f"{self.path} has format version {content.get('version')} and this gridnudge "
                 f"reads version {FOLDER_VERSION}; prepare it again with `gridnudge federation`"
             )
-        return from_json(kind, content)
+        settings: SomeSettings = _validator_of(kind).validate_python(content)
+        return settings
 
     @property
     def network(self) -> Path:
@@ -42,15 +49,28 @@ class Folder:
         return Folder(self.path / "log")
 
     @property
+    def meters(self) -> "Folder":
+        """The folder of the meters, for the federate that hosts them."""
+        is_own = self.settings.federate == "meters" or self._keeps_meters_at_top
+        return self if is_own else Folder(self.path / "meters")
+
+    @property
     def record(self) -> "Folder":
-        """Where this federate keeps the run's record, if it is the one to."""
-        return self.log if self.settings.federate == "dso" else Folder(self.log.path / "record")
+        """The folder of the run's record, for the federate that hosts the meters."""
+        return self.log if self._keeps_meters_at_top else Folder(self.log.path / "record")
+
+    @property
+    def _keeps_meters_at_top(self) -> bool:
+        settings = self.settings
+        return migrations.prepared_with_meters_in_dso(settings.federate, settings.recorder)
 
     def write_settings(self, settings: Settings) -> None:
         self.write_json("settings", {"version": FOLDER_VERSION, **asdict(settings)})
 
     def read_json(self, name: str) -> Any:
-        return json.loads((self.path / f"{name}.json").read_text(encoding="utf-8"))
+        """Read NAME.json, in today's format."""
+        text = (self.path / f"{name}.json").read_text(encoding="utf-8")
+        return migrations.migrate_json(name, json.loads(text))
 
     def write_json(self, name: str, content: Any) -> None:
         """Whole or not at all, so that a file's presence can mark a step as done."""
@@ -63,8 +83,12 @@ class Folder:
         return any((self.path / f"{name}.{ending}").exists() for ending in ("npz", "json"))
 
     def read_table(self, name: str) -> Table:
-        with np.load(self.path / f"{name}.npz", allow_pickle=False) as stored:
-            return dict(stored)
+        """Read the arrays of NAME.npz, in today's format."""
+        path = self.path / f"{name}.npz"
+        if name in migrations.ADDED_TABLES and not path.exists():
+            return migrations.ADDED_TABLES[name](self.read_table)
+        with np.load(path, allow_pickle=False) as stored:
+            return dict(migrations.migrate_table(path.name, dict(stored)))
 
     def write_table(self, name: str, table: Mapping[str, Any]) -> None:
         self.path.mkdir(parents=True, exist_ok=True)

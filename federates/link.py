@@ -31,7 +31,8 @@ class Link:
     ) -> None:
         config = folder.read_json("helics")
         self._status, self._step_s = status, folder.settings.step_s
-        self._offset_s = OFFSET[role_of(folder.settings.federate)] * self._step_s
+        self._role = role_of(folder.settings.federate)
+        self._offset_s = OFFSET[self._role] * self._step_s
         self._run = bytes.fromhex(config["tags"]["run"])
         address = broker or config["broker_address"]
         with self._waiting(Phase.CONNECTING, f"no broker took it in at {address}"):
@@ -54,14 +55,19 @@ class Link:
             helics.helicsFederateEnterExecutingMode(self._federate)
         self._skip_initial_values()
         for step in range(count):
-            due_s, self._status.steps_done = step * self._step_s + self._offset_s, step
-            with self._waiting(Phase.WAITING):
-                granted_s = helics.helicsFederateRequestTime(self._federate, due_s)
-            if abs(granted_s - due_s) > 1e-3:
-                raise CutOffError(f"the federation ended before step {step}")
+            self._status.steps_done = step
+            self.wait_for_turn_of(self._role, step)
             if step == 0:
                 self._refuse_early_values()
             yield step
+
+    def wait_for_turn_of(self, role: str, step: int) -> None:
+        """Advance to the time in a step at which that role acts."""
+        due_s = (step + OFFSET[role]) * self._step_s
+        with self._waiting(Phase.WAITING):
+            granted_s = helics.helicsFederateRequestTime(self._federate, due_s)
+        if abs(granted_s - due_s) > 1e-3:
+            raise CutOffError(f"the federation ended before step {step}")
 
     def leave(self, error: str | None = None) -> None:
         with suppress(helics.HelicsException):

@@ -56,6 +56,8 @@ def _claim(folder: Folder, broker: str | None) -> StatusFile:
 def _simulate(folder: Folder, status: StatusFile, broker: str | None, listen: str | None) -> int:
     name, link, failure = folder.settings.federate, None, None
     try:
+        if name in ("feeder", folder.settings.recorder):
+            import_module("pyarrow")  # it can crash on Linux if HELICS 3.6 is loaded first
         from federates.link import Link
 
         link = Link(folder, status, broker, listen)

@@ -1,16 +1,12 @@
 """Each federate's settings.json, as typed records.
 
-A key that was added after format version 1 has a default, under which an older folder means what
-it meant when it was written.
+No key has a default. A new key also goes into `federates.migrations`, for older folders.
 """
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
-from typing import Any, TypeVar, get_args
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from dso_controller.price_list import SignalFormat
-
-Record = TypeVar("Record")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +15,7 @@ class Settings:
 
     federate: str
     start: str  # ISO 8601
-    timezone: str | None = None
+    timezone: str | None
     step_s: int
     steps: int
     horizon_steps: int
@@ -31,8 +27,8 @@ class Settings:
     external: list[str]
     timeout_s: int
     seed: int
-    recorder: str = "dso"  # the federate that hosts the meters and keeps the record
-    curtailing_homes: int = 0  # all, if roofs follow a volt-watt curve
+    recorder: str  # the federate that hosts the meters and keeps the record
+    curtailing_homes: int  # all, if roofs follow a volt-watt curve
 
     @property
     def step_h(self) -> float:
@@ -49,7 +45,7 @@ class FleetSettings(Settings):
     first_home: int
     discloses_to: str | None  # the federate that is told true needs
     lost_signals: float
-    max_delay_s: int = 0  # of each start
+    max_delay_s: int  # of each start
 
 
 @dataclass(frozen=True)
@@ -103,25 +99,14 @@ class OperatorSettings(Settings):
     milp_time_limit_s: int
     max_adder_per_mwh: float | None
     faults: ReadingFaults
-    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # by plug-in
-    metering: Metering = field(default_factory=Metering)
-    signal: SignalFormat | None = None
-    overload_cost_per_mwh: float | None = None
-    checks_model: bool = True
-    caps: str | None = None  # the strategy whose caps the DSO sends
-    export_per_mwh: float | None = None  # for the bills
+    options: dict[str, dict[str, Any]]  # by plug-in
+    metering: Metering
+    signal: SignalFormat | None
+    overload_cost_per_mwh: float | None
+    checks_model: bool
+    caps: str | None  # the strategy whose caps the DSO sends
+    export_per_mwh: float | None  # for the bills
 
     @property
     def sizes(self) -> dict[str, int]:
         return super().sizes | {"read_devices": self.devices * self.metering.reads_devices}
-
-
-def from_json(kind: type[Record], content: Mapping[str, Any]) -> Record:
-    """The record, with those nested in it. Keys that belong to a wider record are passed over."""
-    assert is_dataclass(kind)
-    values = {}
-    for column in (column for column in fields(kind) if column.name in content):
-        value = content[column.name]
-        nested: list[Any] = [t for t in (column.type, *get_args(column.type)) if is_dataclass(t)]
-        values[column.name] = from_json(nested[0], value) if nested and value is not None else value
-    return kind(**values)

@@ -121,7 +121,7 @@ def decode(
         content = binascii.a2b_base64(content, strict_mode=True)
     except binascii.Error:
         raise WireError("it is not a gridnudge message") from None
-    sizes = {"curtailing_homes": 0, **sizes, "shapes": _check_header(content, kind, run, step)}
+    sizes = {**sizes, "shapes": _check_header(content, kind, run, step)}
     layout = [(field, [sizes[axis] for axis in field.axes]) for field in FIELDS[kind]]
     due = HEADER.size + sum(math.prod(shape) * np.dtype(f.dtype).itemsize for f, shape in layout)
     if len(content) != due:

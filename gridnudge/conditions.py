@@ -2,6 +2,7 @@
 
 from dso_controller.price_list import SignalFormat
 from federates.settings import Metering
+from federates.shards import shard_names
 from federates.strategies import DIMMING, strategy_named
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.field import in_steps
@@ -24,10 +25,18 @@ def signal_of(scenario: Scenario) -> SignalFormat | None:
 
 
 def recorder_of(scenario: Scenario) -> str:
-    """The federate that hears the truth. The feeder does anyway, so it needs no fourth."""
-    if scenario.metering is None:
-        return "dso"
-    return "meters" if "feeder" in scenario.federation.external else "feeder"
+    """Name the federate that hosts the meters and keeps the record. It is never the DSO.
+
+    Users who join their own broker count our federates, so the meters share a process where they
+    can. They are a federate of their own beside an external feeder with `[metering]`, and where
+    both the feeder and the fleet are external.
+    """
+    federation = scenario.federation
+    if "feeder" not in federation.external:
+        return "feeder"
+    if scenario.metering is None and "fleet" not in federation.external:
+        return shard_names(federation.fleet_shards)[0]
+    return "meters"
 
 
 def caps_of(scenario: Scenario, strategy: str) -> str | None:

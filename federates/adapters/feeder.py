@@ -14,7 +14,7 @@ def run(folder: Folder, link: Link) -> None:
     fleet = FleetSource(folder, link, feeder.shards)
     gauges = topics.gauges(folder.settings.homes, limits.kind, limits.element)
     delivered, sizes = topics.observation("feeder"), folder.settings.sizes
-    meters = MetersStep(folder) if link.publishes(delivered) else None
+    meters = MetersStep(folder) if folder.settings.recorder == "feeder" else None
     for step in link.turns(folder.settings.steps):
         measured = feeder.step(powers := fleet.powers(step))
         if meters:

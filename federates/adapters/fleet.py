@@ -14,6 +14,11 @@ from feeders.model.home_kvar import HomeKvar
 def run(folder: Folder, link: Link) -> None:
     fleet, settings = FleetStep(folder), folder.settings
     name, plain, sizes = settings.federate, PlainMeters(folder), settings.sizes
+    meters = None
+    if settings.recorder == name:
+        from federates.adapters.meters import SubscribedMeters  # it imports the linear model
+
+        meters = SubscribedMeters(folder, link)
     for step in link.turns(settings.steps):
         signal, commands = link.receive_prices(step, sizes), None
         if link.subscribes(topics.COMMANDS):
@@ -26,6 +31,11 @@ def run(folder: Folder, link: Link) -> None:
             link.send(topics.true_needs(name), needs)
         if link.publishes(plain.topics[0].key):
             link.send_plain(plain.topics, plain.values(powers))
+        if meters:
+            link.wait_for_turn_of("meters", step)
+            link.send(topics.observation(name), meters.step(signal))
+    if meters:
+        meters.close()
     fleet.close()
 
 

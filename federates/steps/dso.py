@@ -8,17 +8,16 @@ from dso_controller.outlook import Adders, Outlook
 from dso_controller.price_list import PriceList
 from dso_controller.strategies.controller import Controller, Outcome, Pricer
 from federates.folder import Folder
-from federates.messages import Caps, Delivery, Measurements, Powers, PriceTable, Signal, TrueNeeds
+from federates.messages import Caps, Delivery, PriceTable, Signal, TrueNeeds
 from federates.public_knowledge import PublicKnowledge, as_needs
 from federates.steps.logbook import Stopwatch, log_outcome
-from federates.steps.meters import MetersStep
 from federates.strategies import strategy_named
 
 
 class DsoStep:
-    """Without a strategy it passes the wholesale price on.
+    """The DSO, which sees only what the meters deliver.
 
-    In the laboratory, where it may read everything, the meters run in its own process.
+    Without a strategy it passes the wholesale price on.
     """
 
     def __init__(self, folder: Folder) -> None:
@@ -29,17 +28,13 @@ class DsoStep:
         self._pricer: Pricer | None = build(known) if build else None
         build_caps = strategy_named(known.settings.caps).caps if known.settings.caps else None
         self._capper = build_caps(known) if build_caps else None
-        self._meters = MetersStep(folder, known) if known.settings.recorder == "dso" else None
         self._stopwatch = Stopwatch()
 
     def publish(self, step: int, price_per_mwh: np.ndarray | None = None) -> Signal | PriceTable:
         with self._stopwatch:
             outlook = self._known.outlook(step, price_per_mwh)
             plain = Adders.zero(self.settings.nodes, outlook.horizon_steps)
-            self._sent = self._message(
-                outlook, self._pricer.publish(outlook) if self._pricer else plain
-            )
-            return self._sent
+            return self._message(outlook, self._pricer.publish(outlook) if self._pricer else plain)
 
     def caps(self, step: int) -> Caps | None:
         with self._stopwatch:
@@ -49,18 +44,7 @@ class DsoStep:
         """End a step with what meters in another process pass on."""
         self._learn(delivery.observation(self.settings.metering.reads_devices), truth)
 
-    def observe(
-        self, powers: Powers, measured: Measurements, truth: TrueNeeds | None = None
-    ) -> None:
-        """End a step with the meters that are here."""
-        assert self._meters is not None
-        self._learn(self._meters.read(powers, measured), truth)
-        predicted = self._pricer.monitor.predicted if isinstance(self._pricer, Controller) else None
-        self._meters.record(self._sent, powers, measured, predicted)
-
     def close(self) -> None:
-        if self._meters:
-            self._meters.close()
         nothing = Outcome(np.zeros(self.settings.limit_rows, np.int64))
         outcome = self._pricer.outcome() if self._pricer else nothing
         log_outcome(self._folder, outcome, self._stopwatch.seconds)

@@ -23,7 +23,7 @@ class FeederStep:
         self._pv_systems, self._step_h = PvSystems(self._power_flow.engine), settings.step_h
         self._pv_curtailed_kwh = 0.0  # by the model's own inverters
         self.transformer_kva = np.zeros(0)  # each unit's total, in the last step
-        self._journal: Journal | None = None
+        self._journal = Journal(folder.log.path / "transformers")
         self._unsettled_steps: list[int] = []
         self._stopwatch = Stopwatch()
 
@@ -49,8 +49,7 @@ class FeederStep:
             )
 
     def close(self) -> None:
-        if self._journal:
-            self._journal.close()
+        self._journal.close()
         outcome = {"seconds": self._stopwatch.seconds, "unsettled_steps": self._unsettled_steps}
         self._folder.log.write_json("done", outcome | {"pv_curtailed_kwh": self._pv_curtailed_kwh})
 
@@ -58,10 +57,7 @@ class FeederStep:
         """What the results need, and the DSO is not sent."""
         self.transformer_kva = kva = solved.transformer_kva
         columns = {"kva": kva[None], "current_pu": solved.transformer_current_pu[None]}
-        if self._journal is None:
-            layout = [(name, "<f4", kva.shape) for name in columns]
-            self._journal = Journal(self._folder.log.path / "transformers", layout)
-        self._journal.append(step, 1, columns)
+        self._journal.append(step, {name: row.astype(np.float32) for name, row in columns.items()})
         if solved.converged:
             curtailed_kw = self._pv_systems.curtailed_kw(self._power_flow.engine)
             self._pv_curtailed_kwh += curtailed_kw * self._step_h

@@ -25,7 +25,7 @@ def simulate_in_process(inputs: Path, on_step: Callable[[int], None]) -> None:
     fleets = {name: load(name, FleetStep) for name in dso.shards.names}
     aggregator = load("aggregator", AggregatorStep) if (inputs / "aggregator").is_dir() else None
     recorder = dso.settings.recorder
-    meters = None if recorder == "dso" else load(recorder, MetersStep)
+    meters = load(recorder, MetersStep)
     for step in range(Folder(inputs / "dso").settings.steps):
         signal = _as("dso", dso.publish, step)
         commands = _as("aggregator", aggregator.publish, step) if aggregator else None
@@ -39,15 +39,11 @@ def simulate_in_process(inputs: Path, on_step: Callable[[int], None]) -> None:
         if aggregator and truth:
             _as("aggregator", aggregator.observe, powers, measured, truth)
         told = None if aggregator else truth
-        if meters:
-            _as("dso", dso.take, _as(recorder, meters.step, signal, powers, measured), told)
-        else:
-            _as("dso", dso.observe, powers, measured, told)
+        _as("dso", dso.take, _as(recorder, meters.step, signal, powers, measured), told)
         on_step(step + 1)
     for name, fleet in fleets.items():
         _as(name, fleet.close)
-    if meters:
-        _as(recorder, meters.close)
+    _as(recorder, meters.close)
     _as("feeder", feeder.close)
     if aggregator:
         _as("aggregator", aggregator.close)

@@ -28,7 +28,7 @@ class ModelCheck:
         return unseen
 
 
-class Record:
+class RunRecord:
     def __init__(
         self, folder: Folder, log: Folder, home_of_device: np.ndarray, limits: Limits
     ) -> None:
@@ -130,9 +130,8 @@ class Record:
 
     def _write(self, name: str, step: int, **columns: np.ndarray) -> None:
         if name not in self._journals:
-            layout = [(key, cells.dtype.str, cells.shape[1:]) for key, cells in columns.items()]
-            self._journals[name] = Journal(self._log.path / name, layout)
-        self._journals[name].append(step, len(next(iter(columns.values()))), columns)
+            self._journals[name] = Journal(self._log.path / name)
+        self._journals[name].append(step, columns)
 
 
 def _largest(values: np.ndarray) -> float:

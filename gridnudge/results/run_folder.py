@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from federates.folder import Folder
+from federates.migrations import migrate_table
 from gridnudge.errors import InputError, Problem
 from gridnudge.phrases import counted
 from gridnudge.results.versions import check_format_version
@@ -86,7 +87,7 @@ class Run:
     @property
     def record(self) -> Folder:
         """The journals, which are there until the run is finished."""
-        return self.inputs(self.description.get("recorder", "dso")).record
+        return self.inputs(self.description["recorder"]).record
 
     def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
         """The starts of the steps with these numbers, in the scenario's zone."""
@@ -97,7 +98,9 @@ class Run:
 
     def table(self, name: str, **options: Any) -> pd.DataFrame:
         """Options go to `pandas.read_parquet`: `columns` and `filters` keep a large run small."""
-        return pd.read_parquet(self.folder / f"{name}.parquet", **options)
+        path = self.folder / f"{name}.parquet"
+        table = pd.read_parquet(path, **options)
+        return table if options.get("columns") else migrate_table(path.name, table)
 
     def batches(self, name: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """A table in pieces, so that memory does not grow with the run."""

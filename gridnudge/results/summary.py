@@ -55,7 +55,8 @@ def _seconds(outcomes: dict[str, Any]) -> dict[str, float]:
     """Each role's own work. The aggregator's counts as the DSO's, whose place it takes."""
     seconds = {"dso_s": 0.0, "fleet_s": 0.0, "feeder_s": 0.0}
     for name, outcome in outcomes.items():
-        seconds[f"{role_of(name).replace('aggregator', 'dso')}_s"] += outcome["seconds"]
+        if name != "meters":
+            seconds[f"{role_of(name).replace('aggregator', 'dso')}_s"] += outcome["seconds"]
     return seconds
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from federates.journal import read_journal
+from federates.journal import has_journal, read_journal
 from feeders.model.limits import read_limits
 from gridnudge.results.run_folder import Run
 
@@ -18,11 +18,11 @@ _SELDOM_EQUAL = ("kva", "current_pu", "value")  # a dictionary of these costs ti
 Columns = dict[str, Any]  # the first is `step`
 
 
-def write_tables(folder: Path) -> int:
-    """Write the steps that are whole, and return their number."""
-    if not any(folder.glob("inputs/*/log/**/steps.rows")):
+def write_tables(folder: Path, share: float = 1.0) -> int:
+    """Write the steps that are whole, or the first `share` of them, and return their number."""
+    if not any(folder.glob("inputs/*/log")) or not has_journal(Run(folder).record.path / "steps"):
         return 0
-    journals = _Journals(Run(folder))
+    journals = _Journals(Run(folder), share)
     for name in ("steps", "devices", "signals", "violations", "transformers", "controls"):
         _write(journals.run, name, getattr(journals, name)())
     if journals.run.inputs("dso").settings.curtailing_homes:
@@ -48,7 +48,7 @@ def _write(run: Run, name: str, pieces: Iterable[Columns]) -> None:
 
 
 class _Journals:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, share: float) -> None:
         self.run, dso = run, run.inputs("dso")
         self._log = run.record.path
         self._nodes = dso.settings.nodes
@@ -57,11 +57,10 @@ class _Journals:
         widest = max(self._nodes, len(self._node_of_device), len(self._limits.kind))
         self._steps_at_once = max(1, ROWS_AT_ONCE // widest)
         self.steps_done = run.description["steps"]
-        self.steps_done = sum(len(rows) for rows in self._read("steps"))
+        self.steps_done = int(share * sum(len(rows["step"]) for rows in self._read("steps")))
 
     def steps(self) -> Iterator[Columns]:
-        for rows in self._read("steps"):
-            yield {name: np.ascontiguousarray(rows[name]) for name in rows.dtype.names or ()}
+        return self._read("steps")
 
     def devices(self) -> Iterator[Columns]:
         for rows in self._read("devices"):
@@ -77,12 +76,8 @@ class _Journals:
             steps = np.arange(first, min(first + self._steps_at_once, self.steps_done))
             adder = np.zeros((len(steps), self._nodes))
             adder[rows["step"] - first, rows["node"]] = rows["adder_per_mwh"]
-            stated = "price_per_mwh" in (
-                rows.dtype.names or ()
-            )  # not in the first release's journals
-            price = whole["plain_price_per_mwh" if stated else "price_per_mwh"][:, None] + adder
-            if stated:
-                price[rows["step"] - first, rows["node"]] = rows["price_per_mwh"]
+            price = whole["plain_price_per_mwh"][:, None] + adder
+            price[rows["step"] - first, rows["node"]] = rows["price_per_mwh"]
             node = np.tile(np.arange(self._nodes), len(steps))
             yield {
                 "step": steps.repeat(self._nodes),
@@ -107,14 +102,14 @@ class _Journals:
         """Another party's feeder gives only kVA, which then stands for the current too."""
         transformers = np.flatnonzero(self._limits.kind == "transformer")
         journal = self.run.inputs("feeder").log.path / "transformers"
-        own = journal.with_suffix(".rows").exists()
+        own = has_journal(journal)
         for rows in self._read("transformers", journal.parent if own else None):
             current_pu = (
                 rows["current_pu"] if own else rows["kva"] / self._limits.rating[transformers]
             )
             yield {
                 "step": rows["step"].repeat(len(transformers)),
-                "element": _names(self._limits.element, np.tile(transformers, len(rows))),
+                "element": _names(self._limits.element, np.tile(transformers, len(rows["step"]))),
                 "kva": rows["kva"].ravel(),
                 "current_pu": current_pu.ravel().astype(np.float32),
             }
@@ -128,7 +123,7 @@ class _Journals:
             state = pa.array(rows["state"].tolist(), pa.list_(pa.float64()))
             yield {"step": rows["step"], "state": state}
 
-    def _read(self, name: str, log: Path | None = None) -> Iterator[np.ndarray]:
+    def _read(self, name: str, log: Path | None = None) -> Iterator[Columns]:
         return read_journal((log or self._log) / name, self.steps_done, self._steps_at_once)
 
 

@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 from federates.status import Phase, read_status
 from gridnudge.errors import InputError, Problem
 from gridnudge.phrases import listing
-from gridnudge.runs.output_files import released_files
+from gridnudge.runs.output_files import unlisted_files
 
 MARKER, LOCK = ".gridnudge", ".gridnudge-lock"
 _NOTE = "gridnudge wrote this folder. --overwrite removes these files, and no others."
@@ -152,7 +152,7 @@ def _recorded_files(out: Path) -> list[str]:
     try:
         return list(json.loads((out / MARKER).read_bytes())["files"])
     except (OSError, ValueError, LookupError, TypeError):
-        return released_files(out)
+        return unlisted_files(out)
 
 
 def _files_in(out: Path) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from federates.migrations import command_of_unlisted_folder
 from federates.topics import OFFSET
 
 _TABLES = ("steps", "devices", "signals", "violations", "transformers", "controls", "roofs")
@@ -68,23 +69,15 @@ def plan(feeders: Iterable[str], models: Iterable[str]) -> list[str]:
     return [*shared, *own, *(file for name in feeders for file in within(name, own))]
 
 
-def released_files(out: Path) -> list[str]:
-    """Release 0.1.0 kept no list, so the command is told by the first file that it wrote."""
-    if (out / "run.json").is_file():
-        return RUN
-    if (out / "no-devices/run.json").is_file():
-        return comparison(filter(None, map(_strategy_in, out.glob("*/run.json"))))
-    first_files = {
-        "validation.json": VALIDATION,
-        "plan.json": SWEEP,
-        "capacity.parquet": CAPACITY,
-        "reproduction.json": REPRODUCTION,
-        "runs/*/*/run.json": REPRODUCTION,
+def unlisted_files(out: Path) -> list[str]:
+    """Return the files of the command that wrote a folder whose marker does not list them."""
+    command, strategies = command_of_unlisted_folder(out) or ("", [])
+    files = {
+        "run": RUN,
+        "compare": comparison(strategies),
+        "validate": VALIDATION,
+        "sweep": SWEEP,
+        "capacity": CAPACITY,
+        "reproduce": REPRODUCTION,
     }
-    return next((files for first, files in first_files.items() if any(out.glob(first))), [])
-
-
-def _strategy_in(description: Path) -> str | None:
-    """None for a folder under another name than its strategy's: the user put that there."""
-    name = description.parent.name
-    return name if f'"strategy": "{name}"' in description.read_text("utf-8", "replace") else None
+    return files.get(command, [])

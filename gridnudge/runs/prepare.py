@@ -58,9 +58,9 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
         Folder(folder / "dso").write_table("past_readings", readings)
     if chosen.retail and study.inputs.tariff_per_mwh is not None:
         Folder(folder / "dso").write_table("tariff", {"per_mwh": study.inputs.tariff_per_mwh})
-    if (recorder := recorder_of(study.scenario)) != "dso":
-        meters = Folder(folder / "feeder" / "meters" if recorder == "feeder" else folder / recorder)
-        _write_operator(meters, study, strategy, devices, schedules, plans=False)
+    recorder = recorder_of(study.scenario)
+    meters = Folder(folder / recorder if recorder == "meters" else folder / recorder / "meters")
+    _write_operator(meters, study, strategy, devices, schedules, plans=False)
     _describe_homes(folder, study, devices)
     if chosen.commands:
         # An aggregator is told its members' needs, and with them the power that their cars take.

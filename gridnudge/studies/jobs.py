@@ -1,35 +1,40 @@
-"""Work done in a process of its own, so that a crash in a solver costs one job.
+"""Runs each job of a study in a process of its own, so that a crash in a solver costs one job.
 
-OpenDSS must not be shared between threads, and a fresh interpreter asks nothing of the script or
-notebook that calls us. A request and its replies are lines of JSON.
+OpenDSS must not be shared between threads. loky starts a fresh interpreter without importing the
+caller's script again, so a script or notebook needs no `if __name__ == "__main__"`.
 """
 
 import json
+import multiprocessing
 import os
 import shutil
-import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
+from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+import loky
 import psutil
+from loky.backend.context import get_context
 
 from federates.parent import wait_for_end
 from gridnudge.errors import RunError
-from gridnudge.processes import child_environment, kill_child
+from gridnudge.processes import kill
 
 Message = dict[str, Any]
 Tick = Callable[[], None]
 Job = Callable[[Message, Tick], Message]  # a function of a module, which ticks as it advances
 
+_LOG = "output.log"
+_SAFE_PATH = {"PYTHONSAFEPATH": "1"}  # so that a user's random.py cannot stand in for Python's
+
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may use, within any container's limit."""
+    return int(loky.cpu_count())
 
 
 class Ticks:
@@ -59,7 +64,7 @@ class Jobs:
     """Runs jobs from any thread. Leaving the `with` block ends those that are still running."""
 
     def __init__(self) -> None:
-        self._running: set[subprocess.Popen[bytes]] = set()
+        self._running: set[psutil.Process] = set()
         self._closed = False
 
     def __enter__(self) -> "Jobs":
@@ -67,90 +72,64 @@ class Jobs:
 
     def __exit__(self, *_: object) -> None:
         self._closed = True
-        for process in list(self._running):
-            kill_child(process)
+        kill(list(self._running))
 
     def run(self, job: Job, request: Message, tick: Tick = lambda: None) -> Message:
-        """Raises `RunError` if the job fails or its process dies."""
-        with (
-            tempfile.TemporaryDirectory(prefix="gridnudge-", ignore_cleanup_errors=True) as scratch,
-            tempfile.TemporaryFile() as log,
-            subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    __name__,
-                    job.__module__,
-                    job.__name__,
-                    scratch,
-                    str(os.getpid()),
-                ],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=child_environment(),
-            ) as process,
-        ):
-            self._running.add(process)
+        """Run one job and return its result. Raises `RunError` if it fails or its process dies."""
+        context = get_context("loky")
+        # A Dask worker is a daemon, which may start no process. Ours end with their caller anyway.
+        multiprocessing.current_process().daemon = False
+        replies, sender = context.Pipe(duplex=False)
+        scratch = tempfile.TemporaryDirectory(prefix="gridnudge-", ignore_cleanup_errors=True)
+        with scratch, replies:
+            with sender:
+                arguments = job, request, sender, Path(scratch.name), os.getpid()
+                process = context.Process(target=_serve, args=arguments, env=_SAFE_PATH)
+                process.start()
+            self._running.add(handle := psutil.Process(process.pid))
             try:
-                reply = {} if self._closed else _converse(process, request, tick)
+                while not self._closed and (reply := replies.recv()) is None:
+                    tick()
+                reply = "it was stopped" if self._closed else reply
+            except (EOFError, ConnectionError):
+                process.join(5)
+                reply = _last_words(process.exitcode or 0, Path(scratch.name, _LOG))
             finally:
-                kill_child(process)
-                self._running.discard(process)
-            if "result" in reply:
-                return dict(reply["result"])
-            raise RunError(reply.get("error") or _last_words(process.wait(), log))
+                kill([handle])
+                process.join()
+                self._running.discard(handle)
+        if isinstance(reply, str):
+            raise RunError(reply)
+        return dict(reply)
 
 
-def _converse(process: "subprocess.Popen[bytes]", request: Message, tick: Tick) -> Message:
-    assert process.stdin is not None and process.stdout is not None
-    with suppress(OSError):
-        process.stdin.write(json.dumps(request).encode() + b"\n")
-        process.stdin.close()
-    for line in process.stdout:
-        if line.endswith(b"\n") and (reply := json.loads(line)):
-            return dict(reply)
-        tick()
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(5)
-    return {}
-
-
-def _last_words(status: int, log: IO[bytes]) -> str:
-    log.seek(max(0, log.seek(0, os.SEEK_END) - 300))
-    last_line = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+def _last_words(status: int, log: Path) -> str:
     ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-    return f"its process {ending}" + f": {last_line}" * bool(last_line)
+    printed = log.read_text("utf-8", "replace").strip() if log.exists() else ""
+    last_line = printed[-300:].rpartition("\n")[2]
+    return f"its process {ending}: {last_line}" if last_line else f"its process {ending}"
 
 
-def _serve(module: str, name: str, scratch: str, caller: str) -> None:
-    replies = os.fdopen(os.dup(1), "w", buffering=1)
-    os.dup2(2, 1)  # what a solver or a plug-in prints must not pass for a reply
-    tempfile.tempdir = scratch
-    request = json.loads(sys.stdin.buffer.readline())
-    threading.Thread(
-        target=_end_with_caller, args=[Path(scratch), int(caller)], daemon=True
-    ).start()
+def _serve(job: Job, request: Message, replies: Connection, scratch: Path, caller: int) -> None:
+    """In the job's process: send None for each tick, and then the result or an error's text."""
+    with (scratch / _LOG).open("wb") as log, Path(os.devnull).open("rb") as nothing:
+        for descriptor, file in enumerate((nothing, log, log)):  # keep it off the user's terminal
+            os.dup2(file.fileno(), descriptor)
+    tempfile.tempdir = str(scratch)
+    threading.Thread(target=_end_with_caller, args=(scratch, caller), daemon=True).start()
     try:
-        job: Job = getattr(import_module(module), name)
-        reply: Message = {"result": job(request, lambda: print("{}", file=replies))}
+        # Through JSON, so that a job gives the same here as on a cluster.
+        result = job(json.loads(json.dumps(request)), lambda: replies.send(None))
+        replies.send(json.loads(json.dumps(result)))
+    except RunError as error:
+        replies.send(str(error))
     except Exception as error:  # a plug-in may raise anything
-        reply = {"error": str(error) if isinstance(error, RunError) else _named(error)}
-    print(json.dumps(reply), file=replies)
-
-
-def _named(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"
+        replies.send(f"{type(error).__name__}: {error}")
 
 
 def _end_with_caller(scratch: Path, caller: int) -> None:
-    """Not by reading standard input: on Windows, importing NumPy would wait for that read."""
+    """loky's workers outlive a caller that is killed, so each one watches for that itself."""
     with suppress(psutil.NoSuchProcess):
         wait_for_end(psutil.Process(caller))
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)
-
-
-if __name__ == "__main__":
-    _serve(*sys.argv[1:])

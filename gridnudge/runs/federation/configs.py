@@ -27,13 +27,17 @@ def write_config(folder: Folder, study: Study, strategy: str, broker: str, run_i
     name, step_s = folder.settings.federate, folder.settings.step_s
     role = topics.role_of(name)
     publications, subscriptions = getattr(_Interfaces(folder, study, strategy), role)()
+    period_s: float
+    period_s, offset_s = step_s, topics.OFFSET[role] * step_s
+    if role == "fleet" and name == folder.settings.recorder:
+        period_s, offset_s = step_s / 8, 0.0  # it takes the meters' turn as well as its own
     config = {
         "name": name,
         "core_type": "zmq",
         "broker_address": broker,
         "core_init_string": " ".join(helics_timeouts(study.scenario.federation.timeout_s)),
-        "period": step_s,
-        "offset": topics.OFFSET[role] * step_s,
+        "period": period_s,
+        "offset": offset_s,
         "uninterruptible": True,
         "tags": {"run": run_id},
         "publications": [_entry(topic) | {"global": True} for topic in publications],
@@ -82,16 +86,17 @@ class _Interfaces:
         if self._plain or "feeder" in self._external:
             sends += [*meters, *topics.home_powers(homes)]
         commands = [topics.COMMANDS] if self._told == "aggregator" else []
-        return sends, _packed([topics.SIGNAL, *commands, *self._caps])
+        hears = _packed([topics.SIGNAL, *commands, *self._caps])
+        if name == self._recorder:
+            return [*sends, Topic(topics.observation(name))], [*hears, *self._truth()]
+        return sends, hears
 
     def feeder(self) -> Interface:
         if "feeder" in self._external:
             return topics.home_voltages(self._homes), topics.home_powers(range(self._homes))
         plain = self._gauges() if self._plain else []
         sends, hears = [Topic(topics.MEASUREMENTS), *plain], self._readings()
-        if self._recorder == "feeder":
-            return [*sends, Topic(topics.observation("feeder"))], [*hears, Topic(topics.SIGNAL)]
-        return sends, hears
+        return [*sends, Topic(topics.observation("feeder"))], [*hears, Topic(topics.SIGNAL)]
 
     def meters(self) -> Interface:
         return [Topic(topics.observation("meters"))], [*self._truth(), Topic(topics.SIGNAL)]
@@ -101,8 +106,7 @@ class _Interfaces:
         return [*self._readings(), *solved]
 
     def _heard_by_operator(self, name: str) -> list[Topic]:
-        metered = name == "dso" and self._recorder != "dso"
-        heard = [Topic(topics.observation(self._recorder))] if metered else self._truth()
+        heard = [Topic(topics.observation(self._recorder))] if name == "dso" else self._truth()
         if self._told == name:
             heard += _packed([topics.true_needs(fleet) for fleet in self._fleets])
         if "prices" in self._external:

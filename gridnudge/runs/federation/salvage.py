@@ -8,6 +8,7 @@ from federates.folder import Folder
 
 RESERVE = ".reserve"
 MOST_RESERVED_BYTES = 256 * 2**20
+MOST_HALVINGS = 7
 
 
 def reserve_space(out: Path) -> None:
@@ -40,18 +41,7 @@ def _write_what_fits(out: Path) -> int:
     """All steps, or else the first half, quarter and so on. The journals stay whole."""
     from gridnudge.results.tables import write_tables
 
-    journal = next(
-        out.glob("inputs/*/log/**/steps.rows"), out
-    )  # its length says how many steps there are
-    try:
-        return write_tables(out)
-    except OSError:
-        rows, whole = journal.read_bytes(), journal.rename(journal.with_suffix(".whole"))
-    try:
-        for halvings in range(1, 8):
-            with suppress(OSError):
-                journal.write_bytes(rows[: len(rows) >> halvings])
-                return write_tables(out)
-    finally:
-        whole.replace(journal)
-    return write_tables(out)
+    for halvings in range(MOST_HALVINGS):
+        with suppress(OSError):
+            return write_tables(out, 0.5**halvings)
+    return write_tables(out, 0.5**MOST_HALVINGS)

@@ -1,0 +1,153 @@
+"""Brings what an earlier release stored up to date, as it is read.
+
+This is the only module that knows earlier formats of federate folders and output folders. Every
+reader of a stored file passes it through here, and the file itself is never changed. To add a key,
+a column or a table to a format, add an entry below with the value that keeps an older folder's
+meaning. tests/released holds the folders that must go on opening.
+
+The prepared feeder is opened without this package, so its own additions are listed in
+`feeders.model.storage`.
+"""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+
+_SETTINGS = {
+    "timezone": None,
+    "recorder": "dso",
+    "curtailing_homes": 0,
+    "max_delay_s": 0,
+    "options": {},
+    "metering": {"reads": "device", "interval_steps": 1, "delay_steps": 0, "sensors": "all"},
+    "signal": None,
+    "overload_cost_per_mwh": None,
+    "checks_model": True,
+    "caps": None,
+    "export_per_mwh": None,
+}
+_SCENARIO = {
+    **dict.fromkeys(("metering", "signal", "solar", "tariff", "plan")),
+    "dso": {"backstop": None, "overload_cost_per_mwh": None},
+    "feeder": {"price_zones": "homes"},
+    "limits": {"ageing": "iec"},
+    "prices": {"export": None},
+}
+_INPUTS = {"warnings": [], "found_in_meters": []}
+_RUN = {**_INPUTS, "recorder": "dso", "scenario": _SCENARIO}
+
+# Keys that were added to JSON files, by the file's name. A nested table is merged key by key.
+ADDED_KEYS: dict[str, dict[str, Any]] = {
+    "settings": _SETTINGS,
+    "run": _RUN,
+    "summary": {**_RUN, "homes_in_credit": 0, "unsettled_steps": 0, "unsettled_times": []},
+    "capacity": {**_RUN, "share_that_ran": 1, "too_short": False, "upgrades": []},
+    "sweep": _INPUTS,
+    "validation": _INPUTS,
+}
+
+# Columns that were added to .npz and .parquet tables, each made from the stored columns.
+ADDED_COLUMNS: dict[str, dict[str, Callable[[Any], Any]]] = {
+    "outcomes.npz": {
+        name: lambda table: np.full(len(table["device"]), np.nan) for name in ("sessions", "starts")
+    },
+    "elements.parquet": {"rating": lambda table: table["upper"].where(table["kind"] != "voltage")},
+    "steps.parquet": {"plain_price_per_mwh": lambda table: table["price_per_mwh"]},
+}
+
+# Tables that were added to federate folders, each made from a function that reads the others.
+ADDED_TABLES: dict[str, Callable[[Callable[[str], Arrays]], Arrays]] = {}
+
+
+def migrate_json(name: str, content: Any) -> Any:
+    """Return the content of NAME.json with the keys that were added since it was written."""
+    if name not in ADDED_KEYS or not isinstance(content, dict):
+        return content
+    return _with_missing(content, ADDED_KEYS[name])
+
+
+def migrate_table(file_name: str, table: Any) -> Any:
+    """Add the missing columns to a dict of arrays or a DataFrame, in place, and return it."""
+    for column, make in ADDED_COLUMNS.get(file_name, {}).items():
+        if column not in table:
+            table[column] = make(table)
+    return table
+
+
+def _with_missing(content: dict[str, Any], added: Mapping[str, Any]) -> dict[str, Any]:
+    for key, value in added.items():
+        if key not in content:
+            content[key] = deepcopy(value)
+        elif isinstance(value, dict) and isinstance(content[key], dict):
+            _with_missing(content[key], value)
+    return content
+
+
+def prepared_with_meters_in_dso(federate: str, recorder: str) -> bool:
+    """Tell whether this is the DSO of an earlier release's federation without `[metering]`.
+
+    Such a folder gave the meters and the record to the DSO's process. Its broker's count, its
+    topics and its other folders leave them no other place, so it runs as it was prepared. The
+    meters then read the DSO's own folder, and keep the record directly in its log.
+    """
+    return federate == recorder == "dso"
+
+
+def has_row_journal(path: Path) -> bool:
+    """Tell whether a journal is stored as raw rows beside a .layout, as it was before Arrow."""
+    return path.with_suffix(".rows").exists()
+
+
+def read_row_journal(path: Path, rows_at_once: int = 100_000) -> Iterator[Arrays]:
+    """Yield such a journal's whole rows in pieces. The first piece may be empty."""
+    rows = _mapped_rows(path)
+    steps = _mapped_rows(path.with_name("steps")) if path.name == "signals" else None
+    for first in range(0, max(len(rows), 1), rows_at_once):
+        piece = rows[first : first + rows_at_once]
+        columns = {name: np.array(piece[name]) for name in piece.dtype.names or ()}
+        if path.name == "steps":
+            columns.setdefault("plain_price_per_mwh", columns["price_per_mwh"])
+        if steps is not None and "price_per_mwh" not in columns:
+            # The last step's signals can stand here without that step's own row.
+            wholesale_per_mwh = np.append(steps["price_per_mwh"], np.nan)[columns["step"]]
+            columns["price_per_mwh"] = wholesale_per_mwh + columns["adder_per_mwh"]
+        yield columns
+
+
+def _mapped_rows(path: Path) -> np.ndarray:
+    layout = json.loads(path.with_suffix(".layout").read_text(encoding="utf-8"))
+    row = np.dtype([(name, kind, *map(tuple, shape)) for name, kind, *shape in layout])
+    count = path.with_suffix(".rows").stat().st_size // row.itemsize
+    return (
+        np.memmap(path.with_suffix(".rows"), row, "r", shape=count) if count else np.empty(0, row)
+    )
+
+
+def command_of_unlisted_folder(out: Path) -> tuple[str, list[str]] | None:
+    """Return the command that wrote a folder whose marker lists no files, and its strategies.
+
+    The first release kept no such list, so the command is recognised by the first file it wrote.
+    """
+    if (out / "no-devices/run.json").is_file() and not (out / "run.json").is_file():
+        # A run under another name than its strategy's is a copy that the user made.
+        strategies = [
+            file.parent.name
+            for file in out.glob("*/run.json")
+            if f'"strategy": "{file.parent.name}"' in file.read_text("utf-8", "replace")
+        ]
+        return "compare", strategies
+    first_files = {
+        "run.json": "run",
+        "validation.json": "validate",
+        "plan.json": "sweep",
+        "capacity.parquet": "capacity",
+        "reproduction.json": "reproduce",
+        "runs/*/*/run.json": "reproduce",
+    }
+    return next(((name, []) for first, name in first_files.items() if any(out.glob(first))), None)
