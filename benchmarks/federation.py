@@ -29,7 +29,7 @@ def _paper_ev() -> dict[str, float]:
 
 def _overhead(scratch: Path) -> dict[str, float]:
     """The two ways take turns, so that a change in the machine's load falls on both."""
-    with open_study(resolve("ieee8500-ev", SHORTENED)) as study:
+    with open_study(resolve("ieee8500-ev", [*SHORTENED, "dso.solver=fast"])) as study:
         pairs = [
             [_step_ms(study, scratch / f"{repeat}-{alone}", alone) for alone in (True, False)]
             for repeat in range(REPEATS)

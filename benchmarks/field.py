@@ -14,7 +14,7 @@ from processes import Watched, watched_run
 import gridnudge
 
 SCENARIOS = Path(os.environ["GRIDNUDGE_DATA"]) / "scenarios"
-ROUNDED = ["signal.resolution_per_mwh=1"]
+ROUNDED = ["dso.solver=risk", "signal.resolution_per_mwh=1"]
 FIELD = [
     *("metering.reads=house", "metering.interval=15min", "metering.delay=15min"),
     *("metering.sensors=head", "signal.every=15min", "signal.period=30min", *ROUNDED),
@@ -95,7 +95,7 @@ def scale() -> None:
         "risk": watched_run("town-ev", *town, *FIELD),
         "risk, a tenth of the homes": watched_run("town-ev", *tenth, *FIELD),
         "day-ahead": watched_run("town-ev", *town, *FIELD, strategy="day-ahead"),
-        "fast, in the laboratory": watched_run("town-ev", *town),
+        "fast, in the laboratory": watched_run("town-ev", *town, "dso.solver=fast"),
     }
     for label, run in runs.items():
         print(f"{label}: {_took(run)}", flush=True)

@@ -2,15 +2,16 @@
 
 from processes import Watched, watched_run
 
-SMALL_TOWN = ("town-ev", "feeder.homes=300", "time.drain=0d")
+FAST = "dso.solver=fast"
+SMALL_TOWN = ("town-ev", FAST, "feeder.homes=300", "time.drain=0d")
 
 
 def measure() -> dict[str, float]:
-    town, tenth = watched_run("town-ev"), watched_run("town-ev", "feeder.homes=1000")
+    town, tenth = watched_run("town-ev", FAST), watched_run("town-ev", FAST, "feeder.homes=1000")
     short, long = (watched_run(*SMALL_TOWN, f"time.duration={days}d") for days in (2, 20))
     return {
         **_figures("town_10000", town),
-        **_figures("ieee8500", watched_run("ieee8500-ev")),
+        **_figures("ieee8500", watched_run("ieee8500-ev", FAST)),
         **_ratios("ten_times_the_devices", town, tenth),
         **_ratios("ten_times_the_days", long, short),
     }

@@ -34,6 +34,8 @@ def as_published(feeder: str) -> Scenario:
 
 
 def row(name: str, scenario: Scenario) -> list[str]:
+    """Measure the paper's controller on a scenario, as cells of a table."""
+    scenario = resolve(scenario, {"dso.solver": "fast"})
     with tempfile.TemporaryDirectory() as scratch, open_study(scenario) as study:
         baseline, *runs = (
             execute(study, strategy, Path(scratch) / strategy, in_process=True)

@@ -42,14 +42,26 @@ _SCENARIO = {
 _INPUTS = {"warnings": [], "found_in_meters": []}
 _RUN = {**_INPUTS, "recorder": "dso", "scenario": _SCENARIO}
 
+
+def _no_past_readings(read_table: Callable[[str], Arrays]) -> Arrays:
+    homes, devices = len(read_table("homes")["node"]), len(read_table("nameplates")["home"])
+    return {
+        "edges": np.zeros(1, np.int64),
+        "home_kw": np.zeros((0, homes), np.float32),
+        "device_kw": np.zeros((0, devices), np.float32),
+        "plugged": np.zeros((0, devices), bool),
+        "price_per_mwh": np.zeros(0),
+    }
+
+
 # Keys that were added to JSON files, by the file's name. A nested table is merged key by key.
 ADDED_KEYS: dict[str, dict[str, Any]] = {
     "settings": _SETTINGS,
     "run": _RUN,
     "summary": {**_RUN, "homes_in_credit": 0, "unsettled_steps": 0, "unsettled_times": []},
     "capacity": {**_RUN, "share_that_ran": 1, "too_short": False, "upgrades": []},
-    "sweep": _INPUTS,
-    "validation": _INPUTS,
+    "sweep": {**_INPUTS, "scenario": _SCENARIO},
+    "validation": {**_INPUTS, "scenario": _SCENARIO},
 }
 
 # Columns that were added to .npz and .parquet tables, each made from the stored columns.
@@ -62,7 +74,9 @@ ADDED_COLUMNS: dict[str, dict[str, Callable[[Any], Any]]] = {
 }
 
 # Tables that were added to federate folders, each made from a function that reads the others.
-ADDED_TABLES: dict[str, Callable[[Callable[[str], Arrays]], Arrays]] = {}
+ADDED_TABLES: dict[str, Callable[[Callable[[str], Arrays]], Arrays]] = {
+    "past_readings": _no_past_readings,
+}
 
 
 def migrate_json(name: str, content: Any) -> Any:

@@ -92,9 +92,9 @@ def read_layout(folder: Path | str) -> FeederLayout:
         input_hashes=manifest["input_hashes"],
         lines=manifest["lines"],
         unrated_lines=manifest["unrated_lines"],
-        warnings=tuple(manifest.get("warnings", ())),
-        home_transformer=tuple(manifest.get("home_transformer", ())),
-        load_homes=manifest.get("load_homes", {}),
+        warnings=tuple(manifest["warnings"]),
+        home_transformer=tuple(manifest["home_transformer"]),
+        load_homes=manifest["load_homes"],
     )
 
 

@@ -41,7 +41,7 @@ def dso_problems(scenario: Scenario) -> list[Problem]:
         problems.append(Problem("dso.milp_solver", "Gurobi is not installed", fix))
     if dso.estimator != "metered" and not metering_of(scenario).shows_devices_at_once:
         cause = f"{dso.estimator!r} needs each device's reading at every step, and at once"
-        fix = 'use "metered", or leave out [metering]'
+        fix = 'use "metered", or a scenario without [metering], such as street-ev'
         problems.append(Problem("dso.estimator", cause, fix))
     signal = signal_of(scenario)
     if (

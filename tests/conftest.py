@@ -41,8 +41,19 @@ def emhass_python() -> str:
 
 
 @pytest.fixture
-def released(tmp_path):
-    """The folders that release 0.1.0 (commit 37620ef) wrote. Never write them again."""
-    with tarfile.open(Path(__file__).parent / "released/folders.tar.xz") as archive:
-        archive.extractall(tmp_path / "released", filter="data")
-    return tmp_path / "released"
+def unpack_release(tmp_path):
+    """Unpacks the folders that the release of a commit wrote. Never write them again."""
+
+    def unpack(commit):
+        for file in (Path(__file__).parent / "released" / commit).glob("*.tar.xz"):
+            with tarfile.open(file) as archive:
+                archive.extractall(tmp_path / "released", filter="data")
+        return tmp_path / "released"
+
+    return unpack
+
+
+@pytest.fixture
+def released(unpack_release):
+    """The folders of the first release."""
+    return unpack_release("37620ef")

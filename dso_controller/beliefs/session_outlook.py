@@ -45,7 +45,7 @@ def _stays(
     for j in range(len(weights)):
         if weights[j] > 0 and departures[j] > now:
             free -= weights[j]
-            freed[period_of[departures[j] - now]] += weights[j]
+            freed[period_of[min(departures[j], edges[-1]) - now]] += weights[j]
             pending += weights[j] * (lefts[j] > 0 or sells)
             if pending > least / 2:
                 when[count, PERIOD], when[count, FIRST], when[count, STOP] = 0, now, departures[j]

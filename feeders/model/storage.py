@@ -9,7 +9,10 @@ import numpy as np
 
 from feeders.errors import FeederError
 
-FORMAT_VERSION = 2  # 1 has no coils, controls or planning limits
+FORMAT_VERSION = 2
+# What brings format 1 up to date. It also has no records of coils or controls, which are optional.
+_ADDED_TO_MANIFEST: dict[str, Any] = {"warnings": (), "home_transformer": (), "load_homes": {}}
+_ADDED_AS_COPIES = {"Limits": {"rating": "upper"}}  # by record: a new array, and the one it equals
 MANIFEST = "feeder.json"
 MODEL = "model.dss"
 
@@ -31,7 +34,7 @@ def read_manifest(folder: Path | str) -> dict[str, Any]:
     if (version := manifest.get("format_version")) not in range(1, FORMAT_VERSION + 1):
         cause = f"it has format {version}, and this release reads up to {FORMAT_VERSION}"
         raise FeederError([(str(path), cause, fix)])
-    return manifest
+    return _ADDED_TO_MANIFEST | manifest
 
 
 def read_model(folder: Path | str) -> str:
@@ -48,7 +51,8 @@ def write_record(folder: Path, record: Any) -> None:
 def read_record(folder: Path | str, kind: type[Record]) -> Record:
     read_manifest(folder)
     with np.load(_record_path(Path(folder), kind), allow_pickle=False) as arrays:
-        return kind(**arrays)
+        added = {new: arrays[old] for new, old in _ADDED_AS_COPIES.get(kind.__name__, {}).items()}
+        return kind(**added | dict(arrays))
 
 
 def read_optional(folder: Path | str, kind: type[Record]) -> Record | None:

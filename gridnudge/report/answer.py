@@ -156,7 +156,7 @@ def _payout(summary: Summary) -> list[str]:
     if abs(paid) < _NEGLIGIBLE:
         return []
     money = f"{amount(abs(paid), 2)} {summary['currency']}, {percent(abs(share))} of all bills"
-    money += " and credits" * bool(summary.get("homes_in_credit"))
+    money += " and credits" * bool(summary["homes_in_credit"])
     return [f"if adders are billed, the DSO {'pays out' if paid > 0 else 'collects'} {money}"]
 
 

@@ -35,7 +35,7 @@ def warnings(description: dict[str, Any], not_private: Sequence[str]) -> list[st
     said = [f"Synthetic {listed(synthetic)}"] if synthetic else []
     said += [f"Not private: {listed(not_private)}"] * bool(not_private)
     said += [f"{unrated:,} of {description['lines']:,} lines unrated"] if unrated else []
-    if doubts := len(description.get("warnings", ())):
+    if doubts := len(description["warnings"]):
         said.append(f"{counted(doubts, 'warning')} about the input: see Assumptions")
     return said + ["Inputs were repaired"] * any(description.get("repairs", {}).values())
 
@@ -79,7 +79,7 @@ def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
 
 
 def _controller(scenario: dict[str, Any]) -> str:
-    dso, cost = scenario["dso"], scenario["dso"].get("overload_cost_per_mwh")
+    dso, cost = scenario["dso"], scenario["dso"]["overload_cost_per_mwh"]
     how = f"its estimator of needs is {dso['estimator']}"
     if dso["solver"] == "risk":
         how = "the cost put on overload " + (
@@ -89,7 +89,7 @@ def _controller(scenario: dict[str, Any]) -> str:
         f"The DSO's solver is {dso['solver']}, {how}, and its forecast of household demand is "
         f"{dso['demand_forecast']}."
     )
-    if (scenario.get("metering") or {}).get("reads") == "house":
+    if (scenario["metering"] or {}).get("reads") == "house":
         said += (
             " It is taken to know each device's nameplate, and to have found the start and energy "
             "of past charges in the houses' readings; how long cars stay is a population's."

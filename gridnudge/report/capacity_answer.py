@@ -25,7 +25,7 @@ def too_short(content: Content) -> str:
 
 
 def answer(content: Content) -> str:
-    if content.get("too_short"):
+    if content["too_short"]:
         return f"Warning: {too_short(content)}"
     rows, noun = {row["strategy"]: row for row in content["strategies"]}, device_noun(content)
     if all(row["fails_with_none"] for row in content["placements"]):
@@ -82,7 +82,7 @@ def rule(content: Content) -> str:
 
 def cautions(content: Content) -> list[str]:
     said, total = [], counted(len(content["baselines"]), "placement")
-    if (ran := content.get("share_that_ran", 1)) < MOST_RAN:
+    if (ran := content["share_that_ran"]) < MOST_RAN:
         said.append(
             f"Warning: only {ran:.0%} of the {device_noun(content)}s ran in this window, so the "
             "counts are too high. Lengthen time.duration."

@@ -38,7 +38,7 @@ def lay_out(_: Path, content: Content) -> Page:
     names = [row["strategy"] for row in content["strategies"]]
     not_private = [row["strategy"] for row in content["strategies"] if not row["private"]]
     flags = warnings(content, not_private)
-    if content.get("too_short"):
+    if content["too_short"]:
         about = [assumptions(content, study_caveats(content, not_private))]
         name, flags = content["scenario"]["name"], ["The window is too short", *flags]
         return Page("Hosting capacity", name, answer(content), facts(content), flags, about)
@@ -96,7 +96,7 @@ def capacity_table(content: Content) -> Table:
 def upgrade_table(content: Content) -> Table | None:
     """None for a folder from an earlier release."""
     cells: dict[int, list[str]] = {}
-    for row in content.get("upgrades", ()):
+    for row in content["upgrades"]:
         spread = f" ({row['fewest']:,} to {row['most']:,})" * (row["fewest"] < row["most"])
         more = ", and other limits" * row["other_limits_broken"]
         cells.setdefault(row["devices"], []).append(f"{row['upgrades']:,}{spread}{more}")

@@ -31,7 +31,7 @@ def one_home(runs: Sequence[Run]) -> Section:
     node = [*during, ("node", "==", int(run.homes["node"].iloc[home]))]
     adder = _summed(run, "signals", "adder_per_mwh", node, time)
     name, price = run.description["strategy"], steps["price_per_mwh"].to_numpy()
-    plain = run.steps.set_index("time").get("plain_price_per_mwh")
+    plain = run.steps.set_index("time")["plain_price_per_mwh"]
     whole = adder + (price if plain is None else plain[time].to_numpy())
     prices = [over_time("as sent", time, whole, colour(name))] * bool((whole != price).any())
     prices.append(over_time("wholesale", time, price, SOFT))

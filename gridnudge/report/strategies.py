@@ -79,8 +79,8 @@ def _concerns(summaries: Sequence[Summary]) -> set[Concern]:
         "sessions": any(model.has_sessions for model in models),
         "comfort": any(model.is_thermal for model in models),
         "adders": any(each.prices and not each.retail for each in chosen),
-        "caps": any(each.caps for each in chosen) or scenario["dso"].get("backstop"),
-        "solar": (scenario.get("solar") or {}).get("volt_watt_pu"),
+        "caps": any(each.caps for each in chosen) or scenario["dso"]["backstop"],
+        "solar": (scenario["solar"] or {}).get("volt_watt_pu"),
     }
     return {concern for concern, there in has.items() if there}
 

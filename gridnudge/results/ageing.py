@@ -79,7 +79,7 @@ def with_ageing(run: Run, elements: pd.DataFrame) -> pd.DataFrame:
     A transformer whose hot spot passes `FAILING_HOT_SPOT_C` is marked in `fails`, and has no hours.
     """
     rows = elements.index[elements["kind"] == "transformer"]
-    standard = run.description["scenario"]["limits"].get("ageing", "iec")
+    standard = run.description["scenario"]["limits"]["ageing"]
     ageing, done = Ageing(len(rows), run.step_h, standard), 0
     ambient_c = run.inputs("dso").read_table("weather")["outdoor_c"]
     for batch in run.batches("transformers", ["current_pu"]):

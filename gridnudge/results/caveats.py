@@ -31,8 +31,8 @@ def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
 def conditions_of(description: dict[str, Any], strategy: str) -> dict[str, str]:
     """From the stored scenario, so that folders of every release have them."""
     stored = description["scenario"]
-    wanted = {key: stored[key] for key in ("time", "metering", "signal") if key in stored}
-    wanted |= {"tariff": stored.get("tariff"), "dso": {"backstop": stored["dso"].get("backstop")}}
+    wanted = {key: stored[key] for key in ("time", "metering", "signal")}
+    wanted |= {"tariff": stored["tariff"], "dso": {"backstop": stored["dso"]["backstop"]}}
     return conditions(Scenario.model_validate(wanted), strategy, description["currency"])
 
 
@@ -44,16 +44,16 @@ def assumed(description: dict[str, Any], strategy: str) -> str:
 def input_caveats(description: dict[str, Any]) -> list[str]:
     """Sentences about what a run, a sweep or a capacity search was given."""
     synthetic, repairs = description["synthetic"], description["repairs"]
-    said = [f"Warning: {sentence}" for sentence in description.get("warnings", ())]
+    said = [f"Warning: {sentence}" for sentence in description["warnings"]]
     said += [f"Synthetic inputs: {', '.join(synthetic)}."] * bool(synthetic)
-    said += description.get("found_in_meters", ())
+    said += description["found_in_meters"]
     said += (f"Repaired: {what} ({count:,})." for what, count in repairs.items() if count)
     if unrated := description["unrated_lines"]:
         said.append(
             f"{unrated:,} of {description['lines']:,} lines are unrated, so neither protected nor "
             "scored: OpenDSS's default of 400 A is not data. Rate them with limits.line_amps."
         )
-    if description["scenario"]["feeder"].get("price_zones") == "transformers":
+    if description["scenario"]["feeder"]["price_zones"] == "transformers":
         said.append(
             "The homes of a transformer share one price, so their devices favour the same hours "
             "and cannot take turns. Expect little or no relief of that transformer, at a higher "
@@ -69,7 +69,7 @@ def input_caveats(description: dict[str, Any]) -> list[str]:
 
 
 def _of_roofs(scenario: dict[str, Any]) -> list[str]:
-    solar = scenario.get("solar")
+    solar = scenario["solar"]
     if not solar or {"fleet", "feeder"}.intersection(scenario["federation"]["external"]):
         return []
     if not (curve := solar.get("volt_watt_pu")):
@@ -90,7 +90,7 @@ def protected(limits: dict[str, Any]) -> list[str]:
 
 def _backstop_against_dimming(summaries: Sequence[dict[str, Any]]) -> list[str]:
     acted_h = {s["strategy"]: s["metrics"].get("curtailed_h") for s in summaries}
-    if not summaries[-1]["scenario"]["dso"].get("backstop") or DIMMING not in acted_h:
+    if not summaries[-1]["scenario"]["dso"]["backstop"] or DIMMING not in acted_h:
         return []
     alone_h, said = acted_h[DIMMING], []
     for name in (name for name in acted_h if strategy_named(name).prices):
@@ -118,7 +118,7 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
             f"{abs(share):.0%} of "
             "all bills at the plain price. dso.max_adder_per_mwh bounds that."
         )
-    if summary.get("homes_in_credit") and summary["metrics"]["dso_payout"]:
+    if summary["homes_in_credit"] and summary["metrics"]["dso_payout"]:
         said.append(
             f"{summary['homes_in_credit']:,} of {summary['homes']:,} homes earn more than they "
             "pay. Shares of bills count a credit by its size, and a bill near zero can change by "
@@ -134,7 +134,7 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
             f"power flow did not converge at {summary['metrics']['unconverged_steps']:,.0f} steps "
             f"({_first(summary['unconverged_times'])}), so its network figures are lower bounds."
         )
-    if unsettled := summary.get("unsettled_steps"):
+    if unsettled := summary["unsettled_steps"]:
         said.append(
             f"a control was still hunting when {unsettled:,} steps ended "
             f"({_first(summary['unsettled_times'])}), and they are scored as it stood for longest."

@@ -51,7 +51,7 @@ def overloaded_assets(runs: Sequence[Run]) -> pd.DataFrame:
         for run in runs
     )
     broken = every[(every["kind"] != "voltage") & (every["violation_h"] > 0)]
-    rating = broken.get("rating", broken["upper"])  # the first release had no planning limits
+    rating = broken["rating"]
     assets = broken.assign(
         element=asset_names(broken["kind"].to_numpy(), broken["element"].to_numpy()),
         rating=rating,

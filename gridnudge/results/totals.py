@@ -30,7 +30,7 @@ def home_totals(run: Run) -> pd.DataFrame:
     for name in TOTALS + COUNTS:
         of_device = np.full(len(home_of_device), np.nan)
         for outcome in outcomes:
-            of_device[outcome["device"]] = outcome.get(name, np.nan)
+            of_device[outcome["device"]] = outcome[name]
         homes[name] = np.bincount(home_of_device, of_device, len(node)).astype(float)
     layout = read_layout(dso.network)
     homes["load"] = list(layout.home_load)

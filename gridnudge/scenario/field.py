@@ -40,6 +40,11 @@ class Metering(Section):
     def _one_name_is_a_list(cls, given: Any) -> Any:
         return [given] if isinstance(given, str) else given
 
+    def shows_devices_at_once(self, step_s: int) -> bool:
+        """Tell whether every device is read at every step without delay, as an estimator needs."""
+        is_prompt = in_steps(self.interval, step_s) == 1 and not seconds(self.delay)
+        return self.reads == "device" and is_prompt
+
     @property
     def sensor_choice(self) -> str | list[str]:
         names = [name.lower() for name in self.sensors]

@@ -13,13 +13,13 @@ from feeders.builtin.catalogue import NAMES, no_such_feeder
 from gridnudge.encoding import decode
 from gridnudge.errors import InputError, Problem
 from gridnudge.scenario.explain import explain, key_lines
-from gridnudge.scenario.overrides import Key, Overrides, apply_overrides, override_pairs, plain_tree
+from gridnudge.scenario.overrides import Key, Overrides, apply_overrides, plain_tree
 from gridnudge.scenario.paths import anchor_paths, matching_files, no_file
 from gridnudge.scenario.schema import Scenario
 from gridnudge.scenario.size_limits import MAX_SCENARIO_BYTES
 from gridnudge.scenario.values import nearest
 
-DEFAULT_SCENARIO, LABORATORY_SCENARIO = "street-field", "street-ev"
+DEFAULT_SCENARIO = "street-field"
 
 ScenarioSource = str | Path | Scenario | Mapping[str, Any] | None
 
@@ -74,22 +74,11 @@ def load_scenario(source: str | Path | None = None, overrides: Overrides = ()) -
         >>> load_scenario("street-ev", {"limits.total_kw": 45}).limits.total_kw
         45.0
     """
-    path = _find(str(_default_for(overrides) if source is None else source))
+    path = _find(str(DEFAULT_SCENARIO if source is None else source))
     text = _read(path)
     tree = plain_tree(_parse(text, path))
     tree.setdefault("name", path.stem)
     return _build(tree, overrides, _Origin(str(path), path.resolve().parent, key_lines(text)))
-
-
-def _default_for(overrides: Overrides) -> str:
-    """Estimators and planners are the laboratory's, so a choice among them is made there."""
-    keys = {key.lower() for key, _ in override_pairs(overrides, [])}
-    in_field = any(key.startswith(("metering", "signal")) for key in keys)
-    return (
-        LABORATORY_SCENARIO
-        if keys & {"dso.estimator", "dso.solver"} and not in_field
-        else DEFAULT_SCENARIO
-    )
 
 
 def scenario_from_dict(content: Mapping[str, Any], overrides: Overrides = ()) -> Scenario:
@@ -103,8 +92,9 @@ def resolve(
     """A scenario from a file, a built-in name, a mapping like its TOML, or another scenario."""
     try:
         if isinstance(source, Scenario):
-            unnamed = {"dso": {"solver"}} if "solver" not in source.dso.model_fields_set else None
-            source = source.model_dump(mode="json", exclude=unnamed)  # it follows [metering]
+            # The default solver depends on whether an estimator is named.
+            unnamed = {"solver", "estimator"} - source.dso.model_fields_set
+            source = source.model_dump(mode="json", exclude={"dso": unnamed})
         if isinstance(source, Mapping):
             return scenario_from_dict(source, overrides)
         return load_scenario(source, overrides)

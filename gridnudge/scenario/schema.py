@@ -1,6 +1,6 @@
 """The scenario's sections and their defaults."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, JsonValue, field_validator, model_validator
 
@@ -80,7 +80,7 @@ class Dso(Section):
     deadline_bias: Bias = 0.0
     history: Duration = "28d"
     demand_forecast: AnyCase[Literal["metered", "perfect"]] = "metered"
-    solver: AnyCase[Literal["fast", "milp", "risk"]] = "fast"  # "risk" with [metering] or [signal]
+    solver: AnyCase[Literal["fast", "milp", "risk"]] = "risk"  # "fast" if an estimator is named
     overload_cost_per_mwh: NotNegative | None = None  # follows the level of prices
     milp_solver: AnyCase[Literal["highs", "gurobi"]] = "highs"
     milp_time_limit: PositiveDuration = "30s"
@@ -176,13 +176,15 @@ class Scenario(Section):
         external = {"fleet", "feeder"}.intersection(self.federation.external)
         return bool(self.solar and self.solar.volt_watt_pu and not external)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _field_conditions_price_risk(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or not isinstance(dso := given.get("dso", {}), dict):
-            return given
-        in_field = any(given.get(section) is not None for section in ("metering", "signal"))
-        return given | {"dso": {"solver": "risk"} | dso} if in_field else given
+    @model_validator(mode="after")
+    def _named_estimator_gets_its_controller(self) -> Self:
+        """`risk` uses no estimator, so naming one selects `fast` where the meters can feed it."""
+        named = self.dso.model_fields_set
+        can_feed = self.metering is None or self.metering.shows_devices_at_once(self.time.step_s)
+        if "estimator" in named and "solver" not in named and can_feed:
+            # The solver still counts as not named, so that a later override can change it back.
+            vars(self)["dso"] = Dso.model_construct(named, **vars(self.dso) | {"solver": "fast"})
+        return self
 
     @field_validator("schema_version")
     @classmethod

@@ -1,29 +1,37 @@
 import numpy as np
+import pyarrow as pa
 import pytest
 
-from federates.journal import Journal, read_journal
+from federates.journal import Journal, has_journal, read_journal
 from federates.status import Phase, StatusFile, read_status
 
 ROWS_OF_STEP = [2, 0, 3, 1, 0, 2]
-ROW_BYTES = 4 + 2 * 8
 
 
 @pytest.mark.parametrize("steps_at_once", [1, 4, 100])
-def test_a_journal_cut_at_any_byte_gives_its_whole_rows(steps_at_once, tmp_path):
-    journal = Journal(tmp_path / "powers", [("kw", "<f8", (2,))])
+def test_a_journal_cut_at_any_byte_gives_its_whole_steps(steps_at_once, tmp_path):
+    journal, file = Journal(path := tmp_path / "powers"), tmp_path / "powers.arrows"
     step_of_row = np.repeat(np.arange(6), ROWS_OF_STEP)
-    kw = np.arange(2.0 * len(step_of_row)).reshape(-1, 2)
-    for step, count in enumerate(ROWS_OF_STEP):
-        journal.append(step, count, {"kw": kw[step_of_row == step]})
-    content = (tmp_path / "powers.rows").read_bytes()  # before it is closed, as after a kill
+    kw, sizes = np.arange(2.0 * len(step_of_row)).reshape(-1, 2), []
+    for step in range(6):
+        own = kw[step_of_row == step]
+        journal.append(step, {"kw": own, "high": own[:, 0] > 5, "none": own[:, :0]})
+        sizes.append(file.stat().st_size)  # before it is closed, as after a kill
     journal.close()
-    assert len(content) == len(kw) * ROW_BYTES
-    for length in range(len(content) + 1):
-        (tmp_path / "powers.rows").write_bytes(content[:length])
-        rows = np.concatenate(list(read_journal(tmp_path / "powers", 5, steps_at_once)))
-        whole = min(length // ROW_BYTES, sum(ROWS_OF_STEP[:5]))
+    content = file.read_bytes()
+    assert pa.ipc.open_stream(content).read_all()["kw"].to_pylist() == kw.tolist()
+    for length in [*range(0, len(content), 7), *sizes]:
+        file.write_bytes(content[:length])
+        whole = sum(ROWS_OF_STEP[: min(5, sum(size <= length for size in sizes))])
+        if not has_journal(path):
+            assert whole == 0
+            continue
+        pieces = list(read_journal(path, 5, steps_at_once))
+        rows = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         assert rows["step"].tolist() == step_of_row[:whole].tolist()
         assert rows["kw"].tolist() == kw[:whole].tolist()
+        assert rows["high"].tolist() == (kw[:whole, 0] > 5).tolist()
+        assert rows["none"].shape == (whole, 0)
 
 
 def test_a_status_never_grows_and_is_not_read_half_written(tmp_path):

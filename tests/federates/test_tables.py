@@ -79,7 +79,8 @@ def test_faults_of_device_meters_reach_every_controller(strategy, tmp_path, monk
 
     heard, take = [], DeviceMeters.take
     monkeypatch.setattr(DeviceMeters, "take", lambda m, r: (take(m, r), heard.append(m.heard)))
-    scenario = SCENARIO | {"fleet": [{"kind": "ev"}], "faults": {"lost_readings": 0.3}, "dso": {}}
+    scenario = SCENARIO | {"fleet": [{"kind": "ev"}], "faults": {"lost_readings": 0.3}}
+    scenario["dso"] = {"solver": "fast"}
     table = gridnudge.run(scenario, strategy, out=tmp_path / "out", in_process=True)
     assert np.mean(heard) == pytest.approx(0.7, abs=0.08)
     assert table["unmet_energy_kwh"].item() == 0

@@ -10,13 +10,13 @@ from federates.wire import FIELDS, FLAG, FLOAT, HEADER, WireError, decode, encod
 
 RUN, STEP = b"12345678", 7
 SIZES = {"horizon_steps": 5, "nodes": 4, "homes": 4, "devices": 3, "limit_rows": 6, "controls": 0}
-SIZES |= {"read_devices": 3}
+SIZES |= {"read_devices": 3, "curtailing_homes": 0}
 
 
 def any_message(kind):
     random, columns = np.random.default_rng(0), {}
     for field in FIELDS[kind]:
-        shape = [(SIZES | {"shapes": 2, "curtailing_homes": 0})[axis] for axis in field.axes]
+        shape = [(SIZES | {"shapes": 2})[axis] for axis in field.axes]
         values = (
             random.lognormal(0, 20, shape)
             if field.dtype == FLOAT

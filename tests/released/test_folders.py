@@ -1,8 +1,9 @@
-"""What release 0.1.0 wrote still opens, redraws, exports and runs."""
+"""What the releases at 37620ef and 8816203 wrote still opens, redraws, exports and runs."""
 
 import json
 import re
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,23 +13,41 @@ import pytest
 from runs.federation.federations import TABLES, edit_runner, helics_run, outcome, started
 
 import gridnudge
+from federates.steps.loop import simulate_in_process
 from feeders.linear import LinearNetwork
 from feeders.power_flow import PowerFlow
 from feeders.prepare import read_layout
-from gridnudge.runs import study
 from gridnudge.runs.federation.ports import reserved_ports
 from gridnudge.runs.federation.runner import broker_program
+from gridnudge.runs.federation.salvage import salvage
+from gridnudge.runs.finish import finish
 
-SCENARIO = Path(__file__).with_name("scenario.toml")
+HERE = Path(__file__).parent
+SCENARIO, FIELD = HERE / "scenario.toml", HERE / "field.toml"
+FIRST, SECOND = RELEASES = "37620ef", "8816203"
+each_release = pytest.mark.parametrize("commit", RELEASES)
 
 
-def assert_released_results(folder, expected):
-    """Later releases may add columns and metrics. Those of this one keep their values."""
-    for name in (*TABLES, "homes", "elements"):
-        now, then = (gridnudge.Run(each).table(name) for each in (folder, expected))
-        pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-6, atol=1e-9, obj=name)
-    now, then = (pd.Series(gridnudge.Run(each).metrics, dtype=float) for each in (folder, expected))
-    pd.testing.assert_series_equal(now[then.index], then, rtol=1e-6, atol=1e-9)
+def assert_whole_run(folder):
+    """Its steps are all there, its tables agree with each other, and only caps leave needs unmet."""
+    run = gridnudge.Run(folder)
+    assert len(run.steps) == run.summary["steps"]
+    assert run.devices["kw"].sum() * run.step_h == pytest.approx(run.metrics["flexible_energy_kwh"])
+    assert run.metrics["flexible_energy_kwh"] > 20
+    assert run.metrics["unmet_energy_kwh"] < 1e-6 or run.metrics["curtailed_kwh"] > 0
+    return run
+
+
+@contextmanager
+def on_this_machine(out, **outsiders):
+    """Give a stored federation this machine's programs, and free ports."""
+    programs = {"PYTHON": sys.executable, "HELICS_BROKER": broker_program()}
+    edit_runner(out, lambda old: {n: [programs[c[0]], *c[1:]] for n, c in old.items()} | outsiders)
+    with reserved_ports("127.0.0.1", 4) as port:
+        for file in [out / "runner.json", *out.glob("inputs/*/helics.json")]:
+            text = re.sub(r"(?<=--port=)\d+|(?<=127\.0\.0\.1:)\d+", str(port), file.read_text())
+            file.write_text(re.sub(r"(?<=--portstart=)\d+", str(port + 2), text))
+        yield
 
 
 def test_a_run_opens_whole(released):
@@ -56,7 +75,9 @@ def test_every_folder_draws_its_page_again(released, folder, figure):
     assert figure in gridnudge.write_report(released / folder).read_text(encoding="utf-8")
 
 
-def test_an_exported_step_solves_to_the_stored_power(released, tmp_path):
+@each_release
+def test_an_exported_step_solves_to_the_stored_power(unpack_release, commit, tmp_path):
+    released = unpack_release(commit)
     steps = gridnudge.Run(released / "run").steps
     peak = steps.loc[steps["head_kw"].idxmax()]
     gridnudge.export(released / "run", peak["time"].isoformat(), tmp_path / "peak.dss")
@@ -65,8 +86,9 @@ def test_an_exported_step_solves_to_the_stored_power(released, tmp_path):
     assert -engine.Circuit.TotalPower()[0] == pytest.approx(peak["head_kw"], rel=1e-3)
 
 
-def test_a_prepared_feeder_solves_to_the_published_load(released):
-    folder = released / "feeder"
+@each_release
+def test_a_prepared_feeder_solves_to_the_published_load(unpack_release, commit):
+    folder = unpack_release(commit) / "feeder"
     layout = read_layout(folder)
     home_kw, device_kw = layout.home_nominal_kw, np.zeros(layout.homes)
     solution = PowerFlow(folder).solve(home_kw, device_kw)
@@ -75,20 +97,64 @@ def test_a_prepared_feeder_solves_to_the_published_load(released):
     assert predicted == pytest.approx(solution.values, rel=1e-3)
 
 
-@pytest.mark.parametrize("strategy", ["perturbed", "direct"])
-def test_a_prepared_federation_gives_the_released_tables(released, strategy):
-    out = released / f"federation-{strategy}"
-    programs = {"PYTHON": sys.executable, "HELICS_BROKER": broker_program()}
-    edit_runner(out, lambda old: {name: [programs[c[0]], *c[1:]] for name, c in old.items()})
-    with reserved_ports("127.0.0.1", 4) as port:
-        for file in [out / "runner.json", *out.glob("inputs/*/helics.json")]:
-            text = re.sub(r"(?<=--port=)\d+|(?<=127\.0\.0\.1:)\d+", str(port), file.read_text())
-            file.write_text(re.sub(r"(?<=--portstart=)\d+", str(port + 2), text))
-        with helics_run(out) as process:
-            status, said = outcome(process)
+@pytest.mark.parametrize(
+    ("commit", "name"),
+    [
+        (FIRST, "federation-perturbed"),
+        (SECOND, "federation-direct"),
+        (SECOND, "federation-own-feeder"),
+        (SECOND, "metered-perturbed"),
+        (SECOND, "metered-own-feeder"),
+    ],
+)
+def test_a_prepared_federation_runs_under_helics(unpack_release, commit, name):
+    out, outsiders = unpack_release(commit) / name, {}
+    if name.endswith("own-feeder"):
+        program = HERE / commit / "programs/examples/feeder.py"
+        outsiders["feeder"] = [sys.executable, "-I", program, "inputs/feeder"]
+    with on_this_machine(out, **outsiders), helics_run(out) as process:
+        status, said = outcome(process)
     assert status == 0, said + (out / "supervisor.log").read_text()
-    assert_released_results(out, released / "comparison" / strategy)
+    assert_whole_run(out)
     assert (out / "report.html").is_file()
+
+
+@pytest.mark.parametrize(
+    ("commit", "name"),
+    [
+        (FIRST, "federation-direct"),
+        (SECOND, "federation-perturbed"),
+        *((SECOND, f"metered-{name}") for name in ("day-ahead", "envelopes", "tou", "hindsight")),
+    ],
+)
+def test_the_folders_of_every_strategy_run(unpack_release, commit, name):
+    out = unpack_release(commit) / name
+    simulate_in_process(out / "inputs", lambda _: None)
+    finish(out, wall_s=1)
+    assert assert_whole_run(out).summary["strategy"] == name.partition("-")[2]
+
+
+@pytest.mark.parametrize(
+    ("commit", "name", "same_run"),
+    [
+        (FIRST, "journals", "run"),
+        (SECOND, "journals", "comparison/perturbed"),
+        (SECOND, "journals-metered", "run"),
+    ],
+)
+def test_stored_journals_give_the_tables_that_their_release_made(
+    unpack_release, commit, name, same_run
+):
+    folders = unpack_release(commit)
+    finish(folders / name, wall_s=1)
+    assert "The first 10 steps" in salvage(folders / f"{name}-stopped")
+    for table in TABLES:
+        then = pd.read_parquet(folders / same_run / f"{table}.parquet")
+        whole, stopped = (
+            gridnudge.Run(folders / n).table(table) for n in (name, f"{name}-stopped")
+        )
+        pd.testing.assert_frame_equal(whole[then.columns], then, rtol=1e-5, obj=table)
+        pd.testing.assert_frame_equal(stopped, whole.iloc[: len(stopped)], obj=table)
 
 
 def test_the_entries_that_a_prepared_federation_calls_still_answer():
@@ -98,24 +164,36 @@ def test_the_entries_that_a_prepared_federation_calls_still_answer():
         assert status == 0 and flag in said
 
 
-def test_the_scenario_gives_the_released_tables(released, tmp_path, monkeypatch):
-    """But for one correction, which is undone here: a transformer is now judged phase by phase."""
-    compile_feeder = study.compile_feeder
-
-    def by_total_kva(scenario, folder):
-        layout = compile_feeder(scenario, folder)
-        (folder / "coils.npz").unlink()
-        return layout
-
-    monkeypatch.setattr(study, "compile_feeder", by_total_kva)
-    gridnudge.compare(SCENARIO, out=tmp_path / "now", in_process=True)
-    for strategy in json.loads((released / "comparison/comparison.json").read_text())["runs"]:
-        assert_released_results(tmp_path / "now" / strategy, released / "comparison" / strategy)
-
-
-def test_a_sweep_resumes_with_its_runs_kept(released):
-    out = released / "sweep"
+@each_release
+def test_a_sweep_resumes_with_its_runs_kept(unpack_release, commit):
+    out = unpack_release(commit) / "sweep"
     then = pd.read_parquet(out / "sweep.parquet")
-    now = gridnudge.sweep(SCENARIO, ["limits.total_kw=15,20"], seeds=2, out=out)
+    options = {"seeds": 2, "out": out, "overrides": {"dso.solver": "fast"}}
+    now = gridnudge.sweep(SCENARIO, ["limits.total_kw=15,20"], **options)
     assert json.loads((out / "sweep.json").read_text())["resumed_runs"] == 8
+    now = now[now["metric"].isin(then["metric"])]
     assert now["mean"].tolist() == pytest.approx(then["mean"].tolist(), nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("folder", "figure"),
+    [
+        ("run", "USD/MWh"),
+        ("comparison", "perturbed"),
+        ("validation", "tangent"),
+        ("sweep", "Over 2 settings"),
+        ("capacity", "transformer."),
+        ("plan", "2031"),
+        ("prices", "2021-06-08"),
+        ("prices-next", "2021-06-09"),
+    ],
+)
+def test_every_folder_of_the_second_release_draws_its_page(unpack_release, folder, figure):
+    page = gridnudge.write_report(unpack_release(SECOND) / folder)
+    assert figure in page.read_text(encoding="utf-8")
+
+
+def test_stored_prices_serve_as_those_of_the_day_before(unpack_release, tmp_path):
+    previous = unpack_release(SECOND) / "prices-next"
+    table = gridnudge.prices(FIELD, day="2021-06-10", previous=previous, out=tmp_path / "next")
+    assert len(table) == 24 * 6 and np.isfinite(table["price_per_mwh"]).all()

@@ -1,4 +1,4 @@
-"""Programs written against release 0.1.0 work unchanged. Those in programs/ are its manual's."""
+"""Programs written against a release work unchanged. Those in programs/ are its manual's."""
 
 import json
 import runpy
@@ -14,20 +14,27 @@ from runs.federation.federations import edit_runner, helics_run, outcome
 import gridnudge
 
 HERE = Path(__file__).parent
-PROGRAMS, SCENARIO = HERE / "programs", HERE / "scenario.toml"
+SCENARIO = HERE / "scenario.toml"
+# The first release's programs are the same but for the plug-in, whose imports still hold.
+PROGRAMS = HERE / "8816203/programs"
 
 
 def test_every_released_name_is_still_there(tmp_path):
-    now, then = describe_interface(SCENARIO, tmp_path), (HERE / "interface.json").read_text()
+    now, then = (
+        describe_interface(SCENARIO, tmp_path),
+        (HERE / "8816203/interface.json").read_text(),
+    )
     lost = {part: set(names) - set(now[part]) for part, names in json.loads(then).items()}
     assert not any(lost.values()), lost
 
 
-def test_the_plug_in(tmp_path, monkeypatch):
+@pytest.mark.parametrize("commit", ["37620ef", "8816203"])
+def test_the_plug_in(commit, tmp_path, monkeypatch):
+    monkeypatch.delitem(sys.modules, "my_package", raising=False)
     (about := tmp_path / "scatter-1.dist-info").mkdir()
     (about / "METADATA").write_text("Name: scatter\nVersion: 1\n")
     (about / "entry_points.txt").write_text("[gridnudge.strategies]\nscatter = my_package:Scatter")
-    shutil.copy(PROGRAMS / "plug_ins_page.py", tmp_path / "my_package.py")
+    shutil.copy(HERE / commit / "programs/plug_ins_page.py", tmp_path / "my_package.py")
     monkeypatch.syspath_prepend(tmp_path)
     gridnudge.run(SCENARIO, "scatter", out=tmp_path / "run", in_process=True)
     adders = gridnudge.Run(tmp_path / "run").signals.groupby("node")["adder_per_mwh"]
@@ -37,14 +44,16 @@ def test_the_plug_in(tmp_path, monkeypatch):
 
 def test_the_names_that_plug_ins_were_told_of():
     from dso_controller.outlook import Adders, Outlook
-    from dso_controller.pricing.dlmp import MarginalPricing
     from dso_controller.situation import Needs, Response, Setup, Situation, SolverError
+    from gridnudge import plugins
 
-    assert issubclass(SolverError, Exception) and callable(MarginalPricing.adders)
+    for told in (Adders, Needs, Outlook, Response, Setup, Situation, SolverError):
+        assert getattr(plugins, told.__name__) is told
+    assert issubclass(SolverError, Exception)
     assert Needs.of(2, active=np.array([True, False])).energy_kwh.tolist() == [0, 0]
     assert Adders.from_vectors(np.ones((2, 3))).in_force_per_mwh.tolist() == [1, 1]
     for record, names in {
-        Setup: {"devices", "nodes", "horizon_steps", "seed"},
+        Setup: {"devices", "nodes", "horizon_steps", "seed", "options", "clock"},
         Outlook: {"step", "price_per_mwh"},
         Response: {"outlook", "adders", "device_kw"},
         Situation: {"outlook", "needs", "headroom"},
@@ -66,6 +75,13 @@ def test_the_outputs_from_python(tmp_path, monkeypatch):
     names = runpy.run_path(str(PROGRAMS / "outputs_page.py"))
     assert names["run"].summary["scenario"]["fleet"][0]["count"] == 20
     assert names["table"].loc["perturbed", "flexible_energy_kwh"] > 0
+
+
+def test_the_api_page(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(PROGRAMS / "api_page.py"))
+    assert names["run"].summary["step_s"] == 3600
+    assert "bill_with_adder" in repr(names["run"].homes.columns) and capsys.readouterr().out
 
 
 def test_the_walk_through(tmp_path, monkeypatch, capsys):

@@ -9,6 +9,7 @@ from federates.folder import Folder
 from federates.steps.dso import DsoStep
 from federates.steps.feeder import FeederStep
 from federates.steps.fleet import FleetStep
+from federates.steps.meters import MetersStep
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import open_study
 from gridnudge.scenario import resolve
@@ -81,12 +82,12 @@ def exchange(study, out):
         for path in dso_folder.path.rglob("*.*")
     }
     dso, fleet, feeder = DsoStep(dso_folder), FleetStep(fleet_folder), FeederStep(feeder_folder)
-    adders, meters = [], []
+    metering, adders, meters = MetersStep(feeder_folder), [], []
     for step in range(study.inputs.clock.steps):
         signal = dso.publish(step)
         readings = fleet.step(signal)
         assert fleet.true_needs(step) is None
-        dso.observe(readings, feeder.step(readings))
+        dso.take(metering.step(signal, readings, feeder.step(readings)))
         adders.append(signal.adder_per_mwh[signal.shape_of_node].ravel())
         meters.append(np.concatenate([readings.home_kw, readings.device_kw, readings.plugged]))
     dso.close()

@@ -26,6 +26,7 @@ from federates.parent import is_alive
 from feeders.opendss import script
 from feeders.opendss.vocabulary import Vocabulary
 from gridnudge import phrases
+from gridnudge.errors import RunError
 from gridnudge.processes import child_environment, out_of_reach_of_ctrl_c
 from gridnudge.studies.jobs import Jobs
 
@@ -77,6 +78,7 @@ def job_module(tmp_path, monkeypatch):
     (tmp_path / "own_jobs.py").write_text(
         "import os, time\n"
         "def read(request, tick): return {'left': os.read(0, 1).decode()}\n"
+        "def crash(request, tick): print('no licence', flush=True); os._exit(3)\n"
         "def sleep(request, tick): tick(); time.sleep(600)\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
@@ -89,14 +91,21 @@ def test_a_workers_standard_input_is_closed_so_no_thread_can_block_on_it(job_mod
         assert threads.submit(jobs.run, job_module.read, {}).result(20) == {"left": ""}
 
 
+def test_a_job_that_crashes_is_named_with_its_last_words_and_costs_no_other(job_module):
+    with Jobs() as jobs:
+        with pytest.raises(RunError, match="ended with status 3: no licence"):
+            jobs.run(job_module.crash, {})
+        assert jobs.run(job_module.read, {}) == {"left": ""}
+
+
 def test_a_worker_ends_with_its_caller(job_module, tmp_path):
     caller = "import own_jobs; from gridnudge.studies.jobs import Jobs\n"
     caller += "Jobs().run(own_jobs.sleep, {}, lambda: print(flush=True))"
     with started(sys.executable, "-c", caller, cwd=tmp_path, env=child_environment()) as process:
         process.stdout.readline()
-        (worker,) = psutil.Process(process.pid).children()
+        workers = psutil.Process(process.pid).children()
         process.kill()
-        wait_for(lambda: not is_alive(worker), seconds=10)
+        wait_for(lambda: workers and not any(map(is_alive, workers)), seconds=10)
 
 
 def test_a_model_may_include_a_file_on_another_drive(tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ import pytest
 
 from gridnudge.errors import InputError
 from gridnudge.inputs import load_inputs
-from gridnudge.scenario import builtin_scenarios, load_scenario, scenario_from_dict
+from gridnudge.scenario import builtin_scenarios, load_scenario, resolve, scenario_from_dict
 from gridnudge.scenario.template import scenario_template
 from gridnudge.scenario.values import seconds
 
@@ -132,3 +132,26 @@ def test_overrides_take_words_lists_names_and_paths(tmp_path, monkeypatch):
 
 def test_durations_have_seconds():
     assert [seconds(text) for text in ("90s", "1h 30min", "1.5 Days")] == [90, 5400, 129_600]
+
+
+@pytest.mark.parametrize(
+    ("changes", "solver"),
+    [
+        ({}, "risk"),
+        ({"metering.reads": "house"}, "risk"),
+        ({"dso.estimator": "metered"}, "fast"),
+        ({"dso.estimator": "noisy-truth", "signal.period": "1h"}, "fast"),
+        ({"dso.estimator": "metered", "dso.solver": "risk"}, "risk"),
+        ({"dso.estimator": "metered", "metering.reads": "house"}, "risk"),
+    ],
+)
+def test_the_solver_is_risk_unless_an_estimator_is_named(changes, solver):
+    assert load_scenario("street-ev", changes).dso.solver == solver
+    one_by_one = load_scenario("street-ev")
+    for key, value in changes.items():
+        one_by_one = resolve(one_by_one, {key: value})
+    assert resolve(one_by_one).dso.solver == solver
+
+
+def test_choosing_a_solver_does_not_change_the_example():
+    assert load_scenario(None, {"dso.solver": "fast"}).name == "street-field"

@@ -48,7 +48,7 @@ def started(arguments, **options):
 def runs_of(process):
     """The processes in which it has runs going."""
     with suppress(psutil.Error):
-        return [child for child in process.children() if "run_once" in child.cmdline()]
+        return [child for child in process.children() if "--process-name" in child.cmdline()]
 
 
 def is_gone(process):

@@ -85,7 +85,7 @@ def _street(
             "subtract": ["Heating Demand (kW)", "Cooling Demand (kW)"],
             "stamps": "end",
         },
-        "dso": {"history": "120d", "demand_forecast": "perfect"},
+        "dso": {"history": "120d", "demand_forecast": "perfect", "solver": "fast"},
     }
 
 

@@ -25,11 +25,29 @@ def keys(out, federate, side):
     ],
 )
 def test_true_needs_go_only_where_the_run_says(study, strategy, estimator, told, tmp_path):
-    changed = with_keys(study, dso={"estimator": estimator}, federation={"plain_values": True})
+    changed = with_keys(
+        study, dso={"estimator": estimator, "solver": "fast"}, federation={"plain_values": True}
+    )
     with written(changed, strategy, tmp_path):
-        private = keys(tmp_path, "dso", "subscriptions") - {"fleet/readings", "feeder/measurements"}
+        private = keys(tmp_path, "dso", "subscriptions") - {"feeder/observation"}
     assert private == ({"fleet/true_needs"} if told == "dso" else set())
     assert ("fleet/true_needs" in keys(tmp_path, "fleet", "publications")) == (told is not None)
+
+
+@pytest.mark.parametrize(
+    ("federation", "recorder", "federates"),
+    [
+        ({}, "feeder", 3),
+        ({"external": ("fleet",)}, "feeder", 3),
+        ({"external": ("feeder",)}, "fleet", 3),
+        ({"external": ("feeder",), "fleet_shards": 2}, "fleet-0", 4),
+        ({"external": ("feeder", "fleet")}, "meters", 4),
+    ],
+)
+def test_the_dso_hears_only_the_meters(study, federation, recorder, federates, tmp_path):
+    with written(with_keys(study, federation=federation), "perturbed", tmp_path) as commands:
+        assert f"--federates={federates}" in commands["broker"]
+    assert keys(tmp_path, "dso", "subscriptions") == {f"{recorder}/observation"}
 
 
 @pytest.mark.parametrize(
@@ -39,7 +57,10 @@ def test_true_needs_go_only_where_the_run_says(study, strategy, estimator, told,
         ({"federation": {"external": ("fleet",)}}, ["direct"], False, "direct control"),
         ({"federation": {"external": ("feeder",)}}, ["top-down", "direct"], False, "only one"),
         (
-            {"federation": {"external": ("fleet",)}, "dso": {"estimator": "noisy-truth"}},
+            {
+                "federation": {"external": ("fleet",)},
+                "dso": {"estimator": "noisy-truth", "solver": "fast"},
+            },
             ["perturbed"],
             False,
             "noisy-truth",

@@ -153,9 +153,9 @@ def test_nothing_outlives_helics_run(long_study, tmp_path):
 def test_a_launcher_that_is_stopped_leaves_the_steps_and_no_process(
     blow, options, status, tmp_path
 ):
-    out, journal = tmp_path / "out", tmp_path / "out/inputs/dso/log/steps.rows"
+    out, journal = tmp_path / "out", tmp_path / "out/inputs/feeder/log/record/steps.arrows"
     with long_run(out, *options) as process:
-        wait_for(lambda: journal.exists() and journal.stat().st_size > 1000)
+        wait_for(lambda: journal.exists() and journal.stat().st_size > 5000)
         os.killpg(process.pid, blow)
         ended, said = outcome(process)
     assert ended == status and "Traceback" not in said
@@ -167,12 +167,15 @@ def test_a_journal_that_cannot_grow_ends_the_run_with_its_steps(long_study, in_p
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
 
     def fill():
-        limit = (tmp_path / "inputs/dso/log/steps.rows").stat().st_size + 30_000, before[1]
-        dso = os.getpid() if in_process else process_of(tmp_path, "dso").pid
-        resource.prlimit(dso, resource.RLIMIT_FSIZE, limit)
+        limit = (
+            (tmp_path / "inputs/feeder/log/record/steps.arrows").stat().st_size + 100_000,
+            before[1],
+        )
+        feeder = os.getpid() if in_process else process_of(tmp_path, "feeder").pid
+        resource.prlimit(feeder, resource.RLIMIT_FSIZE, limit)
 
     try:
-        with pytest.raises(RunError, match=r"^dso failed: File too large"):
+        with pytest.raises(RunError, match=r"^feeder failed: File too large"):
             execute(long_study, "top-down", tmp_path, in_process, at_step(5, fill))
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
@@ -181,7 +184,7 @@ def test_a_journal_that_cannot_grow_ends_the_run_with_its_steps(long_study, in_p
 
 def test_a_folder_that_a_live_run_is_using_is_refused(long_study, tmp_path):
     def assert_refused(out):
-        wait_for(lambda: (out / "inputs/dso/log/steps.rows").exists())
+        wait_for(lambda: (out / "inputs/feeder/log/record/steps.arrows").exists())
         with pytest.raises(InputError, match="a run that has not ended is using it"):
             gridnudge.run(tiny(), "top-down", out=out, in_process=True, overwrite=True)
         assert Run(out).description["steps"] > 9000

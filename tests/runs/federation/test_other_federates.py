@@ -101,6 +101,14 @@ def test_a_foreign_fleet_is_steered_by_the_prices(study, tmp_path):
     assert run.metrics["unmet_energy_kwh"] is None
 
 
+def test_the_first_shard_of_the_fleet_keeps_the_record_beside_a_foreign_feeder(study, tmp_path):
+    sharded = with_keys(study, federation={"fleet_shards": 2})
+    status, said = run_with(sharded, tmp_path / "out", ("feeder",), example("feeder"), "top-down")
+    assert status == 0, said
+    theirs, ours = Run(tmp_path / "out"), execute(study, "top-down", tmp_path / "ours", True)
+    assert theirs.devices.equals(ours.devices) and theirs.steps["min_voltage_pu"].notna().all()
+
+
 def test_a_foreign_feeder_is_scored_only_on_what_it_measures(study, tmp_path):
     status, said = run_with(study, tmp_path, ("feeder",), example("feeder"))
     assert status == 0, said
