@@ -29,7 +29,7 @@ each_release = pytest.mark.parametrize("commit", RELEASES)
 
 
 def assert_whole_run(folder):
-    """Its steps are all there, its tables agree with each other, and only caps leave needs unmet."""
+    """Its steps are all there, its tables agree, and only caps leave needs unmet."""
     run = gridnudge.Run(folder)
     assert len(run.steps) == run.summary["steps"]
     assert run.devices["kw"].sum() * run.step_h == pytest.approx(run.metrics["flexible_energy_kwh"])
