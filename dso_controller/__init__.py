@@ -1,1 +1,1 @@
-"""The DSO: estimate needs from meters, plan within the limits, and price the plan."""
+"""The distribution operator (DSO): it estimates needs from meters, and sets prices or commands."""

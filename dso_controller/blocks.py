@@ -1,16 +1,11 @@
-"""A horizon that coarsens: one step, then quarter hours to two hours, then hours."""
+"""The periods of a planner's horizon, which grow longer further ahead."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints
-
-FINE_BLOCK_H = 0.25
-FINE_SPAN_H = 2.0
-COARSE_BLOCK_H = 1.0
-MOST_COARSE_BLOCKS = 36
-SHORT_HORIZON_STEPS = 24  # planned step by step
 
 
 @dataclass(frozen=True)
@@ -21,18 +16,22 @@ class Blocks:
 
     @classmethod
     def every_step(cls, horizon_steps: int) -> "Blocks":
+        """Return one block for each step."""
         return cls(np.arange(horizon_steps + 1))
 
     @classmethod
     def coarsening(cls, step: int, step_h: float, horizon_steps: int) -> "Blocks":
-        """Edges stay put as time passes, so that one step's blocks nest in the last one's."""
-        if horizon_steps <= SHORT_HORIZON_STEPS:
+        """Return one step, then short blocks for a few hours, and then long ones.
+
+        The edges stay where they are as time passes, so one step's blocks nest in the last step's.
+        """
+        if horizon_steps <= tuning.SHORT_HORIZON_STEPS:
             return cls.every_step(horizon_steps)
-        fine = max(1, round(FINE_BLOCK_H / step_h))
-        coarse = fine * max(1, round(COARSE_BLOCK_H / step_h / fine))
-        coarse *= -(-horizon_steps // (coarse * MOST_COARSE_BLOCKS))
+        fine = max(1, round(tuning.FINE_BLOCK_H / step_h))
+        coarse = fine * max(1, round(tuning.COARSE_BLOCK_H / step_h / fine))
+        coarse *= -(-horizon_steps // (coarse * tuning.MOST_COARSE_BLOCKS))
         ahead = np.arange(horizon_steps + 1)
-        spacing = np.where(ahead * step_h <= FINE_SPAN_H, fine, coarse)
+        spacing = np.where(ahead * step_h <= tuning.FINE_SPAN_H, fine, coarse)
         return cls(ahead[((step + ahead) % spacing == 0) | (ahead <= 1) | (ahead == horizon_steps)])
 
     def __len__(self) -> int:
@@ -40,10 +39,12 @@ class Blocks:
 
     @property
     def starts(self) -> Ints:
+        """The first step of each block."""
         return self.edges[:-1]
 
     @property
     def lengths(self) -> Ints:
+        """The number of steps in each block."""
         return np.diff(self.edges)
 
     def mean(self, by_step: Floats) -> Floats:
@@ -51,5 +52,5 @@ class Blocks:
         return np.add.reduceat(by_step, self.starts, axis=-1) / self.lengths
 
     def share_before(self, steps: Floats | Ints) -> Floats:
-        """(len(steps), blocks): the share of each block that lies before a step."""
+        """Return the share of each block that lies before each step, as (steps, blocks)."""
         return np.clip((steps[:, None] - self.starts) / self.lengths, 0, 1)

@@ -1,13 +1,15 @@
 """The run's steps on the wall clock."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
 from dso_controller.arrays import Ints
 
 DAY_S = 86_400
+DAY = timedelta(days=1)
+PUBLISHED_AT_H = 16  # when the next day's firm prices are due
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,30 @@ class Clock:
     _wall_s: dict[int, int] = field(default_factory=dict, repr=False, compare=False)
 
     def time(self, step: int) -> datetime:
-        """When a step begins, in the scenario's zone."""
+        """Return when a step begins, in the scenario's zone."""
         moment = self.start.astimezone(UTC) + timedelta(seconds=int(step) * self.step_s)
         return moment.astimezone(self.start.tzinfo)
 
     def wall_s(self, steps: Ints) -> Ints:
-        """What the wall clock shows as each step begins, in seconds since 1970 on that clock."""
+        """Return what the wall clock shows as each step begins, in seconds since 1970."""
         distinct, place = np.unique(steps, return_inverse=True)
-        for step in set(distinct.tolist()).difference(self._wall_s):
+        return np.array([self.wall_s_at(step) for step in distinct.tolist()], np.int64)[place]
+
+    def wall_s_at(self, step: int) -> int:
+        """Return `wall_s` for a single step."""
+        if step not in self._wall_s:
             self._wall_s[step] = int(self.time(step).replace(tzinfo=UTC).timestamp())
-        return np.array([self._wall_s[step] for step in distinct.tolist()], np.int64)[place]
+        return self._wall_s[step]
+
+
+def first_step_at(clock: Clock, day: date, hour: int = 0) -> int:
+    """Return the first step that begins at or after an hour of a day, by the wall clock."""
+    wall_s = (day - date(1970, 1, 1)).days * DAY_S + 3600 * hour
+    near = (wall_s - clock.wall_s_at(0)) // clock.step_s
+    steps = near + np.arange(-7200 // clock.step_s - 1, 7200 // clock.step_s + 3)
+    return int(steps[(clock.wall_s(steps) >= wall_s).argmax()])
+
+
+def publishing_step(clock: Clock, day: date) -> int:
+    """Return the step at which a day's firm prices are published."""
+    return first_step_at(clock, day - DAY, PUBLISHED_AT_H)

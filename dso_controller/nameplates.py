@@ -1,113 +1,70 @@
-"""What is printed on a device, and where it is connected. Nothing about its owner."""
+"""What is printed on a device, and where it is connected. Nothing here is about its owner."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask, Names
 
-if TYPE_CHECKING:
-    from dso_controller.devices.model import DeviceModel
-
 COLUMNS = (
     *("kind", "home", "node", "power_kw", "efficiency", "discharge_kw"),
     *("cooling_kw", "cooling_cop", "conductance_w_per_k", "capacitance_j_per_k", "window_m2"),
 )
+TRAITS = ("has_sessions", "is_thermal", "sells", "uninterruptible")
 
 
 @dataclass(frozen=True)
 class Nameplates:
-    """One row a device; 0 where a column does not apply to the kind."""
+    """The devices' public data, one row a device. A column that does not apply to a kind is 0."""
 
     kind: Names
     home: Ints
-    node: Ints  # its price zone
-    power_kw: Floats  # hvac: heating
-    efficiency: Floats  # hvac: heating COP
+    node: Ints  # the device's price zone
+    power_kw: Floats  # for a heat pump, when it heats
+    efficiency: Floats  # for a heat pump, the COP of heating
     discharge_kw: Floats
     cooling_kw: Floats
     cooling_cop: Floats
     conductance_w_per_k: Floats
     capacitance_j_per_k: Floats
     window_m2: Floats
-    models: Mapping[str, "DeviceModel"] = field(default_factory=dict)  # by kind
-    more: Mapping[str, Floats] = field(default_factory=dict)  # each `DeviceModel.nameplate`
-
-    @classmethod
-    def of(
-        cls, table: Mapping[str, np.ndarray], models: Mapping[str, "DeviceModel"]
-    ) -> "Nameplates":
-        """From a table of devices, of which it takes the public columns alone."""
-        more = {name for model in models.values() for name in model.nameplate if name in table}
-        return cls(
-            **{name: np.nan_to_num(table[name]) for name in COLUMNS},
-            models=models,
-            more={name: np.nan_to_num(table[name]) for name in sorted(more)},
-        )
+    # These four follow from the kind. `devices.model.DeviceModel` explains them.
+    has_sessions: Mask
+    is_thermal: Mask
+    sells: Mask
+    uninterruptible: Mask
+    more: Mapping[str, Floats] = field(default_factory=dict)  # columns that only some kinds have
 
     def __len__(self) -> int:
         return len(self.kind)
 
     def as_table(self) -> dict[str, np.ndarray]:
+        """Return the columns that are stored in the DSO's folder."""
         return {name: getattr(self, name) for name in COLUMNS} | dict(self.more)
 
     def take(self, rows: Ints | Mask) -> "Nameplates":
+        """Return the nameplates of some of the devices."""
         more = {name: column[rows] for name, column in self.more.items()}
-        return replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS}, more=more)
-
-    def by_kind(self) -> Iterator[tuple["DeviceModel", Ints]]:
-        """Each kind that is present, with its rows."""
-        return iter(self._by_kind)
+        columns = {name: getattr(self, name)[rows] for name in COLUMNS + TRAITS}
+        return replace(self, **columns, more=more)
 
     @cached_property
-    def has_sessions(self) -> Mask:
-        return self._with("has_sessions")
-
-    @cached_property
-    def is_thermal(self) -> Mask:
-        return self._with("is_thermal")
-
-    @cached_property
-    def sells(self) -> Mask:
-        return self._with("sells")
-
-    @cached_property
-    def uninterruptible(self) -> Mask:
-        return self._with("uninterruptible")
-
-    @property
-    def is_v2g(self) -> Mask:
-        return self.sells & self.has_sessions
-
-    @property
-    def is_appliance(self) -> Mask:
-        return self.uninterruptible
+    def rows_of_kind(self) -> dict[str, Ints]:
+        """The rows of each kind that is present, in the order of the kinds' names."""
+        return {str(kind): np.flatnonzero(self.kind == kind) for kind in np.unique(self.kind)}
 
     @cached_property
     def peak_kw(self) -> Floats:
+        """The most that each device can draw."""
         return np.maximum(self.power_kw, self.cooling_kw)
 
     def step_kwh(self, step_h: float) -> Floats:
-        """What one step at full power delivers, battery side."""
+        """Return the energy that one step at full power delivers, on the battery's side."""
         return self.power_kw * self.efficiency * step_h
 
     def retention(self, step_h: float) -> Floats:
-        """The share of what a device has stored that is left a step later."""
-        kept = np.ones(len(self))
-        for model, rows in self.by_kind():
-            kept[rows] = model.retention(self.take(rows), step_h)
-        return kept
-
-    @cached_property
-    def _by_kind(self) -> list[tuple["DeviceModel", Ints]]:
-        rows = {kind: np.flatnonzero(self.kind == kind) for kind in sorted(self.models)}
-        return [(self.models[kind], own) for kind, own in rows.items() if len(own)]
-
-    def _with(self, trait: str) -> Mask:
-        has = np.zeros(len(self), bool)
-        for model, rows in self.by_kind():
-            has[rows] = getattr(model, trait)
-        return has
+        """Return the share of stored energy that is left a step later. Only heat leaks (eq. 4)."""
+        capacitance_j_per_k = np.where(self.is_thermal, self.capacitance_j_per_k, np.inf)
+        return 1 - self.conductance_w_per_k * (3600 * step_h / capacitance_j_per_k)

@@ -9,7 +9,7 @@ from dso_controller.arrays import Floats, Ints, Mask
 
 @dataclass(frozen=True)
 class Needs:
-    """One row a device, at the start of a step; 0 where a column does not apply to the kind."""
+    """One row a device, at the start of a step. A column that does not apply to a kind is 0."""
 
     active: Mask  # plugged in and not finished; thermal devices always
     forced: Mask  # draws whatever the price: opted out, out of time, or mid-cycle
@@ -31,7 +31,7 @@ class Needs:
 
     @classmethod
     def of(cls, count: int, **columns: np.ndarray) -> "Needs":
-        """Needs of `count` devices, with zeros in every column that is not given."""
+        """Return the needs of `count` devices, with zeros in every column that is not given."""
         masks = ("active", "forced", "may_not_stop", "ignores_prices", "modulates")
         types: dict[str, type] = {"steps_left": np.int64} | dict.fromkeys(masks, bool)
         zeros: dict[str, np.ndarray] = {
@@ -41,9 +41,11 @@ class Needs:
         return cls(**(zeros | columns))
 
     def take(self, rows: Ints | Mask) -> "Needs":
+        """Return the needs of some of the devices."""
         return Needs(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     def with_rows(self, rows: Ints | Mask, part: "Needs") -> "Needs":
+        """Return a copy in which some devices have the needs in `part`."""
         merged = {column.name: getattr(self, column.name).copy() for column in fields(self)}
         for name, column in merged.items():
             column[rows] = getattr(part, name)
@@ -59,12 +61,12 @@ class Arrivals:
 
 
 def whole_steps(energy_kwh: Floats, step_kwh: Floats) -> Ints:
-    """The steps at full power that deliver an energy."""
+    """Return the number of steps at full power that it takes to deliver an energy."""
     steps = np.ceil((energy_kwh - 1e-9) / np.maximum(step_kwh, 1e-12))
     return np.maximum(steps, 0).astype(np.int64)
 
 
 def running_steps(needs: Needs, step_kwh: Floats) -> Floats:
-    """The same for each device's need, with a part of a step for one that modulates."""
+    """Return the steps that each device must run. One that modulates can run a part of a step."""
     exact = np.maximum(needs.energy_kwh, 0) / np.maximum(step_kwh, 1e-12)
     return np.where(needs.modulates, exact, whole_steps(needs.energy_kwh, step_kwh))

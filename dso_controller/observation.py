@@ -8,7 +8,10 @@ from dso_controller.outlook import Adders, Outlook
 
 @dataclass(frozen=True)
 class MeterHistory:
-    """Sessions before the start as a meter shows them: plug-in, unplug and energy drawn."""
+    """Sessions before the start, as a device's meter and plug flag showed them.
+
+    It is empty where only whole houses are metered.
+    """
 
     device: Ints
     arrival: Ints  # steps, so below 0

@@ -18,11 +18,18 @@ class PriceList:
     per_mwh: Floats  # (zones, periods)
     plain_per_mwh: Floats | None = None  # what the adders lie on, where that is not wholesale
 
+    @classmethod
+    def of_steps(cls, first_step: int, per_mwh: Floats) -> "PriceList":
+        """Return one row of prices, with a period for each run of equal ones."""
+        starts = np.flatnonzero(np.diff(per_mwh, prepend=np.nan) != 0)
+        return cls(first_step + np.append(starts, len(per_mwh)), per_mwh[None, starts])
+
     def period_of(self, steps: Ints | int) -> Ints:
-        """Past the list's end, its last price holds."""
+        """Return the period in which each step lies. Past the list's end, its last price holds."""
         return np.minimum(np.searchsorted(self.edges, steps, "right"), len(self.edges) - 1) - 1
 
     def as_adders(self, outlook: Outlook) -> Adders:
+        """Return these prices as adders on an outlook's price, step by step."""
         periods = self.period_of(outlook.step + np.arange(outlook.horizon_steps))
         shapes, shape_of_zone = np.unique(self.per_mwh, axis=0, return_inverse=True)
         return Adders(shapes[:, periods] - outlook.price_per_mwh, shape_of_zone.ravel())
@@ -37,9 +44,11 @@ class SignalFormat:
     resolution_per_mwh: float = 0.0  # 0 for none
 
     def publishes_at(self, clock: Clock, step: int) -> bool:
+        """Say whether a new list is due at a step."""
         return step == 0 or begins_period(clock, step, self.every_steps)
 
     def rounded(self, per_mwh: Floats) -> Floats:
+        """Round prices to the signal's resolution."""
         if not self.resolution_per_mwh:
             return per_mwh
         return np.round(per_mwh / self.resolution_per_mwh) * self.resolution_per_mwh + 0.0
@@ -52,7 +61,7 @@ class SignalFormat:
         adders_per_mwh: Floats,
         before: PriceList | None,
     ) -> PriceList:
-        """The wholesale price plus (zones, periods) adders between `edges`, in this format.
+        """Return the plain price plus (zones, periods) adders between `edges`, in this format.
 
         A period that has begun keeps the price that it has in the list `before`.
         """
@@ -72,12 +81,12 @@ class SignalFormat:
 
 
 def begins_period(clock: Clock, step: int, period_steps: int) -> bool:
-    wall_s = int(clock.wall_s(np.array([step]))[0])
-    return wall_s // clock.step_s % period_steps == 0
+    """Say whether a period of the clock, such as a half hour, begins with a step."""
+    return clock.wall_s_at(step) // clock.step_s % period_steps == 0
 
 
 def period_edges(clock: Clock, first: int, stop: int, period_steps: int) -> Ints:
-    """The steps at which periods of the clock begin, with `first` and `stop` at the ends."""
+    """Return the steps at which periods of the clock begin, between `first` and `stop`."""
     steps = np.arange(first + 1, stop)
     begins = clock.wall_s(steps) // clock.step_s % period_steps == 0
     return np.concatenate([[first], steps[begins], [stop]])

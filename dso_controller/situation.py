@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from dso_controller.arrays import Floats
+from dso_controller.arrays import Floats, Mask
 from dso_controller.blocks import Blocks
 from dso_controller.clock import Clock
 from dso_controller.nameplates import Nameplates
@@ -31,11 +31,13 @@ class Setup:
     seed: int = 0
     clock: Clock = field(default_factory=Clock)
     options: Mapping[str, Any] = field(default_factory=dict)
+    export_per_mwh: float | None = None  # the most that a home is paid for what it exports
+    enrolled: Mask | None = None  # the zones that may be sent adders; None for all
 
 
 @dataclass(frozen=True)
 class Situation:
-    """What is known at the start of a step."""
+    """What a strategy knows at the start of a step."""
 
     outlook: Outlook
     needs: Needs
@@ -45,18 +47,28 @@ class Situation:
 
 
 class Estimator(Protocol):
-    def observe(self, response: Response) -> None: ...
+    """A plug-in that estimates the devices' needs from their own meters."""
 
-    def estimate(self, outlook: Outlook) -> Needs: ...
+    def observe(self, response: Response) -> None:
+        """Take a finished step's prices and readings."""
+
+    def estimate(self, outlook: Outlook) -> Needs:
+        """Return the needs at the start of the outlook's step."""
 
 
 class Strategy(Protocol):
-    def adders(self, situation: Situation) -> Adders: ...
+    """Sets prices from estimates and limits."""
+
+    def adders(self, situation: Situation) -> Adders:
+        """Return each zone's adders over the horizon."""
 
 
 class DirectControl(Protocol):
-    def commands_kw(self, situation: Situation) -> Floats: ...
+    """Commands devices from their true needs."""
+
+    def commands_kw(self, situation: Situation) -> Floats:
+        """Return each device's kW for the coming step. It is below 0 to discharge or to cool."""
 
 
 class SolverError(RuntimeError):
-    """No plan for this step. The controller falls back to a safe signal, and counts it."""
+    """There is no plan for this step. The controller sends a safe signal, and counts it."""

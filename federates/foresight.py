@@ -7,7 +7,7 @@ from scipy import sparse
 
 from device_fleet.fleet import Fleet, listens_to_prices
 from device_fleet.tariff import Tariff
-from dso_controller.estimation.demand_forecast import Profiles
+from dso_controller.beliefs.demand_forecast import Profiles
 from dso_controller.needs import Needs
 from dso_controller.outlook import Outlook
 from dso_controller.strategies.hindsight import Future

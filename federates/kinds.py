@@ -9,35 +9,26 @@ from device_fleet.fleet import Devices
 from device_fleet.hvac import HeatPumps
 from device_fleet.v2g import BidirectionalChargers
 from device_fleet.water_heater import WaterHeaters
-from dso_controller.devices.appliance import ApplianceModel
-from dso_controller.devices.battery import BatteryModel
-from dso_controller.devices.ev import ChargerModel
-from dso_controller.devices.hvac import HeatPumpModel
-from dso_controller.devices.model import DeviceModel
-from dso_controller.devices.v2g import BidirectionalModel
-from dso_controller.devices.water_heater import WaterHeaterModel
 
 
 @dataclass(frozen=True)
 class Kind:
+    """One kind of device. The DSO's own model of it is in `dso_controller.devices.catalogue`."""
+
     noun: str  # one such device, in a sentence
     devices: type[Devices]  # how they really behave, in the fleet
-    model: DeviceModel  # how the DSO expects them to
 
 
 KINDS: dict[str, Kind] = {
-    "ev": Kind("EV", Chargers, ChargerModel()),
-    "v2g": Kind("V2G charger", BidirectionalChargers, BidirectionalModel()),
-    "appliance": Kind("appliance", Appliances, ApplianceModel()),
-    "hvac": Kind("heat pump", HeatPumps, HeatPumpModel()),
-    "battery": Kind("battery system", Batteries, BatteryModel()),
-    "water_heater": Kind("water heater", WaterHeaters, WaterHeaterModel()),
+    "ev": Kind("EV", Chargers),
+    "v2g": Kind("V2G charger", BidirectionalChargers),
+    "appliance": Kind("appliance", Appliances),
+    "hvac": Kind("heat pump", HeatPumps),
+    "battery": Kind("battery system", Batteries),
+    "water_heater": Kind("water heater", WaterHeaters),
 }
 
 
 def fleet_classes() -> dict[str, type[Devices]]:
+    """Return the fleet's class for each kind."""
     return {name: kind.devices for name, kind in KINDS.items()}
-
-
-def dso_models() -> dict[str, DeviceModel]:
-    return {name: kind.model for name, kind in KINDS.items()}

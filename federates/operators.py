@@ -1,15 +1,17 @@
-"""Builds the controller that a run's settings ask for, from built-in parts and plug-ins."""
+"""Builds the controller that a run's settings ask for, from built-in parts and plug-ins.
 
-from collections.abc import Callable
+Controllers that import Numba or Pyomo are imported only when they are built, since that is slow.
+"""
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import asdict, replace
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any
 
-from dso_controller.estimation.metered import MeteredEstimator
-from dso_controller.estimation.monitor import Monitor
-from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
-from dso_controller.estimation.watcher import Watcher
-from dso_controller.network.exposure import Protected
+from dso_controller.beliefs.estimator import StateEstimator
+from dso_controller.beliefs.noisy_truth import NoisyTruthEstimator
+from dso_controller.clock import publishing_step
 from dso_controller.network.norm_bound import NormBound
 from dso_controller.price_list import SignalFormat
 from dso_controller.situation import DirectControl, Estimator, Setup, Strategy
@@ -17,17 +19,20 @@ from dso_controller.strategies.capping.bounds import Bounds, Capper
 from dso_controller.strategies.capping.dimming import Dimming
 from dso_controller.strategies.capping.envelopes import Envelopes
 from dso_controller.strategies.capping.loads import Loads
-from dso_controller.strategies.controller import Commander, Controller, DirectController, Pricer
+from dso_controller.strategies.controller import Controller, DirectController
 from dso_controller.strategies.direct import Dispatcher
 from dso_controller.strategies.fast.perturbation import PlanAndPrice
 from dso_controller.strategies.hindsight import Hindsight
+from dso_controller.strategies.monitor import Monitor
+from dso_controller.strategies.protocols import Commander, Pricer
 from dso_controller.strategies.retail import RetailPrices
 from federates.foresight import future_of
 from federates.public_knowledge import PublicKnowledge
 
-if TYPE_CHECKING:  # these import Numba, which is slow
-    from dso_controller.strategies.risk.assessor import Assessor
+if TYPE_CHECKING:
     from dso_controller.strategies.risk.day_ahead import DayAheadPrices
+    from dso_controller.strategies.risk.model import RiskModel
+    from dso_controller.strategies.risk.shapes import Shape
 
 STRATEGY_GROUP = "gridnudge.strategies"
 ESTIMATOR_GROUP = "gridnudge.estimators"
@@ -35,40 +40,44 @@ ESTIMATORS = ("metered", "noisy-truth")
 
 
 def plugged_in(group: str) -> list[str]:
+    """Return the names of the installed plug-ins of an entry-point group."""
     return sorted(entry_points(group=group).names)
 
 
 def load_plug_in(group: str, name: str) -> Any:
-    """A callable that takes a `Setup`."""
+    """Return a plug-in's class, or whatever else it offers to be called with a `Setup`."""
     return entry_points(group=group)[name].load()
 
 
-def steered_by(build: Callable[[Setup], Strategy]) -> Callable[[PublicKnowledge], Pricer]:
-    """A `Strategy`, inside the loop that estimates needs and watches the limits for it."""
+def steered_by(build: Callable[[Setup], Strategy]) -> Callable[[PublicKnowledge], Controller]:
+    """Put a `Strategy` inside the loop that estimates needs and watches the limits for it."""
 
-    def pricer(known: PublicKnowledge) -> Pricer:
-        settings = known.settings
-        strategy = build(_with_options(known, settings.strategy))
-        at_once = settings.metering.shows_devices_at_once
-        if at_once and settings.signal is None:
-            return Controller(known.setup, known.monitor(), make_estimator(known), strategy)
-        from dso_controller.strategies.field import BelievedNeeds, FieldController
+    def controller(known: PublicKnowledge) -> Controller:
+        settings, setup, estimator = known.settings, known.setup, _planners_estimator(known)
+        strategy, signal = build(_with_options(known, settings.strategy)), settings.signal
+        forecast = known.forecast()
+        if isinstance(estimator, StateEstimator) and not estimator.sees_devices_at_once:
+            forecast, signal = deepcopy(estimator.forecast), signal or SignalFormat()
+            if not settings.metering.reads_devices:
+                setup = replace(setup, history=estimator.typical_sessions())
+        monitor = Monitor(
+            setup, settings.homes, forecast, known.protected(), settings.solver == "milp"
+        )
+        return Controller(known.setup, monitor, estimator, strategy, signal)
 
-        estimator = make_estimator(known) if at_once else BelievedNeeds(watching(known))
-        signal = settings.signal or SignalFormat()
-        return FieldController(known.setup, known.monitor(), estimator, strategy, signal)
-
-    return pricer
+    return controller
 
 
 def perturbing(known: PublicKnowledge) -> Pricer:
+    """Build `perturbed`, with the solver that the settings name."""
     settings = known.settings
     if settings.solver == "risk":
-        from dso_controller.strategies.risk.rolling import RollingPrices
+        from dso_controller.strategies.risk.rolling import RollingPrices, live_shapes
 
-        return RollingPrices(known.setup, _assessor(known), settings.signal or SignalFormat())
+        model = _risk_model(known, live_shapes())
+        return RollingPrices(known.setup, model, settings.signal or SignalFormat())
     if settings.solver == "milp":
-        from dso_controller.strategies.milp.strategy import MilpStrategy  # Pyomo is slow to import
+        from dso_controller.strategies.milp.strategy import MilpStrategy
 
         solver = settings.milp_solver, settings.milp_time_limit_s
         return steered_by(lambda setup: MilpStrategy(setup, *solver))(known)
@@ -76,87 +85,86 @@ def perturbing(known: PublicKnowledge) -> Pricer:
 
 
 def pricing_a_day_ahead(known: PublicKnowledge) -> "DayAheadPrices":
-    from dso_controller.strategies.risk.day_ahead import DayAheadPrices, publishing_step
+    """Build `day-ahead`, from what had been metered when the first day's prices were due."""
+    from dso_controller.strategies.risk.day_ahead import DayAheadPrices, day_ahead_shapes
 
-    clock, settings = known.setup.clock, known.settings
-    assessor = _assessor(known, publishing_step(clock, clock.time(0).date()))
-    resolution_per_mwh = (settings.signal or SignalFormat()).resolution_per_mwh
-    return DayAheadPrices(known.setup, assessor, known.day_ahead_per_mwh, resolution_per_mwh)
+    clock, signal = known.setup.clock, known.settings.signal or SignalFormat()
+    model = _risk_model(known, day_ahead_shapes(), publishing_step(clock, clock.time(0).date()))
+    prices = known.day_ahead_per_mwh, known.day_ahead_wholesale_per_mwh
+    return DayAheadPrices(known.setup, model, *prices, signal.resolution_per_mwh)
 
 
 def with_hindsight(known: PublicKnowledge) -> Commander:
-    return Hindsight(known.setup, known.settings.homes, future_of(known), _protected(known))
+    """Build `hindsight`."""
+    future, protected = future_of(known), known.protected()
+    network = known.network if protected.network else None
+    return Hindsight(known.setup, known.settings.homes, future, protected, network)
 
 
 def dispatching(known: PublicKnowledge) -> Commander:
-    settings = known.settings
-    dispatcher: DirectControl
-    if settings.solver == "milp":
+    """Build `direct`, with the solver that the settings name."""
+    settings, setup, milp = known.settings, known.setup, known.settings.solver == "milp"
+    dispatcher: DirectControl = Dispatcher(setup)
+    if milp:
         from dso_controller.strategies.milp.strategy import MilpDispatcher
 
-        dispatcher = MilpDispatcher(known.setup, settings.milp_solver, settings.milp_time_limit_s)
-    else:
-        dispatcher = Dispatcher(known.setup)
-    return DirectController(known.setup, known.monitor(), dispatcher)
+        dispatcher = MilpDispatcher(setup, settings.milp_solver, settings.milp_time_limit_s)
+    monitor = Monitor(setup, settings.homes, known.forecast(), known.protected(), milp)
+    return DirectController(setup, monitor, dispatcher)
 
 
 def dispatching_within_a_bound(known: PublicKnowledge) -> Commander:
-    setup, homes, (total_kw, kind) = known.setup, known.settings.homes, known.protects()
-    bound = NormBound(known.network, kind, setup.devices.home, homes)
-    monitor = Monitor(setup, homes, known.forecast(), total_kw, bound, kind)
+    """Build `aggregator-limit`."""
+    setup, homes, protected = known.setup, known.settings.homes, known.protected()
+    if protected.network:
+        bound = NormBound(protected.network, protected.kind, setup.devices.home, homes)
+        protected = replace(protected, network=bound)
+    monitor = Monitor(setup, homes, known.forecast(), protected)
     return DirectController(setup, monitor, Dispatcher(setup))
 
 
 def charging_the_tariff(known: PublicKnowledge) -> Pricer:
+    """Build `tou`."""
     tariff_per_mwh = known.folder.read_table("tariff")["per_mwh"]
     return RetailPrices(tariff_per_mwh, known.settings.nodes, known.settings.limit_rows)
 
 
 def dimming(known: PublicKnowledge) -> Capper:
+    """Build `dimming`."""
     return Dimming(known.setup.devices, *_loads_and_bounds(known))
 
 
 def allotting_envelopes(known: PublicKnowledge) -> Capper:
-    demand = known.folder.read_table(
-        "past_demand" if known.folder.has("past_demand") else "future_demand"
-    )
-    lowest_kw = demand["profiles_kw"].min(axis=0, initial=0)[demand["profile"]] * demand["scale"]
+    """Build `envelopes`, which allow each home the most that it has been seen to export."""
+    demand = known.future_demand or known.past_demand()
+    lowest_kw = demand.profiles_kw.min(axis=0, initial=0)[demand.profile] * demand.scale
     return Envelopes(*_loads_and_bounds(known), -lowest_kw)
 
 
 def _loads_and_bounds(known: PublicKnowledge) -> tuple[Loads, Bounds]:
-    homes = known.settings.homes
-    return Loads(known.setup.devices, homes, known.forecast()), Bounds(_protected(known), homes)
+    homes, protected = known.settings.homes, known.protected(own_model=True)
+    return Loads(known.setup.devices, homes, known.forecast()), Bounds(protected, homes)
 
 
-def make_estimator(known: PublicKnowledge) -> Estimator:
-    name = known.settings.estimator
+def _planners_estimator(known: PublicKnowledge) -> StateEstimator | Estimator:
+    settings, name = known.settings, known.settings.estimator
     if name == "metered":
-        return MeteredEstimator(known.setup)
+        return StateEstimator(known.setup, known.estimator_inputs(), for_planner=True)
     if name == "noisy-truth":
-        return NoisyTruthEstimator(known.setup, **asdict(known.settings.estimate_errors))
+        errors = asdict(settings.estimate_errors)
+        return NoisyTruthEstimator(known.setup, known.estimator_inputs(), **errors)
     plug_in: Estimator = load_plug_in(ESTIMATOR_GROUP, name)(_with_options(known, name))
     return plug_in
 
 
-def watching(known: PublicKnowledge, first_step: int = 0) -> Watcher:
-    reads_devices = known.settings.metering.reads_devices
-    return Watcher(
-        known.setup, known.forecast(first_step), known.weather, reads_devices, first_step
-    )
+def _risk_model(
+    known: PublicKnowledge, shapes: "Sequence[Shape]", first_step: int = 0
+) -> "RiskModel":
+    from dso_controller.strategies.risk.model import RiskModel
 
-
-def _assessor(known: PublicKnowledge, first_step: int = 0) -> "Assessor":
-    from dso_controller.strategies.risk.assessor import Assessor
-
-    watcher, cost_per_mwh = watching(known, first_step), known.settings.overload_cost_per_mwh
-    return Assessor(known.setup, watcher, _protected(known), cost_per_mwh)
-
-
-def _protected(known: PublicKnowledge) -> Protected:
-    """With a model of its own, since the one in the record is shown the truth."""
-    total_kw, kind = known.protects()
-    return Protected(total_kw, known.new_network() if (kind != "").any() else None, kind)
+    estimator = StateEstimator(known.setup, known.estimator_inputs(first_step), first_step)
+    cost_per_mwh = known.settings.overload_cost_per_mwh
+    return RiskModel(known.setup, estimator, known.protected(), shapes, cost_per_mwh)
 
 
 def _with_options(known: PublicKnowledge, name: str | None) -> Setup:

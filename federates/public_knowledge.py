@@ -6,22 +6,25 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from dso_controller.clock import DAY_S, Clock
-from dso_controller.estimation.demand_forecast import (
+from dso_controller.arrays import sum_by
+from dso_controller.beliefs.demand_forecast import (
     DemandForecast,
     MeteredForecast,
     PerfectForecast,
     Profiles,
-    Roofs,
+    RoofYield,
     SolarForecast,
 )
-from dso_controller.estimation.monitor import Monitor
-from dso_controller.nameplates import Nameplates
+from dso_controller.beliefs.estimator import EstimatorInputs
+from dso_controller.beliefs.past import MeteredPast
+from dso_controller.clock import DAY_S, Clock
+from dso_controller.devices.catalogue import by_kind, nameplates_of
 from dso_controller.needs import Needs
+from dso_controller.network.limit_set import Protected
 from dso_controller.outlook import Outlook
+from dso_controller.price_list import PriceList
 from dso_controller.situation import MeterHistory, Setup
 from federates.folder import Folder
-from federates.kinds import dso_models
 from federates.messages import TrueNeeds
 from federates.metering.meters import Meters, sensed_rows
 from federates.settings import Metering, OperatorSettings, Settings
@@ -34,12 +37,14 @@ ROW_KIND_OF_LIMIT = {"voltage": "voltage", "lines": "line", "transformers": "tra
 
 
 class PublicKnowledge:
+    """One operator's folder: nameplates, prices, weather, past readings and the network."""
+
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self.settings = settings = folder.read_settings(OperatorSettings)
         self._prices, self._weather = folder.read_table("prices"), folder.read_table("weather")
         self.setup = Setup(
-            devices=Nameplates.of(folder.read_table("nameplates"), dso_models()),
+            devices=nameplates_of(folder.read_table("nameplates")),
             nodes=settings.nodes,
             step_h=settings.step_h,
             horizon_steps=settings.horizon_steps,
@@ -47,19 +52,22 @@ class PublicKnowledge:
             max_adder_per_mwh=settings.max_adder_per_mwh,
             seed=settings.seed,
             clock=clock_of(settings),
+            export_per_mwh=settings.export_per_mwh,
         )
         self.shards = Shards(self.setup.devices.home, settings.homes, settings.fleet_shards)
 
     @cached_property
     def network(self) -> RegulatedNetwork:
+        """The linear model of the network."""
         return self.new_network()
 
     def new_network(self) -> RegulatedNetwork:
+        """Build a linear model that has seen no measurement."""
         folder = self.folder.network
         return RegulatedNetwork(folder, self.settings.linear_model, schedule=read_schedule(folder))
 
     def outlook(self, step: int, price_per_mwh: np.ndarray | None = None) -> Outlook:
-        """Actual prices as far as they are known, then the forecast.
+        """Return the actual prices as far as they are known, and then the forecast.
 
         A `price_per_mwh` from outside takes the place of as many steps as it covers.
         """
@@ -72,14 +80,20 @@ class PublicKnowledge:
         return Outlook(step, self.setup.step_h, price, *weather)
 
     def weather(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the outdoor temperature and the irradiance in some steps."""
         rows = self._covered(steps)
         return self._weather["outdoor_c"][rows], self._weather["irradiance_w_per_m2"][rows]
 
     def day_ahead_per_mwh(self, steps: np.ndarray) -> np.ndarray:
-        """The forecast, which is the actual price where the scenario has none."""
+        """Return the price that adders go on, as it is known a day ahead."""
+        return self.day_ahead_wholesale_per_mwh(steps)
+
+    def day_ahead_wholesale_per_mwh(self, steps: np.ndarray) -> np.ndarray:
+        """Return the wholesale price as it is known a day ahead."""
         return np.asarray(self._prices["forecast"][self._covered(steps)])
 
     def meters(self, metering: Metering) -> Meters:
+        """Build the meters and sensors that this metering has."""
         settings, setup = self.settings, self.setup
         sensed = metering.sensors == "all" or sensed_rows(
             metering.sensors, self.network.limits, self.network, settings.homes
@@ -88,41 +102,98 @@ class PublicKnowledge:
             metering, settings.faults, settings.seed, setup.clock, setup.devices.home, sensed
         )
 
-    def monitor(self) -> Monitor:
-        total_kw, kind = self.protects()
-        parts = self.setup, self.settings.homes, self.forecast(), total_kw, self.network, kind
-        return Monitor(*parts, every_step=self.settings.solver == "milp")
+    def protected(self, own_model: bool = False) -> Protected:
+        """Return the limits that the scenario enforces.
 
-    def protects(self) -> tuple[float | None, np.ndarray]:
-        """The limit on the total, and each limit row's kind, or "" if it is not protected."""
+        A second controller in one process asks for its `own_model`, since each corrects its model.
+        """
         enforce, kind = self.settings.enforce, read_limits(self.folder.network).kind
         kinds = [kind for limit, kind in ROW_KIND_OF_LIMIT.items() if limit in enforce]
         total_kw = self.settings.total_kw if "total" in enforce else None
-        return total_kw, np.where(np.isin(kind, kinds), kind, "")
+        kind = np.where(np.isin(kind, kinds), kind, "")
+        if not (kind != "").any():
+            return Protected(total_kw, None, kind)
+        return Protected(total_kw, self.new_network() if own_model else self.network, kind)
+
+    def estimator_inputs(self, first_step: int = 0) -> EstimatorInputs:
+        """Return what the estimator starts from, with the households as known by `first_step`."""
+        metering, day = self.settings.metering, DAY_S // self.settings.step_s
+        return EstimatorInputs(
+            kinds=by_kind(self.setup.devices),
+            forecast=self.forecast(first_step),
+            weather=self.weather,
+            reads_devices=metering.reads_devices,
+            usual_price_per_mwh=float(np.median(np.abs(self.day_ahead_per_mwh(np.arange(day))))),
+            at_once=metering.shows_devices_at_once,
+            past=self.past,
+        )
+
+    @cached_property
+    def past(self) -> MeteredPast | None:
+        """The readings from before the run, if there are any, with the prices then in force."""
+        if not self.folder.has("past_readings"):
+            return None
+        table = self.folder.read_table("past_readings")
+        if len(edges := table["edges"]) < 2:
+            return None
+        later = self.day_ahead_per_mwh(np.arange(self.setup.horizon_steps))
+        prices = PriceList.of_steps(int(edges[0]), np.append(table["price_per_mwh"], later))
+        devices = table.get("device_kw"), table.get("plugged")
+        return MeteredPast(edges, table["home_kw"], prices, *devices)
+
+    @cached_property
+    def future_demand(self) -> Profiles | None:
+        """The households' true demand, where the scenario gives that away."""
+        if not self.folder.has("future_demand"):
+            return None
+        return Profiles(**self.folder.read_table("future_demand"))
+
+    def past_demand(self, stop_step: int = 0) -> Profiles:
+        """Return the households' last days: as metered, or else as guessed from house meters."""
+        homes, devices = self.settings.homes, self.setup.devices
+        if self.folder.has("past_demand"):
+            return Profiles(**self.folder.read_table("past_demand"))
+        if self.past is None:
+            return Profiles(np.zeros((0, homes)), np.arange(homes), np.ones(homes))
+        in_meter = devices.has_sessions & (not self.settings.metering.reads_devices)
+        rating_kw = sum_by(devices.home, devices.power_kw * in_meter, homes)
+        return self.past.households(rating_kw, stop_step, DAY_S // self.settings.step_s)
+
+    @cached_property
+    def roofs(self) -> RoofYield | None:
+        """The homes that have solar, and the forecast of a roof's yield."""
+        if not self.folder.has("roofs"):
+            return None
+        table = self.folder.read_table("roofs")
+        return RoofYield(
+            table["homes"], table["kw"], len(table["kw"]) - len(self._prices["actual"])
+        )
 
     def forecast(self, stop_step: int = 0) -> DemandForecast:
-        """From the readings before `stop_step`, unless the scenario gives the future away."""
-        if self.folder.has("future_demand"):
-            return PerfectForecast(Profiles(**self.folder.read_table("future_demand")))
-        past = Profiles(**self.folder.read_table("past_demand"))
-        if self.folder.has("roofs"):
-            roofs = Roofs(**self.folder.read_table("roofs"))
-            return SolarForecast(past, roofs, self.setup.step_h, stop_step)
-        return MeteredForecast(past, self.setup.step_h, stop_step)
+        """Return a forecast of the households that has read the meters up to `stop_step`."""
+        past, step_h = self.past_demand(stop_step), self.setup.step_h
+        metered: DemandForecast
+        if self.roofs:
+            metered = SolarForecast(past, self.roofs, step_h, stop_step)
+        else:
+            metered = MeteredForecast(past, step_h, stop_step)
+        return PerfectForecast(self.future_demand, metered) if self.future_demand else metered
 
     def _covered(self, steps: np.ndarray) -> np.ndarray:
-        """Rows of a series. Beyond its ends the nearest day repeats."""
+        """Return a series' rows for some steps. Beyond its ends the nearest day repeats."""
         count, day = len(self._prices["actual"]), DAY_S // self.settings.step_s
         rows = np.where(steps < 0, steps % day, steps)
         return np.where(rows >= count, count - day + (rows - count) % day, rows).clip(0, count - 1)
 
 
 def clock_of(settings: Settings) -> Clock:
+    """Return the clock of a run's steps."""
     start = datetime.fromisoformat(settings.start)
     zone = ZoneInfo(settings.timezone) if settings.timezone else start.tzinfo
     return Clock(start.astimezone(zone), settings.step_s)
 
 
 def as_needs(message: TrueNeeds) -> Needs:
+    """Turn what the fleet discloses into a planner's needs."""
     columns = {k: v for k, v in vars(message).items() if k not in ("step", "takes_part")}
     return Needs.of(len(message.active), ignores_prices=~message.takes_part, **columns)

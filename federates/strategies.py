@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from dso_controller.strategies.capping.bounds import Capper
-from dso_controller.strategies.controller import Commander, Pricer
+from dso_controller.strategies.protocols import Commander, Pricer
 from federates import operators
 from federates.public_knowledge import PublicKnowledge
 
@@ -21,6 +21,8 @@ DIMMING = "dimming"
 
 @dataclass(frozen=True)
 class Strategy:
+    """One way to run the street: what it means, how it is drawn, and what builds its controller."""
+
     meaning: str  # a clause for the report
     colour: str | None = None
     symbol: str = "circle"
@@ -112,7 +114,7 @@ STRATEGIES: dict[str, Strategy] = {
 
 
 def strategy_named(name: str) -> Strategy:
-    """One that is not in the table is a plug-in, which is loaded only when it is run."""
+    """Return a strategy. One that is not in the table is a plug-in, loaded only when it is run."""
     if name in STRATEGIES:
         return STRATEGIES[name]
     return Strategy(

@@ -2,15 +2,15 @@
 
 from dso_controller.blocks import Blocks
 from dso_controller.clock import Clock
+from dso_controller.devices.catalogue import device_columns
 from dso_controller.devices.columns import Columns
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Arrivals, Needs
 from dso_controller.network.headroom import Constraints, Headroom
 from dso_controller.observation import MeterHistory, Response
 from dso_controller.outlook import Adders, Outlook
-from dso_controller.planning.columns import device_columns
-from dso_controller.planning.planner import forced_kw
-from dso_controller.planning.programme import Schedule, solve_schedule
+from dso_controller.schedule.planner import forced_kw
+from dso_controller.schedule.programme import Schedule, solve_schedule
 from dso_controller.situation import Estimator, Setup, Situation, SolverError, Strategy
 
 __all__ = [

@@ -1,23 +1,23 @@
 """A fleet and a DSO behind one total limit, with no feeder and no files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from small_fleets import make_fleet, steady_weather
 
 from device_fleet.tariff import Tariff
-from dso_controller.estimation.demand_forecast import PerfectForecast, Profiles
-from dso_controller.estimation.metered import MeteredEstimator
-from dso_controller.estimation.monitor import Monitor
-from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
-from dso_controller.nameplates import Nameplates
+from dso_controller.beliefs.demand_forecast import PerfectForecast, Profiles
+from dso_controller.beliefs.estimator import EstimatorInputs, StateEstimator
+from dso_controller.beliefs.noisy_truth import NoisyTruthEstimator
+from dso_controller.devices.catalogue import by_kind, nameplates_of
 from dso_controller.needs import Needs
+from dso_controller.network.limit_set import Protected
 from dso_controller.observation import MeterReadings, Observation
 from dso_controller.outlook import Adders, Outlook
 from dso_controller.situation import MeterHistory, Setup
 from dso_controller.strategies.controller import Controller
 from dso_controller.strategies.fast.perturbation import PlanAndPrice
-from federates.kinds import dso_models
+from dso_controller.strategies.monitor import Monitor
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Case:
         history = MeterHistory(*np.zeros((3, 0), int), np.zeros(0))
         nodes = int(self.devices["node"].max()) + 1
         return Setup(
-            Nameplates.of(self.devices, dso_models()),
+            nameplates_of(self.devices),
             nodes,
             self.step_h,
             self.horizon,
@@ -65,12 +65,37 @@ class Case:
     def fleet(self):
         return make_fleet(self.devices, self.sessions, self.step_h, self.weather)
 
-    def monitor(self, every_step=False):
+    def forecast(self):
         homes = self.homes
         demand = Profiles(self.base_kw[:, None], np.zeros(homes, int), np.full(homes, 1 / homes))
-        return Monitor(
-            self.setup, homes, PerfectForecast(demand), self.total_kw, every_step=every_step
-        )
+        return PerfectForecast(demand)
+
+    def monitor(self, every_step=False):
+        protected = Protected(self.total_kw, None, np.array([], str))
+        return Monitor(self.setup, self.homes, self.forecast(), protected, every_step)
+
+    def estimator(self, exact=False, history=None):
+        """The one that `fast` has. With `exact`, it is told the truth."""
+        setup = self.setup if history is None else replace(self.setup, history=history)
+        columns = self.weather["outdoor_c"], self.weather["irradiance_w_per_m2"]
+
+        def weather(steps):
+            return [column.take(steps, mode="clip") for column in columns]
+
+        inputs = EstimatorInputs(by_kind(setup.devices), self.forecast(), weather, True, 30.0, True)
+        if exact:
+            return NoisyTruthEstimator(setup, inputs, 0.0)
+        return StateEstimator(setup, inputs, for_planner=True)
+
+    def watch(self, estimator, steps):
+        """Yield the estimate and the truth after each step under the plain price."""
+        fleet = self.fleet()
+        for step in range(steps):
+            outlook, same = self.outlook(step), np.zeros(fleet.count, int)
+            kw, plugged = fleet.step(step, Tariff(outlook.price_per_mwh[None], same))
+            estimator.note_adders(outlook, Adders.zero(fleet.count, self.horizon))
+            estimator.take(MeterReadings(step, step + 1, self.home_kw(step), kw, 1.0 * plugged))
+            yield estimator.estimate(self.outlook(step + 1)), true_needs(fleet)
 
     def outlook(self, step):
         ahead = slice(step, step + self.horizon)
@@ -107,14 +132,14 @@ def true_needs(fleet):
 def simulate(case, strategy=PlanAndPrice, exact=False, every_step=False):
     """With `exact`, the DSO's estimates are the truth; otherwise they come from the meters."""
     setup, fleet = case.setup, case.fleet()
-    estimator = NoisyTruthEstimator(setup, 0.0) if exact else MeteredEstimator(setup)
+    estimator = case.estimator(exact)
     controller = Controller(setup, case.monitor(every_step), estimator, strategy(setup))
     drawn, sent = [], []
     for step in range(case.steps):
         if exact:
             estimator.reveal(true_needs(fleet))
         outlook = case.outlook(step)
-        adders = controller.adders(outlook)
+        adders = controller.publish(outlook)
         vector = adders.shape_of_node[case.devices["node"]]
         kw, plugged = fleet.step(
             step, Tariff(outlook.price_per_mwh + adders.shapes_per_mwh, vector)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from dso_controller.estimation.past_charges import find_charges
+from dso_controller.beliefs.past_charges import find_charges
 from gridnudge.synthetic.draws import Draws
 from gridnudge.synthetic.homes import profile_library
 from gridnudge.synthetic.sessions import ev_sessions

@@ -7,7 +7,8 @@ from unittest.mock import patch
 import pandas as pd
 
 import gridnudge
-from dso_controller.strategies.risk.day_ahead import DayAheadPrices, first_step_at
+from dso_controller.clock import first_step_at
+from dso_controller.strategies.risk.day_ahead import DayAheadPrices
 from feeders.model.limits import asset_names
 from gridnudge.scenario import resolve
 from gridnudge.scenario.plan import Window
@@ -37,7 +38,7 @@ def followed(scenario, folders, out):
         table = prices.pivot(index="node", columns="time", values="price_per_mwh")
         return replace(self._plain_list(*steps), per_mwh=table.to_numpy())
 
-    with patch.object(DayAheadPrices, "fix", fix):
+    with patch.object(DayAheadPrices, "_best_prices", fix):
         gridnudge.run(over(scenario, folders), "day-ahead", out=out, in_process=True)
     return gridnudge.Run(out)
 

@@ -1,1 +1,1 @@
-"""What the DSO believes of each device: weighted samples that answer the prices really sent."""
+"""What the DSO believes of each home, from its meter readings alone: the one estimator."""

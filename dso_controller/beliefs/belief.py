@@ -1,80 +1,99 @@
-"""What the controller asks of the beliefs about one kind of device."""
+"""What the estimator asks of its belief about one kind of device."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints
 from dso_controller.clock import Clock
+from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.observation import MeterHistory
 from dso_controller.price_list import PriceList
 
-# The steps, to the outdoor temperature in °C and the irradiance in W/m² in each.
-Weather = Callable[[Ints], tuple[Floats, Floats]]
+# From some steps to the outdoor temperature in °C and the irradiance in W/m² in each.
+WeatherSource = Callable[[Ints], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
-class Background:
-    """What beliefs start from."""
+class BeliefContext:
+    """What a belief starts from, besides its devices' nameplates."""
 
     clock: Clock
     first_step: int
     horizon_steps: int
-    history: MeterHistory  # of these devices, numbered from 0
-    weather: Weather
-    household_kw: Callable[[Ints], Floats]  # (homes, periods) between some edges, as forecast
-    reads_devices: bool  # or whole houses alone
+    history: MeterHistory  # of these devices, numbered from 0; empty without plug flags
+    weather: WeatherSource
+    household_kw: Callable[[Ints], Floats]  # the (homes, periods) forecast between some edges
+    reads_devices: bool  # false where only whole houses are metered
+    reads_each_step: bool  # every device's reading of a step comes as that step ends
+    for_planner: bool  # it serves `needs` alone, so every charger is taken to be the paper's
+    usual_price_per_mwh: float  # the scale of the price limits that owners might set
     random: np.random.Generator
 
     @property
     def step_h(self) -> float:
+        """The length of a step."""
         return self.clock.step_s / 3600
 
 
-@dataclass(frozen=True)
-class Spell:
-    """Some steps in which devices had one list of prices, and one period of it was in force."""
+class PriceInterval(NamedTuple):
+    """Some steps in which devices held one list of prices, and one period of it was in force."""
 
     first: int
     stop: int
-    prices: PriceList
+    period: int
+    edges: Ints  # of the list's periods
+    per_mwh: Floats  # (rows, periods)
+    row_of_zone: Ints
 
-    @property
-    def period(self) -> int:
-        return int(self.prices.period_of(self.first))
+
+class Members(NamedTuple):
+    """Some devices of one kind, for a forecast."""
+
+    own: Ints  # their numbers among the devices of that kind
+    price_row: Ints  # the row of the prices that each one answers
+    result_row: Ints  # the row of the results that each one fills
 
 
 class Belief(Protocol):
-    """It stands at the end of the last reading, and is carried on from there to plan."""
+    """A distribution over some devices' hidden states, as of the end of the last reading."""
 
-    def advance(self, spells: Sequence[Spell], plugged: Floats | None) -> tuple[Floats, Floats]:
-        """Live through a reading's steps. Returns the mean and variance of each device's kW."""
+    def advance(
+        self, intervals: Sequence[PriceInterval], plugged: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Predict through one reading's steps. Return the mean and variance of each device's kW."""
 
     def weigh(self, kw: Floats, noise_kw: Floats) -> Floats:
-        """Take in that reading's kW, NaN where it was lost. Returns the kW now believed."""
+        """Update with that reading's kW, NaN where it was lost. Return the kW now believed."""
 
-    def project(self, spells: Sequence[Spell], edges: Ints) -> Floats:
-        """Make ready for `expect` over these periods, after the spells that are not yet read.
+    def project(self, intervals: Sequence[PriceInterval], edges: Ints) -> Floats:
+        """Predict through intervals that are not yet read, ready to forecast between `edges`.
 
-        Returns the kW believed to have been drawn in the last of the spells.
+        Returns the kW that each device is believed to have drawn in the last of the intervals.
         """
 
-    def expect(self, own: Ints, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
-        """Fill in these devices' rows of the last two, under (zones, periods) prices.
+    def expect(self, members: Members, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
+        """Forecast some devices' power under each of several (trials, rows, periods) prices.
 
-        `own` counts among this kind's devices, and the rows among all.
+        The results go into the last two arguments, which are (trials, rows, periods) too.
         """
 
     def possible_days(
         self, prices: PriceList, day: range, random: np.random.Generator
     ) -> Iterator[Floats]:
-        """Without end: what might be drawn, as (devices, steps of `day`), with nothing shaded.
-
-        `prices` reach a day further each way.
-        """
+        """Yield random (devices, steps of `day`) kW without end. `prices` cover the days around."""
 
     def needs(self) -> Needs:
-        """The projected state in the terms of a planner."""
+        """Return the projected state in the terms of a planner."""
+
+
+class BeliefSource(Protocol):
+    """A kind of device, as far as the estimator knows it."""
+
+    has_sessions: bool
+
+    def belief(self, devices: Nameplates, context: BeliefContext) -> Belief:
+        """Return the belief about some devices of this kind, before any reading."""

@@ -1,14 +1,16 @@
-"""Beliefs about devices that are always there and keep a level in a band, such as heat pumps."""
+"""The belief about devices that are always there and keep a level in a band, such as heat pumps."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numba import njit
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.beliefs.answers import (
+from dso_controller.beliefs.battery_responses import battery_move, steady_share
+from dso_controller.beliefs.belief import BeliefContext, Members, PriceInterval
+from dso_controller.beliefs.store_responses import (
     DOWN,
     DOWN_KW,
     RETENTION,
@@ -17,25 +19,16 @@ from dso_controller.beliefs.answers import (
     likelihood,
     store_move,
 )
-from dso_controller.beliefs.battery_answers import battery_move, steady_share
-from dso_controller.beliefs.belief import Background, Spell
+from dso_controller.compiling import compiled
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.price_list import PriceList
 
-SAMPLES = 32
-PLANNED_SAMPLES = 6  # each takes a walk through the horizon for every period
-MODEL_NOISE = 0.3  # of the rating: a unit runs whole steps, and a sample runs shares of them
-RENEWED_AN_HOUR = 0.02  # the share of samples drawn anew, since owners change their settings
-MEETING = 0.25  # between 0, for the peak of a period, and 1, for its mean
-BLUR_STEPS = 0.5  # of running: how far the copies of a sample are moved apart
+_likelihoods = cast(Any, likelihood).py_func  # the same, on arrays
 
 
-_likelihoods: Any = likelihood.py_func  # the same, on arrays
-
-
-class Samples(NamedTuple):
-    """(devices, samples)."""
+class StoreParticles(NamedTuple):
+    """Hypotheses about each device's state and settings, as (devices, particles)."""
 
     level: Floats
     lowest: Floats
@@ -44,48 +37,55 @@ class Samples(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """The edges of some periods, and two tables of (devices, periods)."""
+    """The edges of some periods, and each device's drift and household in them."""
 
     edges: Ints
     drift: Floats
     household_kw: Floats
 
 
-Prior = Callable[[np.random.Generator, tuple[int, int]], Samples]
+Prior = Callable[[np.random.Generator, tuple[int, int]], StoreParticles]
 Drift = Callable[[Ints], Floats]  # (devices, periods): what is added between some edges, unpowered
 
 
 class StoreBelief:
+    """A particle filter over each device's level, its band, and whether it follows prices."""
+
     def __init__(
         self,
         devices: Nameplates,
-        rows: Ints,
-        background: Background,
+        context: BeliefContext,
         stores: Floats,
         drift: Drift,
         prior: Prior,
-        as_needs: Callable[[Samples], Needs],
+        as_needs: Callable[[StoreParticles], Needs],
     ) -> None:
-        """`stores` has a row of the constants of `answers` for each device."""
+        """`stores` has a row of the constants of `store_responses` for each device."""
         self._home = devices.home
         self._sharers = np.bincount(devices.home)[devices.home, None]
-        self._zone, self._rows, self._stores = devices.node, rows, stores
+        self._zone, self._stores = devices.node, stores
         self._drift, self._prior, self._as_needs = drift, prior, as_needs
-        self._random, self._background = background.random, background
+        self._random, self._context = context.random, context
         self._peak_kw = np.abs(stores[:, [UP_KW, DOWN_KW]]).max(axis=1)
-        self._read = self._now = prior(self._random, (len(devices), SAMPLES))
-        self._weight = np.full((len(devices), SAMPLES), 1 / SAMPLES)
+        self._read = self._now = prior(self._random, (len(devices), tuning.STORE_PARTICLES))
+        self._weight = np.full((len(devices), tuning.STORE_PARTICLES), 1 / tuning.STORE_PARTICLES)
         self._kw = np.zeros_like(self._weight)
 
-    def advance(self, spells: Sequence[Spell], plugged: Floats | None) -> tuple[Floats, Floats]:
-        self._steps = spells[-1].stop - spells[0].first
-        self._kw = sum(self._live(self._read, spell) for spell in spells) / np.array(self._steps)
+    def advance(
+        self, intervals: Sequence[PriceInterval], plugged: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Predict through one reading's steps. Return the mean and variance of each device's kW."""
+        self._steps = intervals[-1].stop - intervals[0].first
+        self._kw = sum(self._predict(self._read, interval) for interval in intervals) / np.array(
+            self._steps
+        )
         mean_kw = (self._weight * self._kw).sum(axis=1)
         spread = (self._weight * self._kw**2).sum(axis=1) - mean_kw**2
-        return mean_kw, spread.clip(0) + (MODEL_NOISE * self._peak_kw) ** 2 / 4
+        return mean_kw, spread.clip(0) + (tuning.STORE_MODEL_NOISE * self._peak_kw) ** 2 / 4
 
     def weigh(self, kw: Floats, noise_kw: Floats) -> Floats:
-        model_kw = MODEL_NOISE * self._peak_kw[:, None]
+        """Update with that reading's kW, NaN where it was lost. Return the kW now believed."""
+        model_kw = tuning.STORE_MODEL_NOISE * self._peak_kw[:, None]
         noise = np.hypot(noise_kw[:, None], model_kw)
         error_kw = np.nan_to_num(kw[:, None] - self._kw)
         self._weight *= _likelihoods(error_kw, noise)
@@ -100,55 +100,71 @@ class StoreBelief:
         self._resample()
         return np.asarray(mean_kw)
 
-    def project(self, spells: Sequence[Spell], edges: Ints) -> Floats:
-        chosen = self._chosen(PLANNED_SAMPLES, 0.5)
-        self._now = Samples._make(np.take_along_axis(column, chosen, 1) for column in self._read)
+    def project(self, intervals: Sequence[PriceInterval], edges: Ints) -> Floats:
+        """Predict a few particles through unread intervals, ready to forecast between `edges`."""
+        chosen = self._chosen(tuning.STORE_FORECAST_PARTICLES, 0.5)
+        self._now = StoreParticles._make(
+            np.take_along_axis(column, chosen, 1) for column in self._read
+        )
         kw = (self._weight * self._kw).sum(axis=1)
-        for spell in spells:
-            kw = self._live(self._now, spell).mean(axis=1) / (spell.stop - spell.first)
+        for interval in intervals:
+            kw = self._predict(self._now, interval).mean(axis=1) / (interval.stop - interval.first)
         self._ahead = self._surroundings(edges)
         return np.asarray(kw)
 
-    def expect(self, own: Ints, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
-        whose = own, self._rows, self._zone, self._stores, self._now
-        _expect(*whose, prices, self._ahead, self._background.horizon_steps, mean_kw, variance)
+    def expect(self, members: Members, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
+        """Forecast some devices' power under each of several (trials, rows, periods) prices."""
+        whose, horizon = (members, self._stores, self._now), self._context.horizon_steps
+        for trial in range(len(prices)):
+            _expect(*whose, prices[trial], self._ahead, horizon, mean_kw[trial], variance[trial])
 
     def possible_days(
         self, prices: PriceList, day: range, random: np.random.Generator
     ) -> Iterator[Floats]:
-        chosen = self._chosen(PLANNED_SAMPLES, random.random((len(self._rows), 1)))
-        steps = range(self._background.first_step, day.stop)
-        samples = Samples._make(np.take_along_axis(column, chosen, 1) for column in self._read)
-        lived = (self._live(samples, Spell(at, at + 1, prices)).astype(np.float32) for at in steps)
+        """Yield random (devices, steps of `day`) kW without end."""
+        chosen = self._chosen(tuning.STORE_FORECAST_PARTICLES, random.random((len(self._zone), 1)))
+        steps = range(self._context.first_step, day.stop)
+        samples = StoreParticles._make(
+            np.take_along_axis(column, chosen, 1) for column in self._read
+        )
+        listed = prices.edges, prices.per_mwh, np.arange(len(prices.per_mwh))
+        intervals = (PriceInterval(at, at + 1, int(prices.period_of(at)), *listed) for at in steps)
+        lived = (self._predict(samples, interval).astype(np.float32) for interval in intervals)
         kw = np.stack(list(islice(lived, day.start - steps.start, None)), axis=2)
         peak_kw, switches = self._peak_kw[:, None], self._stores[:, [DOWN_KW]] >= 0
         while True:  # a unit that cannot sell runs whole steps, and a sample shares of them
-            own_kw = kw[np.arange(len(kw)), random.integers(PLANNED_SAMPLES, size=len(kw))]
+            own_kw = kw[
+                np.arange(len(kw)), random.integers(tuning.STORE_FORECAST_PARTICLES, size=len(kw))
+            ]
             runs = np.floor(own_kw.cumsum(axis=1) / peak_kw + random.random(peak_kw.shape))
             yield np.where(switches, np.diff(runs, prepend=0) * peak_kw, own_kw)
 
     def needs(self) -> Needs:
+        """Return the projected state in the terms of a planner."""
         return self._as_needs(self._now)
 
-    def _live(self, samples: Samples, spell: Spell) -> Floats:
-        """The kW times the steps of each sample in a spell."""
-        edges = np.append(spell.first, spell.prices.edges[spell.period + 1 :])
-        edges[1] = max(edges[1], spell.stop)
-        edges = edges[: np.searchsorted(edges, spell.first + self._background.horizon_steps) + 1]
-        prices = np.ascontiguousarray(spell.prices.per_mwh[:, spell.period :])
-        steps = spell.stop - spell.first
-        return _advance(self._zone, self._stores, samples, prices, self._surroundings(edges), steps)
+    def _predict(self, samples: StoreParticles, interval: PriceInterval) -> Floats:
+        """Carry particles through an interval, and return each one's kW times steps."""
+        edges = np.append(interval.first, interval.edges[interval.period + 1 :])
+        edges[1] = max(edges[1], interval.stop)
+        edges = edges[: np.searchsorted(edges, interval.first + self._context.horizon_steps) + 1]
+        prices = np.ascontiguousarray(interval.per_mwh[:, interval.period :])
+        steps = interval.stop - interval.first
+        rows = interval.row_of_zone[self._zone]
+        return _advance(rows, self._stores, samples, prices, self._surroundings(edges), steps)
 
     def _surroundings(self, edges: Ints) -> Surroundings:
         drift = self._drift(edges)
         if (self._stores[:, DOWN_KW] >= 0).all():  # only a battery looks at its home's meter
             return Surroundings(edges, drift, drift)
-        household_kw = self._background.household_kw(edges)[self._home] / self._sharers
+        household_kw = self._context.household_kw(edges)[self._home] / self._sharers
         return Surroundings(edges, drift, household_kw)
 
     def _rise(self, kw: Floats) -> Floats:
-        """What a step at this power does to the level. A unit that can cool is taken to cool in
-        the upper half of its band."""
+        """Return what a step at this power does to the level.
+
+        A unit that can heat and cool is taken to cool when it is in the upper half of its band.
+        """
         up, down, up_kw, down_kw = (self._stores[:, [at]] for at in (UP, DOWN, UP_KW, DOWN_KW))
         cools = (down_kw > 0) & (self._cooling_season[:, None] | (up_kw == 0))
         falls = np.where(down_kw < 0, kw < 0, cools)
@@ -161,29 +177,34 @@ class StoreBelief:
         return np.asarray((self._weight * (2 * level - lowest - highest)).sum(axis=1) > 0)
 
     def _chosen(self, count: int, offset: Floats | float) -> Ints:
-        """Systematic resampling."""
+        """Pick `count` particles of each device by systematic resampling."""
         points = (np.arange(count) + offset) / count * np.ones((len(self._weight), 1))
         so_far = np.cumsum(self._weight, axis=1)
         return np.asarray((so_far[:, None, :-1] < points[:, :, None]).sum(axis=2))
 
     def _resample(self) -> None:
+        """Resample devices with few effective particles, and draw a few anew from the prior."""
         random, shape = self._random, self._weight.shape
-        thin = np.flatnonzero((self._weight**2).sum(axis=1) > 2 / SAMPLES)
+        thin = np.flatnonzero((self._weight**2).sum(axis=1) > 2 / tuning.STORE_PARTICLES)
         if len(thin):
-            chosen = self._chosen(SAMPLES, random.random((shape[0], 1)))[thin]
+            chosen = self._chosen(tuning.STORE_PARTICLES, random.random((shape[0], 1)))[thin]
             for column in (*self._read, self._kw):
                 column[thin] = np.take_along_axis(column[thin], chosen, 1)
-            self._weight[thin] = 1 / SAMPLES
+            self._weight[thin] = 1 / tuning.STORE_PARTICLES
             step = np.maximum(self._stores[thin, UP], self._stores[thin, DOWN])[:, None]
-            self._read.level[thin] += BLUR_STEPS * step * random.normal(size=chosen.shape)
-        renewed = random.random(shape) < RENEWED_AN_HOUR * self._steps * self._background.step_h
+            self._read.level[thin] += (
+                tuning.STORE_BLUR_STEPS * step * random.normal(size=chosen.shape)
+            )
+        renewed = (
+            random.random(shape) < tuning.STORE_RENEWED_AN_HOUR * self._steps * self._context.step_h
+        )
         for column, fresh in zip(self._read, self._prior(random, shape), strict=True):
             column[renewed] = fresh[renewed]
 
 
-@njit(cache=True)
+@compiled
 def _to_stay_in_band(store: Floats, idle: float, band: tuple[float, float, float]) -> float:
-    """The steps of filling, or below 0 of emptying, that bring an idle level back into its band."""
+    """Return the steps of filling, or below 0 of emptying, that bring a level into its band."""
     if idle < band[0] and store[UP] > 0:
         return (band[0] - idle) / store[UP]
     if idle > band[1] and store[DOWN] > 0:
@@ -191,19 +212,20 @@ def _to_stay_in_band(store: Floats, idle: float, band: tuple[float, float, float
     return 0.0
 
 
-@njit(cache=True)
+@compiled
 def _advance(
-    zone: Ints,
+    price_row: Ints,
     stores: Floats,
-    samples: Samples,
+    samples: StoreParticles,
     prices: Floats,
     around: Surroundings,
     steps: int,
 ) -> Floats:
+    """Move every particle through the first `steps`, and return each one's kW times steps."""
     edges, drift, household_kw = around
     lengths, drawn = np.diff(edges).astype(np.float64), np.zeros(samples.level.shape)
-    for d in range(len(zone)):
-        store, price = stores[d], prices[zone[d]]
+    for d in range(len(price_row)):
+        store, price = stores[d], prices[price_row[d]]
         kept = store[RETENTION] ** lengths
         for j in range(len(drawn[d])):
             level, follows = samples.level[d, j], samples.follows_prices[d, j]
@@ -228,24 +250,24 @@ def _advance(
     return drawn
 
 
-@njit(cache=True)
+@compiled
 def _expect(
-    own: Ints,
-    rows: Ints,
-    zone: Ints,
+    members: Members,
     stores: Floats,
-    samples: Samples,
+    samples: StoreParticles,
     prices: Floats,
     around: Surroundings,
     horizon: int,
     mean_kw: Floats,
     variance: Floats,
 ) -> None:
+    """Fill in the members' mean and variance, by walking each particle through the periods."""
     edges, drift, household_kw = around
     lengths, count = np.diff(edges).astype(np.float64), samples.level.shape[1]
     stops = np.minimum(np.searchsorted(edges, edges[:-1] + horizon), len(lengths))
-    for d in own:
-        store, price, mean, square = stores[d], prices[zone[d]], mean_kw[rows[d]], variance[rows[d]]
+    for member, d in enumerate(members.own):
+        store, price, row = stores[d], prices[members.price_row[member]], members.result_row[member]
+        mean, square = mean_kw[row], variance[row]
         kept = store[RETENTION] ** lengths
         mean[:], square[:] = 0, 0
         for j in range(count):
@@ -270,7 +292,10 @@ def _expect(
                 # done for its price is done at the same end of it, so it counts for more.
                 spread = min(steady, abs(on))
                 more = abs(on) - spread
-                share = spread / lengths[at] + min(more, 1.0) * (more / lengths[at]) ** MEETING
+                share = (
+                    spread / lengths[at]
+                    + min(more, 1.0) * (more / lengths[at]) ** tuning.STORE_COINCIDENCE_EXPONENT
+                )
                 kw, share = store[UP_KW if on > 0 else DOWN_KW], min(share, 1.0) / count
                 mean[at] += share * kw
                 square[at] += share * kw * kw

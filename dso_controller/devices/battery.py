@@ -6,20 +6,18 @@ to be nothing.
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.beliefs.belief import Background, Belief
-from dso_controller.devices.model import Tracker
+from dso_controller import tuning
+from dso_controller.arrays import Floats, Ints
+from dso_controller.beliefs.belief import Belief, BeliefContext
 from dso_controller.devices.v2g import BidirectionalModel
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
-from dso_controller.observation import Response
 
 NEVER_STEPS = 10**7  # a deadline beyond any run
-USABLE = (0.6, 1.0)  # the share of a battery that is believed to lie above its reserve
-PRIOR_IGNORES_PRICES = 0.1
 
 
 def battery_needs(level_kwh: Floats, usable_kwh: Floats) -> Needs:
+    """Return the needs of batteries that hold `level_kwh` above their reserve."""
     count = len(level_kwh)
     return Needs.of(
         count,
@@ -31,51 +29,35 @@ def battery_needs(level_kwh: Floats, usable_kwh: Floats) -> Needs:
     )
 
 
-class ChargeTracker:
-    """Counts what goes in and out, from the lowest level seen."""
-
-    def __init__(self, devices: Nameplates, step_h: float) -> None:
-        self._efficiency, self._step_h = devices.efficiency, step_h
-        self._storage_kwh = devices.more["storage_kwh"]
-        self._usable_kwh = self._storage_kwh * np.mean(USABLE)
-        self._level_kwh: Floats = np.zeros(len(devices))
-
-    def observe(self, response: Response, kw: Floats, heard: Mask) -> None:
-        stored_kw = np.where(kw > 0, kw * self._efficiency, kw / self._efficiency)
-        self._level_kwh = np.clip(self._level_kwh + stored_kw * self._step_h, 0, self._storage_kwh)
-        self._usable_kwh = np.maximum(self._usable_kwh, self._level_kwh)
-
-    def estimate(self) -> Needs:
-        return battery_needs(self._level_kwh, self._usable_kwh)
-
-
 class BatteryModel(BidirectionalModel):
+    """A home battery, whose reserve and state of charge are estimated from its meter."""
+
     has_sessions = False
     nameplate = ("storage_kwh", "export_per_mwh")
 
-    def tracker(self, devices: Nameplates, step_h: float) -> Tracker:
-        return ChargeTracker(devices, step_h)
+    def belief(self, devices: Nameplates, context: BeliefContext) -> Belief:
+        """Return the filter over each battery's level and usable size."""
+        from dso_controller.beliefs.stores import StoreBelief, StoreParticles
 
-    def belief(self, devices: Nameplates, rows: Ints, background: Background) -> Belief:
-        from dso_controller.beliefs.stores import Samples, StoreBelief
-
-        def prior(random: np.random.Generator, shape: tuple[int, int]) -> Samples:
-            usable_kwh = devices.more["storage_kwh"][:, None] * random.uniform(*USABLE, shape)
+        def prior(random: np.random.Generator, shape: tuple[int, int]) -> StoreParticles:
+            usable_kwh = devices.more["storage_kwh"][:, None] * random.uniform(
+                *tuning.PRIOR_BATTERY_USABLE, shape
+            )
             level_kwh = usable_kwh * random.beta(0.3, 0.7, shape)  # mostly empty or full
-            follows = random.random(shape) > PRIOR_IGNORES_PRICES
-            return Samples(level_kwh, np.zeros(shape), usable_kwh, follows)
+            follows = random.random(shape) > tuning.PRIOR_BATTERY_IGNORES_PRICES
+            return StoreParticles(level_kwh, np.zeros(shape), usable_kwh, follows)
 
-        def as_needs(samples: Samples) -> Needs:
+        def as_needs(samples: StoreParticles) -> Needs:
             return battery_needs(samples.level.mean(axis=1).clip(0), samples.highest.mean(axis=1))
 
         def no_drift(edges: Ints) -> Floats:
-            return np.zeros((len(rows), len(edges) - 1))
+            return np.zeros((len(devices), len(edges) - 1))
 
-        fill_kwh = devices.step_kwh(background.step_h)
-        drain_kwh = devices.discharge_kw / devices.efficiency * background.step_h
-        export_per_mwh = devices.more.get("export_per_mwh", np.full(len(rows), np.inf))
+        fill_kwh = devices.step_kwh(context.step_h)
+        drain_kwh = devices.discharge_kw / devices.efficiency * context.step_h
+        export_per_mwh = devices.more.get("export_per_mwh", np.full(len(devices), np.inf))
         ratings_kw = devices.power_kw, -devices.discharge_kw
         constants = np.column_stack(
-            [np.ones(len(rows)), fill_kwh, drain_kwh, *ratings_kw, export_per_mwh]
+            [np.ones(len(devices)), fill_kwh, drain_kwh, *ratings_kw, export_per_mwh]
         )
-        return StoreBelief(devices, rows, background, constants, no_drift, prior, as_needs)
+        return StoreBelief(devices, context, constants, no_drift, prior, as_needs)

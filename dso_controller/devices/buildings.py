@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats
 from dso_controller.nameplates import Nameplates
 from dso_controller.outlook import Outlook
 
-ROOM_C, USUAL_HOT_WATER_KW = 20.0, 0.25  # around a tank, and drawn from it
+ROOM_C = 20.0  # around a tank
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,11 @@ class Buildings:
 
     @classmethod
     def of(cls, devices: Nameplates, step_h: float) -> "Buildings":
-        """For thermal devices alone."""
+        """Return the model of some devices, which must all be thermal."""
         kelvin_per_watt = 3600 * step_h / devices.capacitance_j_per_k
-        retention = 1 - devices.conductance_w_per_k * kelvin_per_watt
+        retention = devices.retention(step_h)
         is_tank = devices.more.get("tank_litres", np.zeros(len(devices))) > 0
-        drawn_k = 1000 * USUAL_HOT_WATER_KW * kelvin_per_watt
+        drawn_k = 1000 * tuning.USUAL_HOT_WATER_KW * kelvin_per_watt
         return cls(
             retention=retention,
             air_share=(1 - retention) * ~is_tank,
@@ -41,24 +42,24 @@ class Buildings:
         )
 
     def drift_k(self, outlook: Outlook) -> Floats:
-        """(devices, horizon): what outdoor air and sun add in each step."""
+        """Return what outdoor air and sun add in each step, as (devices, horizon)."""
         air_k = np.outer(self.air_share, outlook.outdoor_c) + self.steady_k[:, None]
         return air_k + np.outer(self.solar_k_per_w_m2, outlook.irradiance_w_per_m2)
 
     def retained(self, steps: int) -> Floats:
-        """(devices, steps): the share of today's temperature that is left after each step."""
+        """Return the share of the present temperature that is left, as (devices, steps)."""
         return self.retention[:, None] ** np.arange(1.0, steps + 1)
 
     def idle_c(
         self, indoor_c: Floats, outlook: Outlook, hot_water_kw: Floats | None = None
     ) -> Floats:
-        """(devices, horizon): the temperature after each step, if the device stays off.
+        """Return the (devices, horizon) temperature after each step, if the unit stays off.
 
-        A tank's draws are the usual ones, unless they are known.
+        A tank's draws of hot water are the usual ones, unless they are given.
         """
         idle_c = self.drift_k(outlook).T.copy()
         if hot_water_kw is not None and hot_water_kw.size:
-            idle_c -= (hot_water_kw.T - USUAL_HOT_WATER_KW) * self.drawn_k_per_kw
+            idle_c -= (hot_water_kw.T - tuning.USUAL_HOT_WATER_KW) * self.drawn_k_per_kw
         previous_c = indoor_c
         for after_step_c in idle_c:
             after_step_c += self.retention * previous_c

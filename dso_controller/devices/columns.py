@@ -1,5 +1,6 @@
-"""The parts from which a kind builds its columns of the planning LP: eq. 8g-8k, relaxed."""
+"""The parts from which a kind builds its columns of the scheduling LP: eq. 8g-8k, relaxed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,13 +26,14 @@ class Columns:
 
 
 def window_steps(needs: Needs, blocks: Blocks) -> Ints:
+    """Return the steps of each device's stay that lie within the blocks."""
     return np.clip(needs.steps_left, 1, blocks.edges[-1])
 
 
 def deadline_columns(
     devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks
 ) -> Columns:
-    """Eq. 8i-8j: the share of each block spent charging, which adds up to the need."""
+    """Return the share of each block spent charging, which must add up to the need (eq. 8i-8j)."""
     window = window_steps(needs, blocks)
     need_steps = running_steps(needs, devices.step_kwh(outlook.step_h))
     available = blocks.share_before(window)
@@ -54,7 +56,14 @@ def store_columns(
     lowest: Floats,
     highest: Floats,
 ) -> Columns:
-    """level[b] = retained * level[b - 1] + rise * up[b] - fall * down[b], within its bounds."""
+    """Return the columns of stores that obey, within `lowest` and `highest`:
+
+        level[b] = retained[b] * level[b - 1] + rise[b] * up[b] - fall[b] * down[b]
+        0 <= up[b], down[b] <= available[b]
+
+    `kw` is (2, devices), for up and down, and `sign` has the sign of those two commands. The other
+    arguments are (devices, blocks).
+    """
     lowest, highest = reachable_bounds(
         rise * available, fall * available, retained, lowest, highest
     )
@@ -93,3 +102,20 @@ def reachable_bounds(
         high = np.maximum(np.minimum(highest[:, block], most), low)
         lowest[:, block], highest[:, block] = low, high
     return lowest, highest
+
+
+def side_by_side(parts: list[Columns], owners: Sequence[Ints]) -> Columns:
+    """Join the columns of several groups. `owners` has the new numbers of each group's devices."""
+    owners = [numbers[part.device] for part, numbers in zip(parts, owners, strict=True)]
+    first_row = np.cumsum([0, *(len(part.target) for part in parts)])
+    first_column = np.cumsum([0, *map(len, owners)])
+    entries = (
+        np.concatenate([part.entries[0] + first_row[i] for i, part in enumerate(parts)]),
+        np.concatenate([part.entries[1] + first_column[i] for i, part in enumerate(parts)]),
+        np.concatenate([part.entries[2] for part in parts]),
+    )
+    joined = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in ("kw", "sign", "lower", "upper", "target")
+    }
+    return Columns(device=np.concatenate(owners), entries=entries, **joined)

@@ -1,35 +1,42 @@
-"""Indoor temperature and comfort band, from on/off history and weather alone.
+"""A heat pump's indoor temperature and comfort band, from its switching in every step.
 
-For each side of the band, a grid of hypotheses pairs a set point with a mode. Each holds the
-interval of temperatures that fits the responses so far: the RC model moves it, and each step cuts
-it at the temperature below which the device would have run. A hypothesis weighs as much as has
-survived of it. Cooling is heating with the temperature's sign turned.
+For each side of the band, a grid of hypotheses pairs a set point with a mode. Each hypothesis holds
+the interval of temperatures that fits the responses so far. The RC model moves that interval, and
+each step cuts it at the temperature below which the unit would have run. A hypothesis is weighted
+by the share of it that has survived. Cooling is heating with the sign of the temperature turned.
 """
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Mask
+from dso_controller import tuning
+from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.beliefs.belief import BeliefContext, PriceInterval
+from dso_controller.beliefs.stores import StoreBelief
 from dso_controller.devices.buildings import Buildings
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
-from dso_controller.observation import Response
+from dso_controller.outlook import Outlook
 
-HEATING_SET_POINTS_C = np.arange(14.0, 23.1, 0.5)
-COOLING_SET_POINTS_C = np.arange(19.0, 28.1, 0.5)
-PRIOR_SLACK_K = 4.0
-PRIOR_IGNORES_PRICES = 0.2
-SURPRISE = 1e-3  # the chance of a response that fits no temperature, as after a lost signal
-NARROWEST_BAND_K = 1.0
+HEATING_SET_POINTS_C = np.arange(*tuning.HEATING_SET_POINT_GRID_C)
+COOLING_SET_POINTS_C = np.arange(*tuning.COOLING_SET_POINT_GRID_C)
 
 
-class Side:
-    """One side of the band. Arrays are (devices, modes, set points); mode 1 ignores prices."""
+class BandSide:
+    """The hypotheses about one side of the band, as (devices, modes, set points).
+
+    Mode 0 follows prices, and mode 1 ignores them.
+    """
 
     def __init__(self, set_points_c: Floats, devices: int) -> None:
         self.set_points_c = set_points_c
         self.low_c = np.tile(set_points_c, (devices, 2, 1))
-        self.high_c = self.low_c + PRIOR_SLACK_K
-        prior = np.array([[1 - PRIOR_IGNORES_PRICES], [PRIOR_IGNORES_PRICES]]) / len(set_points_c)
+        self.high_c = self.low_c + tuning.PRIOR_SLACK_K
+        prior = np.array(
+            [[1 - tuning.PRIOR_OPTED_OUT_THERMAL], [tuning.PRIOR_OPTED_OUT_THERMAL]]
+        ) / len(set_points_c)
         self._prior = prior
         self.weight = prior * np.ones_like(self.low_c)
 
@@ -39,7 +46,9 @@ class Side:
         low_c = np.where(ran | ~told, self.low_c, np.maximum(self.low_c, switching_c))
         high_c = np.where(ran & told, np.minimum(self.high_c, switching_c), self.high_c)
         fits = high_c > low_c
-        self.weight *= np.maximum((high_c - low_c) / (self.high_c - self.low_c), SURPRISE)
+        self.weight *= np.maximum(
+            (high_c - low_c) / (self.high_c - self.low_c), tuning.UNEXPLAINED_SWITCHING
+        )
         self.weight /= self.weight.sum(axis=(1, 2), keepdims=True)
         self.weight += 1e-9 * self._prior  # owners change their settings
         # An interval that missed starts again, just on the right side of the switching point.
@@ -48,6 +57,7 @@ class Side:
         self.high_c = np.where(fits, high_c, switching_c + ~ran * width_k)
 
     def advance(self, retention: Floats, rise_k: Floats) -> None:
+        """Move each interval on by one step of the RC model."""
         kept = retention[:, None, None]
         # The true set point lies between those of the grid, so the leak is a little off.
         blur_k = (1 - kept) * abs(self.set_points_c[1] - self.set_points_c[0]) / 2 + 1e-9
@@ -55,36 +65,62 @@ class Side:
         self.high_c = kept * self.high_c + rise_k[:, None, None] + blur_k
 
     def mean(self, values: Floats) -> Floats:
+        """Return each device's weighted mean of a value over its hypotheses."""
         return np.asarray((self.weight * values).sum(axis=(1, 2)))
 
     def slack_k(self) -> tuple[Floats, Floats]:
-        """The distance from the set point, and the half-width of an even spread like its own."""
+        """Return the distance from the set point, and the half-width of a like uniform error."""
         slack_k = (self.low_c + self.high_c) / 2 - self.set_points_c
         mean_k = self.mean(slack_k)
         spread = 3 * (slack_k - mean_k[:, None, None]) ** 2 + ((self.high_c - self.low_c) / 2) ** 2
         return mean_k, np.sqrt(self.mean(spread))
 
 
-class ComfortTracker:
-    """For thermal devices alone."""
+class ThermostatBelief(StoreBelief):
+    """The store filter made exact, for a planner that reads every unit's meter in every step.
 
-    def __init__(self, devices: Nameplates, step_h: float) -> None:
-        self._devices = devices
-        self._buildings = buildings = Buildings.of(devices, step_h)
-        self._heating = Side(HEATING_SET_POINTS_C, len(devices))
-        self._cooling = Side(-COOLING_SET_POINTS_C, len(devices))
+    A planner must know which unit will start in the next step, which a few particles cannot tell.
+    """
+
+    def __init__(self, devices: Nameplates, context: BeliefContext, *model: Any) -> None:
+        super().__init__(devices, context, *model)
+        self._devices, self._last_kw = devices, np.zeros(len(devices))
+        self._buildings = buildings = Buildings.of(devices, context.step_h)
+        self._heating = BandSide(HEATING_SET_POINTS_C, len(devices))
+        self._cooling = BandSide(-COOLING_SET_POINTS_C, len(devices))
         _, self._design = np.unique(
             np.array(list(vars(buildings).values())), axis=1, return_inverse=True
         )
 
-    def observe(self, response: Response, kw: Floats, heard: Mask) -> None:
-        buildings, outlook = self._buildings, response.outlook
+    def advance(
+        self, intervals: Sequence[PriceInterval], plugged: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Note the prices of the step that is about to be read."""
+        self._interval = intervals[-1]
+        return self._last_kw, 0 * self._last_kw
+
+    def project(self, intervals: Sequence[PriceInterval], edges: Ints) -> Floats:
+        """Do nothing, since every step is read as it ends."""
+        return self._last_kw
+
+    def weigh(self, kw: Floats, noise_kw: Floats) -> Floats:
+        """Cut each hypothesis by whether the unit ran, and move it on by one step."""
+        buildings, context, interval, heard = (
+            self._buildings,
+            self._context,
+            self._interval,
+            ~np.isnan(kw),
+        )
+        self._last_kw = kw = np.where(heard, kw, self._last_kw)
+        steps = interval.first + np.arange(context.horizon_steps)
+        by_step = interval.per_mwh[:, interval.edges[1:-1].searchsorted(steps, "right")]
+        outlook = Outlook(interval.first, context.step_h, by_step[0], *context.weather(steps))
         heats, cools = self._running(kw, float(outlook.outdoor_c.mean()))
-        shape = response.adders.shape_of_node[self._devices.node]
-        case = self._design.ravel() * len(response.adders.shapes_per_mwh) + shape
+        shape = interval.row_of_zone[self._devices.node]
+        case = self._design.ravel() * len(by_step) + shape
         _, example, case = np.unique(case, return_index=True, return_inverse=True)
         few = Buildings(*(column[example] for column in vars(buildings).values()))
-        prices = outlook.price_per_mwh + response.adders.shapes_per_mwh[shape[example]]
+        prices = by_step[shape[example]]
         drift_k = few.drift_k(outlook)
         # A device that is paid to run says nothing of its set point.
         telling = heard & (prices[:, 0] >= 0)[case]
@@ -98,8 +134,10 @@ class ComfortTracker:
             )
             side.cut(switching_c[case], on, telling & (gain_k > 0)[case], gain_k[case])
             side.advance(buildings.retention, sign * rise_k)
+        return kw
 
-    def estimate(self) -> Needs:
+    def needs(self) -> Needs:
+        """Return the mean temperature and band, with their doubts."""
         heating, cooling = self._heating, self._cooling
         (above_k, heating_doubt_k), (below_k, cooling_doubt_k) = (
             heating.slack_k(),
@@ -111,7 +149,7 @@ class ComfortTracker:
             heating.mean(heating.set_points_c) + above_k,
             -cooling.mean(cooling.set_points_c) - below_k,
         )
-        widening_k = np.maximum(NARROWEST_BAND_K - above_k - below_k, 0)
+        widening_k = np.maximum(tuning.NARROWEST_BAND_K - above_k - below_k, 0)
         ignoring = np.where(by_heating, heating.weight[:, 1].sum(1), cooling.weight[:, 1].sum(1))
         return Needs.of(
             len(indoor_c),
@@ -125,7 +163,7 @@ class ComfortTracker:
         )
 
     def _running(self, kw: Floats, outdoor_c: float) -> tuple[Mask, Mask]:
-        """Heating or cooling: told by the rating, and where the two are equal, by the weather."""
+        """Tell heating from cooling by the rating, or by the weather where the two are equal."""
         nearer_heating = np.abs(kw - self._devices.cooling_kw) - np.abs(kw - self._devices.power_kw)
         cold = outdoor_c < (HEATING_SET_POINTS_C.mean() + COOLING_SET_POINTS_C.mean()) / 2 - 3
         heating = np.where(np.abs(nearer_heating) < 1e-6, cold, nearer_heating > 0)
@@ -135,10 +173,11 @@ class ComfortTracker:
 def switching_temperatures_c(
     set_points_c: Floats, buildings: Buildings, prices: Floats, drift_k: Floats, gain_k: Floats
 ) -> Floats:
-    """(cases, modes, set points): the temperature below which a device heats now.
+    """Return the temperature below which a unit heats now, as (cases, modes, set points).
 
-    In `economy` it heats if the steps that are cheaper than now, after leakage, cannot keep it
-    above its set point (Remark 2). Otherwise it heats if it would fall below within the step.
+    A unit that follows prices heats if the steps that are cheaper than now, after leakage, cannot
+    keep it above its set point (Remark 2). Any other heats if it would fall below that within the
+    step.
     """
     retained = buildings.retained(prices.shape[1])
     cheaper = prices * retained / retained[:, :1] < prices[:, :1]

@@ -4,29 +4,25 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints
-from dso_controller.beliefs.belief import Background, Belief
+from dso_controller.beliefs.belief import Belief, BeliefContext
 from dso_controller.blocks import Blocks
 from dso_controller.devices.buildings import Buildings
 from dso_controller.devices.columns import Columns, store_columns
-from dso_controller.devices.comfort import PRIOR_IGNORES_PRICES, ComfortTracker
-from dso_controller.devices.model import DeviceModel, Tracker
+from dso_controller.devices.model import DeviceModel
 from dso_controller.devices.switches import (
+    BinaryDecisions,
     Model,
     Rows,
-    Switchboard,
     on,
 )
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.outlook import Outlook
 
-CAUTION = 0.1  # added to a chance in doubt, since errors are alike in buildings under one signal
-HEATING_SET_POINT_C, BAND_K = (15.5, 22.0), (2.0, 6.0)  # what is believed before any reading
-COMFORT_WEIGHT = 1e4  # a real unit gives up no comfort for the network, however little
 
-
-def thermostat_state(model: Model, problem: Switchboard, devices: list[int]) -> Rows:
+def thermostat_state(model: Model, problem: BinaryDecisions, devices: list[int]) -> Rows:
     """Eq. 8f for a thermal device that ignores prices: on just when comfort demands it."""
     needs = problem.needs
     for j in (j for j in devices if not problem.follows_prices(j)):
@@ -40,7 +36,7 @@ def thermostat_state(model: Model, problem: Switchboard, devices: list[int]) -> 
                 yield model.on[j, role, t] == int(running[role])
 
 
-def building_temperature(model: Model, problem: Switchboard, devices: list[int]) -> Rows:
+def building_temperature(model: Model, problem: BinaryDecisions, devices: list[int]) -> Rows:
     """Eq. 8g (eq. 4), with heating that warms. `indoor_c[j, t]` is the temperature after step t."""
     for j in devices:
         building, before_c = _building(problem, j), float(problem.needs.indoor_c[j])
@@ -52,7 +48,7 @@ def building_temperature(model: Model, problem: Switchboard, devices: list[int])
             before_c = model.indoor_c[j, t]
 
 
-def comfort_band(model: Model, problem: Switchboard, devices: list[int]) -> Rows:
+def comfort_band(model: Model, problem: BinaryDecisions, devices: list[int]) -> Rows:
     """Eq. 8h (eq. 5), as far as the unit can reach. Soft, since a step may be wider than a band."""
     for j in devices:
         for t, (low_c, high_c) in enumerate(reachable_band_c(problem, j).T.tolist()):
@@ -61,6 +57,8 @@ def comfort_band(model: Model, problem: Switchboard, devices: list[int]) -> Rows
 
 
 class HeatPumpModel(DeviceModel):
+    """A single-speed unit that heats or cools one building."""
+
     has_sessions = False
     is_thermal = True
     equations: ClassVar = {
@@ -69,40 +67,42 @@ class HeatPumpModel(DeviceModel):
         "8h": comfort_band,
     }
 
-    def tracker(self, devices: Nameplates, step_h: float) -> Tracker:
-        return ComfortTracker(devices, step_h)
+    def belief(self, devices: Nameplates, context: BeliefContext) -> Belief:
+        """Return the filter over each building's temperature and comfort band."""
+        from dso_controller.beliefs.stores import StoreBelief, StoreParticles
+        from dso_controller.devices.comfort import ThermostatBelief
 
-    def belief(self, devices: Nameplates, rows: Ints, background: Background) -> Belief:
-        from dso_controller.beliefs.stores import Samples, StoreBelief
-
-        buildings = Buildings.of(devices, background.step_h)
+        buildings = Buildings.of(devices, context.step_h)
         stores = [buildings.retention, buildings.heating_k, buildings.cooling_k]
 
         def drift_k(edges: Ints) -> Floats:
-            weather = background.weather(np.arange(edges[0], edges[-1]))
+            weather = context.weather(np.arange(edges[0], edges[-1]))
             outdoor_c, sun = (Blocks(edges - edges[0]).mean(series) for series in weather)
             air_k = (1 - buildings.retention[:, None] ** np.diff(edges)) * outdoor_c
             return np.asarray(air_k + np.outer(buildings.solar_k_per_w_m2, sun * np.diff(edges)))
 
-        def prior(random: np.random.Generator, shape: tuple[int, int]) -> Samples:
-            min_c = random.uniform(*HEATING_SET_POINT_C, shape)
-            max_c = min_c + random.uniform(*BAND_K, shape)
+        def prior(random: np.random.Generator, shape: tuple[int, int]) -> StoreParticles:
+            min_c = random.uniform(*tuning.PRIOR_SET_POINT_C, shape)
+            max_c = min_c + random.uniform(*tuning.PRIOR_BAND_K, shape)
             # A unit that has run for some days is near an edge of its band more often than not.
             indoor_c = min_c + (max_c - min_c) * random.beta(0.5, 0.7, shape)
-            return Samples(indoor_c, min_c, max_c, random.random(shape) > PRIOR_IGNORES_PRICES)
+            return StoreParticles(
+                indoor_c, min_c, max_c, random.random(shape) > tuning.PRIOR_OPTED_OUT_THERMAL
+            )
 
-        def as_needs(samples: Samples) -> Needs:
+        def as_needs(samples: StoreParticles) -> Needs:
             indoor_c, min_c, max_c, follows = (column.mean(axis=1) for column in samples)
             band = {"indoor_c": indoor_c, "min_c": min_c, "max_c": max_c}
-            return Needs.of(len(rows), active=rows >= 0, ignores_prices=follows < 0.1, **band)
+            active = np.ones(len(devices), bool)
+            return Needs.of(len(devices), active=active, ignores_prices=follows < 0.1, **band)
 
         constants = np.column_stack([*stores, devices.power_kw, devices.cooling_kw])
-        return StoreBelief(devices, rows, background, constants, drift_k, prior, as_needs)
-
-    def retention(self, devices: Nameplates, step_h: float) -> Floats:
-        return Buildings.of(devices, step_h).retention
+        sharp = context.for_planner and context.reads_each_step
+        belief = ThermostatBelief if sharp else StoreBelief
+        return belief(devices, context, constants, drift_k, prior, as_needs)
 
     def drawn_kw(self, devices: Nameplates, needs: Needs, outlook: Outlook, waits: Ints) -> Floats:
+        """Return the (devices, waits) kW to expect now: a unit runs if its band cannot wait."""
         idle_c = Buildings.of(devices, outlook.step_h).idle_c(needs.indoor_c, outlook)
         last = np.where(needs.ignores_prices[:, None], 0, waits - 1)
         coldest_c = np.take_along_axis(np.minimum.accumulate(idle_c, axis=1), last, axis=1)
@@ -115,7 +115,7 @@ class HeatPumpModel(DeviceModel):
     def columns(
         self, devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks
     ) -> Columns:
-        """Eq. 8g-8h: a store whose level is the temperature's distance from the idle building's."""
+        """Return a store whose level is the temperature above the idle building's (eq. 8g-8h)."""
         buildings = Buildings.of(devices, outlook.step_h)
         idle_c = buildings.idle_c(needs.indoor_c, outlook, needs.hot_water_kw)
         idle_c = idle_c[:, blocks.edges[1:] - 1]
@@ -143,7 +143,8 @@ class HeatPumpModel(DeviceModel):
             highest=np.where(fixed, lazy, highest),
         )
 
-    def switches_kw(self, problem: Switchboard, device: int) -> dict[str, float]:
+    def switches_kw(self, problem: BinaryDecisions, device: int) -> dict[str, float]:
+        """Return a switch for heating and one for cooling, where the horizon calls for them."""
         devices, needs = problem.devices, problem.needs
         idle_c = _building(problem, device).idle_c(needs.indoor_c[[device]], problem.outlook)
         return {
@@ -151,7 +152,8 @@ class HeatPumpModel(DeviceModel):
             "cool": devices.cooling_kw[device] * (idle_c.max() > needs.max_c[device]),
         }
 
-    def add_variables(self, model: Model, problem: Switchboard, devices: list[int]) -> None:
+    def add_variables(self, model: Model, problem: BinaryDecisions, devices: list[int]) -> None:
+        """Add each building's temperature and discomfort in each step."""
         import pyomo.environ as pyo
 
         if not hasattr(model, "indoor_c"):  # every thermal kind shares them
@@ -159,17 +161,18 @@ class HeatPumpModel(DeviceModel):
             model.indoor_c = pyo.Var(thermal, model.steps)
             model.discomfort_k = pyo.Var(thermal, model.steps, bounds=(0, None))
 
-    def penalised_kw(self, model: Model, problem: Switchboard, device: int) -> Any:
+    def penalised_kw(self, model: Model, problem: BinaryDecisions, device: int) -> Any:
+        """Return a building's discomfort, as kW of overload that would be as bad."""
         building = _building(problem, device)
         kw_per_k = problem.devices.peak_kw[device] / max(
             building.heating_k[0], building.cooling_k[0]
         )
         discomfort_k = sum(model.discomfort_k[device, t] for t in model.steps)
-        return COMFORT_WEIGHT * float(kw_per_k) * discomfort_k
+        return tuning.MILP_COMFORT_WEIGHT * float(kw_per_k) * discomfort_k
 
 
-def reachable_band_c(problem: Switchboard, device: int) -> Floats:
-    """(2, horizon): the comfort band, widened where a unit at full power falls short of it."""
+def reachable_band_c(problem: BinaryDecisions, device: int) -> Floats:
+    """Return the (2, horizon) comfort band, widened where a unit at full power falls short."""
     building, needs = _building(problem, device), problem.needs
     idle_c = building.idle_c(needs.indoor_c[[device]], problem.outlook)[0]
     kept_steps = np.cumsum(building.retention[0] ** np.arange(len(idle_c)))
@@ -179,7 +182,7 @@ def reachable_band_c(problem: Switchboard, device: int) -> Floats:
 
 
 def in_whole_steps(shortfall_k: Floats, step_k: Floats, kept: Floats) -> Floats:
-    """A single-speed unit makes up even a small shortfall with a whole step: plan room for that."""
+    """Round shortfalls up, since a single-speed unit makes up even a small one in a whole step."""
     steps = np.ceil(shortfall_k / step_k[:, None].clip(1e-9))
     return np.where(
         shortfall_k > 0, np.maximum(shortfall_k, steps * step_k[:, None] * kept), shortfall_k
@@ -187,9 +190,11 @@ def in_whole_steps(shortfall_k: Floats, step_k: Floats, kept: Floats) -> Floats:
 
 
 def _chance(shortfall_k: Floats, doubt_k: Floats) -> Floats:
-    """That the true shortfall is above 0, if it lies evenly within the doubt of the estimate."""
-    return np.clip(0.5 + CAUTION + (shortfall_k - 2e-9) / (2 * doubt_k[:, None] + 1e-9), 0, 1)
+    """Return the chance that a shortfall is above 0, if its error is uniform within the doubt."""
+    return np.clip(
+        0.5 + tuning.THERMAL_CAUTION + (shortfall_k - 2e-9) / (2 * doubt_k[:, None] + 1e-9), 0, 1
+    )
 
 
-def _building(problem: Switchboard, device: int) -> Buildings:
+def _building(problem: BinaryDecisions, device: int) -> Buildings:
     return Buildings.of(problem.devices.take(np.array([device])), problem.outlook.step_h)

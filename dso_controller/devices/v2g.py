@@ -4,15 +4,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dso_controller.arrays import Ints
-from dso_controller.beliefs.belief import Background, Belief
+from dso_controller import tuning
+from dso_controller.beliefs.belief import Belief, BeliefContext
+from dso_controller.beliefs.sessions.rules import TWO_WAY, Owners
 from dso_controller.blocks import Blocks
 from dso_controller.devices.columns import Columns, store_columns, window_steps
-from dso_controller.devices.model import DRIVERS, DeviceModel
+from dso_controller.devices.model import DeviceModel
 from dso_controller.devices.switches import (
+    BinaryDecisions,
     Model,
     Rows,
-    Switchboard,
     observed_state,
     on,
 )
@@ -20,11 +21,8 @@ from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs, running_steps
 from dso_controller.outlook import Outlook
 
-# No nameplate gives a car's battery: this is one of 60 kWh, kept above 20 % and wanted at 90 %.
-BAND_KWH = (-42.0, 6.0)
 
-
-def state_of_charge(model: Model, problem: Switchboard, members: list[int]) -> Rows:
+def state_of_charge(model: Model, problem: BinaryDecisions, members: list[int]) -> Rows:
     """The text under eq. 2: a battery stays within its bounds, and ends at its target or above."""
     devices, needs, step_h = problem.devices, problem.needs, problem.outlook.step_h
     for j in members:
@@ -42,18 +40,22 @@ def state_of_charge(model: Model, problem: Switchboard, members: list[int]) -> R
 
 
 class BidirectionalModel(DeviceModel):
+    """A charger that can also sell from the car's battery."""
+
     sells = True
+    owners = Owners({TWO_WAY: 1.0}).as_in_the_paper()
     equations: ClassVar = {"8f": observed_state, "under 2": state_of_charge}
 
-    def belief(self, devices: Nameplates, rows: Ints, background: Background) -> Belief:
-        from dso_controller.beliefs.sessions import TWO_WAY, SessionBelief
+    def belief(self, devices: Nameplates, context: BeliefContext) -> Belief:
+        """Return the session filter, with a usual battery's room above and below its target."""
+        from dso_controller.beliefs.sessions.belief import SessionBelief
 
-        return SessionBelief(devices, rows, background, DRIVERS, TWO_WAY, BAND_KWH)
+        return SessionBelief(devices, context, self.population, self.owners, tuning.V2G_BAND_KWH)
 
     def columns(
         self, devices: Nameplates, needs: Needs, outlook: Outlook, blocks: Blocks
     ) -> Columns:
-        """A battery that starts at level 0 and holds the energy needed from the deadline on."""
+        """Return a store that starts at level 0 and holds the energy needed by its deadline."""
         window = window_steps(needs, blocks)
         plugged = blocks.share_before(window)
         hours = blocks.lengths * outlook.step_h
@@ -76,6 +78,7 @@ class BidirectionalModel(DeviceModel):
             highest=np.maximum(needs.space_kwh, target_kwh)[:, None] + 0 * plugged,
         )
 
-    def switches_kw(self, problem: Switchboard, device: int) -> dict[str, float]:
+    def switches_kw(self, problem: BinaryDecisions, device: int) -> dict[str, float]:
+        """Return the charger's switch, and one for selling."""
         selling_kw = problem.devices.discharge_kw[device] * problem.follows_prices(device)
         return super().switches_kw(problem, device) | {"discharge": -float(selling_kw)}

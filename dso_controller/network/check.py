@@ -9,7 +9,7 @@ from dso_controller.network.model import Network
 def predict_unseen(
     network: Network, step: int, home_kw: Floats, device_kw: Floats, rows: int, state: Floats | None
 ) -> Floats:
-    """What the model makes of a step's powers, by home, before it is shown that step's values."""
+    """Return the model's values for a step's powers, before it is shown the measured ones."""
     network.at_step(step)
     if step == 0 and state is not None and len(state):
         # Until now the model had the taps of the nominal load, which says nothing of its error.

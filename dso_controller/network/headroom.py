@@ -1,28 +1,20 @@
-"""The room that households leave for devices under each limit (eq. 10a-c).
-
-A feeder has thousands of limits and few that matter, so only those that some schedule has come
-up against are carried.
-"""
+"""A planner's view of the limits: the room that households leave for devices (eq. 10a-10c)."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Ints, Names, sum_by
+from dso_controller import tuning
+from dso_controller.arrays import Floats, Ints, Names, summing_by
 from dso_controller.nameplates import Nameplates
-from dso_controller.network.limit_pool import LimitPool
-from dso_controller.network.model import Network
+from dso_controller.network.limit_set import LimitSet, Protected
 
-SIGNIFICANT_EFFECT = 0.05  # a device that counts less is far from the limit
-MARGIN_SIGMAS = 2.0
-MARGIN_MOST_SHARE = 0.6
-ERROR_MEMORY_H = 6.0
-BUCKETS = 256  # neighbouring limits bind together, so one of each run is taken up at a time
+TOLERANCE_KW = 0.05  # a limit that tightens by less is no reason to plan again
 
 
 @dataclass(frozen=True)
 class Constraints:
-    """`effect @ device_kw <= room_kw`, scaled so that a typical device behind a limit counts 1."""
+    """Limits as `effect @ device_kw <= room_kw`. The device that moves a limit most counts 1."""
 
     effect: Floats  # (limits, devices)
     room_kw: Floats  # (limits, blocks); below 0 where households alone break the limit
@@ -33,154 +25,117 @@ class Constraints:
 
 
 class Margin:
-    """A safety margin from the errors seen lately."""
+    """A safety margin for each of some quantities, from their recent forecast errors."""
 
     def __init__(self, size: int, step_h: float) -> None:
         self._mean_square = np.zeros(size)
         self._seen = 0.0
-        self._memory = max(ERROR_MEMORY_H / step_h, 1.0)
+        self._memory = max(tuning.MARGIN_MEMORY_H / step_h, 1.0)
 
     def observe(self, error: Floats) -> None:
+        """Take one step's errors, of which NaN is one that was not measured."""
         self._seen = min(self._seen + 1, self._memory)
         change = (error**2 - self._mean_square) / self._seen
         self._mean_square += np.where(np.isnan(change), 0.0, change)
 
     def taken_from(self, room: Floats, rows: Ints | slice = slice(None)) -> Floats:
-        """From (sides, rows, blocks). Some room is left, or devices would wait until forced."""
-        width = MARGIN_SIGMAS * np.sqrt(self._mean_square)[rows, None]
-        return room - np.minimum(width, MARGIN_MOST_SHARE * np.maximum(room, 0))
+        """Return (..., rows, blocks) room less the margin.
+
+        Some room is always left, or devices would wait until they all had to start.
+        """
+        width = tuning.MARGIN_SIGMAS * np.sqrt(self._mean_square)[rows, None]
+        return room - np.minimum(width, tuning.MARGIN_MOST_SHARE * np.maximum(room, 0))
 
 
 class Headroom:
-    def __init__(
-        self,
-        devices: Nameplates,
-        homes: int,
-        step_h: float,
-        total_kw: float | None,
-        network: Network | None,
-        enforced_kind: Names,
-    ) -> None:
-        """`enforced_kind` has each row's kind, or "" for a row that is not protected."""
-        self._measured = len(enforced_kind)
-        extra = np.zeros(0, np.int64) if network is None else network.extra_rows
-        # A transformer's phases share its margin. They come before the other further rows.
-        phases = extra[enforced_kind[extra] == "transformer"]
-        self._limit_of_row = np.append(np.arange(self._measured), phases)
-        enforced_kind = np.append(enforced_kind, enforced_kind[extra])
-        self._kind, enforced = np.tile(enforced_kind, 2), enforced_kind != ""
-        self._devices, self._homes = devices, homes
-        self._total_kw = total_kw
-        self._network = network if enforced.any() else None
-        self._enforced = enforced
-        self.total_margin = Margin(1, step_h)
-        self.network_margin = Margin(self._measured, step_h)
-        self.unmendable_steps = np.zeros(self._measured, np.int64)
-        self._pool = LimitPool(network, devices, len(enforced)) if network else None
-        self._room: Floats = np.zeros((0, 0))
-        self._base_kw: Floats = np.zeros(0)
-        self._constraints: Constraints | None = None
+    """The limit set with safety margins, as dense rows by device, for one step's blocks.
 
-    def update(self, home_kw: Floats, regulated: bool = False) -> None:
-        """Begin a step from the (homes, blocks) forecast of household demand."""
-        self._base_kw, self._constraints = home_kw.sum(axis=0), None
-        if self._network is None or self._pool is None:
+    Attributes:
+        home_kw: The (homes, blocks) forecast of household demand that the room is left by.
+        unmendable_steps: For each row of the model, the steps at which households alone broke it
+            throughout the horizon.
+    """
+
+    def __init__(
+        self, devices: Nameplates, homes: int, step_h: float, protected: Protected, seed: int = 0
+    ) -> None:
+        self._devices, self._limits = devices, LimitSet(devices, homes, protected, seed)
+        self._to_homes, kind = summing_by(devices.home, homes), protected.kind
+        extra = np.zeros(0, np.int64) if protected.network is None else protected.network.extra_rows
+        # A transformer's phases share its margin. They come before the other further rows.
+        self._margin_of_row = np.append(np.arange(len(kind)), extra[kind[extra] == "transformer"])
+        self._is_voltage = np.append(kind, kind[extra]) == "voltage"
+        self.total_margin, self.network_margin = Margin(1, step_h), Margin(len(kind), step_h)
+        self.unmendable_steps = np.zeros(len(kind), np.int64)
+        self.home_kw: Floats = np.zeros((homes, 1))
+        self._edges: Ints = np.arange(2)
+        self._planned_kw: Floats = np.zeros((homes, 1))  # the last whole schedule, by home
+        self._constraints: Constraints | None = None
+        self._spread_over_devices()
+
+    def update(self, edges: Ints, home_kw: Floats, regulated: bool = False) -> None:
+        """Begin a step, from the (homes, blocks) forecast of household demand between `edges`."""
+        block = np.searchsorted(self._edges[1:-1], edges[:-1], "right")
+        self._planned_kw = self._planned_kw[:, block]
+        self._edges, self.home_kw, self._constraints = edges, home_kw, None
+        if not self._limits.watches_network:
             return
-        down, up = self._network.room(home_kw)
-        self._room = np.concatenate([up, down])
-        self._room[~np.tile(self._enforced, 2)] = np.inf
-        self._pool.refresh()
-        extremes_kw = np.column_stack([self._devices.peak_kw, -self._devices.discharge_kw])
-        moved = self._moved(extremes_kw)
-        # Devices add the same to a limit that is broken all day whenever they run: let them be.
-        hopeless = self._room.max(axis=1) < np.minimum(moved.min(axis=1), 0)
-        limit = self._limit_of_row
-        self.unmendable_steps[limit[hopeless.reshape(2, -1)[:, : len(limit)].any(axis=0)]] += 1
-        self._room[hopeless] = np.inf
-        by_side = self._room.reshape(2, -1, self._room.shape[1])
-        measured = by_side[:, : len(limit)]
+        self._room = self._limits.room(edges, home_kw)
+        by_side = self._room.reshape(2, -1, len(block))
         if regulated:
             self._leave_to_regulators(by_side)
-        measured[:] = self.network_margin.taken_from(measured, limit)
-        excess = moved.max(axis=1) - np.maximum(self._room.min(axis=1), 0)
-        worst = worst_of_each_run(excess / self._size(moved))
-        # One arrival can overload a small transformer, so it cannot wait for a plan to break it.
-        exposed = np.flatnonzero((excess > 0) & (self._kind == "transformer"))
-        if len(exposed) <= self._pool.capacity // 2:
-            worst = np.union1d(worst, exposed)
-        self._pool.take_up(np.setdiff1d(worst, self._pool.limits))
+        measured = by_side[:, : len(self._margin_of_row)]
+        measured[:] = self.network_margin.taken_from(measured, self._margin_of_row)
+        if self._limits.survey(edges, home_kw, self._planned_kw, self._room):
+            self._spread_over_devices()
+        self.unmendable_steps += self._limits.unmendable
 
     def admit(self, device_kw: Floats) -> bool:
-        """Take up limits that a schedule of the first blocks would break. Say if there were any."""
-        if self._network is None or self._pool is None:
+        """Check a (devices, blocks) schedule of the first blocks against the whole model.
+
+        Returns true if it breaks a limit that `constraints` did not show. They now do.
+        """
+        if not self._limits.watches_network:
             return False
-        moved = self._moved(device_kw)
-        excess = np.zeros(len(moved))
-        beyond = moved - np.maximum(self._room[:, : moved.shape[1]], 0)
-        broken = np.unique(np.flatnonzero(beyond > 0) // moved.shape[1])
-        excess[broken] = beyond[broken].max(axis=1) / self._size(moved[broken])
-        excess[self._pool.up_to_date] = 0
-        grew = self._pool.take_up(worst_of_each_run(excess))
-        if grew:
-            self._constraints = None
-        return grew
+        by_home_kw, blocks = self._to_homes @ device_kw, device_kw.shape[1]
+        if blocks == self.home_kw.shape[1]:
+            self._planned_kw = by_home_kw
+        edges, load_kw = self._edges[: blocks + 1], self.home_kw[:, :blocks] + by_home_kw
+        shown_kw = self._limits.excess_kw(edges, load_kw).clip(0)
+        if self._limits.resurvey(self._room, self.home_kw, by_home_kw):
+            self._spread_over_devices()
+        hidden_kw = self._limits.excess_kw(edges, load_kw)
+        hidden_kw[: len(shown_kw)] -= shown_kw
+        self._constraints = None
+        return bool((hidden_kw > TOLERANCE_KW).any())
 
     @property
     def constraints(self) -> Constraints:
-        """The limits carried that devices could break within the horizon."""
+        """The limits that devices could break within the horizon."""
         if self._constraints is None:
-            parts = [self._total_constraints()]
-            if self._network is not None and self._pool is not None:
-                room_kw = self._room[self._pool.limits] / self._pool.scale[:, None]
-                binding = self._pool.most_kw > room_kw.min(axis=1)
-                self._pool.note_use(binding)
-                kind = self._kind[self._pool.limits[binding]]
-                parts.append(Constraints(self._pool.effect[binding], room_kw[binding], kind))
-            self._constraints = _stacked(parts)
+            kind, room_kw = self._limits.kind, -self._limits.excess_kw(self._edges, self.home_kw)
+            is_total = kind == "total"
+            room_kw[is_total] = self.total_margin.taken_from(room_kw[is_total])
+            # Devices add the same to a limit that is broken all day whenever they run.
+            mendable = room_kw.max(axis=1) >= self._least_kw
+            binding = (self._most_kw > room_kw.min(axis=1)) & (mendable | ~is_total)
+            effect = self._effect if binding.all() else self._effect[binding]
+            self._constraints = Constraints(effect, room_kw[binding], kind[binding])
         return self._constraints
 
+    def _spread_over_devices(self) -> None:
+        self._effect = self._limits.effect[:, self._devices.home].astype(np.float32).toarray()
+        self._most_kw = most_effect_kw(self._effect, self._devices)
+        self._least_kw = -most_effect_kw(-self._effect, self._devices)
+
     def _leave_to_regulators(self, by_side: Floats) -> None:
-        """Taps follow the devices too, so none of those need prop up a voltage."""
-        least = np.zeros((*by_side.shape[:2], 1))
-        least[0, : self._measured] = by_side[0, : self._measured, :1].clip(0)
-        np.maximum(by_side, least, out=by_side, where=self._kind.reshape(2, -1, 1) == "voltage")
-
-    def _total_constraints(self) -> Constraints:
-        """Eq. 10a, for import and for export."""
-        sign = np.array([[1.0], [-1.0]], np.float32)
-        limit_kw = np.inf if self._total_kw is None else self._total_kw
-        room_kw = self.total_margin.taken_from(limit_kw - sign * self._base_kw)
-        most_kw = np.array([self._devices.peak_kw.sum(), self._devices.discharge_kw.sum()])
-        binding = (most_kw > room_kw.min(axis=1)) & (room_kw.max(axis=1) >= -most_kw[::-1])
-        effect = sign[binding].repeat(len(self._devices), axis=1)
-        return Constraints(effect, room_kw[binding], np.full(len(effect), "total"))
-
-    def _moved(self, device_kw: Floats) -> Floats:
-        assert self._network is not None
-        home = self._devices.home
-        by_home_kw = np.column_stack([sum_by(home, kw, self._homes) for kw in device_kw.T])
-        change = self._network.respond(by_home_kw)
-        return np.concatenate([change, -change])
-
-    @staticmethod
-    def _size(moved: Floats) -> Floats:
-        """Makes volts, amperes and kVA comparable."""
-        return np.abs(moved).max(axis=1) + 1e-12
+        """Taps follow the devices too, so no device needs to run to prop up a voltage."""
+        rows, least = len(self.unmendable_steps), np.zeros((*by_side.shape[:2], 1))
+        least[0, :rows] = by_side[0, :rows, :1].clip(0)
+        np.maximum(by_side, least, out=by_side, where=self._is_voltage[:, None])
 
 
-def _stacked(parts: list[Constraints]) -> Constraints:
-    if not len(parts[0]):
-        return parts[-1]  # no copy of what may be a hundred megabytes
-    return Constraints(
-        np.concatenate([part.effect for part in parts]),
-        np.concatenate([part.room_kw for part in parts]),
-        np.concatenate([part.kind for part in parts]),
-    )
-
-
-def worst_of_each_run(excess: Floats) -> Ints:
-    """The index of the largest entry in each run of neighbours, if it is above 0."""
-    width = -(-len(excess) // (2 * BUCKETS))
-    runs = np.pad(excess, (0, -len(excess) % width)).reshape(-1, width)
-    worst = np.arange(len(runs)) * width + runs.argmax(axis=1)
-    return worst[runs.max(axis=1) > 1e-6]
+def most_effect_kw(effect: Floats, devices: Nameplates) -> Floats:
+    """Return how far the devices can push each limit, with each one doing its worst."""
+    pushing = np.maximum(effect, 0)
+    return pushing @ devices.peak_kw + (pushing - effect) @ devices.discharge_kw

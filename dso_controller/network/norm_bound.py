@@ -6,6 +6,7 @@ of any one home. Deviations are taken from all devices being off.
 """
 
 import numpy as np
+from scipy import sparse
 
 from dso_controller.arrays import Floats, Ints, Names
 from dso_controller.network.model import Network
@@ -14,7 +15,7 @@ ROWS_AT_ONCE = 256
 
 
 class NormBound:
-    """A `Network` whose protected rows all tell of the one bound, in kW, and of nothing else."""
+    """A `Network` whose first protected row is the one bound, in kW. No other row can bind."""
 
     def __init__(self, network: Network, kind: Names, home_of_device: Ints, homes: int) -> None:
         self._network, self._homes = network, homes
@@ -28,19 +29,24 @@ class NormBound:
             self._per_kw[:, first : first + ROWS_AT_ONCE, 0] = most
 
     def at_step(self, step: int, edges: Ints | None = None) -> None:
+        """Set the clock of the model underneath."""
         self._network.at_step(step, edges)
 
     def predict(self, home_kw: Floats, device_kw: Floats) -> Floats:
-        """Unknown, so that no error in volts or amperes is taken for a margin on the bound."""
+        """Return NaN, so that no error in volts or amperes is taken for a margin on the bound."""
         return np.full(self._limits, np.nan)
 
     def observe(
         self, home_kw: Floats, device_kw: Floats, values: Floats, state: Floats | None
     ) -> None:
+        """Correct the model underneath with a measured step."""
         self._network.observe(home_kw, device_kw, values, state)
 
     def room(self, home_kw: Floats, device_kw: Floats | None = None) -> tuple[Floats, Floats]:
-        """A limit that households break by themselves is left out, or the bound would be 0."""
+        """Return the bound on selling and on drawing.
+
+        A limit that households break by themselves is left out, or the bound would be 0.
+        """
         down, up = self._network.room(home_kw, device_kw)
         room = np.stack([up[self._rows], down[self._rows]])
         room[room < 0] = np.inf
@@ -50,9 +56,15 @@ class NormBound:
         return sides[0], sides[1]
 
     def respond(self, device_kw: Floats) -> Floats:
+        """Return the devices' total power, in the bound's row."""
         moved = np.zeros((self._limits, device_kw.shape[1]))
         moved[self._first] = device_kw.sum(axis=0)
         return moved
 
     def sensitivities(self, rows: Ints) -> Floats:
+        """Return 1 for every home in the bound's row, and 0 in the others."""
         return np.outer(np.asarray(rows) == self._first, np.ones(self._homes))
+
+    def main_sensitivities(self, rows: Ints) -> sparse.csr_array:
+        """Return `sensitivities` as a sparse matrix."""
+        return sparse.csr_array(self.sensitivities(rows))

@@ -1,53 +1,23 @@
-"""The loops around a strategy: estimate, act, watch the meters, and again."""
+"""The loops around a strategy that plans: estimate, act, read the meters, and again."""
 
 from collections import Counter
-from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
-from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.estimation.monitor import Monitor
+from dso_controller.arrays import Floats, Mask
+from dso_controller.beliefs.estimator import StateEstimator
 from dso_controller.needs import Needs
 from dso_controller.observation import MeterReadings, Observation, Response
 from dso_controller.outlook import Adders, Outlook
-from dso_controller.price_list import PriceList
+from dso_controller.price_list import PriceList, SignalFormat
 from dso_controller.situation import DirectControl, Estimator, Setup, SolverError, Strategy
 from dso_controller.strategies.fast import signals
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a strategy could not settle, for the run's caveats."""
-
-    unmendable_steps: Ints  # for each limit row
-    solver_failures: Counter[str] = field(default_factory=Counter)
-    solver_events: Counter[str] = field(default_factory=Counter)
-
-
-class Pricer(Protocol):
-    """A strategy in the DSO's process."""
-
-    def publish(self, outlook: Outlook) -> Adders | PriceList | None:
-        """Adders for this step, or a list of prices; None leaves the last list standing."""
-
-    def observe(self, observation: Observation) -> None: ...
-
-    def outcome(self) -> Outcome: ...
-
-
-class Commander(Protocol):
-    """A strategy in the aggregator's process, which is told the needs of those who take part."""
-
-    def commands_kw(self, outlook: Outlook) -> Floats: ...
-
-    def observe(self, observation: Observation, needs: Needs) -> None: ...
-
-    def outcome(self) -> Outcome: ...
+from dso_controller.strategies.monitor import Monitor
+from dso_controller.strategies.protocols import Outcome
 
 
 class DeviceMeters:
-    """Each device's latest reading. The one before stands in for one that is lost."""
+    """Each device's latest reading. The one before stands in for a reading that is lost."""
 
     def __init__(self, devices: int) -> None:
         self.kw: Floats = np.zeros(devices)
@@ -55,6 +25,7 @@ class DeviceMeters:
         self.heard: Mask = np.zeros(devices, bool)
 
     def take(self, readings: MeterReadings) -> None:
+        """Take one step's readings of the devices' own meters."""
         assert readings.device_kw is not None and readings.plugged is not None
         self.heard = ~np.isnan(readings.device_kw) & ~np.isnan(readings.plugged)
         self.kw = np.where(self.heard, readings.device_kw, self.kw)
@@ -62,21 +33,73 @@ class DeviceMeters:
 
 
 class Controller:
-    """Prices from a `Strategy` that is handed a `Situation` at every step."""
+    """Sends the adders of a `Strategy`, which is handed a `Situation` at every publication.
+
+    Args:
+        estimator: The DSO's own, or a plug-in, which needs every device's reading at once.
+        signal: If given, the adders are averaged over its periods, rounded, and left to stand.
+    """
 
     def __init__(
-        self, setup: Setup, monitor: Monitor, estimator: Estimator, strategy: Strategy
+        self,
+        setup: Setup,
+        monitor: Monitor,
+        estimator: StateEstimator | Estimator,
+        strategy: Strategy,
+        signal: SignalFormat | None = None,
     ) -> None:
-        self._setup, self.monitor = setup, monitor
+        self._setup, self.monitor, self._signal = setup, monitor, signal
         self.estimator, self._strategy = estimator, strategy
-        self._sent: tuple[Outlook, Adders] | None = None
+        self._in_force: tuple[Outlook, Adders] | None = None
+        self._listed: PriceList | None = None
         self._meters = DeviceMeters(len(setup.devices))
         self._failures: Counter[str] = Counter()
 
     def publish(self, outlook: Outlook) -> Adders | PriceList | None:
-        return self.adders(outlook)
+        """Return this step's adders, or a list in the signal's format when one is due."""
+        step, clock, signal = outlook.step, self._setup.clock, self._signal
+        if signal is None:
+            self._in_force = outlook, self._adders(outlook)
+            return self._in_force[1]
+        if due := signal.publishes_at(clock, step):
+            adders = self._adders(outlook)
+            by_step = adders.shapes_per_mwh[adders.shape_of_node]
+            edges = step + np.arange(outlook.horizon_steps + 1)
+            self._listed = signal.listed(clock, outlook, edges, by_step, self._listed)
+        assert self._listed is not None
+        self._in_force = outlook, self._listed.as_adders(outlook)
+        return self._listed if due else None
 
-    def adders(self, outlook: Outlook) -> Adders:
+    def observe(self, observation: Observation) -> None:
+        """Pass a finished step's prices and readings to the estimator and the monitor."""
+        assert self._in_force is not None, "every step is priced, and then read"
+        step, readings, estimator = observation.step, observation.readings, self.estimator
+        if isinstance(estimator, StateEstimator):
+            estimator.note_adders(*self._in_force)
+            if readings is not None:
+                estimator.take(readings)
+            if not estimator.sees_devices_at_once:
+                # Sensors are ahead of the readings. Set against them, they would mislead the model.
+                unmeasured = np.full_like(observation.values, np.nan)
+                powers = estimator.home_kw, estimator.device_kw
+                self.monitor.observe(step, *powers, unmeasured, observation.state)
+                return
+        assert readings is not None
+        meters = self._meters
+        meters.take(readings)
+        if not isinstance(estimator, StateEstimator):
+            estimator.observe(Response(*self._in_force, meters.kw, meters.plugged, meters.heard))
+        self.monitor.arrivals.observe(step, meters.kw, meters.plugged)
+        self.monitor.observe(
+            step, readings.home_kw, meters.kw, observation.values, observation.state
+        )
+
+    def outcome(self) -> Outcome:
+        """Return the limits that households broke alone, and what the solver ran into."""
+        events = Counter(getattr(self._strategy, "events", ()))
+        return Outcome(self.monitor.headroom.unmendable_steps, self._failures, events)
+
+    def _adders(self, outlook: Outlook) -> Adders:
         situation = self.monitor.situation(outlook, self.estimator.estimate(outlook))
         try:
             adders = self._strategy.adders(situation)
@@ -84,25 +107,10 @@ class Controller:
             self._failures[str(error)] += 1
             adders = self._hold_all(outlook)
         _check(adders, self._setup)
-        self._sent = outlook, adders
         return adders
 
-    def observe(self, observation: Observation) -> None:
-        readings, meters = observation.readings, self._meters
-        assert self._sent is not None and readings is not None, "every step is priced, then read"
-        meters.take(readings)
-        self.monitor.arrivals.observe(observation.step, meters.kw, meters.plugged)
-        self.estimator.observe(Response(*self._sent, meters.kw, meters.plugged, meters.heard))
-        self.monitor.observe(
-            observation.step, readings.home_kw, meters.kw, observation.values, observation.state
-        )
-
-    def outcome(self) -> Outcome:
-        events = Counter(getattr(self._strategy, "events", ()))
-        return Outcome(self.monitor.headroom.unmendable_steps, self._failures, events)
-
     def _hold_all(self, outlook: Outlook) -> Adders:
-        """The safe signal: only devices that cannot wait will draw."""
+        """Return the safe signal, under which only devices that cannot wait will draw."""
         shapes = signals.wait_signal(outlook.price_per_mwh, 1, stores=True)[None]
         if self._setup.max_adder_per_mwh is not None:
             shapes = signals.capped(shapes, self._setup.max_adder_per_mwh)
@@ -110,7 +118,7 @@ class Controller:
 
 
 class DirectController:
-    """Commands (eq. 11). Devices that opt out reach its plan neither by needs nor by meters."""
+    """Sends commands (eq. 11). Its plan learns nothing of devices that opt out."""
 
     def __init__(self, setup: Setup, monitor: Monitor, dispatcher: DirectControl) -> None:
         self._monitor, self._dispatcher = monitor, dispatcher
@@ -118,6 +126,7 @@ class DirectController:
         self._failures: Counter[str] = Counter()
 
     def commands_kw(self, outlook: Outlook) -> Floats:
+        """Return each device's kW for the coming step, or zeros if the solver fails."""
         situation = self._monitor.situation(outlook, self._needs)
         try:
             return self._dispatcher.commands_kw(situation).astype(float)
@@ -126,25 +135,25 @@ class DirectController:
             return np.zeros(len(self._needs.active))
 
     def observe(self, observation: Observation, needs: Needs) -> None:
-        readings, takes_part = observation.readings, ~needs.ignores_prices
+        """Take a finished step's readings, and the needs of the devices that take part."""
+        step, readings, takes_part = observation.step, observation.readings, ~needs.ignores_prices
         assert readings is not None, "an aggregator reads every step"
         self._needs = needs
         self._meters.take(readings)
         device_kw = self._meters.kw * takes_part
-        self._monitor.arrivals.observe(
-            observation.step, device_kw, self._meters.plugged & takes_part
-        )
+        self._monitor.arrivals.observe(step, device_kw, self._meters.plugged & takes_part)
         self._monitor.observe(
-            observation.step, readings.home_kw, device_kw, observation.values, observation.state
+            step, readings.home_kw, device_kw, observation.values, observation.state
         )
 
     def outcome(self) -> Outcome:
+        """Return the limits that households broke alone, and what the solver ran into."""
         events = Counter(getattr(self._dispatcher, "events", ()))
         return Outcome(self._monitor.headroom.unmendable_steps, self._failures, events)
 
 
 def _check(adders: Adders, setup: Setup) -> None:
-    """A plug-in's mistake must stop the run, not turn into a plausible result."""
+    """Stop the run at a plug-in's mistake, which must not turn into a plausible result."""
     shapes, index = adders.shapes_per_mwh, adders.shape_of_node
     if shapes.ndim != 2 or shapes.shape[1] != setup.horizon_steps or not np.isfinite(shapes).all():
         raise ValueError(f"a strategy must give rows of {setup.horizon_steps} finite adders")

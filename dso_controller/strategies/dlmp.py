@@ -6,11 +6,11 @@ weighed by the zone's effect on them. It does not sum to zero, and has no loss p
 
 import numpy as np
 
+from dso_controller.devices.catalogue import device_columns
 from dso_controller.network.headroom import Constraints
 from dso_controller.outlook import Adders
-from dso_controller.planning.columns import device_columns
-from dso_controller.planning.planner import forced_kw
-from dso_controller.planning.programme import solve_schedule
+from dso_controller.schedule.planner import forced_kw
+from dso_controller.schedule.programme import solve_schedule
 from dso_controller.situation import Setup, Situation
 
 LEAST_SCARCITY_PER_MWH = 1.0
@@ -18,10 +18,13 @@ TIE_BREAK_PER_MWH = 0.02  # shadow prices leave devices indifferent, and they wo
 
 
 class MarginalPricing:
+    """Adds each limit's shadow price to the zones behind it."""
+
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
 
     def adders(self, situation: Situation) -> Adders:
+        """Solve the scheduling LP, and return its shadow prices by zone."""
         devices, zones = self._setup.devices, self._setup.nodes
         needs, outlook, blocks = situation.needs, situation.outlook, situation.blocks
         limits, free = situation.headroom.constraints, needs.active & ~needs.forced

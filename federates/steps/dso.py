@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
+from dso_controller.beliefs.noisy_truth import NoisyTruthEstimator
 from dso_controller.observation import Observation
 from dso_controller.outlook import Adders, Outlook
 from dso_controller.price_list import PriceList
-from dso_controller.strategies.controller import Controller, Outcome, Pricer
+from dso_controller.strategies.controller import Controller
+from dso_controller.strategies.protocols import Outcome, Pricer
 from federates.folder import Folder
 from federates.messages import Caps, Delivery, PriceTable, Signal, TrueNeeds
 from federates.public_knowledge import PublicKnowledge, as_needs

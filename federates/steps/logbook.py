@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from federates.folder import Folder
 
 if TYPE_CHECKING:
-    from dso_controller.strategies.controller import Outcome
+    from dso_controller.strategies.protocols import Outcome
 
 
 class Stopwatch:
@@ -25,5 +25,7 @@ class Stopwatch:
 def log_outcome(folder: Folder, outcome: "Outcome", seconds: float) -> None:
     """`done` is written last, since it marks the log as whole."""
     folder.log.write_table("unmendable", {"steps": outcome.unmendable_steps})
+    if outcome.rule_chances:
+        folder.log.write_table("learnt", outcome.rule_chances)
     counts = {"solver_failures": outcome.solver_failures, "solver_events": outcome.solver_events}
     folder.log.write_json("done", {"seconds": seconds} | {k: dict(v) for k, v in counts.items()})

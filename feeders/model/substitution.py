@@ -4,12 +4,22 @@ SuperLU's own solve calls BLAS for each dense block of the factors. A feeder's b
 entries each, so nearly all of its time goes in those calls.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numba import njit
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
 _Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # where each row starts, columns, values
+
+
+def _compiled(function: Callable[..., None]) -> Callable[..., None]:
+    """Compile with Numba, which refuses to cache where no folder can be written."""
+    try:
+        return njit(cache=True)(function)
+    except RuntimeError:
+        return njit(function)
 
 
 class Triangles:
@@ -32,7 +42,7 @@ def _rows(matrix: sparse.sparray) -> _Rows:
     return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
 
 
-@njit(cache=True)
+@_compiled
 def _substitute(lower: _Rows, upper: _Rows, pivots: np.ndarray, x: np.ndarray) -> None:
     starts, columns, values = lower
     for row in range(len(x)):

@@ -20,7 +20,7 @@ from gridnudge.scenario import Scenario
 from gridnudge.scenario.fleet import EvGroup
 
 if TYPE_CHECKING:
-    from dso_controller.estimation.past_charges import Charges
+    from dso_controller.beliefs.past_charges import Charges
 
 # Unless the scenario says, meters hold a group's charging if this share of its chargers is in use:
 LEAST_IN_USE, LEAST_CHARGES_A_DAY = 1 / 3, 0.1
@@ -217,7 +217,7 @@ class _Search:
 
 
 def _one_after_another(series: Series, read: Mask, ratings_kw: Sequence[float]) -> list["Charges"]:
-    from dso_controller.estimation.past_charges import find_charges  # Numba is slow to import
+    from dso_controller.beliefs.past_charges import find_charges  # Numba is slow to import
 
     kw, found = series.values[read], []
     for rating_kw in ratings_kw:

@@ -50,7 +50,7 @@ def replay(section: str, options: DataOptions, clock: Clock, findings: Findings)
 
 def first_publication(clock: Clock) -> int:
     """The step, below 0, at which `day-ahead` fixes the prices of the run's first day."""
-    from dso_controller.strategies.risk.day_ahead import publishing_step  # Numba is slow to import
+    from dso_controller.clock import publishing_step
 
     start = clock.start.to_pydatetime()
     return publishing_step(WallClock(start, clock.step_s), start.date())

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import get_args
 
-from federates.kinds import KINDS
+from dso_controller.devices.catalogue import MODELS
 from federates.strategies import BASELINE, HINDSIGHT, REFERENCE, strategy_named
 from gridnudge.report.answer import Amounts, Summary
 from gridnudge.report.charts import axis, dots, figure, key_of, with_data
@@ -73,7 +73,7 @@ def strategy_table(
 
 def _concerns(summaries: Sequence[Summary]) -> set[Concern]:
     scenario, chosen = summaries[0]["scenario"], [strategy_named(s["strategy"]) for s in summaries]
-    models = [KINDS[group["kind"]].model for group in scenario["fleet"] if group["kind"] in KINDS]
+    models = [MODELS[group["kind"]] for group in scenario["fleet"] if group["kind"] in MODELS]
     has: dict[Concern, object] = {
         "": True,
         "sessions": any(model.has_sessions for model in models),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dso_controller.estimation.demand_forecast import Profiles
+from dso_controller.beliefs.demand_forecast import Profiles
 from federates.shards import shard_names
 from feeders.errors import FeederError
 from feeders.export import export_step

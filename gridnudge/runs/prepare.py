@@ -10,9 +10,9 @@ import pandas as pd
 from device_fleet.fleet import listens_to_prices, sessions_of, without_smart_control
 from device_fleet.taper import real_power_kw
 from device_fleet.tariff import select_rows
-from dso_controller.nameplates import Nameplates
+from dso_controller.devices.catalogue import nameplates_of
 from federates.folder import Folder, Table
-from federates.kinds import dso_models, fleet_classes
+from federates.kinds import fleet_classes
 from federates.settings import Metering
 from federates.shards import first_homes, shard_names
 from federates.strategies import strategy_named
@@ -132,20 +132,15 @@ def _write_operator(
     """For the DSO, aggregator or meters: nameplates, past readings, prices, weather, network."""
     inputs, scenario = study.inputs, study.scenario
     folder.write_settings(operator_settings(folder.path.name, study, strategy if plans else None))
-    folder.write_table("nameplates", Nameplates.of(devices, dso_models()).as_table())
+    folder.write_table("nameplates", nameplates_of(devices).as_table())
     folder.write_table("homes", {"node": inputs.price_zone_of_home})
-    seen = plans & (listens_to_prices(devices) | (not strategy_named(strategy).commands))
+    chosen = strategy_named(strategy)
+    metering = Metering() if chosen.commands else metering_of(scenario)
+    # Only a plug flag shows when a car came and went.
+    seen = (plans and metering.reads_devices) & (listens_to_prices(devices) | (not chosen.commands))
     past = inputs.history[seen[inputs.history["device"].to_numpy(np.int64)]]
     history = {name: past[name].to_numpy(np.int64) for name in ("device", "arrival", "departure")}
     drawn_kwh = past["energy_kwh"].to_numpy(float) / devices["efficiency"][history["device"]]
-    chosen = strategy_named(strategy)
-    metering = Metering() if chosen.commands else metering_of(scenario)
-    if (
-        not metering.reads_devices
-    ):  # a house's meter shows when a charge ends, not when a car leaves
-        charging_h = drawn_kwh / devices["power_kw"][history["device"]]
-        charging = np.ceil(charging_h / inputs.clock.step_h - 1e-9).astype(np.int64)
-        history["departure"] = history["arrival"] + charging
     folder.write_table("meter_history", history | {"drawn_kwh": drawn_kwh})
     prices = inputs.prices
     folder.write_table(
@@ -164,9 +159,10 @@ def _write_operator(
     if perfect := plans and given_away:
         folder.write_table("future_demand", _demand(inputs, slice(now, None), all_homes))
     else:
-        demand = _demand(inputs, slice(now if plans else 0), all_homes)
-        demand["profiles_kw"] = _as_metered(demand["profiles_kw"], metering.interval_steps)
-        folder.write_table("past_demand", demand)
+        if plans and metering.reads_devices:  # a house meter does not show the household alone
+            demand = _demand(inputs, slice(now), all_homes)
+            demand["profiles_kw"] = _as_metered(demand["profiles_kw"], metering.interval_steps)
+            folder.write_table("past_demand", demand)
         if plans and (solar := inputs.solar) and "fleet" not in scenario.federation.external:
             folder.write_table("roofs", {"homes": solar.homes, "kw": solar.forecast_kw})
     shutil.copytree(study.network, folder.network)

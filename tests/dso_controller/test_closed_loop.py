@@ -6,9 +6,7 @@ from closed_loop import Case, PlainPrice, simulate, true_needs
 from small_fleets import device_table
 
 from device_fleet.tariff import Tariff
-from dso_controller.estimation.metered import MeteredEstimator
-from dso_controller.outlook import Adders
-from dso_controller.situation import Response, SolverError
+from dso_controller.situation import SolverError
 from dso_controller.strategies.direct import Dispatcher
 from dso_controller.strategies.fast.perturbation import PlanAndPrice
 
@@ -107,12 +105,7 @@ def test_the_distance_to_the_comfort_limit_is_learnt_from_on_and_off_alone(outdo
     devices["start_c"] = np.array([19.5, 21.0, 23.0, 22.0])
     prices = np.random.default_rng(0).uniform(20, 60, 60).repeat(4)
     case = Case(devices, [], prices, np.zeros(240), 99, 192, 24, outdoor_c=outdoor_c)
-    fleet, estimator = case.fleet(), MeteredEstimator(case.setup)
-    for step in range(case.steps):
-        outlook = case.outlook(step)
-        kw, plugged = fleet.step(step, Tariff(outlook.price_per_mwh[None], np.zeros(4, int)))
-        estimator.observe(Response(outlook, Adders.zero(4, 24), kw, plugged, plugged))
-    estimate, truth = estimator.estimate(outlook), true_needs(fleet)
+    *_, (estimate, truth) = case.watch(case.estimator(), case.steps)
     slack_k = [needs.indoor_c - getattr(needs, side) for needs in (estimate, truth)]
     assert slack_k[0] == pytest.approx(slack_k[1], abs=0.15)
     assert getattr(estimate, side) == pytest.approx(getattr(truth, side), abs=0.5)

@@ -1,7 +1,5 @@
 """The estimators and the demand forecast, each on its own."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from closed_loop import Case, true_needs
@@ -9,15 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from small_fleets import device_table
 
-from device_fleet.tariff import Tariff
+from dso_controller.beliefs.arrivals import ArrivalForecast
+from dso_controller.beliefs.demand_forecast import MeteredForecast, PerfectForecast, Profiles
+from dso_controller.beliefs.sessions.summaries import weighted_quantiles
 from dso_controller.blocks import Blocks
-from dso_controller.estimation.arrivals import ArrivalForecast
-from dso_controller.estimation.demand_forecast import MeteredForecast, PerfectForecast, Profiles
-from dso_controller.estimation.habits import Habits, weighted_quantiles
-from dso_controller.estimation.metered import MeteredEstimator
-from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
-from dso_controller.observation import MeterHistory, Response
-from dso_controller.outlook import Adders
+from dso_controller.observation import MeterHistory
 
 DAY = 96  # steps
 
@@ -25,16 +19,6 @@ DAY = 96  # steps
 def case_of(kind, sessions=(), prices=None, **columns):
     prices = np.full(4 * DAY, 30.0) if prices is None else prices
     return Case(device_table([kind], **columns), list(sessions), prices, 0 * prices, 99, DAY, 48)
-
-
-def watch(case, estimator, steps):
-    """Let the fleet answer the plain price; yield the estimate and the truth after each step."""
-    fleet = case.fleet()
-    for step in range(steps):
-        outlook = case.outlook(step)
-        kw, plugged = fleet.step(step, Tariff(outlook.price_per_mwh[None], np.zeros(1, int)))
-        estimator.observe(Response(outlook, Adders.zero(1, 48), kw, plugged, np.ones(1, bool)))
-        yield estimator.estimate(case.outlook(step + 1)), true_needs(fleet)
 
 
 def nightly(days=20):
@@ -48,15 +32,15 @@ def test_weighted_quantiles_are_those_of_the_values_repeated(pairs):
     values, counts = np.array(pairs).T
     at = np.array([0.123, 0.499, 0.877])
     expected = np.quantile(values.repeat(counts), at, method="inverted_cdf")
-    assert (weighted_quantiles(values[None], counts[None].astype(float), at)[0] == expected).all()
+    weighted_quantiles(values.copy(), counts.astype(float), at, found := np.zeros(3))
+    assert (found == expected).all()
 
 
 def test_a_regular_driver_is_expected_to_do_as_always():
-    energy_kwh, laxity = Habits(replace(case_of("ev").setup, history=nightly())).expect(
-        np.zeros(1, int), 72
-    )
-    assert np.median(energy_kwh) == pytest.approx(7.0 * 0.9)
-    assert np.median(laxity) == 48 - 4
+    case = case_of("ev", [(0, 72, 120, 6.3)], prices=np.linspace(90, 10, 4 * DAY))
+    *_, (estimate, _) = case.watch(case.estimator(history=nightly(120)), 73)
+    assert estimate.energy_kwh[0] == pytest.approx(7.0 * 0.9, abs=1.6)  # in whole steps
+    assert estimate.steps_left[0] == pytest.approx(47, abs=3)
 
 
 def test_arrivals_to_come_need_a_usual_day_s_energy():
@@ -69,27 +53,27 @@ def test_arrivals_to_come_need_a_usual_day_s_energy():
 
 def test_a_charger_that_draws_at_the_dearest_step_is_known_to_have_no_time():
     case = case_of("ev", [(0, 0, 8, 8 * 1.575)], prices=np.linspace(90, 10, 4 * DAY))
-    estimate, _ = list(watch(case, MeteredEstimator(case.setup), 3))[-1]
+    estimate, _ = list(case.watch(case.estimator(), 3))[-1]
     assert estimate.active[0] and estimate.forced[0]
 
 
 def test_a_charger_that_ends_on_part_of_a_step_is_known_to_be_done():
     case = case_of("ev", [(0, 0, 40, 2.0)])
-    seen = [estimate.active[0] for estimate, _ in watch(case, MeteredEstimator(case.setup), 4)]
+    seen = [estimate.active[0] for estimate, _ in case.watch(case.estimator(), 4)]
     assert seen == [True, False, False, False]
 
 
 @pytest.mark.parametrize("min_c", [17.0, 19.2, 21.0])
 def test_the_distance_from_a_set_point_is_learnt_from_switching(min_c):
     case = case_of("hvac", min_c=min_c, max_c=min_c + 4, start_c=min_c + 0.5)
-    estimate, truth = list(watch(case, MeteredEstimator(case.setup), 2 * DAY))[-1]
+    estimate, truth = list(case.watch(case.estimator(), 2 * DAY))[-1]
     slack_k = (estimate.indoor_c - estimate.min_c, truth.indoor_c - truth.min_c)
     assert slack_k[0] == pytest.approx(slack_k[1], abs=0.2)
 
 
 def test_without_noise_the_paper_s_estimator_gives_the_truth():
     case = case_of("ev", [(0, 0, 30, 9.0)])
-    estimator, truth = NoisyTruthEstimator(case.setup, 0.0), true_needs(case.fleet())
+    estimator, truth = case.estimator(exact=True), true_needs(case.fleet())
     estimator.reveal(truth)
     estimate = estimator.estimate(case.outlook(0))
     assert (estimate.energy_kwh[0], estimate.steps_left[0]) == (9.0, 30)

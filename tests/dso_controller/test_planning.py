@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from small_fleets import device_table
 
-from dso_controller.network.headroom import MARGIN_MOST_SHARE, MARGIN_SIGMAS, Margin
-from dso_controller.planning.planner import Planner
+from dso_controller.network.headroom import Margin
+from dso_controller.schedule.planner import Planner
+from dso_controller.tuning import MARGIN_MOST_SHARE, MARGIN_SIGMAS
 
 STEP_KWH = 7.0 * 0.9 * 0.25
 

@@ -5,6 +5,7 @@ import pytest
 from small_fleets import device_table, make_fleet
 
 from device_fleet.tariff import Tariff
+from dso_controller import tuning
 from dso_controller.strategies.fast import signals
 
 HORIZON = 24
@@ -44,7 +45,7 @@ def test_an_invitation_starts_every_charger_that_leaves_within_its_window(price)
 @any_prices
 def test_a_hold_lasts_through_a_few_lost_signals(price):
     held = price + signals.wait_signal(price, 1)
-    assert all(held[late] > held[late + 1 :].max() for late in range(signals.LASTING_HOLD_STEPS))
+    assert all(held[late] > held[late + 1 :].max() for late in range(tuning.LASTING_HOLD_STEPS))
 
 
 @any_prices

@@ -5,6 +5,7 @@ import pytest
 
 import gridnudge
 from device_fleet.sessions import SessionDevices
+from dso_controller.devices.catalogue import MODELS
 from dso_controller.devices.model import DeviceModel
 from federates.kinds import KINDS, Kind
 from federates.operators import steered_by
@@ -47,7 +48,8 @@ class Curfew:
 def compared(tmp_path_factory):
     out = tmp_path_factory.mktemp("toys") / "out"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(KINDS, "kiln", Kind("kiln", Kilns, DeviceModel()))
+        patch.setitem(KINDS, "kiln", Kind("kiln", Kilns))
+        patch.setitem(MODELS, "kiln", DeviceModel())
         patch.setitem(STRATEGIES, "curfew", Strategy("no night firing", prices=steered_by(Curfew)))
         table = gridnudge.compare(SCENARIO, also=["curfew"], out=out, in_process=True)
     return table, out

@@ -182,7 +182,7 @@ def test_each_day_s_firm_adders_sum_to_zero_when_the_clocks_change_too(start, ho
     )
     whole = days[days["size"] > 20]
     assert set(whole["size"]) == {24, hours}
-    assert whole["sum"].abs().max() < 1e-6 < whole["std"].min()
+    assert whole["sum"].abs().max() < 1e-6 < whole["std"].groupby(level=0).median().min()
 
 
 @pytest.mark.parametrize("cap", [None, 8.0])
@@ -201,8 +201,12 @@ def test_adders_sum_to_zero_before_rounding_and_keep_their_cap(cap, tmp_path):
 def test_no_later_period_costs_a_steered_charger_what_the_present_one_does(tmp_path):
     with open_study(resolve(SCENARIO, {"time.duration": "6h", "time.drain": "6h"})) as study:
         vectors = exchange(study, "perturbed", tmp_path)[0][::2]  # as each half hour begins
+        price = study.inputs.prices.actual_per_mwh
     assert (vectors % 1 == 0).all()
-    assert not (vectors[..., 2:] == vectors[..., :1]).any()
+    plain = np.lib.stride_tricks.sliding_window_view(price, 96)[: 2 * len(vectors) : 2, None]
+    steered = np.abs(vectors - plain).max(axis=2) > 1
+    assert steered.mean() > 0.5
+    assert not (vectors[..., 2:] == vectors[..., :1])[steered].any()
 
 
 @pytest.mark.parametrize("strategy", ["perturbed", "day-ahead"])

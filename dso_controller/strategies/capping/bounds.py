@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.network.exposure import Protected
+from dso_controller.network.limit_set import Protected
 from dso_controller.observation import Observation
 
 BEHIND = 0.3  # of the effect of the home that moves a limit most

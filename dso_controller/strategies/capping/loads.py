@@ -3,8 +3,8 @@
 import numpy as np
 
 from dso_controller.arrays import Floats, sum_by
+from dso_controller.beliefs.demand_forecast import DemandForecast
 from dso_controller.blocks import Blocks
-from dso_controller.estimation.demand_forecast import DemandForecast
 from dso_controller.nameplates import Nameplates
 from dso_controller.observation import MeterReadings
 

@@ -1,10 +1,10 @@
-"""The default strategy: plan on estimates, then make each zone's price fit its plan."""
+"""The paper's controller: plan on estimates, then make each zone's price fit its plan."""
 
 import numpy as np
 
 from dso_controller.arrays import Floats, Ints, Mask
 from dso_controller.outlook import Adders
-from dso_controller.planning.planner import Planner
+from dso_controller.schedule.planner import Planner
 from dso_controller.situation import Setup, Situation
 from dso_controller.strategies.fast import signals
 from dso_controller.strategies.fast.fairness import Ledger
@@ -13,6 +13,8 @@ from dso_controller.strategies.fast.steering import choose_signals
 
 
 class PlanAndPrice:
+    """Solves the paper's MILP in two parts: an LP for the schedule, and a signal for each zone."""
+
     def __init__(self, setup: Setup) -> None:
         self._setup, devices = setup, setup.devices
         self._planner = Planner(devices, setup.step_h)
@@ -23,6 +25,7 @@ class PlanAndPrice:
         self._round_trip = float((devices.efficiency[devices.sells] ** 2).min(initial=1.0))
 
     def adders(self, situation: Situation) -> Adders:
+        """Return adders under which devices choose their planned step."""
         setup, needs = self._setup, situation.needs
         choice = np.full(setup.nodes, PLAIN)
         if len(situation.headroom.constraints):
@@ -70,6 +73,7 @@ class PlanAndPrice:
     def _shape(
         self, price: Floats, choice: int, window: int, leaks: int, stores: int, payback: int
     ) -> Floats:
+        """Return the adders of one description."""
         retention = self._retention if leaks else 1.0
         if choice == PLAIN:
             adder: Floats = np.zeros(len(price))

@@ -7,14 +7,15 @@ from dso_controller.devices.model import laxity_steps
 from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.outlook import Outlook
-from dso_controller.planning.rounding import Choices
-from dso_controller.planning.urgency import drawn_kw
+from dso_controller.schedule.rounding import Choices
+from dso_controller.schedule.urgency import drawn_kw
 
 # The choices: the plain price, a discharge, and then one for each wait, from hold to invitation.
 PLAIN, DISCHARGE, HOLD = 0, 1, 2
 
 
 def expected_responses(devices: Nameplates, needs: Needs, outlook: Outlook, waits: Ints) -> Choices:
+    """Return the range of each device's kW under each signal."""
     waiting_kw = drawn_kw(devices, needs, outlook, waits)
     battery = devices.sells & needs.active & ~needs.forced
     # A battery may take an invitation in order to sell later, and any store takes a negative price.
@@ -39,7 +40,7 @@ def by_zone(zone: Ints, device_values: Floats, zones: int) -> Floats:
 
 
 def retreats(zone_kw: Floats) -> Ints:
-    """(zones, choices): the next choice towards a hold that draws less. Hold is the last resort."""
+    """Return the next choice towards a hold that draws less, as (zones, choices)."""
     retreat = np.full(zone_kw.shape, HOLD)
     for choice in range(HOLD + 2, zone_kw.shape[1]):
         draws_less = zone_kw[:, choice - 1] < zone_kw[:, choice] - 1e-6

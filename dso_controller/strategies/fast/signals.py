@@ -6,22 +6,18 @@ Flattening the later prices lets the first be the dearest without rising above t
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints
-
-GAP_PER_MWH = 0.01  # no device is ever left to break a tie
-FLATTENED_SPREAD_PER_MWH = 0.2
-LASTING_HOLD_STEPS = 4  # a hold still holds when the next few signals are lost
-LEAK_ALLOWANCE = 1.2
 
 
 def ladder_of_waits(horizon_steps: int) -> Ints:
-    """1, then about every half octave up to the horizon."""
+    """Return the waits that a signal may ask for: 1, then about every half octave."""
     waits = np.round(np.sqrt(2) ** np.arange(2 * np.log2(horizon_steps))).astype(np.int64)
     return np.unique(np.append(waits, [1, horizon_steps]))
 
 
 def zero_sum(wanted_per_mwh: Floats, price_per_mwh: Floats) -> Floats:
-    """The adder that gives the wanted prices up to a constant, which eq. 8a fixes."""
+    """Return the adder that gives the wanted prices, up to the constant that eq. 8a fixes."""
     adder = wanted_per_mwh - price_per_mwh
     return adder - adder.mean()
 
@@ -31,12 +27,16 @@ def invitation(price_per_mwh: Floats, window_steps: int, retention: float = 1.0)
 
     Later prices stay true, so a device that stays longer than estimated is free to do better.
     """
-    leak = retention ** (LEAK_ALLOWANCE * np.arange(1, min(window_steps, len(price_per_mwh))))
+    leak = retention ** (
+        tuning.LEAK_ALLOWANCE * np.arange(1, min(window_steps, len(price_per_mwh)))
+    )
     adder = np.zeros(len(price_per_mwh))
     # Lowering the first price lifts the rest, and leakage is a share of them: so go round again.
     for _ in range(1 if retention == 1 else 3):
         now, later = price_per_mwh[0] + adder[0], (price_per_mwh + adder)[1:window_steps]
-        adder[0] += min(np.minimum(later, later * leak).min(initial=np.inf) - GAP_PER_MWH - now, 0)
+        adder[0] += min(
+            np.minimum(later, later * leak).min(initial=np.inf) - tuning.GAP_PER_MWH - now, 0
+        )
         adder -= adder.mean()
     return adder
 
@@ -51,16 +51,18 @@ def wait_signal(
     """
     below_peak = price_per_mwh - price_per_mwh.max()
     wanted = (
-        below_peak * FLATTENED_SPREAD_PER_MWH / max(-below_peak.min(), FLATTENED_SPREAD_PER_MWH)
+        below_peak
+        * tuning.FLATTENED_SPREAD_PER_MWH
+        / max(-below_peak.min(), tuning.FLATTENED_SPREAD_PER_MWH)
     )
     steps = np.arange(wait)
-    leak = retention ** (-LEAK_ALLOWANCE * steps) - 1
-    wanted[:wait] = GAP_PER_MWH * (1 + steps) + abs(price_per_mwh.mean()) * leak
+    leak = retention ** (-tuning.LEAK_ALLOWANCE * steps) - 1
+    wanted[:wait] = tuning.GAP_PER_MWH * (1 + steps) + abs(price_per_mwh.mean()) * leak
     if wait == 1:
-        lasting = min(LASTING_HOLD_STEPS, len(wanted))
-        wanted[:lasting] = GAP_PER_MWH * np.arange(lasting, 0, -1)
+        lasting = min(tuning.LASTING_HOLD_STEPS, len(wanted))
+        wanted[:lasting] = tuning.GAP_PER_MWH * np.arange(lasting, 0, -1)
     adder = zero_sum(wanted, price_per_mwh)
-    shortfall = GAP_PER_MWH - price_per_mwh[0] - adder[0]
+    shortfall = tuning.GAP_PER_MWH - price_per_mwh[0] - adder[0]
     if stores and shortfall > 0 and wait < len(adder):
         adder = shifted(adder, shortfall, wait)
     return adder
@@ -71,7 +73,7 @@ def discharge_signal(price_per_mwh: Floats, round_trip: float) -> Floats:
     adder = wait_signal(price_per_mwh, 1, stores=True)
     if len(adder) == 1:
         return adder
-    return shifted(adder, (price_per_mwh[0] + adder[0]) * (1 / round_trip - 1) + GAP_PER_MWH)
+    return shifted(adder, (price_per_mwh[0] + adder[0]) * (1 / round_trip - 1) + tuning.GAP_PER_MWH)
 
 
 def shifted(adder_per_mwh: Floats, change_per_mwh: float, steps: int = 1) -> Floats:
@@ -83,7 +85,7 @@ def shifted(adder_per_mwh: Floats, change_per_mwh: float, steps: int = 1) -> Flo
 
 
 def capped(adders_per_mwh: Floats, cap_per_mwh: float) -> Floats:
-    """For each row, the nearest vector that sums to zero and stays within the cap."""
+    """Return, for each row, the nearest vector that sums to zero and stays within the cap."""
     largest = np.abs(adders_per_mwh).max(axis=1, keepdims=True)
     low, high = -largest, largest
     for _ in range(60):

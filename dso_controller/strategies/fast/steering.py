@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints, Mask, sum_by
 from dso_controller.nameplates import Nameplates
-from dso_controller.network.headroom import SIGNIFICANT_EFFECT, Constraints
-from dso_controller.planning.rounding import Choices, fit_to_limits
-from dso_controller.planning.unavoidable import Unavoidable
-from dso_controller.planning.urgency import urgency
+from dso_controller.network.headroom import Constraints
+from dso_controller.schedule.rounding import Choices, fit_to_limits
+from dso_controller.schedule.unavoidable import Unavoidable
+from dso_controller.schedule.urgency import urgency
 from dso_controller.situation import Situation
 from dso_controller.strategies.fast.responses import HOLD, PLAIN, by_zone, nearest_choice, retreats
 
 MOST_ROUNDS = 4
-ARRIVING_SHARE = 0.02  # of the idle devices: room is kept for that many, and one more, to arrive
 
 
 def choose_signals(
@@ -23,6 +23,7 @@ def choose_signals(
     choices: Choices,
     unavoidable: Unavoidable,
 ) -> Ints:
+    """Return each zone's signal: the nearest to its plan under which no limit is broken."""
     zone, headroom = devices.node, situation.headroom
     zone_kw = by_zone(zone, choices.high_kw, zones)
     planned_zone_kw = sum_by(zone, planned_kw, zones)
@@ -81,15 +82,15 @@ def _release(
 
 
 def _would_break(surprise_kw: Floats, left_kw: Floats, effect: Floats) -> Mask:
-    """Devices for whose unexpected start some limit has no room."""
+    """Return the devices for whose unexpected start some limit has no room."""
     doubtful = np.flatnonzero(surprise_kw > 0)
     at_risk = np.zeros(len(surprise_kw), bool)
     effect, kw = effect[:, doubtful], surprise_kw[doubtful].astype(np.float32)
-    left_kw = left_kw - ARRIVING_SHARE * np.maximum(effect @ kw, 0)
+    left_kw = left_kw - tuning.ARRIVING_SHARE * np.maximum(effect @ kw, 0)
     tight = left_kw < effect.max(axis=1, initial=0) * kw.max(initial=0)
     effect = effect[tight]
     breaks = (effect * kw > left_kw[tight, None].astype(np.float32)) & (
-        effect >= SIGNIFICANT_EFFECT
+        effect >= tuning.LEAST_EFFECT
     )
     at_risk[doubtful] = breaks.any(axis=0)
     return at_risk

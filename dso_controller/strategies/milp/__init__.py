@@ -1,1 +1,1 @@
-"""The paper's MILP, equation by equation: the reference for the default controller."""
+"""The paper's MILP, equation by equation. It is the reference for `fast`."""

@@ -1,10 +1,10 @@
 """What devices of every kind must do. Each kind's own equations are in its file in devices/."""
 
-from dso_controller.devices.switches import Model, Rows, Switchboard
+from dso_controller.devices.switches import BinaryDecisions, Model, Rows
 from dso_controller.strategies.milp.problem import Problem
 
 
-def deadline(model: Model, problem: Switchboard, devices: list[int]) -> Rows:
+def deadline(model: Model, problem: BinaryDecisions, devices: list[int]) -> Rows:
     """Eq. 8j, for every switch."""
     for switch in problem.switches:
         for t in range(switch.window_steps, problem.outlook.horizon_steps):

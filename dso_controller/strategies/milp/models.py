@@ -62,7 +62,7 @@ def cost_and_penalty(model: Model, problem: Problem) -> Any:
         for t in range(s.window_steps)
     )
     penalised_kw = sum(model.violation_kw.values())
-    for name, kind in problem.devices.models.items():
+    for name, kind in problem.models.items():
         penalised_kw += sum(kind.penalised_kw(model, problem, j) for j in problem.devices_of(name))
     return cost + problem.penalty_per_mwh * penalised_kw
 
@@ -74,7 +74,7 @@ def _schedule_model(problem: Problem) -> Model:
         [(s.device, s.role) for s in problem.switches], model.steps, within=pyo.Binary
     )
     kinds_of: dict[tuple[str, Equation], list[str]] = {("8j", deadline): []}
-    for name, kind in problem.devices.models.items():
+    for name, kind in problem.models.items():
         kind.add_variables(model, problem, problem.devices_of(name))
         for numbered in kind.equations.items():
             kinds_of.setdefault(numbered, []).append(name)

@@ -5,17 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats
-from dso_controller.devices.switches import Switchboard
+from dso_controller.devices.switches import BinaryDecisions
 from dso_controller.network.headroom import Constraints
-from dso_controller.strategies.fast.signals import GAP_PER_MWH
 
 INTEGRALITY_TOLERANCE = 1e-5  # the looser of the two solvers' defaults
-PENALTY = 100.0  # kappa, in price spreads: far above any price, yet short of drowning them
 
 
 @dataclass(frozen=True)
-class Problem(Switchboard):
+class Problem(BinaryDecisions):
+    """The devices' switches, the limits, and the constants that keep the MILP well scaled."""
+
     limits: Constraints  # with one block a step
     max_adder_per_mwh: float | None = None
 
@@ -35,12 +36,13 @@ class Problem(Switchboard):
             return np.stack([price - cap, price + cap])
         mean, ratio = price.mean(), 2 * self.most_inflation
         # It reaches above 0, since a store cannot be held while it is paid to run.
-        width = max(-2 * mean, 2 * GAP_PER_MWH * len(price))
+        width = max(-2 * mean, 2 * tuning.GAP_PER_MWH * len(price))
         band = (mean / ratio, mean * ratio) if mean >= width else (mean - width, mean + width)
         return np.outer(band, np.ones(len(price)))
 
     @cached_property
     def threshold_bound_per_mwh(self) -> float:
+        """A size that no threshold needs to pass."""
         return float(np.abs(self.price_bounds_per_mwh).max()) * 1.1 + 1
 
     @cached_property
@@ -51,9 +53,10 @@ class Problem(Switchboard):
     @cached_property
     def gap_per_mwh(self) -> float:
         """Kept between a threshold and a price above it, since 8b and 8c would allow a tie."""
-        return max(GAP_PER_MWH, 2 * self.big_m * INTEGRALITY_TOLERANCE)
+        return max(tuning.GAP_PER_MWH, 2 * self.big_m * INTEGRALITY_TOLERANCE)
 
     @cached_property
     def penalty_per_mwh(self) -> float:
+        """Kappa of eq. 7, the cost of a violation."""
         price = self.outlook.price_per_mwh
-        return float(PENALTY * max(np.ptp(price), 0.1 * np.abs(price).max(), 1.0))
+        return float(tuning.PLAN_PENALTY * max(np.ptp(price), 0.1 * np.abs(price).max(), 1.0))

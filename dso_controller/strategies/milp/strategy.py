@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dso_controller.arrays import Floats
+from dso_controller.devices.catalogue import MODELS
 from dso_controller.devices.switches import Model
 from dso_controller.outlook import Adders
 from dso_controller.situation import Setup, Situation
@@ -29,11 +30,13 @@ class _Milp:
         self.thresholds_per_mwh: dict[tuple[int, str], float] = {}
 
     def _solved(self, situation: Situation, build: Callable[[Problem], Model]) -> Model | None:
-        """None if no device has anything to do."""
+        """Build and solve a model. Return None if no device has anything to do."""
         setup, needs, outlook = self._setup, situation.needs, situation.outlook
         for _ in range(MOST_ROUNDS):
             limits = situation.headroom.constraints
-            problem = Problem(setup.devices, needs, outlook, limits, setup.max_adder_per_mwh)
+            problem = Problem(
+                setup.devices, needs, outlook, MODELS, limits, setup.max_adder_per_mwh
+            )
             self._problem = problem
             self.predicted_kw = np.zeros_like(self.predicted_kw)
             if not problem.switches:
@@ -50,7 +53,10 @@ class _Milp:
 
 
 class MilpStrategy(_Milp):
+    """Sets prices by eq. 7, 8 and 10."""
+
     def adders(self, situation: Situation) -> Adders:
+        """Return the adders under which devices choose the best schedule."""
         adders = np.zeros((self._setup.nodes, self._setup.horizon_steps))
         self.predicted_kw, self.thresholds_per_mwh = np.zeros_like(self.predicted_kw), {}
         steers = len(situation.headroom.constraints) and self._setup.max_adder_per_mwh != 0
@@ -70,7 +76,10 @@ class MilpStrategy(_Milp):
 
 
 class MilpDispatcher(_Milp):
+    """Commands devices by eq. 11."""
+
     def commands_kw(self, situation: Situation) -> Floats:
+        """Return the first step of the best schedule. It is below 0 to discharge or to cool."""
         model = self._solved(situation, direct_model)
         command_kw = self.predicted_kw[:, 0].copy()
         for (device, role, step), on in model.on.items() if model is not None else ():

@@ -1,1 +1,1 @@
-"""`risk` and `day-ahead`: wholesale, plus the overload that one more kW is expected to cause."""
+"""The default controller: each zone's price follows the overload that it is expected to cause."""

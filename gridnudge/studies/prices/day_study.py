@@ -23,7 +23,7 @@ def open_day(
 
     Meters need reach no further. Raises `InputError`, with any earlier `problems` too.
     """
-    from dso_controller.strategies.risk.day_ahead import publishing_step  # Numba is slow to import
+    from dso_controller.clock import publishing_step
 
     if not FIRST_YEAR < day.year < LAST_YEAR:
         fix = f"give one between {FIRST_YEAR} and {LAST_YEAR}"

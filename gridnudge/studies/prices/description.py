@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dso_controller.estimation.possible_days import LEAST_PRICE_DAYS, LEVEL_CHANGE
+from dso_controller.beliefs.possible_days import LEAST_PRICE_DAYS, LEVEL_CHANGE
 from dso_controller.price_list import PriceList
 from federates.strategies import DAY_AHEAD
 from gridnudge.conditions import metering_of

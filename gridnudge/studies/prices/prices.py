@@ -104,7 +104,7 @@ def publish_prices(
             before = read_previous(Path(previous), study, day)
             inputs += [Path(previous, name) for name in PREVIOUS_FILES]
         with claimed(folder, output_files.PRICES, overwrite, inputs):
-            listed, risks = _first_day(study, day, due, before)
+            listed, risks = _first_day(study, day, before)
             _write(folder, study, listed, day, program_id)
             at_risk = _write_risks(folder, study, risks)
             content = described(study, listed, risks, day, due) | {"at_risk": at_risk}
@@ -115,17 +115,15 @@ def publish_prices(
     return folder, content
 
 
-def _first_day(
-    study: Study, day: date, due: int, before: PriceList | None
-) -> tuple[PriceList, Risks]:
+def _first_day(study: Study, day: date, before: PriceList | None) -> tuple[PriceList, Risks]:
     with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch, one_blas_thread():
         prepare_run(study, DAY_AHEAD, Path(scratch))
         known = PublicKnowledge(Folder(Path(scratch) / "inputs" / "dso"))
         pricer = pricing_a_day_ahead(known)
         if before:
             pricer.days[day - timedelta(1)] = before
-        pricer.publish(known.outlook(0))
-        return pricer.days[day], assess(study, known, pricer.days[day], due, before)
+        listed = pricer.fix(day)
+        return listed, assess(study, known, pricer.model.estimator, listed, before)
 
 
 def _write(folder: Path, study: Study, listed: PriceList, day: date, program_id: str) -> None:

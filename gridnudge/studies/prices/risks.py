@@ -8,10 +8,9 @@ from itertools import chain, islice
 
 import numpy as np
 
-from dso_controller.estimation.demand_forecast import Profiles
-from dso_controller.estimation.possible_days import Past, possible_days
+from dso_controller.beliefs.estimator import StateEstimator
+from dso_controller.beliefs.possible_days import RecentDays, possible_days
 from dso_controller.price_list import PriceList
-from federates.operators import watching
 from federates.public_knowledge import PublicKnowledge
 from feeders.linear.whole_days import Day, DayNetwork
 from feeders.model.limits import read_limits
@@ -29,16 +28,22 @@ SOLVED_STEPS, MOST_SOLVED_DAYS = 600, 8
 
 
 def assess(
-    study: Study, known: PublicKnowledge, prices: PriceList, due: int, before: PriceList | None
+    study: Study,
+    known: PublicKnowledge,
+    estimator: StateEstimator,
+    prices: PriceList,
+    before: PriceList | None,
 ) -> Risks:
-    """`due` is the step at which the prices were published, and `before` those then in force."""
+    """`estimator` stands where the prices were published, and `before` were then in force."""
     folder, total_kw, steps = known.folder.network, known.settings.total_kw, int(prices.edges[-1])
     network = DayNetwork(folder, schedule=read_schedule(folder))
     tally = Tally(network.limits, total_kw, prices.edges)
     count = int(np.clip(MOST_VALUES // tally.mean.size, FEWEST_DAYS, MOST_DAYS))
-    past = Past(_past_kw(known, due), np.asarray(study.inputs.prices.past_per_mwh), before)
-    watcher, random = watching(known, due), np.random.default_rng([known.setup.seed, 9])
-    days = possible_days(watcher, known.setup.clock, prices, past, count // PRICE_DRAWS, random)
+    past = RecentDays(
+        _past_kw(known, estimator.read_until), np.asarray(study.inputs.prices.past_per_mwh), before
+    )
+    random = np.random.default_rng([known.setup.seed, 9])
+    days = possible_days(estimator, known.setup.clock, prices, past, count // PRICE_DRAWS, random)
     first = list(islice(days, np.clip(SOLVED_STEPS // steps, 2, MOST_SOLVED_DAYS)))
     network.fit(first, _solved(study, first), prices.edges)
     for day in islice(chain(first, days), count):
@@ -48,11 +53,10 @@ def assess(
 
 
 def _past_kw(known: PublicKnowledge, due: int) -> np.ndarray:
-    past = Profiles(**known.folder.read_table("past_demand"))
+    past = known.past_demand(due)
     kw = past.profiles_kw[:due].T[past.profile] * past.scale[:, None].astype(np.float32)
-    if known.folder.has("roofs"):
-        roofs = known.folder.read_table("roofs")
-        kw[roofs["homes"]] += roofs["kw"][: kw.shape[1]]
+    if roofs := known.roofs:
+        kw[roofs.homes] += roofs.kw[: roofs.past_steps + due][-kw.shape[1] :][: kw.shape[1]]
     return np.asarray(kw)
 
 

@@ -57,17 +57,18 @@ def building(cache: RunCache) -> Finding:
 
 def _watch(cache: RunCache) -> tuple[pd.DataFrame, dict[str, int]]:
     study = cache.scenarios["building"]
-    loop = ClosedLoop(replace(study, scenario=resolve(study.scenario, ["dso.solver=milp"])))
-    milp, devices, clock = MilpStrategy(loop.setup), loop.setup.devices, study.inputs.clock
+    loop = ClosedLoop(
+        replace(study, scenario=resolve(study.scenario, ["dso.solver=milp"])), MilpStrategy
+    )
+    milp, devices, clock = loop.strategy, loop.setup.devices, study.inputs.clock
+    assert isinstance(milp, MilpStrategy)
     kw, threshold = np.full((2, clock.steps, len(devices)), np.nan)
     adder, price = np.zeros((clock.steps, loop.setup.nodes)), np.zeros(clock.steps)
     for step in range(clock.steps):
-        situation = loop.situation()
-        adders = milp.adders(situation)
-        readings = loop.answer(situation, adders)
-        loop.learn(situation, adders, readings)
-        kw[step], adder[step] = readings.device_kw, adders.in_force_per_mwh
-        price[step] = situation.outlook.price_per_mwh[0]
+        signal = loop.publish()
+        loop.learn(readings := loop.answer(signal))
+        kw[step], adder[step] = readings.device_kw, signal.adder_per_mwh[signal.shape_of_node, 0]
+        price[step] = signal.price_per_mwh[0]
         for (device, _), value in milp.thresholds_per_mwh.items():
             threshold[step, device] = value
         cache.progress("building", step + 1, clock.steps)

@@ -4,16 +4,18 @@ There is no feeder in the loop, so it suits scenarios that enforce the total lim
 """
 
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from dso_controller.estimation.noisy_truth import NoisyTruthEstimator
+from dso_controller.beliefs.noisy_truth import NoisyTruthEstimator
+from dso_controller.observation import MeterReadings, Observation
 from dso_controller.outlook import Adders
-from dso_controller.situation import Response, Situation
+from dso_controller.situation import Setup, Strategy
 from federates.folder import Folder
 from federates.messages import Powers, Signal
-from federates.operators import make_estimator
+from federates.operators import steered_by
 from federates.public_knowledge import PublicKnowledge, as_needs
 from federates.steps.fleet import FleetStep
 from gridnudge.runs.prepare import prepare_run
@@ -21,34 +23,37 @@ from gridnudge.runs.study import Study
 
 
 class ClosedLoop:
-    def __init__(self, study: Study) -> None:
+    """Each step is `publish`, `answer` and `learn`, so that the DSO's parts can be timed."""
+
+    def __init__(self, study: Study, strategy: Callable[[Setup], Strategy]) -> None:
         with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
             prepare_run(study, "perturbed", Path(scratch))
-            folder = Folder(Path(scratch, "inputs", "dso"))
-            self._known = PublicKnowledge(folder)
-            self._monitor = self._known.monitor()
+            self._known = PublicKnowledge(Folder(Path(scratch, "inputs", "dso")))
+            self.strategy = strategy(self._known.setup)
+            self._controller = steered_by(lambda setup: self.strategy)(self._known)
             self._fleet = FleetStep(Folder(Path(scratch, "inputs", "fleet")))
-        self.setup = self._known.setup
-        self._estimator = make_estimator(self._known)
-        self._step = 0
+        self.setup, self._step = self._known.setup, 0
 
-    def situation(self) -> Situation:
+    def publish(self) -> Signal:
+        """Return the prices of the coming step."""
         outlook = self._known.outlook(self._step)
-        return self._monitor.situation(outlook, self._estimator.estimate(outlook))
+        adders = self._controller.publish(outlook)
+        assert isinstance(adders, Adders), "these scenarios have no [signal]"
+        return Signal(
+            self._step, outlook.price_per_mwh, adders.shapes_per_mwh, adders.shape_of_node
+        )
 
-    def answer(self, situation: Situation, adders: Adders) -> Powers:
-        """What the meters show once the devices have had these prices."""
-        price = situation.outlook.price_per_mwh
-        signal = Signal(self._step, price, adders.shapes_per_mwh, adders.shape_of_node)
+    def answer(self, signal: Signal) -> Powers:
+        """Return what the meters show once the devices have had these prices."""
         return self._fleet.step(signal)
 
-    def learn(self, situation: Situation, adders: Adders, readings: Powers) -> None:
-        step, outlook = self._step, situation.outlook
-        kw, plugged = readings.device_kw, readings.plugged > 0
-        self._monitor.arrivals.observe(step, kw, plugged)
-        self._monitor.observe(step, readings.home_kw, kw)
-        self._estimator.observe(Response(outlook, adders, kw, plugged, np.ones_like(plugged)))
+    def learn(self, powers: Powers) -> None:
+        """End the step with those readings."""
+        step, estimator, none = self._step, self._controller.estimator, np.zeros(0)
+        flags = powers.plugged.astype(float)
+        readings = MeterReadings(step, step + 1, powers.home_kw, powers.device_kw, flags)
+        self._controller.observe(Observation(step, readings, none, none))
         truth = self._fleet.true_needs(step)
-        if truth is not None and isinstance(self._estimator, NoisyTruthEstimator):
-            self._estimator.reveal(as_needs(truth))
+        if truth is not None and isinstance(estimator, NoisyTruthEstimator):
+            estimator.reveal(as_needs(truth))
         self._step += 1

@@ -1,6 +1,6 @@
 """The processor time that one step's prices take, with every device of a fleet active."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from time import process_time
@@ -8,6 +8,7 @@ from time import process_time
 import pandas as pd
 
 from dso_controller.outlook import Adders
+from dso_controller.situation import Situation
 from dso_controller.strategies.fast.perturbation import PlanAndPrice
 from dso_controller.strategies.milp.solvers import TimeLimitError
 from dso_controller.strategies.milp.strategy import AT_TIME_LIMIT, MilpStrategy
@@ -43,33 +44,43 @@ def evening(kind: str, devices: int, horizon_h: int) -> Iterator[Study]:
         yield study if kind == "hvac" else _all_plugged_in(study)
 
 
+class _Noting:
+    """A strategy that keeps each situation, and sends what another one does or has sent."""
+
+    def __init__(self, adders: Callable[[Situation], Adders]) -> None:
+        self._adders, self.situations = adders, list[Situation]()
+
+    def adders(self, situation: Situation) -> Adders:
+        self.situations.append(situation)
+        return self._adders(situation)
+
+
 def time_default(study: Study) -> tuple[list[StepTime], list[Adders]]:
-    """All of the DSO's work counts: estimates, forecasts, plan, prices and learning."""
-    loop, times, sent = ClosedLoop(study), [], []
-    strategy = PlanAndPrice(loop.setup)
+    """Time all of the DSO's work under `fast`: estimates, forecasts, plan, prices and learning."""
+    loop, times, sent = ClosedLoop(study, lambda setup: _Noting(PlanAndPrice(setup).adders)), [], []
+    assert isinstance(loop.strategy, _Noting)
     for step in range(STEPS):
         started = process_time()
-        situation = loop.situation()
-        sent.append(strategy.adders(situation))
+        signal = loop.publish()
         seconds = process_time() - started
-        readings = loop.answer(situation, sent[-1])
+        readings = loop.answer(signal)
         started = process_time()
-        loop.learn(situation, sent[-1], readings)
+        loop.learn(readings)
         seconds += process_time() - started
-        times.append(StepTime(step, int(situation.needs.active.sum()), seconds))
+        sent.append(Adders(signal.adder_per_mwh, signal.shape_of_node))
+        times.append(StepTime(step, int(loop.strategy.situations[-1].needs.active.sum()), seconds))
     return times[1:], sent
 
 
 def time_milp(
     study: Study, sent: Sequence[Adders], steps: Sequence[int], time_limit_s: float
 ) -> list[StepTime]:
-    """Building and solving it under HiGHS, at some of the states to which `sent` leads."""
-    loop, times = (
-        ClosedLoop(replace(study, scenario=resolve(study.scenario, ["dso.solver=milp"]))),
-        [],
-    )
-    for step, adders in enumerate(sent[: max(steps) + 1]):
-        situation = loop.situation()
+    """Time building and solving the MILP under HiGHS, at some states that `sent` leads to."""
+    study = replace(study, scenario=resolve(study.scenario, ["dso.solver=milp"]))
+    replaying, times = _Noting(lambda situation: sent[situation.outlook.step]), []
+    loop = ClosedLoop(study, lambda setup: replaying)
+    for step in range(max(steps) + 1):
+        signal, situation = loop.publish(), replaying.situations[-1]
         if step in steps:
             milp, started = MilpStrategy(loop.setup, "highs", time_limit_s), process_time()
             try:
@@ -79,7 +90,7 @@ def time_milp(
                 cut_short = True
             active = int(situation.needs.active.sum())
             times.append(StepTime(step, active, process_time() - started, cut_short))
-        loop.learn(situation, adders, loop.answer(situation, adders))
+        loop.learn(loop.answer(signal))
     return times
 
 

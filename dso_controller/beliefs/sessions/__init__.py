@@ -1,0 +1,1 @@
+"""The particle filter over the sessions of chargers and appliances, which learns their rules."""

@@ -1,0 +1,207 @@
+"""The belief about devices that plug in with a need for energy, and leave at a deadline."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from dso_controller import tuning
+from dso_controller.arrays import Floats, Ints
+from dso_controller.beliefs.belief import BeliefContext, Members, PriceInterval
+from dso_controller.beliefs.sessions import forecast, prediction, rules, update
+from dso_controller.beliefs.sessions.draws import draw_sessions
+from dso_controller.beliefs.sessions.learning import Learner, classes_of
+from dso_controller.beliefs.sessions.particles import (
+    SPARE_SLOTS,
+    WEEK_PARTS,
+    Particles,
+    SessionModel,
+)
+from dso_controller.beliefs.sessions.population import Population, library_of
+from dso_controller.beliefs.sessions.summaries import summarise
+from dso_controller.clock import DAY_S
+from dso_controller.nameplates import Nameplates
+from dso_controller.needs import Needs
+from dso_controller.observation import MeterHistory
+from dso_controller.price_list import PriceList
+
+# From devices that have just plugged in, and a count, to that many samples of each one's need
+# (kWh, battery side) and stay (steps).
+SessionHint = Callable[[Ints, int], tuple[Floats, Floats]]
+
+
+class SessionBelief:
+    """A particle filter over each device's session, which also learns the device's rule.
+
+    Attributes:
+        hint: If set, it takes the library's place when a device plugs in.
+        planned_quantiles: Of the need and of the laxity, which `needs` reports.
+    """
+
+    def __init__(
+        self,
+        devices: Nameplates,
+        context: BeliefContext,
+        population: Population,
+        owners: rules.Owners,
+        band_kwh: tuple[float, float] = (0.0, 0.0),
+    ) -> None:
+        """`band_kwh` is how far below and above its target a battery that sells may go."""
+        self._devices, self._context, count = devices, context, len(devices)
+        self._step_kwh = devices.step_kwh(context.step_h)
+        self.hint: SessionHint | None = None
+        self.planned_quantiles = tuning.PLANNED_NEED_QUANTILE, tuning.PLANNED_LAXITY_QUANTILE
+        library, ones = library_of(devices, context, population), np.ones(count)
+        owners = owners.as_in_the_paper() if context.for_planner else owners
+        values, prior = rules.trait_tables(owners, context.step_h, context.usual_price_per_mwh)
+        drain = devices.discharge_kw / devices.power_kw / devices.efficiency**2
+        shape = count, library.need.shape[1] + SPARE_SLOTS
+        self._model = SessionModel(
+            day=DAY_S // context.clock.step_s,
+            horizon=context.horizon_steps,
+            zone=devices.node.astype(np.int64),
+            power_kw=devices.power_kw.astype(float),
+            store=np.column_stack([ones, ones, drain, devices.power_kw, -devices.discharge_kw]),
+            band=np.outer(1 / self._step_kwh, band_kwh),
+            arrival=library.arrival,
+            stay=library.stay,
+            need=library.need,
+            library_hazard=library.hazard,
+            hazard=library.hazard.copy(),
+            weekly=np.ones(WEEK_PARTS),
+            classes=classes_of(library, context.step_h),
+            traits=np.zeros((*shape, rules.TRAITS), np.int8),
+            trait_values=values,
+        )
+        types = np.float32, np.float32, np.float32, np.int32, np.int32, np.int8, np.bool_
+        self._read = self._now = Particles._make(np.zeros(shape, each) for each in types)
+        self._learner = Learner(self._model, prior, context)
+        self._learner.update(self._read, context.first_step)
+        self._edges = np.array([context.first_step])
+        self._reading = context.first_step - 1, context.first_step, 0
+        self._plugged = np.full(count, 0.0 if context.reads_devices else np.nan)
+        self._running, self._has_paused = np.zeros((2, count), bool)
+
+    @property
+    def rule_chances(self) -> Floats:
+        """The (devices, rules) probability of each of `rules.RULE_NAMES`."""
+        return self._learner.chances[:, rules.RULE, : len(rules.RULE_NAMES)]
+
+    @property
+    def power_share(self) -> Floats:
+        """The share of its nameplate that each car is expected to draw."""
+        values = self._model.trait_values[rules.POWER_SHARE]
+        return np.asarray(self._learner.chances[:, rules.POWER_SHARE] @ values)
+
+    def advance(
+        self, intervals: Sequence[PriceInterval], plugged: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Predict through one reading's steps. Return the mean and variance of each device's kW."""
+        first, stop, particles = intervals[0].first, intervals[-1].stop, self._read
+        self._reading = first, stop, self._step_of_week(first)
+        self._learner.update(particles, first)
+        particles.drawn[:] = 0
+        if plugged is not None:
+            self._follow_plugs(np.where(np.isnan(plugged), self._plugged, plugged))
+        for interval in intervals:
+            self._predict(particles, interval, not self._context.reads_devices, learns=True)
+        return update.moments(self._model, particles, stop - first)
+
+    def weigh(self, kw: Floats, noise_kw: Floats) -> Floats:
+        """Update with that reading's kW, NaN where it was lost. Return the kW now believed."""
+        update.weigh(self._model, self._read, kw, noise_kw, self._plugged, self._reading)
+        mean_kw = update.moments(self._model, self._read, self._reading[1] - self._reading[0])[0]
+        self._running = mean_kw > self._devices.power_kw / 2
+        self._has_paused = (self._has_paused | ~self._running) & (self._plugged != 0)
+        return mean_kw
+
+    def project(self, intervals: Sequence[PriceInterval], edges: Ints) -> Floats:
+        """Predict through intervals that are not yet read, ready to forecast between `edges`."""
+        self._edges, self._begins_at = edges, self._step_of_week(int(edges[0]))
+        self._now, steps = self._read, self._reading[1] - self._reading[0]
+        if intervals:
+            self._now = Particles._make(column.copy() for column in self._read)
+        for interval in intervals:
+            self._now.drawn[:], steps = 0, interval.stop - interval.first
+            self._predict(self._now, interval, births=True, learns=False)
+        return update.moments(self._model, self._now, steps)[0]
+
+    def expect(self, members: Members, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
+        """Forecast some devices' power under each of several (trials, rows, periods) prices."""
+        when = self._edges, self._begins_at
+        forecast.expect(self._model, self._now, members, prices, *when, mean_kw, variance)
+
+    def possible_days(
+        self, prices: PriceList, day: range, random: np.random.Generator
+    ) -> Iterator[Floats]:
+        """Yield random (devices, steps of `day`) kW without end."""
+        edges = prices.edges
+        when = edges, self._step_of_week(int(edges[0]))
+        while True:
+            kw = draw_sessions(self._model, prices.per_mwh, *when, random)
+            yield kw[:, day.start - edges[0] : day.stop - edges[0]]
+
+    def typical_sessions(self, days: int) -> MeterHistory:
+        """Draw the sessions that these devices might have had on some days before the run."""
+        model, context = self._model, self._context
+        occupied = (model.hazard * model.stay).sum(axis=1, keepdims=True) / model.day
+        begins = context.random.random((days, *model.hazard.shape)) < model.hazard / (1 + occupied)
+        day, device, sample = np.nonzero(begins)
+        arrival = (model.arrival[device, sample] - self._step_of_week(0)) % model.day
+        arrival = arrival - (day + 1) * model.day
+        drawn_kwh = model.need[device, sample] * model.power_kw[device] * context.step_h
+        return MeterHistory(device, arrival, arrival + model.stay[device, sample], drawn_kwh)
+
+    def needs(self) -> Needs:
+        """Return cautious quantiles of the projected sessions, as a planner's estimates."""
+        devices, step_kwh = self._devices, self._step_kwh
+        need_at = np.array([self.planned_quantiles[0], tuning.HIGH_NEED_QUANTILE])
+        laxity_at = np.array([self.planned_quantiles[1], tuning.HIGH_LAXITY_QUANTILE])
+        chance, no_time, need, laxity = summarise(
+            self._now, int(self._edges[0]), need_at, laxity_at
+        )
+        active = chance > (
+            tuning.ACTIVE_IF_PLUGGED if self._context.reads_devices else tuning.ACTIVE
+        )
+        forced = active & self._running & ((no_time > 0.5) | devices.uninterruptible)
+        # Until a device has shown that it cannot wait, it is worth trying to hold it.
+        waits = np.maximum(laxity[:, 0], 1)
+        steps = np.where(forced, np.maximum(need[:, 0], 1), need[:, 0])
+        energy_kwh = steps * step_kwh * active
+        range_kwh = step_kwh * tuning.V2G_RANGE_H / self._context.step_h
+        return Needs.of(
+            len(active),
+            active=active,
+            forced=forced,
+            may_not_stop=active & self._running & ~self._has_paused & ~devices.sells,
+            energy_kwh=energy_kwh,
+            energy_doubt_kwh=(need[:, 1] - need[:, 0]) * step_kwh * active,
+            steps_left=(steps + waits).clip(1).astype(np.int64) * active,
+            steps_left_doubt=(laxity[:, 1] - waits).clip(0) * active,
+            spare_kwh=np.maximum(range_kwh, -energy_kwh) * devices.sells,
+            space_kwh=(np.maximum(energy_kwh, 0) + range_kwh / 2) * devices.sells,
+        )
+
+    def _follow_plugs(self, plugged: Floats) -> None:
+        was, self._plugged, particles = self._plugged, plugged, self._read
+        evidence = self._learner.evidence
+        update.follow_plugs(self._model, particles, evidence, was, plugged, self._reading)
+        if self.hint is None or not len(new := np.flatnonzero(plugged > was)):
+            return
+        first, slots = self._reading[0], particles.weight.shape[1]
+        energy_kwh, stay = self.hint(new, slots)
+        need = energy_kwh / self._step_kwh[new, None]
+        at_once = self._model.traits[new, :, rules.RULE] == rules.IMMEDIATE
+        particles.weight[new], particles.left[new] = (1 - tuning.LEAST_IDLE) / slots, need
+        particles.rule[new] = np.where(at_once, rules.FIXED, self._model.traits[new, :, rules.RULE])
+        particles.departure[new] = first + np.maximum(np.round(stay), np.ceil(need).clip(1))
+        particles.deadline[new] = np.where(at_once, first + np.ceil(need), particles.departure[new])
+
+    def _predict(
+        self, particles: Particles, interval: PriceInterval, births: bool, learns: bool
+    ) -> None:
+        step_of_week, evidence = self._step_of_week(interval.first), self._learner.evidence
+        prediction.advance(self._model, particles, evidence, interval, step_of_week, births, learns)
+
+    def _step_of_week(self, step: int) -> int:
+        clock = self._context.clock
+        return clock.wall_s_at(step) % (7 * DAY_S) // clock.step_s

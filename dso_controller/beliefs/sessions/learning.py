@@ -1,0 +1,158 @@
+"""Learn each home's rule, settings and habits from the sessions that the filter has seen end.
+
+A session that ends with posterior weight w for a trait's value v, and m in all, moves that trait's
+probabilities by
+
+    p(v) += rate * (w(v) - m p(v))
+
+At a rate of 1 that is Bayes' rule. A lower rate allows for the few particles behind w. A slow pull
+towards the prior lets an owner change, and half of that prior is what the other homes seem to do.
+"""
+
+import numpy as np
+
+from dso_controller import tuning
+from dso_controller.arrays import Floats, Ints
+from dso_controller.beliefs.belief import BeliefContext
+from dso_controller.beliefs.sessions import rules
+from dso_controller.beliefs.sessions.particles import WEEK_PARTS, Evidence, Particles, SessionModel
+from dso_controller.beliefs.sessions.population import Library
+from dso_controller.clock import DAY_S
+from dso_controller.compiling import compiled
+
+CLASSES = 8
+# Multiples of these fill [0, 1) evenly and independently, so few particles cover every combination.
+STRIDES = np.sqrt([2.0, 3, 5, 7, 11, 13, 17]) % 1
+
+
+def classes_of(library: Library, step_h: float) -> Ints:
+    """Sort samples into classes of arrival, need and laxity. Return (devices, samples, 3)."""
+    arrival = library.arrival * step_h // (24 / CLASSES)
+    need = np.digitize(library.need * step_h, 0.4 * 1.5 ** np.arange(CLASSES - 1))
+    laxity = np.digitize((library.stay - library.need) * step_h, [0.5, 2, 6])
+    return np.stack([arrival, need, laxity], axis=2).astype(np.int8)
+
+
+class Learner:
+    """Keeps the evidence, and from time to time deals the model new traits and hazards.
+
+    Attributes:
+        chances: (devices, traits, values), the probability of each value of each trait.
+    """
+
+    def __init__(self, model: SessionModel, prior: Floats, context: BeliefContext) -> None:
+        self._model, self._prior, self._step_h = model, prior, context.step_h
+        count = len(model.zone)
+        self.chances = np.tile(prior, (count, 1, 1))
+        seen, expected = np.zeros((2, count, model.classes.shape[2], CLASSES))
+        arrival = context.history.arrival
+        past = np.arange(arrival.min(initial=context.first_step), context.first_step)
+        self._clock, hourly = context.clock, max(round(1 / context.step_h), 1)
+        self._hours_by_part = self._by_week_part(past[::hourly]) * hourly * context.step_h
+        self.evidence = Evidence(0 * self.chances, seen, expected, self._by_week_part(arrival))
+        self._random, self._updated_at = context.random, -np.inf
+        self._odds = np.ones(model.traits.shape[:2], np.float32)  # each slot's importance weight
+        self._explored = np.zeros(rules.TRAITS)
+        if not context.for_planner:
+            self._explored[[rules.RULE, rules.POWER_SHARE]] = tuning.EXPLORED_SHARES
+
+    def update(self, particles: Particles, step: int) -> None:
+        """Learn from the evidence and deal anew, if that is due."""
+        if (step - self._updated_at) * self._step_h < tuning.LEARN_EVERY_H:
+            return
+        since, self._updated_at = (
+            step if np.isinf(self._updated_at) else int(self._updated_at),
+            step,
+        )
+        self._hours_by_part += self._by_week_part(np.arange(since, step)) * self._step_h
+        self._learn_traits((step - since) * self._step_h / 24)
+        self._model.weekly[:] = self._weekly_factors()
+        offsets = self._random.random((len(self.chances), rules.TRAITS))
+        # Unlikely rules and powers get more than their share of the slots, at less weight each, so
+        # that some particle is there to fit when one of them turns out to be true.
+        dealt, possible = self.chances.copy(), self._prior > 0
+        for which in (rules.RULE, rules.POWER_SHARE):
+            even = possible[which] / possible[which].sum()
+            dealt[:, which] += self._explored[which] * (even - dealt[:, which])
+        odds = self.chances / dealt.clip(1e-12)
+        _deal(self._model.traits, particles.weight, dealt.cumsum(axis=2), odds, offsets, self._odds)
+        _set_hazards(self._model, self._odds, self._habit_factors())
+
+    def _learn_traits(self, days: float) -> None:
+        weight, chances = self.evidence.traits, self.chances
+        sessions = weight.sum(axis=2, keepdims=True)
+        rate = np.full((rules.TRAITS, 1), tuning.SETTING_LEARNING_RATE)
+        rate[rules.RULE] = tuning.RULE_LEARNING_RATE
+        # A threshold or a timer's time is learnt given its rule, however unlikely that rule is.
+        given = np.ones_like(sessions)
+        given[:, rules.THRESHOLD, 0] = chances[:, rules.RULE, rules.LIMIT]
+        given[:, rules.TIMER_START, 0] = chances[:, rules.RULE, rules.TIMER]
+        chances += rate * (weight - sessions * chances) / np.maximum(sessions, given).clip(1e-9)
+        prior = self._prior + tuning.NEIGHBOURS_IN_PRIOR * (chances.mean(axis=0) - self._prior)
+        chances += min(days / tuning.RULE_MEMORY_DAYS, 1.0) * (prior - chances)
+        weight[:] = 0
+
+    def _habit_factors(self) -> Floats:
+        """Return (devices, 3, classes) factors on the hazards: sessions seen over those expected.
+
+        The fleet's ratio is found first, and each home's is shrunk towards it.
+        """
+        seen, expected = self.evidence.seen, self.evidence.expected
+        pooled = _ratios(seen.sum(axis=0), expected.sum(axis=0), tuning.POOLED_HISTORY_SESSIONS)
+        overall = (expected * pooled)[:, :1].sum(axis=2, keepdims=True)
+        scaled = expected * pooled
+        scaled *= overall / scaled.sum(axis=2, keepdims=True).clip(1e-9)
+        return pooled * _ratios(seen, scaled, tuning.OWN_HABIT_SESSIONS)
+
+    def _weekly_factors(self) -> Floats:
+        """Return how much busier each part of the week is than that time of day usually is."""
+        came, hours = self.evidence.by_week_part.reshape(7, -1), self._hours_by_part.reshape(7, -1)
+        usual = hours * came.sum(axis=0) / hours.sum(axis=0).clip(1)
+        weight = tuning.WEEK_PART_SESSIONS
+        return np.asarray((came + weight) / (usual + weight)).ravel()
+
+    def _by_week_part(self, steps: Ints) -> Floats:
+        part = self._clock.wall_s(steps) // (7 * DAY_S // WEEK_PARTS) % WEEK_PARTS
+        return np.bincount(part, minlength=WEEK_PARTS).astype(float)
+
+
+def _ratios(seen: Floats, expected: Floats, prior_sessions: float) -> Floats:
+    """Return shrunk (..., 3, classes) ratios. The first of the three has the overall one."""
+    all_seen, all_expected = seen.sum(axis=-1, keepdims=True), expected.sum(axis=-1, keepdims=True)
+    overall = (all_seen + prior_sessions) / (all_expected + prior_sessions)
+    weight = prior_sessions * np.array(tuning.CLASS_PRIOR_SHARES)[:, None]
+    ratios = (seen + weight) / (overall * expected + weight)
+    ratios[..., :1, :] *= overall[..., :1, :]
+    return np.asarray(ratios)
+
+
+@compiled
+def _deal(
+    traits: Ints,
+    weight: Floats,
+    cumulative: Floats,
+    odds: Floats,
+    offsets: Floats,
+    slot_odds: Floats,
+) -> None:
+    """Deal new traits to the slots that hold no session, and note each one's importance weight."""
+    for d in range(len(traits)):
+        for j in range(traits.shape[1]):
+            if weight[d, j] == 0:
+                slot_odds[d, j] = 1
+                for which in range(rules.TRAITS):
+                    point, value = offsets[d, which] + j * STRIDES[which], 0
+                    point = (point - int(point)) * cumulative[d, which, -1]
+                    while cumulative[d, which, value] <= point and value < rules.MOST_VALUES - 1:
+                        value += 1
+                    traits[d, j, which] = value
+                    slot_odds[d, j] *= odds[d, which, value]
+
+
+@compiled
+def _set_hazards(model: SessionModel, slot_odds: Floats, factors: Floats) -> None:
+    for d in range(len(factors)):
+        for j in range(model.hazard.shape[1]):
+            model.hazard[d, j] = model.library_hazard[d, j] * slot_odds[d, j]
+            for which in range(model.classes.shape[2]):
+                model.hazard[d, j] *= factors[d, which, model.classes[d, j, which]]

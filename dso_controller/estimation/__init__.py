@@ -1,1 +1,0 @@
-"""From meter readings to estimated needs."""

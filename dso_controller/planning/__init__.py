@@ -1,1 +1,0 @@
-"""From needs to a least-cost schedule within the limits."""

@@ -1,0 +1,161 @@
+"""What live and day-ahead prices share: follow the homes, survey the feeder, and take turns."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from dso_controller import tuning
+from dso_controller.arrays import Floats, Ints, Mask, sum_by
+from dso_controller.beliefs.belief import Members
+from dso_controller.beliefs.estimator import StateEstimator
+from dso_controller.beliefs.sessions.rules import RULE_NAMES
+from dso_controller.network.limit_set import LimitSet, Protected
+from dso_controller.observation import Observation
+from dso_controller.situation import Setup
+from dso_controller.strategies.protocols import Outcome
+from dso_controller.strategies.risk.couplings import couple
+from dso_controller.strategies.risk.overload import ExpectedLoads, add_zones
+from dso_controller.strategies.risk.shapes import Shape, make_all_feasible
+from dso_controller.strategies.risk.terms import Terms
+from dso_controller.strategies.risk.trials import PLAIN, ZoneStates
+from dso_controller.strategies.risk.turns import Turns
+
+
+class RiskModel:
+    """Finds the adders of least expected cost: energy at the plain price, plus overload.
+
+    Args:
+        shapes: Those that are tried on a zone of one home. The first is tried most often.
+        cost_per_mwh: The cost put on overload, or None for a multiple of the usual price.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        estimator: StateEstimator,
+        protected: Protected,
+        shapes: Sequence[Shape],
+        cost_per_mwh: float | None = None,
+    ) -> None:
+        self.estimator, self._setup, self._network = estimator, setup, protected.network
+        self._cost_per_mwh, devices, zones = cost_per_mwh, setup.devices, setup.nodes
+        self._limits = LimitSet(devices, len(estimator.home_kw), protected, setup.seed)
+        self._couple()
+        self._unmendable_steps = np.zeros(len(protected.kind), np.int64)
+        self._unread: deque[Observation] = deque()
+        self._last_read: list[Observation] = []  # the steps of the last reading
+        self._has_sensors = False
+        # Cars that share a price cannot take turns, but a flat valley starts each as it arrives.
+        zone_of_home = np.unique([devices.node, devices.home], axis=1)[0]
+        self._is_shared = np.bincount(zone_of_home, minlength=zones) > 1
+        flattened = [Shape(1.0, flattened=share) for share in tuning.FLATTENED_SHARES]
+        self._shapes = np.array([Shape(0.0), *shapes, *flattened])
+        own = np.arange(1 + len(shapes))
+        shared = np.append([PLAIN, 1], len(own) + np.arange(len(flattened)))
+        count = max(len(own), len(shared))
+        self._all_trials = np.where(
+            self._is_shared, np.resize(shared, count)[:, None], np.resize(own, count)[:, None]
+        )
+        self.is_steered: Mask = np.zeros(zones, bool)
+        self._last_shape = np.ones(zones, np.int64)
+
+    def overload_cost_per_mwh(self, level_per_mwh: float) -> float:
+        """Return the cost put on overload, where wholesale prices have this level."""
+        if self._cost_per_mwh is not None:
+            return self._cost_per_mwh
+        return tuning.OVERLOAD_COST_RATIO * level_per_mwh
+
+    def observe(self, observation: Observation) -> None:
+        """Pass readings to the estimator, and keep sensors' values until their steps are read."""
+        self._unmendable_steps += self._limits.unmendable
+        self._has_sensors |= not np.isnan(observation.values).all()
+        if self._has_sensors:
+            self._unread.append(observation)
+        if (readings := observation.readings) is not None:
+            self.estimator.take(readings)
+            count = sum(seen.step < readings.stop_step for seen in self._unread)
+            self._last_read = [self._unread.popleft() for _ in range(count)]
+
+    def improve(
+        self,
+        edges: Ints,
+        terms: Terms,
+        adders: Floats,
+        discount_per_mwh: Floats,
+        passes: int,
+        surveys: int,
+        full_trials: int,
+    ) -> None:
+        """Improve (zones, periods) `adders` in place, after `estimator.project` to these edges.
+
+        The first `surveys` passes begin with the whole network model. The last `full_trials` try
+        every shape, and the others only the one that each zone had last.
+        """
+        estimator, limits, devices = self.estimator, self._limits, self._setup.devices
+        states, home_kw = self._states(adders, discount_per_mwh), estimator.household_kw(edges)
+        make_all_feasible(terms, states.adders, states.prices)
+        mean_kw, variance = np.zeros((2, 1, len(devices), len(edges) - 1))
+        counts = (np.diff(self._couplings.first_pair)[devices.node] > 0) | bool(surveys)
+        for rows, belief in estimator.beliefs:
+            own = np.flatnonzero(counts[rows])
+            members = Members(own, devices.node[rows[own]].astype(np.int64), rows[own])
+            belief.expect(members, states.prices[None], mean_kw, variance)
+        if surveys:
+            self._correct_network()
+        random = np.random.default_rng([self._setup.seed, 6, edges[0] % 2**32])
+        for done in range(passes):
+            device_kw = estimator.by_home(mean_kw[0])
+            if done < surveys and limits.survey(edges, home_kw, device_kw):
+                self._couple()
+            households = self._squared_effect @ estimator.forecast.error_kw**2
+            common = (tuning.COMMON_ERROR * (limits.effect @ device_kw)) ** 2
+            excess_kw = limits.excess_kw(edges, home_kw)
+            loads = ExpectedLoads(mean_kw[0], variance[0], excess_kw, households[:, None] + common)
+            add_zones(self._couplings.zones, self._couplings, loads, 1.0)
+            tried = self._all_trials if passes - done <= full_trials else states.shape[None].copy()
+            self._turns.take(loads, terms, states, self._shapes, tried, random)
+
+    def outcome(self) -> Outcome:
+        """Return the limits that households broke alone, and what was learnt of each device."""
+        chances = np.full((len(self._setup.devices), len(RULE_NAMES)), np.nan)
+        for rows, belief in self.estimator.session_beliefs:
+            chances[rows] = belief.rule_chances
+        learnt = dict(zip(RULE_NAMES, chances.T, strict=True))
+        return Outcome(self._unmendable_steps, rule_chances=learnt)
+
+    def _couple(self) -> None:
+        setup = self._setup
+        self._couplings = couple(setup.devices, setup.nodes, self._limits)
+        self._squared_effect = self._limits.effect.power(2)
+        enrolled = np.ones(setup.nodes, bool) if setup.enrolled is None else setup.enrolled
+        self._turns = Turns(setup.devices, self.estimator.beliefs, self._couplings, enrolled)
+
+    def _states(self, adders: Floats, discount_per_mwh: Floats) -> ZoneStates:
+        devices, zones = self._setup.devices, self._setup.nodes
+        per_hour = self._couplings.zone_kw / self._setup.step_h
+        chargers_kw = sum_by(devices.node, devices.peak_kw * devices.has_sessions, zones)
+        herded = self._is_shared * chargers_kw / self._couplings.zone_kw.clip(1e-9)
+        return ZoneStates(
+            adders=adders,
+            prices=np.zeros_like(adders),
+            is_steered=self.is_steered,
+            shape=self._last_shape,
+            discount_per_mwh=discount_per_mwh,
+            sells=sum_by(devices.node, devices.discharge_kw, zones) > 0,
+            steering_gain=tuning.STEERING_GAIN_H * per_hour,
+            steering_share=tuning.SHARED_STEERING_GAIN * herded,
+            moving_gain=(tuning.MOVING_GAIN_H + tuning.SHARED_MOVING_GAIN_H * herded) * per_hour,
+        )
+
+    def _correct_network(self) -> None:
+        """Set the model beside the sensors, at the last steps of which the powers are known too."""
+        if self._network is None:
+            return
+        estimator, seen = self.estimator, self._last_read
+        values, state = np.full(len(self._unmendable_steps), np.nan), None
+        if seen:
+            values, state = np.mean([step.values for step in seen], axis=0), seen[-1].state
+        self._network.at_step(max(estimator.read_until - 1, 0))
+        device_kw = estimator.by_home(estimator.device_kw)
+        self._network.observe(estimator.home_kw, device_kw, values, state)

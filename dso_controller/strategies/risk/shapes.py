@@ -1,0 +1,153 @@
+"""From one zone's risk to trial vectors of adders that sum to zero (eq. 8a) and keep their bounds.
+
+The *social price* is the plain price plus the cost of overload times the risk. A charger that takes
+the cheapest periods needs only its order. One that waits for a price limit needs the right level
+too, and one that modulates needs the right spread. So several shapes of it are tried.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dso_controller import tuning
+from dso_controller.arrays import Floats
+from dso_controller.compiling import compiled
+from dso_controller.strategies.risk.terms import Terms
+
+BISECTIONS = 50
+
+
+class Shape(NamedTuple):
+    """One way to turn the risk into a price."""
+
+    stretch: (
+        float  # of the social price around its mean; 1 is the widest allowed, 0 the plain price
+    )
+    gate: float = 0.0  # the share of the best periods that are set far below all the others
+    flattened: float = 0.0  # ignore the risk, and raise this share of the periods to one level
+    carried: float = 1.0  # how far open periods are brought into line with fixed ones
+
+
+@compiled
+def shape_adders(
+    shape: Floats, risk: Floats, terms: Terms, sells: bool, discount_per_mwh: float, adder: Floats
+) -> None:
+    """Rewrite the open periods of `adder` in one `Shape`, which is given as a row of numbers."""
+    stretch, gate, flattened, carried = shape[0], shape[1], shape[2], shape[3]
+    usual, share, periods = terms.usual_per_mwh, terms.share, len(adder)
+    wanted, mean_usual = np.zeros(periods), _mean(usual, share)
+    if stretch > 0 and (flattened > 0 or _spread(risk, share) > tuning.LEAST_RISK):
+        level = _quantile(usual, share, flattened) if flattened > 0 else 0.0
+        for at in range(periods):
+            social = usual[at] + terms.cost_per_mwh * risk[at] + terms.slope_per_mwh[at]
+            wanted[at] = max(usual[at], level) if flattened > 0 else social
+        wanted[0] -= 0.0 if flattened > 0 else discount_per_mwh
+        # A battery's losses are a share of the price. Near zero they no longer deter a trade.
+        floor = min(tuning.SELLERS_FLOOR * mean_usual, _least(usual, share)) if sells else 0.0
+        _centre(wanted, share, mean_usual - floor, stretch)
+        if gate > 0:
+            cut = _quantile(wanted, share, gate)
+            for at in range(periods):
+                wanted[at] -= tuning.GATE_DEPTH * mean_usual * (wanted[at] <= cut)
+            _centre(wanted, share, mean_usual - floor, 1.0)
+        for at in range(periods):
+            wanted[at] += mean_usual - usual[at]
+    gap = carried * (_mean(adder, terms.anchor) - _mean(wanted, terms.anchor)) * (stretch > 0)
+    for at in range(periods):
+        if terms.source[at] == at:
+            adder[at] = wanted[at] + gap * terms.carry[at]
+    make_feasible(terms, adder)
+
+
+@compiled
+def make_feasible(terms: Terms, adder: Floats) -> None:
+    """Change the open adders as little as it takes to keep their bounds and sum to zero."""
+    most, is_open, largest = terms.most_adder_per_mwh, np.zeros(len(adder)), 0.0
+    for at in range(len(adder)):
+        if terms.source[at] == at:
+            is_open[at], largest = terms.share[at], max(largest, abs(adder[at]))
+    scale = min(most / largest, 1.0) if largest > 0 else 1.0
+    fixed = _mean(adder, terms.share) - _mean(adder, is_open)
+    low, high = -2 * most, 2 * most
+    shift = -(fixed + scale * _mean(adder, is_open)) / max(is_open.sum(), 1e-12)
+    for _ in range(BISECTIONS):
+        total = fixed
+        for at in range(len(adder)):
+            total += is_open[at] * _bounded(terms, at, scale * adder[at] + shift)
+        if abs(total) < 1e-10:
+            break
+        low, high = (low, shift) if total > 0 else (shift, high)
+        shift = (low + high) / 2
+    for at in range(len(adder)):
+        if terms.source[at] == at:
+            adder[at] = _bounded(terms, at, scale * adder[at] + shift)
+    for at in range(len(adder)):
+        if terms.source[at] >= 0:
+            adder[at] = adder[terms.source[at]]
+
+
+@compiled
+def set_prices(terms: Terms, adder: Floats, price: Floats) -> None:
+    """Fill in the whole prices as devices will get them."""
+    tick = terms.resolution_per_mwh
+    for at in range(len(adder)):
+        whole = terms.plain_per_mwh[at] + adder[at]
+        price[at] = np.rint(whole / tick) * tick if tick else whole
+
+
+@compiled
+def make_all_feasible(terms: Terms, adders: Floats, prices: Floats) -> None:
+    """Apply `make_feasible` and `set_prices` to every zone's row."""
+    for zone in range(len(adders)):
+        make_feasible(terms, adders[zone])
+        set_prices(terms, adders[zone], prices[zone])
+
+
+@compiled
+def _bounded(terms: Terms, at: int, adder: float) -> float:
+    most = terms.most_adder_per_mwh
+    return float(min(max(adder, terms.least_adder_per_mwh[at], -most), most))
+
+
+@compiled
+def _centre(values: Floats, share: Floats, room_below: float, stretch: float) -> None:
+    """Take the mean off, and shrink the rest until the lowest lies within `room_below` of 0."""
+    mean = _mean(values, share)
+    factor = stretch * min(room_below / max(mean - _least(values, share), 1e-12), 1.0)
+    for at in range(len(values)):
+        values[at] = factor * (values[at] - mean)
+
+
+@compiled
+def _mean(values: Floats, weights: Floats) -> float:
+    total = 0.0
+    for at in range(len(values)):
+        total += values[at] * weights[at]
+    return total
+
+
+@compiled
+def _least(values: Floats, share: Floats) -> float:
+    least = np.inf
+    for at in range(len(values)):
+        if share[at] > 0:
+            least = min(least, values[at])
+    return least
+
+
+@compiled
+def _spread(values: Floats, share: Floats) -> float:
+    return -_least(-values, share) - _least(values, share)
+
+
+@compiled
+def _quantile(values: Floats, share: Floats, quantile: float) -> float:
+    """Return the least value that has this share of the open time at or below it."""
+    found = np.inf
+    for value in values:
+        if value < found:
+            below = 0.0
+            for at in range(len(values)):
+                below += share[at] * (values[at] <= value)
+            found = value if below >= quantile - 1e-9 else found
+    return float(found)
