@@ -131,8 +131,6 @@ class PublicKnowledge:
     @cached_property
     def past(self) -> MeteredPast | None:
         """The readings from before the run, if there are any, with the prices then in force."""
-        if not self.folder.has("past_readings"):
-            return None
         table = self.folder.read_table("past_readings")
         if len(edges := table["edges"]) < 2:
             return None

@@ -1,7 +1,7 @@
 """What devices of every kind must do. Each kind's own equations are in its file in devices/."""
 
 from dso_controller.devices.switches import BinaryDecisions, Model, Rows
-from dso_controller.strategies.milp.problem import Problem
+from dso_controller.strategies.milp.problem import MilpProblem
 
 
 def deadline(model: Model, problem: BinaryDecisions, devices: list[int]) -> Rows:
@@ -11,7 +11,7 @@ def deadline(model: Model, problem: BinaryDecisions, devices: list[int]) -> Rows
             yield model.on[switch.device, switch.role, t] == 0
 
 
-def one_way_at_a_time(model: Model, problem: Problem) -> Rows:
+def one_way_at_a_time(model: Model, problem: MilpProblem) -> Rows:
     """Never heating with cooling, or charging with discharging."""
     for j, role, t in model.on:
         opposite = {"cool": "heat", "discharge": "charge"}.get(role)

@@ -12,17 +12,17 @@ from dso_controller.strategies.milp.price_constraints import (
     PRICE_CONSTRAINTS,
     heating_now_is_cheapest,
 )
-from dso_controller.strategies.milp.problem import Problem
+from dso_controller.strategies.milp.problem import MilpProblem
 
 
-def direct_model(problem: Problem) -> Model:
+def direct_model(problem: MilpProblem) -> Model:
     """Eq. 11: choose x outright."""
     model = _schedule_model(problem)
     model.objective = pyo.Objective(expr=cost_and_penalty(model, problem))
     return model
 
 
-def dso_model(problem: Problem) -> Model:
+def dso_model(problem: MilpProblem) -> Model:
     """Eq. 7 but for its last term: choose adders under which devices choose x."""
     model = _schedule_model(problem)
     priced = [s for s in problem.switches if problem.follows_prices(s.device)]
@@ -40,7 +40,7 @@ def dso_model(problem: Problem) -> Model:
     return model
 
 
-def lowest_thresholds(model: Model, problem: Problem) -> None:
+def lowest_thresholds(model: Model, problem: MilpProblem) -> None:
     """Turn a solved `dso_model` into an LP for the last term of eq. 7, with x held.
 
     The paper means that term to trade against nothing. In one sum with the others it would, and
@@ -53,7 +53,7 @@ def lowest_thresholds(model: Model, problem: Problem) -> None:
     model.objective.expr = sum(model.threshold.values())
 
 
-def cost_and_penalty(model: Model, problem: Problem) -> Any:
+def cost_and_penalty(model: Model, problem: MilpProblem) -> Any:
     """The part that eq. 7 and eq. 11 share, without the constant factor of the step's length."""
     price = problem.outlook.price_per_mwh.tolist()
     cost = sum(
@@ -67,7 +67,7 @@ def cost_and_penalty(model: Model, problem: Problem) -> Any:
     return cost + problem.penalty_per_mwh * penalised_kw
 
 
-def _schedule_model(problem: Problem) -> Model:
+def _schedule_model(problem: MilpProblem) -> Model:
     model = pyo.ConcreteModel()
     model.steps = pyo.RangeSet(0, problem.outlook.horizon_steps - 1)
     model.on = pyo.Var(
@@ -86,7 +86,7 @@ def _schedule_model(problem: Problem) -> Model:
 
 
 def _constrain(
-    model: Model, problem: Problem, equations: Iterable[Callable[[Model, Problem], Rows]]
+    model: Model, problem: MilpProblem, equations: Iterable[Callable[[Model, MilpProblem], Rows]]
 ) -> None:
     for equation in equations:
         _add(model, equation.__name__, equation(model, problem))

@@ -5,28 +5,28 @@ from collections.abc import Iterator
 from typing import Any
 
 from dso_controller.devices.switches import Model, Rows
-from dso_controller.strategies.milp.problem import Problem
+from dso_controller.strategies.milp.problem import MilpProblem
 
 
-def adders_sum_to_zero(model: Model, problem: Problem) -> Rows:
+def adders_sum_to_zero(model: Model, problem: MilpProblem) -> Rows:
     """Eq. 8a."""
     for zone in model.zones:
         yield sum(model.adder[zone, t] for t in model.steps) == 0
 
 
-def on_only_below_threshold(model: Model, problem: Problem) -> Rows:
+def on_only_below_threshold(model: Model, problem: MilpProblem) -> Rows:
     """Eq. 8b."""
     for on, above_threshold in _comparisons(model, problem):
         yield above_threshold <= problem.big_m * (1 - on)
 
 
-def off_only_above_threshold(model: Model, problem: Problem) -> Rows:
+def off_only_above_threshold(model: Model, problem: MilpProblem) -> Rows:
     """Eq. 8c, with a gap, so that no price equals a threshold."""
     for on, above_threshold in _comparisons(model, problem):
         yield above_threshold + (problem.big_m + problem.gap_per_mwh) * on >= problem.gap_per_mwh
 
 
-def heating_now_is_cheapest(model: Model, problem: Problem) -> Rows:
+def heating_now_is_cheapest(model: Model, problem: MilpProblem) -> Rows:
     """Eq. 8h lets a unit run when it need not. A real one does so only at its cheapest step.
 
     For a solved model. It is left out on a shared zone and under a cap, where it may not be met.
@@ -43,7 +43,7 @@ def heating_now_is_cheapest(model: Model, problem: Problem) -> Rows:
                 yield price[0] + model.adder[zone, 0] + problem.gap_per_mwh <= later
 
 
-def _comparisons(model: Model, problem: Problem) -> Iterator[tuple[Any, Any]]:
+def _comparisons(model: Model, problem: MilpProblem) -> Iterator[tuple[Any, Any]]:
     """Each x before its deadline, with its price less alpha times c (eq. 8d, 8e and 9).
 
     A battery sells above the price at which it buys, grossed up for the loss both ways, and

@@ -14,7 +14,7 @@ INTEGRALITY_TOLERANCE = 1e-5  # the looser of the two solvers' defaults
 
 
 @dataclass(frozen=True)
-class Problem(BinaryDecisions):
+class MilpProblem(BinaryDecisions):
     """The devices' switches, the limits, and the constants that keep the MILP well scaled."""
 
     limits: Constraints  # with one block a step

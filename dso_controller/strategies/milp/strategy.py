@@ -11,7 +11,7 @@ from dso_controller.devices.switches import Model
 from dso_controller.outlook import Adders
 from dso_controller.situation import Setup, Situation
 from dso_controller.strategies.milp.models import direct_model, dso_model, lowest_thresholds
-from dso_controller.strategies.milp.problem import Problem
+from dso_controller.strategies.milp.problem import MilpProblem
 from dso_controller.strategies.milp.solvers import InfeasibleError, solve
 
 MOST_ROUNDS = 2  # of taking up limits that the solution breaks
@@ -29,12 +29,12 @@ class _Milp:
         self.predicted_kw: Floats = np.zeros((len(setup.devices), setup.horizon_steps))
         self.thresholds_per_mwh: dict[tuple[int, str], float] = {}
 
-    def _solved(self, situation: Situation, build: Callable[[Problem], Model]) -> Model | None:
+    def _solved(self, situation: Situation, build: Callable[[MilpProblem], Model]) -> Model | None:
         """Build and solve a model. Return None if no device has anything to do."""
         setup, needs, outlook = self._setup, situation.needs, situation.outlook
         for _ in range(MOST_ROUNDS):
             limits = situation.headroom.constraints
-            problem = Problem(
+            problem = MilpProblem(
                 setup.devices, needs, outlook, MODELS, limits, setup.max_adder_per_mwh
             )
             self._problem = problem
