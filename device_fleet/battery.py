@@ -15,7 +15,10 @@ TOLERANCE_KWH = 1e-9
 
 
 class Batteries:
-    """Levels are in kWh above the reserve. Each starts there, so that it has nothing for free."""
+    """Home batteries, whose levels are in kWh above the reserve.
+
+    Each starts at its reserve, so that it has no free energy to sell.
+    """
 
     plain_mode: ClassVar[str] = "self-consumption"
 
@@ -36,9 +39,11 @@ class Batteries:
         self.totals: dict[str, Floats] = {}
 
     def expect(self, household_kw: Floats) -> None:
+        """Take in the (horizon, devices) net demand of each battery's household, in kW."""
         self._household_kw = household_kw
 
     def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
+        """Return the kW of the batteries in `economy` mode. The others act in `balance`."""
         if not self._economy.any():
             return np.zeros(len(self._economy))
         if command_kw is None:
@@ -48,14 +53,16 @@ class Batteries:
         return np.where(self._economy, self._kw_for(change_kwh), 0.0)
 
     def balance(self, meter_kw: Floats) -> Floats:
-        """Store what the home would export, and cover what it would import."""
+        """Return the kW with which self-consuming batteries store exports and cover imports."""
         kw = self._kw_for(self._stored_kwh(-meter_kw / self._sharers))
         return np.where(self._economy, 0.0, kw)
 
     def advance(self, step: int, kw: Floats) -> None:
+        """Add the step's energy, less its losses, to each battery's level."""
         self.level_kwh = self.level_kwh + self._stored_kwh(kw)
 
     def true_needs(self) -> Table:
+        """Return the kWh by which each battery may fall and rise. A battery has no deadline."""
         return {
             "active": self.plugged,
             "energy_kwh": -self.level_kwh,
@@ -65,7 +72,11 @@ class Batteries:
         }
 
     def _best_change_kwh(self, prices: Floats) -> Floats:
-        """Each way has two parts: up to where the meter stands still, and from there on."""
+        """Return the change of level that begins each battery's cheapest schedule.
+
+        Charging and discharging each have two prices: one until the home's meter reaches zero, and
+        another beyond that.
+        """
         exported = np.fmin(self._export_per_mwh, prices)
         costs = np.stack([exported, prices], axis=1) / self._efficiency
         gains = (np.stack([prices, exported], axis=1) - self._wear_per_mwh) * self._efficiency
@@ -87,7 +98,7 @@ class Batteries:
         return np.where(kw > 0, kw * self._efficiency, kw / self._efficiency) * self._step_h
 
     def _kw_for(self, change_kwh: Floats) -> Floats:
-        """As far as the ratings and the level allow."""
+        """Return the grid kW for a change of level, as far as ratings and level allow."""
         least = -np.minimum(self._drain_kwh, self.level_kwh)
         most = np.minimum(self._fill_kwh, self._usable_kwh - self.level_kwh)
         kwh = np.clip(change_kwh, least, most)
@@ -96,6 +107,6 @@ class Batteries:
 
 
 def _two_parts(first_kwh: Floats, whole_kwh: Floats) -> Floats:
-    """(steps, 2, devices)."""
+    """Split `whole_kwh` at `first_kwh`, and return the parts as (steps, 2, devices)."""
     first_kwh = np.clip(first_kwh, 0, whole_kwh)
     return np.stack([first_kwh, whole_kwh - first_kwh], axis=1)

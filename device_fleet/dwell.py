@@ -6,6 +6,8 @@ from device_fleet.tariff import Ints, Mask, Table
 
 
 class Dwell:
+    """How long each device has been on or off, against its `min_on` and `min_off`."""
+
     def __init__(self, devices: Table, step_h: float) -> None:
         count = len(devices["kind"])
         self.on_steps, self.off_steps = (
@@ -16,18 +18,21 @@ class Dwell:
 
     @property
     def stays_on(self) -> Mask:
+        """The devices that have not yet run for their least time."""
         return self.on & (self._steps_so < self.on_steps)
 
     @property
     def stays_off(self) -> Mask:
+        """The devices that have not yet rested for their least time."""
         return ~self.on & (self._steps_so < self.off_steps)
 
     def advance(self, on: Mask) -> None:
+        """Record which devices ran in the step that has just ended."""
         self._steps_so = np.where(on == self.on, self._steps_so + 1, 1)
         self.on = on
 
     def release(self, devices: Ints | Mask) -> None:
-        """A car that has just been plugged in may start at once."""
+        """Let these devices start at once, as a car may that has just been plugged in."""
         self.on[devices], self._steps_so[devices] = False, self.off_steps[devices]
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from device_fleet.tariff import Floats, Ints, Mask, Table, Tariff, select_rows
 
-TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions")
+TOTALS = ("unmet_energy_kwh", "discomfort_kh", "interruptions", "energy_due_kwh")
 COUNTS = ("starts", "sessions")
 # The modes that plan on prices, and that an aggregator may therefore command in their place.
 LISTENING_MODES = ("economy", "window", "limit", "modulating")
 
 
 class Devices(Protocol):
-    """The devices of one kind."""
+    """The devices of one kind, as arrays with one entry per device."""
 
     plain_mode: ClassVar[str]  # the mode that ignores prices
     totals: dict[str, Floats]
@@ -22,25 +22,33 @@ class Devices(Protocol):
     def __init__(self, devices: Table, sessions: Table, weather: Table, step_h: float) -> None: ...
 
     @property
-    def plugged(self) -> Mask: ...
+    def plugged(self) -> Mask:
+        """Whether each device is connected in the coming step."""
 
-    def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats: ...
+    def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
+        """Return the kW that each device chooses in this step, from prices or a command."""
 
     def advance(self, step: int, kw: Floats) -> None:
-        """`kw` may be nearer to 0 than was decided, under a cap or a delay."""
+        """Apply the kW that was really drawn, and move on to the next step.
 
-    def true_needs(self) -> Table: ...
+        Under a cap or a start delay, `kw` may be nearer to zero than the device chose.
+        """
+
+    def true_needs(self) -> Table:
+        """Return the owners' private needs and the devices' state, as columns."""
 
 
 @runtime_checkable
 class Balancing(Protocol):
-    """Devices that can follow their home's meter, once all others have decided."""
+    """Devices that can follow their home's meter, once all other devices have decided."""
 
     def expect(self, household_kw: Floats) -> None:
-        """(horizon, devices): the net demand of each one's home without any device."""
+        """Take in the (horizon, devices) net demand in kW of each device's home, without any
+        device.
+        """
 
     def balance(self, meter_kw: Floats) -> Floats:
-        """The kW to add to what was decided."""
+        """Return the kW to add to what each device chose, given its home's meter reading."""
 
 
 @runtime_checkable
@@ -52,14 +60,22 @@ class Derated(Protocol):
 
 @runtime_checkable
 class Comforting(Protocol):
+    """Devices that keep a temperature within a comfort band."""
+
     def cannot_wait(self, step: int, horizon_steps: int) -> Mask:
-        """Those that would leave their band, now or later, if they stood idle in this step."""
+        """Return which devices would leave their band, now or later, if they stood idle in this
+        step.
+        """
 
 
 @runtime_checkable
 class Tanks(Protocol):
+    """Devices from which hot water is drawn."""
+
     def hot_water_kw(self, first: int, steps: int) -> Floats:
-        """(devices, steps): the heat that is drawn."""
+        """Return the (devices, steps) heat that is drawn off as hot water, in kW, from step `first`
+        on.
+        """
 
 
 @runtime_checkable
@@ -77,17 +93,30 @@ def listens_to_prices(devices: Table) -> Mask:
 
 
 def sessions_of(sessions: Table, devices: Ints) -> Table:
-    """The sessions of some devices, which are given in rising order and numbered anew from 0."""
+    """Return the sessions of some devices, with those devices renumbered from 0.
+
+    `devices` must be in rising order.
+    """
     own = select_rows(sessions, np.isin(sessions["device"], devices))
     return own | {"device": np.searchsorted(devices, own["device"])}
 
 
 def without_smart_control(devices: Table, classes: Mapping[str, type[Devices]]) -> Table:
-    """The same devices, each in the mode that ignores prices."""
+    """Return the same devices, each in its kind's mode that ignores prices."""
     return devices | {"mode": np.array([classes[kind].plain_mode for kind in devices["kind"]], str)}
 
 
 class Fleet:
+    """All devices of a run, grouped by kind and stepped together.
+
+    Args:
+        devices: One row per device, with its `kind`, `mode` and physical values.
+        sessions: One row per stay, sorted by `arrival`.
+        weather: Outdoor temperature and irradiance at each step.
+        step_h: The length of a step in hours.
+        classes: The class that models each kind of device.
+    """
+
     def __init__(
         self,
         devices: Table,
@@ -124,9 +153,14 @@ class Fleet:
         restrain: Callable[[Floats], Floats] | None = None,
         household_kw: Callable[[Ints, slice], Floats] | None = None,
     ) -> tuple[Floats, Mask]:
-        """Each device's kW and whether it is plugged in. Commands bind those that take part.
+        """Simulate one step, and return each device's kW and whether it was plugged in.
 
-        `household_kw` gives (steps, homes): the net demand of some homes without any device.
+        Args:
+            step: The number of the step. Steps must be taken in order.
+            tariff: The prices that each device sees ahead of it.
+            command_kw: An aggregator's commands, which bind only the devices that take part.
+            restrain: Turns the kW that devices chose into the kW that caps and delays allow.
+            household_kw: Gives the (steps, homes) net demand of some homes, without any device.
         """
         kw, plugged = np.zeros(self.count), np.zeros(self.count, bool)
         now_kw = np.zeros(self.count)
@@ -150,16 +184,20 @@ class Fleet:
         return kw, plugged
 
     def true_needs(self) -> Table:
-        """The private state at the start of the next step. Zero where a column does not apply."""
+        """Return the private state at the start of the next step.
+
+        A column is zero for the devices to which it does not apply.
+        """
         return self._gather([group.true_needs() for _, group in self._kinds])
 
     def plan_on(self, power_share: Floats) -> None:
+        """Tell each device what share of its power a standing limit leaves it."""
         for members, group in self._kinds:
             if isinstance(group, Derated):
                 group.power_share = power_share[members]
 
     def cannot_wait(self, step: int, horizon_steps: int) -> Mask:
-        """For the sake of comfort."""
+        """Return which devices must run in this step to keep their owners comfortable."""
         pressed = np.zeros(self.count, bool)
         for members, group in self._kinds:
             if isinstance(group, Comforting):
@@ -167,7 +205,10 @@ class Fleet:
         return pressed
 
     def hot_water_kw(self, first: int, steps: int) -> Floats:
-        """(devices, steps), with no steps if there is no tank. It is as private as the needs."""
+        """Return the (devices, steps) hot water draws in kW, with no steps if there is no tank.
+
+        These are as private as the needs.
+        """
         tanks = [(members, group) for members, group in self._kinds if isinstance(group, Tanks)]
         kw = np.zeros((self.count, steps if tanks else 0))
         for members, group in tanks:
@@ -175,7 +216,7 @@ class Fleet:
         return kw
 
     def totals(self, names: tuple[str, ...] = TOTALS) -> Table:
-        """What each owner has gone without so far, or else some `COUNTS`."""
+        """Return each device's running totals: by default, what its owner has gone without."""
         kept = self._gather([group.totals for _, group in self._kinds])
         return {name: kept.get(name, np.zeros(self.count)) for name in names}
 

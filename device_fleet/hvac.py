@@ -18,9 +18,10 @@ TOLERANCE_K = 1e-9
 def reserve_level_c(
     helps: Mask, drift_k: Floats, gain_k: Floats, retention: Floats, band_c: Floats, end_c: Floats
 ) -> Floats:
-    """The temperature needed after this step to stay in the band, running only where `helps`.
+    """Return the temperature needed after this step to stay in the band over the horizon.
 
-    `helps` and `drift_k` have the horizon as their first axis; `band_c` is (lowest, highest).
+    The device is taken to run only in the later steps that `helps` marks. `helps` and `drift_k`
+    have the horizon as their first axis, and `band_c` is (lowest, highest).
     """
     level = end_c
     for rise_k in (drift_k + helps * gain_k)[:0:-1]:
@@ -29,7 +30,10 @@ def reserve_level_c(
 
 
 class HeatPumps:
-    """Single-speed units. `default` runs as late as comfort allows, which uses the least energy."""
+    """Single-speed heat pumps.
+
+    In the mode `default`, a unit runs as late as comfort allows, which uses the least energy.
+    """
 
     plain_mode: ClassVar[str] = "default"
 
@@ -55,7 +59,7 @@ class HeatPumps:
         self.totals = {"discomfort_kh": np.zeros(len(self.indoor_c))}
 
     def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
-        """A command is positive to heat and negative to cool."""
+        """Return each unit's electric kW. A command is positive to heat and negative to cool."""
         drift_k, idle_c, needed = self._if_idle(step, tariff.horizon_steps)
         if command_kw is None:
             wanted = self._pays_to_run(tariff.by_device().T, drift_k, idle_c)
@@ -75,6 +79,7 @@ class HeatPumps:
         return np.asarray((self.running * self._rating_kw).sum(axis=0))
 
     def advance(self, step: int, kw: Floats) -> None:
+        """Update the indoor temperatures, and count the kelvin-hours outside the comfort band."""
         self._dwell.advance(kw > 0)
         decided_kw = (self.running * self._rating_kw).sum(axis=0)
         allowed = np.divide(kw, decided_kw, out=np.ones(len(kw)), where=kw < decided_kw)
@@ -84,6 +89,7 @@ class HeatPumps:
         self.totals["discomfort_kh"] += np.where(beyond_k > TOLERANCE_K, beyond_k, 0) * self.step_h
 
     def true_needs(self) -> Table:
+        """Return each home's indoor temperature and comfort band, in °C."""
         return {
             "active": self.plugged,
             "indoor_c": self.indoor_c,
@@ -92,10 +98,11 @@ class HeatPumps:
         }
 
     def cannot_wait(self, step: int, horizon_steps: int) -> Mask:
+        """Return which homes would leave their band, now or later, if they idled now."""
         return np.asarray(self._if_idle(step, horizon_steps)[2].any(axis=0))
 
     def _if_idle(self, step: int, horizon_steps: int) -> tuple[Floats, Floats, Mask]:
-        """The drift ahead, the temperature after this step, and whether that is too little."""
+        """Return the drift ahead, the temperature after an idle step, and if that is too low."""
         drift_k = self._drift_k(step, horizon_steps)[:, None, :] * SIGN
         idle_c = SIGN * self._retention * self.indoor_c + drift_k[0]
         reserve_c = self._reserve_c(np.ones((len(drift_k), 1, 1), bool), drift_k, self._band_c[0])
@@ -117,7 +124,7 @@ class HeatPumps:
         return reserve_level_c(helps, drift_k, gain_k, self._retention, self._band_c, end_c)
 
     def _drift_k(self, step: int, steps: int) -> Floats:
-        """(steps, devices): what outdoor air and sun add in each step."""
+        """Return the (steps, devices) kelvins that outdoor air and sunshine add in each step."""
         ahead = slice(step, step + steps)
         air_k = self._weather["outdoor_c"][ahead, None] * (1 - self._retention)
         return np.asarray(air_k + self._weather["irradiance_w_per_m2"][ahead, None] * self._solar_k)

@@ -24,6 +24,7 @@ class StartDelays:
         self._wait_steps = np.zeros(len(number))
 
     def delayed(self, step: int, kw: Floats, needs: Table, pressed: Mask | None = None) -> Floats:
+        """Return `kw` less the part of this step for which each starting device still waits."""
         starting, self._wanted = (kw > 0) & ~self._wanted, kw > 0
         if starting.any():
             draws = np.random.default_rng([self._seed, 7, step]).random(self._number.max() + 1)
@@ -39,7 +40,7 @@ class StartDelays:
 
 
 class Curtailment:
-    """Applies the DSO's caps, NaN for none, and counts by home what they hold back."""
+    """Applies the DSO's caps, which are NaN where there is none, and counts what they hold back."""
 
     def __init__(self, home_of_device: Ints, homes: int, step_h: float) -> None:
         self._home, self._homes, self._step_h = home_of_device, homes, step_h
@@ -91,7 +92,7 @@ class Curtailment:
         return draws - sells, home_kw + spilt_kw
 
     def share_left(self, kw: Floats, home_kw: Floats, import_kw: Floats) -> Floats:
-        """Of each device's `kw`, should all in its home draw at once."""
+        """Return the share of its `kw` that each device gets if all in its home draw at once."""
         return np.maximum(self._share(kw, import_kw - home_kw), LEAST_SHARE)
 
     def _by_home(self, kw: Floats) -> Floats:

@@ -13,7 +13,10 @@ ENERGY_TOLERANCE_KWH = 1e-9
 
 
 class SessionDevices(ABC):
-    """The sessions and modes that chargers and appliances share; a subclass adds `economise`."""
+    """The base class of chargers and appliances, which a subclass completes with `economise`.
+
+    It handles arrivals, departures and the modes that all such devices share.
+    """
 
     plain_mode: ClassVar[str] = "immediate"
 
@@ -38,15 +41,16 @@ class SessionDevices(ABC):
 
     @abstractmethod
     def economise(self, tariff: Tariff) -> Floats:
-        """The kW now on each device's cheapest way to meet its need (eq. 1-3)."""
+        """Return the kW now in each device's cheapest schedule that meets its need (eq. 1-3)."""
 
     @property
     def plugged(self) -> Mask:
+        """Whether each device has a session in the coming step."""
         return self.steps_left > 0
 
     @property
     def step_kwh(self) -> Floats:
-        """What one step at full power delivers."""
+        """The energy that each device stores in one step at full power."""
         return self.power_kw * self.efficiency * self.step_h
 
     @property
@@ -62,26 +66,28 @@ class SessionDevices(ABC):
         return np.maximum(whole, 0).astype(np.int64)
 
     def charging_kw(self, on: Mask) -> Floats:
-        """Full power where `on`; the last step of a charge draws only what is left."""
+        """Return full power where `on`. The last step of a charge draws only what is left."""
         left_kw = self.need_kwh / (self.efficiency * self.step_h)
         return np.where(on & (self.need_steps > 0), np.minimum(self.power_kw, left_kw), 0.0)
 
     def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
+        """Return each device's kW in this step, by its mode or by an aggregator's command."""
         chosen_kw = self.economise(tariff) if command_kw is None else self.obey(command_kw)
         cheap_enough = tariff.now_per_mwh <= self.devices["threshold_per_mwh"]
         simple_kw = self.charging_kw(self._immediate | cheap_enough | self.committed())
         return np.where(self._immediate | self._by_threshold, simple_kw, chosen_kw)
 
     def committed(self) -> Mask:
-        """Devices that cannot stop."""
+        """Return which devices have begun something that they cannot interrupt."""
         return np.zeros(len(self.power_kw), bool)
 
     def obey(self, command_kw: Floats) -> Floats:
-        """Follow an aggregator as far as the owner's need allows."""
+        """Return the kW of following an aggregator, as far as each owner's need allows."""
         urgent = self.need_steps >= self.steps_left
         return self.charging_kw((command_kw > 0) | urgent | self.committed())
 
     def advance(self, step: int, kw: Floats) -> None:
+        """Store the energy drawn, count what departing owners lack, and admit the next arrivals."""
         self.totals["interruptions"] += self.committed() & (kw == 0)
         stored_kw = np.where(kw > 0, kw * self.efficiency, kw / self.efficiency)
         self.need_kwh -= stored_kw * self.step_h
@@ -92,10 +98,12 @@ class SessionDevices(ABC):
         short = departing & (self.need_kwh > ENERGY_TOLERANCE_KWH)
         self.totals["unmet_energy_kwh"][short] += self.need_kwh[short]
         self.need_kwh[departing], self.started[departing] = 0.0, False
+        self.totals["energy_due_kwh"] = self.need_kwh.clip(0)
         self.steps_left = np.maximum(self.steps_left - 1, 0)
         self._arrive(step + 1)
 
     def true_needs(self) -> Table:
+        """Return each session's remaining energy in kWh and its steps until departure."""
         return {
             "active": self.plugged & (self.need_steps > 0),
             "energy_kwh": self.need_kwh,

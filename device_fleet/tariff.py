@@ -20,19 +20,23 @@ class Tariff:
 
     @property
     def horizon_steps(self) -> int:
+        """The number of steps for which devices see prices."""
         return int(self.prices_per_mwh.shape[1])
 
     @property
     def now_per_mwh(self) -> Floats:
+        """Each device's price in the present step."""
         return self.prices_per_mwh[self.vector, 0]
 
     def of(self, devices: Ints | Mask) -> "Tariff":
+        """Return the tariff of some of the devices."""
         return Tariff(self.prices_per_mwh, self.vector[devices])
 
     def by_device(self) -> Floats:
-        """(devices, horizon): for the controllers that need more than the prices' order."""
+        """Return the prices as a (devices, horizon) array."""
         return self.prices_per_mwh[self.vector]
 
 
 def select_rows(table: Table, rows: Ints | Mask) -> Table:
+    """Return some rows of a table of columns."""
     return {name: column[rows] for name, column in table.items()}

@@ -14,7 +14,10 @@ from device_fleet.tariff import Floats, Ints, Table, Tariff
 
 
 class BidirectionalChargers(SessionDevices):
-    """Levels are in kWh from the target, so the battery is at `-need_kwh`."""
+    """Chargers that can also discharge their cars.
+
+    Levels are in kWh relative to the owner's target, so the battery's level is `-need_kwh`.
+    """
 
     def __init__(self, devices: Table, sessions: Table, weather: Table, step_h: float) -> None:
         super().__init__(devices, sessions, weather, step_h)
@@ -24,6 +27,7 @@ class BidirectionalChargers(SessionDevices):
         self._drain_kwh = devices["discharge_kw"] / self.efficiency * step_h
 
     def economise(self, tariff: Tariff) -> Floats:
+        """Return the first kW of each car's cheapest schedule. Discharge is negative."""
         here = np.flatnonzero(self.plugged)
         levels = np.tile(-self.need_kwh, (2, 1))
         if len(here):
@@ -31,6 +35,7 @@ class BidirectionalChargers(SessionDevices):
         return self._kw_towards(np.maximum(levels[0], np.minimum(-self.need_kwh, levels[1])))
 
     def obey(self, command_kw: Floats) -> Floats:
+        """Return the commanded kW, as far as the battery's bounds and the owner's target allow."""
         stored_kw = np.where(
             command_kw > 0, command_kw * self.efficiency, command_kw / self.efficiency
         )
@@ -39,6 +44,7 @@ class BidirectionalChargers(SessionDevices):
         return self._kw_towards(np.clip(wanted_kwh, least_kwh, self._highest_kwh))
 
     def true_needs(self) -> Table:
+        """Return the sessions' needs, with the kWh by which each battery may fall and rise."""
         return super().true_needs() | {
             "active": self.plugged,
             "spare_kwh": -self.need_kwh - self._lowest_kwh,
@@ -46,7 +52,7 @@ class BidirectionalChargers(SessionDevices):
         }
 
     def _target_levels(self, prices: Floats, here: Ints) -> Floats:
-        """(2, devices): the level to charge up to, and the level to discharge down to."""
+        """Return the (2, devices) levels to charge up to and to discharge down to."""
         window = np.minimum(self.steps_left[here], prices.shape[1])
         later = prices[:, : window.max()].T[:, None, :]
         buying, selling = later / self.efficiency[here], later * self.efficiency[here]

@@ -17,7 +17,7 @@ DRAW_SIZES = (0.25, 1.75)  # of the mean draw
 
 
 class HotWaterDraws:
-    """They follow from a tank's own seed and the date, whatever else is in the run."""
+    """Random draws of hot water, which depend only on each tank's own seed and the date."""
 
     def __init__(self, devices: Table, wall_h: Floats, step_h: float) -> None:
         self._seeds = (devices["draw_seed"] * 2**52).astype(np.int64).tolist()
@@ -27,7 +27,7 @@ class HotWaterDraws:
         self._days: dict[int, Floats] = {}
 
     def kwh(self, first: int, steps: int) -> Floats:
-        """(steps, devices)."""
+        """Return the (steps, devices) heat that is drawn, from step `first` on."""
         day, slot = self._day[first : first + steps], self._slot[first : first + steps]
         self._days.pop(int(day[0]) - 1, None)
         for new in set(day.tolist()) - self._days.keys():
@@ -45,6 +45,8 @@ class HotWaterDraws:
 
 
 class WaterHeaters:
+    """Electric water heaters, which follow prices or hold a thermostat's temperature."""
+
     plain_mode: ClassVar[str] = "thermostat"
 
     def __init__(self, devices: Table, sessions: Table, weather: Table, step_h: float) -> None:
@@ -62,6 +64,7 @@ class WaterHeaters:
         self.totals = {"discomfort_kh": np.zeros(len(self.water_c))}
 
     def decide(self, step: int, tariff: Tariff, command_kw: Floats | None) -> Floats:
+        """Return each element's mean kW over this step."""
         drift_k, power_kw = self._drift_k(step, tariff.horizon_steps), self._devices["power_kw"]
         idle_c = self._retention * self.water_c + drift_k[0]
         lowest_c, highest_c = self._band_c
@@ -77,6 +80,7 @@ class WaterHeaters:
         return np.where(rise_k > TOLERANCE_K, np.minimum(rise_k / self._gain_k, 1) * power_kw, 0.0)
 
     def advance(self, step: int, kw: Floats) -> None:
+        """Update the water temperatures, and count the kelvin-hours below `min_c`."""
         heated_k = kw * self._step_h * self._k_per_kwh
         water_c = self._retention * self.water_c + self._drift_k(step, 1)[0] + heated_k
         self.water_c = np.maximum(water_c, ROOM_C)  # a cold tank has no heat to give
@@ -84,19 +88,24 @@ class WaterHeaters:
         self.totals["discomfort_kh"] += np.where(short_k > TOLERANCE_K, short_k, 0) * self._step_h
 
     def true_needs(self) -> Table:
+        """Return each tank's temperature and its band, in °C."""
         band = {"min_c": self._band_c[0], "max_c": self._band_c[1]}
         return {"active": self.plugged, "indoor_c": self.water_c, **band}
 
     def hot_water_kw(self, first: int, steps: int) -> Floats:
+        """Return the (devices, steps) heat that is drawn off as hot water, in kW."""
         return self.draws.kwh(first, steps).T / self._step_h
 
     def cannot_wait(self, step: int, horizon_steps: int) -> Mask:
+        """Return which tanks would fall below `min_c`, now or later, if they stood idle now."""
         drift_k = self._drift_k(step, horizon_steps)
         idle_c = self._retention * self.water_c + drift_k[0]
         return np.asarray(idle_c < self._needed_c(drift_k) - TOLERANCE_K)
 
     def _needed_c(self, drift_k: Floats) -> Floats:
-        """After this step, even if the element runs in every later one."""
+        """Return the temperature needed after this step, even if the element runs in all later
+        ones.
+        """
         return self._reserve_c(np.ones((len(drift_k), 1), bool), drift_k, self._band_c[0])
 
     def _reserve_c(self, helps: Mask, drift_k: Floats, end_c: Floats) -> Floats:
@@ -104,6 +113,6 @@ class WaterHeaters:
         return reserve_level_c(helps, drift_k, gain_k, self._retention, self._band_c, end_c)
 
     def _drift_k(self, step: int, steps: int) -> Floats:
-        """(steps, devices): what the room adds and the draws take."""
+        """Return the (steps, devices) kelvins that the room adds, less those that draws take."""
         drawn_k = self.draws.kwh(step, steps) * self._k_per_kwh
         return np.asarray((1 - self._retention) * ROOM_C - drawn_k)

@@ -28,7 +28,7 @@ def check_stored_model(folder: Path, model: str) -> None:
 
 
 def base_case_warnings(folder: Path) -> list[str]:
-    """The limits that the model's snapshot breaks, with its loads scaled and no devices."""
+    """Return a warning if the model's snapshot breaks limits, with scaled loads and no devices."""
     flow, limits = PowerFlow(folder), read_limits(folder)
     solution = flow.solve(flow.homes.nominal_kw, 0 * flow.homes.nominal_kw)
     if not solution.converged:
@@ -52,6 +52,8 @@ def base_case_warnings(folder: Path) -> list[str]:
             )
             counted = f"{count:,} {what}" if count > 1 else f"1 {what.replace('s are', ' is')}"
             said.append(f"{counted} ({worst} at {limits.element[row]})")
+    if not said:
+        return []
     return [
         f"The model's base case, a snapshot without devices, is out of limits: {'; '.join(said)}."
-    ] * bool(said)
+    ]

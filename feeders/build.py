@@ -1,4 +1,4 @@
-"""The subprocess of prepare_feeder: reads a request on standard input, writes in its folder."""
+"""The subprocess of `prepare_feeder`, which reads a request from standard input and compiles it."""
 
 import json
 import math
@@ -48,6 +48,10 @@ _HUNTING = "In the model's own solution a control never settles; its band may be
 
 
 def build(spec: FeederSpec, master: Path, folder: Path, shapes_folder: Path | None) -> None:
+    """Compile and solve a model, and write its prepared folder.
+
+    Its time series go to `shapes_folder`, if that is given. Raises `FeederError`.
+    """
     engine, vocabulary = new_engine(), Vocabulary()
     script = _read_script(vocabulary, spec, master)
     notes = _compile(engine, script, vocabulary)
@@ -84,7 +88,9 @@ def build(spec: FeederSpec, master: Path, folder: Path, shapes_folder: Path | No
     for record in filter(None, (*records, coils, regulators, capacitors)):
         write_record(folder, record)
     notes += rows.notes + placement.notes + _notes(engine, script, circuit, placement)
-    warnings = ratings.warnings + doubts(engine, circuit, unloaded) + [_HUNTING] * (not settled)
+    warnings = ratings.warnings + doubts(engine, circuit, unloaded)
+    if not settled:
+        warnings.append(_HUNTING)
     own = spec.model in GENERATED
     if shapes_folder and not own:
         shapes, said = read_shapes(engine, circuit, placement, spec.load_scale, prefer_daily)
@@ -120,7 +126,7 @@ def _read_script(vocabulary: Vocabulary, spec: FeederSpec, master: Path) -> Scri
 
 
 def _compile(engine: Engine, script: Script, vocabulary: Vocabulary) -> list[str]:
-    """Run the script and what it lacks, and give notes on that."""
+    """Run the script and any commands that it lacks, and return notes on those."""
     run_commands(engine, script.commands, _TRAIL)
     if problems := oversized_matrices(engine, script.commands, vocabulary):
         raise FeederError(problems)
@@ -193,7 +199,7 @@ def _notes(engine: Engine, script: Script, circuit: Circuit, placement: Placemen
 
 
 def _mismatch_notes(network: Network) -> list[str]:
-    """The linear model's own equations must give the solution that OpenDSS gave."""
+    """Return a note if the linear model's own equations do not give OpenDSS's solution."""
     volts = solve_volts(network, network.state, network.port_kva, network.volts)
     if volts is None:
         cause = "its voltages have no unique solution with loads at constant power"
@@ -206,7 +212,7 @@ def _mismatch_notes(network: Network) -> list[str]:
 
 
 def _end_with_caller(pid: int) -> None:
-    """Or a model that never finishes would keep a core busy after its run was killed."""
+    """Exit when the calling process does, so that a model which never finishes leaves no orphan."""
     with suppress(psutil.NoSuchProcess):
         caller = psutil.Process(pid)
         while caller.is_running() and caller.status() != psutil.STATUS_ZOMBIE:
@@ -215,6 +221,7 @@ def _end_with_caller(pid: int) -> None:
 
 
 def main() -> None:
+    """Build the requested feeder in the working directory, or write problems.json there."""
     request = json.load(sys.stdin)
     threading.Thread(target=_end_with_caller, args=[request["caller"]], daemon=True).start()
     spec = FeederSpec(**request["spec"])

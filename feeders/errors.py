@@ -17,6 +17,6 @@ class FeederError(Exception):
 
 
 def some_of(names: Sequence[str], shown: int = 5) -> str:
-    """The first few names and a count of the rest, for a message."""
+    """Return the first few names and a count of the rest, for a message."""
     rest = len(names) - shown
     return ", ".join(names[:shown]) + (f" and {rest} more" if rest > 0 else "")

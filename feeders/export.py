@@ -26,10 +26,10 @@ def export_step(
     step: int = 0,
     earlier: Iterable[tuple[np.ndarray, np.ndarray]] = (),
 ) -> None:
-    """Write a new file that needs no other, with taps and capacitors held at `state`.
+    """Write one step as a self-contained OpenDSS script, with taps and capacitors held at `state`.
 
-    In a run's folder, PV and the like are as at `step`. `earlier` gives the powers of the steps
-    before it, and is read only if the model has storage.
+    In a run's folder, generation and other scheduled elements are as at `step`. `earlier` gives the
+    powers of the steps before it, and is read only if the model has storage.
     """
     network, homes = read_record(folder, Network), read_record(folder, Homes)
     kva, timed = homes.port_kva(home_kw, device_kw), []

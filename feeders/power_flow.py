@@ -31,7 +31,10 @@ _SNAPSHOT_S = 900  # how long controls have to settle where there is no schedule
 
 @dataclass(frozen=True)
 class Solution:
-    """One step. If it did not converge, every figure but `state` (the last sound one) is NaN."""
+    """The AC solution of one step.
+
+    If the step did not converge, `state` is that of the last step that did, and all else is NaN.
+    """
 
     converged: bool
     values: np.ndarray  # one a limit row, in pu, A or kVA
@@ -95,9 +98,10 @@ class PowerFlow:
         self._start_engine()
 
     def solve(self, home_kw: np.ndarray, device_kw: np.ndarray, step: int = 0) -> Solution:
-        """One step, from kW drawn at each home: households at their power factor, devices at unity.
+        """Solve one step, from each home's household kW and device kW.
 
-        `step` is the schedule's. Take its steps in order, since storage fills and empties.
+        Households draw at their load's power factor, and devices at unity. `step` indexes the
+        schedule, and steps must be taken in order, since storage fills and empties.
         """
         self._step = step
         if self._schedule:
@@ -105,7 +109,10 @@ class PowerFlow:
         return self.solve_ports(self.port_kva(home_kw, device_kw, step))
 
     def try_voltages(self, home_kw: np.ndarray, device_kw: np.ndarray, step: int) -> np.ndarray:
-        """The voltage rows, or NaN, without ending the step: controls act, and storage stays."""
+        """Return the voltages in pu for trial powers, or NaN, without ending the step.
+
+        Controls act, but storage neither fills nor empties.
+        """
         self._step = step
         if self._schedule:
             go_to_step(self.engine, self._schedule, step)
@@ -116,13 +123,14 @@ class PowerFlow:
         return np.asarray(np.abs(one - other) / self.gauges.voltage_base)
 
     def port_kva(self, home_kw: np.ndarray, device_kw: np.ndarray, step: int = 0) -> np.ndarray:
+        """Return the complex power drawn at each port, in kVA, including what the schedule adds."""
         kva = self.homes.port_kva(home_kw, device_kw)
         if self._schedule and self._scheduled.nnz:
             kva += self._scheduled @ self._schedule.series[step]
         return kva
 
     def solve_ports(self, kva: np.ndarray) -> Solution:
-        """The same, from the complex power at each port of the network."""
+        """Solve one step, from the complex power in kVA at each port of the network."""
         if not (np.isfinite(kva).all() and (self._converges(kva) or self._ramp_to(kva))):
             self._restore()
             values = np.full(self._transformers.stop, np.nan)
@@ -150,6 +158,7 @@ class PowerFlow:
         return Solution(True, values, state, head_kw, loss_kw, total_kva, current_pu, self._settled)
 
     def set_loads(self, kva: np.ndarray) -> None:
+        """Give the engine's loads these complex powers, one per port, without solving."""
         self._loads.set_power(kva[self._load_ports])
 
     def _start_engine(self) -> None:

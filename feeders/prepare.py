@@ -82,6 +82,7 @@ def prepare_feeder(
 
 
 def read_layout(folder: Path | str) -> FeederLayout:
+    """Return the homes, notes and warnings of a prepared feeder."""
     manifest = read_manifest(folder)
     nominal_kw = manifest["home_nominal_kw"]
     return FeederLayout(
@@ -101,7 +102,10 @@ def read_layout(folder: Path | str) -> FeederLayout:
 def _build_in_subprocess(
     spec: FeederSpec, master: Path | None, scratch: Path, shapes: bool
 ) -> None:
-    """Some models crash OpenDSS, and some make it write files: both stay in the scratch folder."""
+    """Compile the model in another process and a scratch folder.
+
+    Some models crash OpenDSS, and some make it write files.
+    """
     request: dict[str, object] = {"spec": asdict(spec), "master": master and str(master)}
     request |= {"shapes": shapes, "caller": os.getpid()}
     try:

@@ -57,12 +57,15 @@ class FeederSpec:
 
     @property
     def lists_exceptions(self) -> bool:
-        """A table that places no home at all can only be one of exceptions."""
+        """Whether loads that the placement table leaves out get their usual homes.
+
+        A table that places no home at all can only be a list of exceptions.
+        """
         return self.only_exceptions or not any((self.homes_per_load or {}).values())
 
 
 def spec_problems(spec: FeederSpec) -> list[Problem]:
-    """All that is wrong with a spec before its model is opened."""
+    """Return everything that is wrong with a spec, as far as that shows without its model."""
     return _range_problems(spec) + _combination_problems(spec)
 
 

@@ -30,7 +30,10 @@ from feeders.opendss.vocabulary import Vocabulary
 
 
 class Upgrader:
-    """Changes the prepared feeder in `folder`. `commands` would do the same to its source."""
+    """Replaces assets in the prepared feeder in `folder`.
+
+    `commands` collects the OpenDSS commands that would do the same to its source model.
+    """
 
     def __init__(self, folder: Path, by_emergency_rating: bool = False) -> None:
         self._folder, self._by_emergency_rating = folder, by_emergency_rating
@@ -49,6 +52,7 @@ class Upgrader:
         return engine
 
     def asset(self, name: str) -> Asset:
+        """Return the line or transformer with this class.name, at its present size."""
         row = self._row(name)
         rating = float(self.limits.rating[row])
         if row < self._first_transformer:
@@ -58,7 +62,7 @@ class Upgrader:
         return read_transformer(self._engine, name, rating, self._coils.rated_amps[coil])
 
     def replace(self, sizes: Mapping[str, float]) -> None:
-        """New sizes by name, in kVA or A."""
+        """Give assets new sizes, by name, in kVA for a transformer or A for a line."""
         assets, engine = [self.asset(name) for name in sizes], self._engine
         commands = [replacing(engine, a, sizes[a.name], self._by_emergency_rating) for a in assets]
         for command in commands:
@@ -109,7 +113,10 @@ class Upgrader:
 
 
 def source_script(model: str, prepared: Path) -> str:
-    """The whole model as one script, to which upgrades can be added. It reads shapes in place."""
+    """Return the whole model as one script, to which upgrades can be added.
+
+    The script reads load shapes from their original files.
+    """
     if master := find_master(model):
         commands = Script(master, Vocabulary()).commands
         lines = [command.text for command in commands if command.verb != "place"]

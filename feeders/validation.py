@@ -19,10 +19,11 @@ Row = dict[str, Any]
 
 
 def sweep_loading(folder: Path | str, added_loads: Iterable[float] = ADDED_LOADS) -> list[Row]:
-    """Errors when every home's load grows by each share (0.05 is 5 %), with no correction.
+    """Return each form's errors when every home's load grows by each share (0.05 is 5 %).
 
-    Each starts from the model's own solution, with loads at constant power. The plain keys are
-    with taps and capacitors held; those that begin `acting_` are with their controls at work.
+    Each case starts from the model's own solution, with loads at constant power and no correction
+    from measurements. Keys without a prefix are with taps and capacitors held; those that begin
+    `acting_` are with their controls at work.
     """
     nominal_kw, limits = read_record(folder, Homes).nominal_kw, read_limits(folder)
     no_devices = np.zeros_like(nominal_kw)
@@ -53,11 +54,11 @@ def replay_steps(
     truth: Schedule | None = None,
     forecast: Schedule | None = None,
 ) -> list[Row]:
-    """Errors over (home_kw, device_kw) steps, as the DSO meets them.
+    """Return each form's errors over a series of (home_kw, device_kw) steps, as the DSO meets them.
 
-    Each step is predicted from the one before; the first only starts the model. The plain keys are
-    with controls acting, and those that begin `linear_` are the same with no prediction refined.
-    Those that begin `held_` are with taps and capacitors held throughout.
+    Each step is predicted from the one before, so the first only starts the model. Keys without a
+    prefix are with controls acting, and those that begin `linear_` are the same with no prediction
+    refined. Those that begin `held_` are with taps and capacitors held throughout.
     """
     limits = read_limits(folder)
     flows = {hold: PowerFlow(folder, hold_controls=hold, schedule=truth) for hold in (False, True)}

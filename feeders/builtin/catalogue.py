@@ -27,7 +27,7 @@ COORDINATES = {"ieee34": "IEEE34_BusXY.csv", "ieee123": "BusCoords.dat"}
 
 
 def find_master(model: str) -> Path | None:
-    """The master file of a name or path; None for a generated feeder."""
+    """Return the master file for a feeder's name or path, or None for a generated feeder."""
     if model in GENERATED:
         return None
     if model == "ieee13":
@@ -42,7 +42,7 @@ def find_master(model: str) -> Path | None:
 
 
 def no_such_feeder(model: str) -> tuple[str, str]:
-    """The cause and the fix."""
+    """Return the cause and the fix for a name that is neither a file nor a built-in feeder."""
     nearest = difflib.get_close_matches(Path(model).name.lower(), NAMES, n=1)
     fix = f"give the path of an OpenDSS master file, or one of {', '.join(NAMES)}"
     hint = f" (did you mean {nearest[0]}?)" if nearest else ""
@@ -50,7 +50,7 @@ def no_such_feeder(model: str) -> tuple[str, str]:
 
 
 def published_files(name: str) -> dict[str, str]:
-    """The SHA-256 of each file that a published feeder needs, by its path at the source."""
+    """Return the SHA-256 of each file that a published feeder needs, by its path at the source."""
     rows = (line.split() for line in (DATA / "registry.txt").read_text().splitlines())
     return {path: digest for feeder, path, digest in rows if feeder == name}
 

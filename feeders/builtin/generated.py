@@ -37,6 +37,7 @@ Places = dict[str, tuple[float, float]]
 
 
 def write_model(spec: FeederSpec, master: Path) -> None:
+    """Write a generated feeder as an OpenDSS master file, with its bus coordinates beside it."""
     homes = spec.homes or DEFAULT_HOMES[spec.model]
     places: Places = {"source": (0.0, 0.0)}
     source_kv, fault_mva = (20, 250) if spec.model == "street" else (110, max(3000, homes / 4))

@@ -1,4 +1,4 @@
-"""Where taps and capacitors will come to rest, by their own rules on the linear model."""
+"""Predicts where taps and capacitors will come to rest, by their own rules on the linear model."""
 
 from pathlib import Path
 
@@ -12,7 +12,11 @@ _MOST_ROUNDS = 50
 
 
 class Foresight:
-    """`sensed` is complex, with a column a case: each lane's voltage, then each one's current."""
+    """The regulator and capacitor controls, simulated on the linear model.
+
+    The methods take `sensed`, a complex array with one column per case. Its rows are the voltage of
+    each sensed phase, followed by the current of each.
+    """
 
     def __init__(self, folder: Path | str, network: Network, hold: bool) -> None:
         self._regulators = None if hold else read_optional(folder, Regulators)
@@ -33,9 +37,10 @@ class Foresight:
     def settle(
         self, sensed: np.ndarray, per_state: np.ndarray, state: np.ndarray, hour: np.ndarray
     ) -> np.ndarray:
-        """The (states, cases) at rest, from one `state` at which `sensed` holds.
+        """Return the (states, cases) at which the controls come to rest.
 
-        Of the controls that would act, those with the shortest delay do, as in OpenDSS.
+        `sensed` holds at `state`, and `per_state` is its change per unit of each tap or capacitor
+        step. Of the controls that would act, those with the shortest delay go first, as in OpenDSS.
         """
         start, states = state[:, None], np.tile(state[:, None], sensed.shape[1])
         for _ in range(_MOST_ROUNDS if self._groups else 0):
@@ -49,7 +54,10 @@ class Foresight:
         return states
 
     def learn(self, sensed: np.ndarray, state: np.ndarray, hour: np.ndarray) -> None:
-        """The controls were at rest here, so any that the model would move senses otherwise."""
+        """Correct the sensed values from a state at which the real controls were seen to rest.
+
+        Any control that the model would move there gets a bias that just keeps it still.
+        """
         if self._groups:
             self._bias[:] = 0
             signal, moves = self._sample(sensed, state[:, None], hour)

@@ -88,7 +88,11 @@ class LinearNetwork:
                 raise FeederError([(str(folder), cause, "lower load_scale")])
 
     def at_step(self, step: int, edges: np.ndarray | None = None) -> None:
-        """Set the schedule's step. `edges`, in steps from it, bound the columns of room()."""
+        """Move to a step of the schedule.
+
+        `edges`, counted in steps from there, bound the periods that the columns of `room` stand
+        for.
+        """
         self._step, self._edges = step, edges
 
     def observe(
@@ -123,10 +127,11 @@ class LinearNetwork:
     def predict(
         self, home_kw: np.ndarray, device_kw: np.ndarray, refine: bool = True
     ) -> np.ndarray:
-        """Every limit's value once the controls have settled; flows are magnitudes.
+        """Return every limit's value once the controls have settled. Flows are magnitudes.
 
-        Regulators carry a feeder through swings that no tangent can follow. So unless `refine` is
-        false, that form is made exact once more where it foresees such a swing to end.
+        Regulators can carry a feeder through swings that no tangent follows. Unless `refine` is
+        false, the tangent form therefore solves the AC equations once more at the end of such a
+        swing.
         """
         outputs = self._outputs_now(home_kw, device_kw)
         states = self._foresee(outputs)
@@ -142,10 +147,12 @@ class LinearNetwork:
     def room(
         self, home_kw: np.ndarray, device_kw: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """How far devices may lower and raise each signed value, for each column of demand.
+        """Return how far devices may lower and raise each signed value, as two (rows, columns)
+        arrays.
 
-        Negative where the limit is broken with all devices off. Taps and capacitors are where
-        that demand will put them, with the devices at `device_kw`, or else as they were last seen.
+        `home_kw` is (homes, columns). The room is negative where a limit is broken with all devices
+        off. Taps and capacitors stand where that demand will put them, with the devices at
+        `device_kw`, or else at their last observed power.
         """
         inputs = np.vstack([home_kw, self._ahead(home_kw.shape[1])[0]])
         outputs = self._outputs(inputs, np.zeros((len(home_kw), 1)))
@@ -155,7 +162,7 @@ class LinearNetwork:
     def exact_room(
         self, home_kw: np.ndarray, device_kw: np.ndarray, columns: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """room(), less the model's own error at `device_kw` in the columns that this mask picks."""
+        """Return `room`, corrected by an AC solution at `device_kw` in the masked `columns`."""
         series = self._ahead(home_kw.shape[1])[0]
         inputs = np.vstack([home_kw, series])
         outputs = self._outputs(inputs, np.zeros((len(home_kw), 1)))
@@ -171,15 +178,18 @@ class LinearNetwork:
         return self._room(inputs, outputs, device_kw)
 
     def respond(self, device_kw: np.ndarray) -> np.ndarray:
-        """The change in each signed value for each column of device power, with taps held."""
+        """Return the change in each signed value for (homes, columns) device kW, with taps held."""
         return self._map.signed_change(device_kw)
 
     def sensitivities(self, rows: np.ndarray) -> np.ndarray:
-        """The change in these rows' signed values per kW of device at each home."""
+        """Return the (rows, homes) change in these signed values per kW of device at each home."""
         return self._map.signed_rows(np.asarray(rows, dtype=int))
 
     def main_sensitivities(self, rows: np.ndarray) -> sparse.csr_array:
-        """The same. On a large feeder, a row behind a service transformer has only its homes."""
+        """Return `sensitivities` as a sparse matrix.
+
+        On a large feeder, a row behind a service transformer keeps only that transformer's homes.
+        """
         if len(self._home_kw) < LARGE_HOMES:
             return sparse.csr_array(self.sensitivities(rows))
         local = self._map.local_rows
@@ -210,7 +220,9 @@ class LinearNetwork:
         return down, up
 
     def _ahead(self, columns: int) -> tuple[np.ndarray, np.ndarray]:
-        """The schedule's series and the clock for each column; one column is the present step."""
+        """Return the schedule's series and the hour for each column. One column is the present
+        step.
+        """
         if not self._schedule:
             return np.zeros((0, columns)), np.full(columns, np.nan)
         series, clock_h = self._schedule.series, self._schedule.clock_h
@@ -222,7 +234,7 @@ class LinearNetwork:
         return sums.T / np.diff(self._edges), clock_h[steps[self._edges[:-1]]]
 
     def _outputs(self, inputs: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
-        """With taps and capacitors as they were at the anchor."""
+        """Return the model's outputs with taps and capacitors as they were at the anchor."""
         outputs = self._map.change(inputs, device_kw)
         outputs += self._intercept
         return outputs
@@ -253,7 +265,10 @@ class LinearNetwork:
         return _is_far(values[: self._voltages] - self._linearised_pu) and self.form != "no-load"
 
     def _sensors_drifted(self, outputs: np.ndarray) -> bool:
-        """No measurement corrects what the controls sense, and a tap hangs on a tenth of a volt."""
+        """Return whether a voltage that a control senses has moved far from the anchor.
+
+        No measurement corrects these, and a tenth of a volt can decide a tap move.
+        """
         if not self._follows_controls:
             return False
         volts = self._map.sensed(outputs)[: len(self._sensed_volts)]
@@ -266,7 +281,10 @@ class LinearNetwork:
         return self._homes.port_kva(home_kw, device_kw) + self._scheduled @ series
 
     def _anchor(self, relinearise: bool) -> bool:
-        """Make the model exact at the last step seen (at no load, for that form), if it solves."""
+        """Make the model exact at the last observed step, and return whether that step solved.
+
+        The `no-load` form is made exact at no load instead.
+        """
         network, homes, state = self._network, self._homes, self.state
         home_kw, device_kw, series = self._home_kw, self._device_kw, self._ahead(1)[0][:, 0]
         start = self._volts
@@ -304,7 +322,7 @@ class LinearNetwork:
         return True
 
     def _anchored(self, inputs: np.ndarray, device_kw: np.ndarray, relinearised: bool) -> None:
-        """For a subclass with rows of its own."""
+        """Let a subclass update its own rows after the model has been anchored."""
 
 
 def _is_far(change_pu: np.ndarray) -> bool:

@@ -13,6 +13,8 @@ from feeders.model.operating_point import as_real, diagonal
 
 
 class Probes:
+    """The phasors that the linear model follows, as functions of the node voltages."""
+
     def __init__(
         self,
         network: Network,
@@ -46,13 +48,17 @@ class Probes:
         self.limited = first_transformer + self._sums.shape[0]  # those before the sensors
 
     def phasors(self, volts: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """Return every probe's complex value, at these node voltages, taps and capacitor steps."""
         slot_volts, slot_amps = slot_flows(self.network, volts, state)
         products = (self._volts_map @ slot_volts) * (self._amps_map @ slot_amps).conj()
         rows = self._voltage @ volts, slot_amps[self.gauges.line_slot], self._sums @ products
         return np.concatenate([*rows, self._sensed_volts @ volts, slot_amps[self._sensed_slots]])
 
     def derivative(self, volts: np.ndarray, state: np.ndarray) -> sparse.csr_array:
-        """Real, with each complex entry as a pair of neighbours, and without ground."""
+        """Return the Jacobian of the probes with respect to the node voltages, ground excluded.
+
+        It is real: each complex value takes two adjacent rows or columns.
+        """
         to_slots, blocks = self.network.slot_incidence(state)[:, 1:], self.network.blocks
         slot_volts, slot_amps = slot_flows(self.network, volts, state)
         amps, across_coils = self._amps_map @ slot_amps, self._volts_map @ slot_volts

@@ -14,10 +14,11 @@ _LEAST_SHARE = 0.1  # of a relay's rise, for a voltage to count as behind its re
 
 
 class RegulatedNetwork(LinearNetwork):
-    """`extra_rows` ends with a further row for each of the limit rows `boosted`.
+    """A linear model that also limits the voltages which line-drop compensation can raise.
 
-    Each is that voltage with every relay at the top of its band, where a tap move may leave it.
-    It hardly depends on the present taps, so it needs no correction. It has only an upper limit.
+    `extra_rows` ends with a further row for each limit in `boosted`. That row is the same voltage
+    with every regulator at the top of its band, where a tap move may leave it. It has only an upper
+    limit, and hardly depends on the present taps, so it needs no correction.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class RegulatedNetwork(LinearNetwork):
         return np.vstack([down, np.full_like(left, np.inf)]), np.vstack([up, left])
 
     def respond(self, device_kw: np.ndarray) -> np.ndarray:
+        """Return the change in each signed value, and then in each boosted voltage."""
         change = super().respond(device_kw)
         if not len(self.boosted):
             return change
@@ -49,6 +51,7 @@ class RegulatedNetwork(LinearNetwork):
         return np.vstack([change, change[self.boosted] - made_up])
 
     def sensitivities(self, rows: np.ndarray) -> np.ndarray:
+        """Return the (rows, homes) change per kW of device, for ordinary and boosted rows alike."""
         first = len(self._limit_row)
         second = rows >= first
         per_kw = super().sensitivities(np.append(np.arange(first), self.boosted)[rows])

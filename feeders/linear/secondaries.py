@@ -16,7 +16,7 @@ MOST_HOMES = 128  # in a secondary
 
 
 def secondary_of_node(network: Network, transformer_slots: np.ndarray) -> np.ndarray:
-    """A number for the nodes that hang on one transformer alone, and -1 for all others."""
+    """Return a label for each node that is fed by one service transformer alone, and else -1."""
     element = _groups(network.block_row, network.block_column, len(network.slot_node))
     is_transformer = np.isin(element, element[transformer_slots])
     kept = ~is_transformer[network.block_row]
@@ -42,7 +42,10 @@ def local_sensitivities(
     injection: sparse.csr_array,
     outputs: sparse.csr_array,
 ) -> sparse.csr_array:
-    """(outputs, homes). The row of an output that lies in no secondary is empty."""
+    """Return the (outputs, homes) sensitivities within each secondary network.
+
+    The row of an output that lies in no secondary is empty.
+    """
     own = secondary[1:].repeat(2)  # of each real unknown
     of_home = _highest(injection.T, own)
     crowded = np.flatnonzero(np.bincount(of_home + 1)[1:] > MOST_HOMES)

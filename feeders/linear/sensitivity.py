@@ -22,10 +22,11 @@ _COLUMNS_AT_ONCE = 8  # keeps a solve's working set in the processor's cache
 
 
 class Sensitivity:
-    """Linearised at `volts`; the loads `kva` draw more current as their voltage sags.
+    """The network's linearisation at the node voltages `volts`.
 
-    Outputs have the signed part of every probe, then the other part of all but the voltage rows.
-    `households` and `devices` take each input to the complex power at the ports.
+    The loads `kva` draw more current as their voltage sags. `households` and `devices` map each
+    input to the complex power at the ports. The outputs are the signed part of every probe,
+    followed by the perpendicular part of every probe that is not a limited voltage.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Sensitivity:
             )
 
     def _per_state(self, probes: Probes, state: np.ndarray, volts: np.ndarray) -> np.ndarray:
-        """(outputs, states): for each pu of a tap, and each capacitor step."""
+        """Return the (outputs, states) change per pu of each tap, and per capacitor step."""
         network, scale = probes.network, probes.network.slot_scale(state)
         slot_volts, to_nodes = volts[network.slot_node], network.slot_incidence(state)[:, 1:].T
         slot_amps, columns = network.blocks @ (slot_volts * scale), []
@@ -85,17 +86,17 @@ class Sensitivity:
         return np.array(columns).reshape(len(state), self._output.shape[0]).T
 
     def sensed(self, outputs: np.ndarray) -> np.ndarray:
-        """The controls' phasors among some outputs."""
+        """Return the complex values that the controls sense, picked from these outputs."""
         probes, sensors = len(self._turn), len(self._turn) - self._limited
         return outputs[self._limited : probes] + 1j * outputs[len(outputs) - sensors :]
 
     def parts(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The signed part of every row and coil, and the other part of those that are flows."""
+        """Return the signed part of every row and coil, and the perpendicular part of flows."""
         other = outputs[len(self._turn) :][: self._limited - self._voltages]
         return outputs[: self._limited], other
 
     def split(self, phasors: np.ndarray) -> np.ndarray:
-        """Phasors in the layout of this map's outputs."""
+        """Return complex probe values in the real layout of the outputs."""
         turned = phasors * self._turn
         return np.concatenate(
             [
@@ -106,7 +107,10 @@ class Sensitivity:
         )
 
     def change(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
-        """All outputs for each column of `home_kw`; `device_kw` may be a single column."""
+        """Return the change in all outputs for each column of `home_kw`.
+
+        `device_kw` has as many columns, or a single one.
+        """
         if self._dense:
             return self._dense[0] @ home_kw + self._dense[1] @ device_kw
         if home_kw.shape[1] > 1:
@@ -120,6 +124,7 @@ class Sensitivity:
         return self._through(self._output, self._household @ home_kw + self._device @ device_kw)
 
     def signed_change(self, device_kw: np.ndarray) -> np.ndarray:
+        """Return the change in each row's signed part, for (homes, columns) device kW."""
         if self._dense:
             return self._dense[1][: self._limited] @ device_kw
         no_homes = np.zeros(self._household.shape[1])
@@ -128,7 +133,7 @@ class Sensitivity:
         return self._through(self._signed, self._device @ device_kw)
 
     def signed_rows(self, rows: np.ndarray) -> np.ndarray:
-        """Rows of the signed map, by solves with the transpose."""
+        """Return the (rows, homes) sensitivities to device kW, by solving the transposed system."""
         if self._dense:
             return self._dense[1][rows]
         result = np.empty((len(rows), self._device.shape[1]))
@@ -140,8 +145,11 @@ class Sensitivity:
 
     @cached_property
     def local_rows(self) -> sparse.csr_array:
-        """The signed map within each secondary. A row is empty if it lies in none, or if other
-        homes move it too, as on a weak primary."""
+        """The sensitivities to device kW within each secondary network, as a sparse matrix.
+
+        A row is empty if it lies in no secondary, or if other homes move it too, as on a weak
+        primary.
+        """
         network, (state, volts, kva) = self._probes.network, self._point
         secondary = secondary_of_node(network, self._probes.gauges.transformer_slot)
         matrix = jacobian(network, network.admittance(state), volts, kva)
@@ -154,7 +162,9 @@ class Sensitivity:
         return local
 
     def per_kw(self, output: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-        """How a few other functions of the node voltages move with households, and with devices."""
+        """Return how further linear functions of the node voltages move with household and device
+        kW.
+        """
         adjoint = self._factors.solve_transposed(output.toarray().T)
         return (self._household.T @ adjoint).T, (self._device.T @ adjoint).T
 

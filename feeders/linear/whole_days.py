@@ -1,4 +1,4 @@
-"""The linear model over all the steps of a day at once, for the many days that might come."""
+"""The linear model over all steps of a day at once, for evaluating many possible days."""
 
 from collections.abc import Sequence
 
@@ -12,14 +12,17 @@ _ROUNDS = 3  # of fitting each part of the error to what the other leaves
 
 
 class DayNetwork(LinearNetwork):
-    """Near a limit, the model's own error decides whether it is passed, so `fit` learns that.
+    """A linear model of whole days, corrected by a fit to a few days of AC power flow.
 
-    Each row gets a parabola in its value, since losses grow with the square of a load, and an
-    offset for each hour, for what follows the clock: the source, or inverters that answer the sun.
+    Near a limit, the model's own error decides whether the limit is passed. Each row therefore gets
+    a quadratic correction in its value, since losses grow with the square of the load, and an
+    offset for each hour, for whatever follows the clock, such as the source or solar inverters.
     """
 
     def fit(self, days: Sequence[Day], solved: np.ndarray, hour_edges: np.ndarray) -> None:
-        """`solved` is (rows, days, steps) from AC power flow, with NaN where it failed."""
+        """Fit the corrections to `solved`, the (rows, days, steps) AC values, with NaN for
+        failures.
+        """
         home_kw, device_kw = np.mean([[kw.mean(axis=1) for kw in day] for day in days], axis=0)
         self.observe(home_kw, device_kw, np.full(self._rows, np.nan))
         linear = np.stack([self._linear(day) for day in days], axis=1)
@@ -37,7 +40,7 @@ class DayNetwork(LinearNetwork):
             self._by_step = by_hour.repeat(lengths, axis=1)
 
     def predict_day(self, day: Day) -> np.ndarray:
-        """(rows, steps): every limit's value, once `fit` has been called."""
+        """Return the (rows, steps) value of every limit. Call `fit` first."""
         linear = self._linear(day)
         scaled, (constant, slope, bend) = self._scaled(linear), self._parabola.transpose(1, 0, 2)
         return np.asarray(linear + self._by_step + constant + scaled * (slope + bend * scaled))
@@ -52,6 +55,8 @@ class DayNetwork(LinearNetwork):
         return values[: self._rows]
 
     def _scaled(self, linear: np.ndarray) -> np.ndarray:
-        """From -1 to 1 over what was solved. Beyond that the error is held."""
+        """Map values to -1 to 1 over the range that was fitted. Beyond it the correction is
+        constant.
+        """
         lowest, highest = self._seen
         return np.asarray((2 * (linear - lowest) / (highest - lowest + 1e-9) - 1).clip(-1, 1))

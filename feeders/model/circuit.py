@@ -13,6 +13,8 @@ _SAME_LEVEL = 0.15  # windings this near in voltage are a regulator's
 
 @dataclass(frozen=True)
 class Winding:
+    """One winding of a transformer."""
+
     kva: float
     coil_volts: float  # rated, across one phase of it
     tap: float
@@ -33,7 +35,7 @@ class Branch:
 
     @property
     def changes_level(self) -> bool:
-        """Whether it is a transformer, and more than a regulator."""
+        """Whether this is a transformer between voltage levels, and not just a regulator."""
         volts = [
             w.coil_volts * (1 if w.delta or self.phases == 1 else 3**0.5) for w in self.windings
         ]
@@ -55,11 +57,14 @@ class Customer:
 
     @property
     def is_load(self) -> bool:
+        """Whether this is an OpenDSS load, and not a generator, a PV system or storage."""
         return self.name.startswith("load.")
 
 
 @dataclass(frozen=True)
 class Circuit:
+    """A solved circuit: its node voltages, branches, loads and generators."""
+
     node_name: np.ndarray  # ground first
     volts: np.ndarray
     source_amps: np.ndarray
@@ -98,7 +103,7 @@ class Circuit:
         return legs
 
     def spread(self, nodes: list[int]) -> set[int]:
-        """These nodes, and all that conductors join to them."""
+        """Return these nodes and all that conductors connect to them at the same voltage level."""
         found, waiting = set(nodes), list(nodes)
         while waiting:
             fresh = {node for node, _ in self.conductors.get(waiting.pop(), ())} - found
@@ -108,7 +113,7 @@ class Circuit:
 
 
 def conductor_path(circuit: Circuit, start: int, end: int) -> list[str]:
-    """The fewest lines that join two nodes, through no transformer; empty if none do."""
+    """Return the fewest lines that join two nodes through no transformer, or an empty list."""
     came_by: dict[int, tuple[int, str]] = {start: (start, "")}
     waiting = deque([start])
     while waiting and end not in came_by:
@@ -125,7 +130,7 @@ def conductor_path(circuit: Circuit, start: int, end: int) -> list[str]:
 
 
 def supplying_transformers(circuit: Circuit, bus_rank: dict[str, int]) -> dict[int, str]:
-    """For each node, the nearest transformer above it that is more than a regulator."""
+    """Return, by node, the nearest upstream transformer that is not just a regulator."""
     found: dict[int, str] = {}
     for branch in circuit.branches:
         if branch.changes_level and all(bus in bus_rank for bus in branch.buses):
@@ -137,7 +142,7 @@ def supplying_transformers(circuit: Circuit, bus_rank: dict[str, int]) -> dict[i
 
 
 def closed_edges(circuit: Circuit) -> list[tuple[str, str]]:
-    """The pairs of buses that a closed branch joins."""
+    """Return the pairs of buses that a closed branch joins."""
     return [
         (branch.buses[0], other)
         for branch in circuit.branches
@@ -150,11 +155,12 @@ def closed_edges(circuit: Circuit) -> list[tuple[str, str]]:
 
 
 def source_buses(circuit: Circuit) -> list[str]:
+    """Return the bus of each voltage source."""
     return [branch.buses[0] for branch in circuit.branches if branch.name.startswith("vsource.")]
 
 
 def reached_buses(circuit: Circuit) -> dict[str, str]:
-    """Buses in depth-first order from the sources, each with the bus before it."""
+    """Return the energised buses in depth-first order, each mapped to its upstream bus."""
     if not (sources := source_buses(circuit)):
         return {}
     return walk(sources[0], closed_edges(circuit) + [(sources[0], bus) for bus in sources[1:]])

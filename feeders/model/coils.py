@@ -10,7 +10,7 @@ from feeders.model.circuit import Branch
 
 @dataclass(frozen=True)
 class Coils:
-    """One entry a coil, transformer by transformer."""
+    """The coils of all rated transformers, with one entry per coil, grouped by transformer."""
 
     transformer: np.ndarray  # from 0, in the order of the limit rows
     slots: np.ndarray  # (coils, 2): its two ends
@@ -25,14 +25,14 @@ class Coils:
         return np.flatnonzero(np.diff(self.transformer, prepend=-1))
 
     def loads(self, slot_volts: np.ndarray, slot_amps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each coil's complex power as kVA of the whole unit, and its current in per unit."""
+        """Return each coil's complex power, as the whole unit's kVA, and its current in pu."""
         one, other = self.slots.T
         amps = np.einsum("ij,ij->i", self.amps_share, slot_amps[self.amps_slots])
         kva = (slot_volts[one] - slot_volts[other]) * amps.conj() * self.unit_kva_per_va
         return kva, np.abs(amps) / self.rated_amps
 
     def worst(self, by_coil: np.ndarray) -> np.ndarray:
-        """The largest value in each transformer."""
+        """Return the largest value among each transformer's coils."""
         return np.maximum.reduceat(by_coil, self._firsts)
 
 
@@ -42,7 +42,11 @@ def list_coils(
     nameplate_kva: list[float],
     volts: np.ndarray,
 ) -> Coils | None:
-    """`nameplate_kva` is each first winding's; the others keep their proportion to it."""
+    """Return the coils of these transformers, or None if there are none.
+
+    `nameplate_kva` is that of each first winding, and the other windings keep their proportion to
+    it.
+    """
     rows = []
     for row, (unit, kva) in enumerate(zip(transformers, nameplate_kva, strict=True)):
         first, phases, conductors = unit.windings[0], unit.phases, unit.nodes.shape[1]
@@ -64,7 +68,10 @@ def list_coils(
 
 
 def _circulating_share(unit: Branch, number: int, volts: np.ndarray) -> float:
-    """No terminal shows what circulates in a delta: it mirrors the mean of the wye's currents."""
+    """Return the current circulating in a delta, per ampere in each phase of the wye opposite.
+
+    No terminal shows that current, but it mirrors the mean of the wye's currents.
+    """
     delta, wye = unit.windings[number], unit.windings[1 - number]
     corners, star = volts[unit.nodes[number]], volts[unit.nodes[1 - number]]
     # The delta may be wound either way round; its coil lies along the one on the same limb.

@@ -20,7 +20,7 @@ _TRIAL_TAP_PU = 0.005
 
 @dataclass(frozen=True)
 class Relays:
-    """One entry a regulator. Empty on a feeder where none compensates."""
+    """The voltage relays of regulators, one entry each. It is empty if no regulator compensates."""
 
     nodes: np.ndarray  # (relays, 2): across the potential transformer
     slot: np.ndarray  # where the current is sensed
@@ -31,14 +31,14 @@ class Relays:
     pu_per_volt: np.ndarray  # (voltage rows, relays): from taps that raise one relay alone
 
     def volts_map(self, network: Network, state: np.ndarray) -> sparse.csr_array:
-        """Node voltages to relay voltages."""
+        """Return the matrix that maps node voltages to relay voltages."""
         inflow = network.blocks[self.slot] @ network.slot_incidence(state)
         drop = diagonal(self.ohms * network.slot_scale(state)[self.slot]) @ inflow
         return diagonal(1 / self.pt_ratio) @ across(self.nodes, len(network.volts)) + drop
 
 
 def find_relays(regulators: Regulators | None, network: Network, gauges: Gauges) -> Relays:
-    """Those that sense one phase at their own terminals, if any of them compensates."""
+    """Return the relays that sense one phase at their own terminals, if any of them compensates."""
     none = np.zeros(0, int)
     empty = Relays(
         none.reshape(0, 2), none, none, none, none, none, np.zeros((len(gauges.voltage_base), 0))
@@ -62,7 +62,10 @@ def find_relays(regulators: Regulators | None, network: Network, gauges: Gauges)
 
 
 def _response(relays: Relays, network: Network, gauges: Gauges) -> np.ndarray | None:
-    """Move each tap in turn. Regulators in series undo each other, which the inverse allows for."""
+    """Return the change in each limited voltage per relay volt, by moving each tap in turn.
+
+    Regulators in series undo each other's moves, which the inverse allows for.
+    """
     rows, seen = across(gauges.voltage_nodes, len(network.volts)), []
     for tap in (-1, *relays.state):
         state = network.state + _TRIAL_TAP_PU * (np.arange(len(network.state)) == tap)

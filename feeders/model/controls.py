@@ -17,7 +17,10 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Regulators:
-    """In the forward direction. Volts are the relay's, on a base of about 120."""
+    """The settings of regulator controls, for forward power flow.
+
+    Voltages are those of the relay, on a base of about 120 V.
+    """
 
     nodes: np.ndarray  # (regulators, lanes, 2): across the potential transformer
     slots: np.ndarray  # (regulators, lanes): where the current is sensed
@@ -36,12 +39,12 @@ class Regulators:
     is_remote: np.ndarray  # it senses another bus
 
     def signal(self, volts: np.ndarray, amps: np.ndarray) -> np.ndarray:
-        """Relay volts."""
+        """Return each relay's voltage, after line-drop compensation."""
         relay = np.abs(volts / self.pt_ratio[:, None, None] + self.ohms[:, None, None] * amps)
         return _pick(relay - self.scalar_ohms[:, None, None] * np.abs(amps), self.lane)
 
     def moves(self, signal: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """The change in each tap, in pu."""
+        """Return the change that each control would make to its tap, in pu."""
         short, tap, step = (
             self.target_volts[:, None] - signal,
             state[self.state],
@@ -54,16 +57,19 @@ class Regulators:
         return np.where((taps != 0) & (np.abs(move) > _ROUNDING), move, 0.0)
 
     def apply(self, moves: np.ndarray, state: np.ndarray) -> None:
+        """Move the taps in `state`, in place."""
         state[self.state] += moves
 
     def at_rest(self, signal: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        """The nearest signal at which each would stay as it is."""
+        """Return the nearest signal at which each control would leave its tap alone."""
         half, target = (0.5 - 1e-6) * self.band_volts[:, None], self.target_volts[:, None]
         return np.where(moves != 0, np.clip(signal, target - half, target + half), signal)
 
 
 @dataclass(frozen=True)
 class Capacitors:
+    """The settings of capacitor controls, with one entry per control."""
+
     nodes: np.ndarray  # (capacitors, lanes, 2)
     slots: np.ndarray
     delay_s: np.ndarray
@@ -86,7 +92,7 @@ class Capacitors:
         return _pick(np.abs(across), self.volts_lane) / self.pt_ratio[:, None]
 
     def signal(self, volts: np.ndarray, amps: np.ndarray, hour: np.ndarray) -> np.ndarray:
-        """What each compares with its settings."""
+        """Return the quantity that each control compares with its on and off settings."""
         signal = np.empty((len(self.kind), volts.shape[2]))
         for kind in set(self.kind.tolist()):
             np.copyto(
@@ -110,7 +116,10 @@ class Capacitors:
     def moves(
         self, signal: np.ndarray, state: np.ndarray, volts: np.ndarray, amps: np.ndarray
     ) -> np.ndarray:
-        """1 to close a step, and -1 to open one. A timed one holds if the hour is NaN."""
+        """Return 1 where a control would close a step, and -1 where it would open one.
+
+        A timed control does nothing if the hour is NaN.
+        """
         on, off, kind = self.on[:, None], self.off[:, None], self.kind[:, None]
         sign = np.where((kind == VOLTAGE) | (kind == POWER_FACTOR), -1, 1)
         closes, opens = sign * (signal - on) > 0, sign * (signal - off) < 0
@@ -127,12 +136,14 @@ class Capacitors:
         return np.where(opens, -1.0, closes & (closed < self.steps[:, None]))
 
     def apply(self, moves: np.ndarray, state: np.ndarray) -> None:
+        """Switch the capacitor steps in `state`, in place."""
         closed = self._closed(state) + moves
         for row in np.flatnonzero(moves.any(axis=1)):
             step = np.arange(self.steps[row])
             state[self.state[row] + step] = step[:, None] < closed[row]
 
     def at_rest(self, signal: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """Return the nearest signal at which each control would leave its capacitor alone."""
         middle = (self.on + self.off)[:, None] / 2
         edge = np.where(moves > 0, self.on[:, None], self.off[:, None])
         shifted = (moves != 0) & (self.kind != TIME)[:, None]

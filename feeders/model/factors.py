@@ -14,7 +14,7 @@ LARGE_UNKNOWNS = 2000  # below this, a run's solves take less time than loading 
 
 
 class Factors:
-    """Raises RuntimeError if the matrix is singular."""
+    """The LU factors of a sparse matrix. Raises `RuntimeError` if the matrix is singular."""
 
     def __init__(self, matrix: sparse.sparray) -> None:
         # The pattern is symmetric and nearly a tree: this ordering leaves almost no fill.
@@ -27,12 +27,13 @@ class Factors:
         self._is_large_and_real = matrix.shape[0] >= LARGE_UNKNOWNS and matrix.dtype == float
 
     def solve(self, right: np.ndarray) -> np.ndarray:
-        """For a vector, or for each column."""
+        """Solve A x = `right`, for a vector or for each column of a matrix."""
         if self._is_large_and_real:
             return self._triangles.solve(right)
         return self._lu.solve(right)
 
     def solve_transposed(self, right: np.ndarray) -> np.ndarray:
+        """Solve Aᵀ x = `right`, for a vector or for each column of a matrix."""
         return self._lu.solve(right, trans="T")
 
     @cached_property

@@ -23,11 +23,12 @@ class Geometry:
 
 
 def read_geometry(folder: Path | str) -> Geometry:
+    """Return the bus coordinates and branches of a prepared feeder."""
     return read_record(folder, Geometry)
 
 
 def walk(source: str, edges: list[tuple[str, str]]) -> dict[str, str]:
-    """Each bus that the source reaches, in depth-first order, with the bus before it."""
+    """Return the buses that `source` reaches, in depth-first order, each with its upstream bus."""
     neighbours: dict[str, list[str]] = {}
     for one, other in edges:
         neighbours.setdefault(one, []).append(other)
@@ -49,7 +50,10 @@ def draw(
     row_buses: list[tuple[str, str]],
     home_buses: list[str],
 ) -> Geometry:
-    """A bus without coordinates sits on the bus before it; with too few, a tree is drawn."""
+    """Lay the feeder out for a map.
+
+    A bus without coordinates is put on its upstream bus. If too few have any, a tree is drawn.
+    """
     index = {bus: row for row, bus in enumerate(parent)}
     before = [index[bus] for bus in parent.values()]
     placed = [known[bus] for bus in parent if bus in known]

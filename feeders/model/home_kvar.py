@@ -1,4 +1,4 @@
-"""The kvar of homes whose power factor changes. Apart, so that a fleet need not import SciPy."""
+"""The kvar of homes whose power factor changes. A fleet can import this without SciPy."""
 
 from dataclasses import dataclass
 
@@ -16,6 +16,7 @@ class HomeKvar:
     replaces: np.ndarray
 
     def at(self, step: int, by_power_factor_kvar: np.ndarray) -> np.ndarray:
+        """Return each home's kvar in a step, given what its fixed power factor alone would draw."""
         kvar = by_power_factor_kvar.copy()
         kvar[self.home[self.replaces]] = 0
         np.add.at(kvar, self.home, self.scale * self.series[step, self.column])

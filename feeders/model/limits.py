@@ -31,15 +31,16 @@ class Limits:
             object.__setattr__(self, "rating", self.upper)
 
     def excess(self, values: np.ndarray) -> np.ndarray:
-        """How far each row is beyond its limits; 0 within them."""
+        """Return how far each value lies beyond its limits, and 0 for one within them."""
         return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
 
 
 def asset_names(kind: np.ndarray, element: np.ndarray) -> np.ndarray:
-    """The asset of each limit row: a line has a row a phase."""
+    """Return the asset to which each limit row belongs. A line has one row per phase."""
     rows = zip(kind, element, strict=True)
     return np.array([name.rpartition(".")[0] if of == "line" else name for of, name in rows], str)
 
 
 def read_limits(folder: Path | str) -> Limits:
+    """Return the limits of a prepared feeder."""
     return read_record(folder, Limits)

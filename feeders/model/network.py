@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 @dataclass(frozen=True)
 class Network:
-    """Volts, amperes, siemens and kVA, at the model's own solution."""
+    """The network at the model's own solution, in volts, amperes, siemens and kVA."""
 
     node_name: np.ndarray
     volts: np.ndarray
@@ -35,33 +35,38 @@ class Network:
 
     @cached_property
     def blocks(self) -> sparse.csr_array:
+        """The block-diagonal (slots, slots) matrix of the elements' primitive admittances."""
         shape = (len(self.slot_node),) * 2
         return sparse.csr_array((self.block_siemens, (self.block_row, self.block_column)), shape)
 
     @cached_property
     def state_is_tap(self) -> np.ndarray:
+        """Whether each entry of a state is a tap, and not a capacitor step."""
         return np.char.startswith(self.state_element, "transformer.")
 
     @cached_property
     def port_incidence(self) -> sparse.csr_array:
-        """Node voltages to port voltages."""
+        """The matrix that maps node voltages to port voltages."""
         return across(self.port_nodes, len(self.volts))
 
     def slot_scale(self, state: np.ndarray) -> np.ndarray:
-        """A tap divides its winding's voltage; a capacitor step is all there or not at all."""
+        """Return the factor on each slot's voltage in this state.
+
+        A tap divides its winding's voltage, and a capacitor step is either in (1) or out (0).
+        """
         scale = np.append(state, 1.0)
         taps = np.flatnonzero(self.state_is_tap)
         scale[taps] = self.state[taps] / state[taps]
         return scale[self.slot_state]
 
     def slot_incidence(self, state: np.ndarray) -> sparse.csr_array:
-        """Node voltages to the slot voltages that the blocks act on."""
+        """Return the matrix that maps node voltages to the slot voltages on which `blocks` acts."""
         slots = np.arange(len(self.slot_node))
         shape = (len(slots), len(self.volts))
         return sparse.csr_array((self.slot_scale(state), (slots, self.slot_node)), shape)
 
     def admittance(self, state: np.ndarray) -> sparse.csr_array:
-        """The nodal matrix without loads, and without ground's row and column."""
+        """Return the nodal admittance matrix, without loads and without ground's row and column."""
         incidence = self.slot_incidence(state)[:, 1:]
         matrix = incidence.T @ self.blocks @ incidence
         # Tying down what no source reaches keeps the matrix regular.
@@ -82,7 +87,7 @@ class Network:
 
 @dataclass(frozen=True)
 class Homes:
-    """How each home's power spreads over ports: one entry a home and port."""
+    """How each home's power is spread over ports, with one entry per pair of home and port."""
 
     home: np.ndarray
     port: np.ndarray
@@ -93,14 +98,16 @@ class Homes:
 
     @cached_property
     def household_map(self) -> sparse.csr_array:
+        """The (ports, homes) complex kVA per kW of household demand."""
         return self._map(self.kva_per_home_kw)
 
     @cached_property
     def device_map(self) -> sparse.csr_array:
+        """The (ports, homes) kW per kW of devices, which run at unity power factor."""
         return self._map(self.kw_per_device_kw)
 
     def port_kva(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
-        """A home that exports draws no kvar: that follows what it consumes, not the net."""
+        """Return the complex power at each port. A household that exports draws no kvar."""
         kva = self.fixed_kva + self.household_map @ home_kw + self.device_map @ device_kw
         if home_kw.min() < 0:
             kva.imag -= (self.household_map @ np.minimum(home_kw, 0)).imag
@@ -123,7 +130,7 @@ class Gauges:
 
     @cached_property
     def winding_sum(self) -> sparse.csr_array:
-        """Volt-amperes a conductor to kVA a transformer."""
+        """The matrix that sums each first winding's conductors, from VA to kVA per transformer."""
         count = len(self.transformer_row)
         shape = (self.transformer_row.max(initial=-1) + 1, count)
         entries = (np.full(count, 1e-3), (self.transformer_row, np.arange(count)))
@@ -132,7 +139,7 @@ class Gauges:
     def phasors(
         self, volts: np.ndarray, slot_volts: np.ndarray, slot_amps: np.ndarray
     ) -> np.ndarray:
-        """Each row as a complex number, in pu, A or kVA."""
+        """Return each limit row's value as a complex number, in pu, A or kVA."""
         one, other = self.voltage_nodes.T
         winding_va = slot_volts[self.transformer_slot] * slot_amps[self.transformer_slot].conj()
         voltage_pu = (volts[one] - volts[other]) / self.voltage_base
@@ -144,13 +151,13 @@ class Gauges:
 def slot_flows(
     network: Network, volts: np.ndarray, state: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Voltage and inflowing current at every slot, referred to the stored taps."""
+    """Return the voltage and the inflowing current at every slot, referred to the stored taps."""
     slot_volts = volts[network.slot_node] * network.slot_scale(state)
     return slot_volts, network.blocks @ slot_volts
 
 
 def across(node_pairs: np.ndarray, nodes: int) -> sparse.csr_array:
-    """The matrix that takes node voltages to the voltage across each pair."""
+    """Return the matrix that maps node voltages to the voltage across each pair of nodes."""
     count = len(node_pairs)
     entries = (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), node_pairs.ravel()))
     return sparse.csr_array(entries, (count, nodes))

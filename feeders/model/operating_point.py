@@ -17,17 +17,19 @@ _MAX_ITERATIONS = 40
 
 
 def no_load_volts(network: Network, state: np.ndarray) -> np.ndarray:
+    """Return the node voltages, ground first, when no load or generator is connected."""
     return np.append(0, Factors(network.admittance(state)).solve(network.source_amps[1:]))
 
 
 def solve_volts(
     network: Network, state: np.ndarray, kva: np.ndarray, start: np.ndarray
 ) -> np.ndarray | None:
+    """Return the AC node voltages for these port powers, or None if there is no solution."""
     return Equations(network).solve(state, kva, start)
 
 
 class Equations:
-    """Keeps its last factorisation, which serves the next solution too while the taps stay."""
+    """The AC power flow equations, which reuse their last factorisation while the taps stay put."""
 
     def __init__(self, network: Network) -> None:
         self._network, self._state = network, np.full(len(network.state) + 1, np.nan)
@@ -38,7 +40,10 @@ class Equations:
     def solve(
         self, state: np.ndarray, kva: np.ndarray, start: np.ndarray, afresh: bool = False
     ) -> np.ndarray | None:
-        """AC voltages by Newton's method, refactorising only when it slows; None if it fails."""
+        """Return the node voltages by Newton's method from `start`, or None if it fails.
+
+        The Jacobian is factorised again only when convergence slows, or if `afresh` is set.
+        """
         if not np.array_equal(state, self._state):
             self._state, self._admittance = state.copy(), self._network.admittance(state)
         elif (
@@ -77,7 +82,11 @@ class Equations:
 def jacobian(
     network: Network, admittance: sparse.csr_array, volts: np.ndarray, kva: np.ndarray
 ) -> sparse.csr_array:
-    """Y, and the further current that loads of constant power `kva` draw as their voltage sags."""
+    """Return the real Jacobian of the current balance at `volts`.
+
+    It is the admittance matrix plus the further current that constant-power loads `kva` draw as
+    their voltage sags.
+    """
     ports = network.port_incidence[:, 1:]
     slope = -(1e3 * kva / (ports @ volts[1:]) ** 2).conj()
     return as_real(admittance) + as_real(ports.T @ diagonal(slope) @ ports, of_conjugate=True)
@@ -86,14 +95,14 @@ def jacobian(
 def injection(
     network: Network, volts: np.ndarray, kva_per_kw: sparse.csr_array
 ) -> sparse.csr_array:
-    """Current into the nodes per kW at each home, with port voltages held."""
+    """Return the current into the nodes per kW at each home, with port voltages held."""
     ports = network.port_incidence
     amps = -ports[:, 1:].T @ diagonal(1e3 / (ports @ volts).conj()) @ kva_per_kw.conj()
     return as_real(amps)[:, ::2]
 
 
 def as_real(matrix: sparse.sparray, of_conjugate: bool = False) -> sparse.csr_array:
-    """The real matrix of z -> M z, or of z -> M conj(z)."""
+    """Return the real matrix of the map z -> M z, or of z -> M conj(z)."""
     entries = sparse.coo_array(matrix)
     real, imaginary, sign = entries.data.real, entries.data.imag, -1 if of_conjugate else 1
     values = np.concatenate([real, -sign * imaginary, imaginary, sign * real])
@@ -103,5 +112,6 @@ def as_real(matrix: sparse.sparray, of_conjugate: bool = False) -> sparse.csr_ar
 
 
 def diagonal(entries: np.ndarray) -> sparse.csr_array:
+    """Return a sparse matrix with these entries on its diagonal."""
     index = np.arange(len(entries))
     return sparse.csr_array((entries, (index, index)), (len(entries),) * 2)

@@ -19,7 +19,11 @@ _DEFAULT_KVAR_PER_KW = float(np.tan(np.arccos(0.95)))
 
 @dataclass(frozen=True)
 class Placement:
-    """A *site* is a load, or several that are one customer, by index into `customers`."""
+    """Where the homes are.
+
+    A *site* is one load, or several that are one customer, given as indices into
+    `Circuit.customers`.
+    """
 
     homes: Homes
     sites: list[list[int]]
@@ -29,6 +33,7 @@ class Placement:
 
     @property
     def home_customer(self) -> list[int]:
+        """For each home, the index of the first load of its site."""
         return [self.sites[site][0] for site in self.site_of_home]
 
 
@@ -129,7 +134,10 @@ def _spread_over_ports(
 
 
 def apportion(kw: np.ndarray, homes: int) -> np.ndarray:
-    """Homes in proportion to kW by largest remainder; if there are enough, one a load at least."""
+    """Share out homes in proportion to kW, by largest remainder.
+
+    If there are enough homes, every load gets at least one.
+    """
     loads = kw > 0
     counts = loads.astype(int) if homes >= loads.sum() else np.zeros(len(kw), dtype=int)
     wanting = np.maximum(homes * kw / kw.sum() - counts, 0)

@@ -19,10 +19,10 @@ _BUSBAR_OHMS = 0.01  # a line with less impedance is a switch or a busbar
 
 
 def customer_groups(circuit: Circuit) -> list[list[int]]:
-    """Indices into `customers`, in one list where several low-voltage loads are one customer.
+    """Group the indices of `circuit.customers` into premises.
 
-    That is a load for each leg of a centre tap, or on the same wires a load for each voltage
-    response, as in a ZIP model written out.
+    Several low-voltage loads are one customer if there is one for each leg of a centre tap, or one
+    on the same wires for each voltage response, as in a ZIP model that is written out.
     """
     at_bus = defaultdict(list)
     for index, customer in enumerate(circuit.customers):
@@ -58,7 +58,10 @@ def _is_one_customer(circuit: Circuit, loads: list[Customer]) -> bool:
 
 
 def lumped_loads(circuit: Circuit, kw: np.ndarray) -> np.ndarray:
-    """Whether each customer stands for a neighbouring feeder or a plant. `kw` is 0 for no load."""
+    """Return whether each load stands for a neighbouring feeder or a plant.
+
+    `kw` is each customer's demand, and 0 for one that is not a load.
+    """
     customers = circuit.customers
     high = np.array([circuit.base_volts[customer.bus] >= LOW_VOLTAGE for customer in customers])
     large, small = kw >= LARGE_KW, (kw > 0) & (kw < LARGE_KW)
@@ -90,7 +93,7 @@ def idle_or_exporting_homes(circuit: Circuit) -> np.ndarray:
 
 
 def _substation_buses(circuit: Circuit) -> set[str]:
-    """Those with no length of line between them and a source."""
+    """Return the buses that have no length of line between them and a source."""
     edges = [
         (branch.buses[0], bus)
         for branch in circuit.branches

@@ -17,6 +17,8 @@ _PLAUSIBLE_PU = (0.75, 1.3)  # without load; beyond it the base belongs to anoth
 
 @dataclass(frozen=True)
 class Rows:
+    """The limits of a circuit, with where each is measured and notes on what was assumed."""
+
     limits: Limits
     gauges: Gauges
     buses: list[tuple[str, str]]  # the two ends of each row; the same bus twice for a voltage
@@ -31,7 +33,7 @@ def choose_rows(
     spec: FeederSpec,
     ratings: dict[str, float],
 ) -> Rows:
-    """A row for each voltage that a customer sees, each rated phase and each transformer."""
+    """Return a limit row for each customer's voltage, rated line phase and rated transformer."""
     ports = [(c, (int(a), int(b))) for c in circuit.customers for a, b in c.nodes]
     served = {frozenset(pair): (customer, pair) for customer, pair in ports}
     row_of = {key: row for row, key in enumerate(served)}
@@ -90,7 +92,11 @@ def _numbered(names: list[str]) -> list[str]:
 def _voltage_bases(
     circuit: Circuit, no_load_volts: np.ndarray, ports: list[tuple[Customer, tuple[int, int]]]
 ) -> tuple[np.ndarray, list[str]]:
-    """The bus's base, times √3 between phases or 2 across a centre tap; else the load's kV."""
+    """Return the volts that count as 1 pu at each port, and notes on any that were assumed.
+
+    That is the bus's base, times √3 between phases or 2 across a centre tap. Where none of these
+    fits, it is the load's rated voltage.
+    """
     one, other = np.array([pair for _, pair in ports]).T
     volts = np.abs(no_load_volts[one] - no_load_volts[other])
     bus = np.array([circuit.base_volts[customer.bus] for customer, _ in ports])

@@ -13,7 +13,10 @@ from feeders.model.storage import read_optional
 
 @dataclass(frozen=True)
 class Schedule:
-    """The truth for the power flow, or a forecast for the linear model. See `Shapes` for fields."""
+    """Time series for a feeder: the truth for the power flow, or a forecast for the linear model.
+
+    The fields are those of `Shapes`, with columns of `series` in place of curves.
+    """
 
     series: np.ndarray  # (steps, columns)
     clock_h: np.ndarray  # at each step's start, from the midnight before the first
@@ -31,20 +34,21 @@ class Schedule:
     shape_columns: np.ndarray
 
     def rest_of(self, homes: Homes) -> Homes:
-        """The homes and fixed powers, less all that this schedule gives in their place."""
+        """Return `homes` without the fixed powers and the kvar that this schedule replaces."""
         fixed_kva, shares = homes.fixed_kva.copy(), homes.kva_per_home_kw.copy()
         fixed_kva[self.varying_ports] = 0
         shares.imag[np.isin(homes.home, self.kvar_home[self.kvar_replaces])] = 0
         return replace(homes, fixed_kva=fixed_kva, kva_per_home_kw=shares)
 
     def kvar_alone(self, first_home: int, stop_home: int) -> HomeKvar:
+        """Return only the kvar series of the homes from `first_home` up to `stop_home`."""
         mine = (first_home <= self.kvar_home) & (self.kvar_home < stop_home)
         used, column = np.unique(self.kvar_column[mine], return_inverse=True)
         home, scale = self.kvar_home[mine] - first_home, self.kvar_scale[mine]
         return HomeKvar(self.series[:, used], home, column, scale, self.kvar_replaces[mine])
 
     def port_map(self, homes: Homes) -> sparse.csr_array:
-        """A row of `series` to the complex power at each port."""
+        """Return the matrix that maps a row of `series` to the complex power at each port."""
         entries = self.term_kva, (self.term_port, self.term_column)
         terms = sparse.csr_array(entries, (len(homes.fixed_kva), self.series.shape[1]))
         entries = self.kvar_scale, (self.kvar_home, self.kvar_column)
@@ -53,5 +57,5 @@ class Schedule:
 
 
 def read_schedule(folder: Path | str) -> Schedule | None:
-    """That of a run's own copy of a prepared feeder. Without one, the model is a snapshot."""
+    """Return the schedule in a run's copy of a prepared feeder, or None for a plain snapshot."""
     return read_optional(folder, Schedule)

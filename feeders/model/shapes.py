@@ -11,6 +11,8 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Shapes:
+    """A model's curves, and which homes, loads and generators follow each."""
+
     values: np.ndarray  # all curves, end to end
     hours: np.ndarray  # the same, for those curves alone whose points have hours of their own
     points: np.ndarray  # this and the next three: one entry a curve
@@ -43,17 +45,18 @@ class Shapes:
 
     @property
     def span_h(self) -> np.ndarray:
-        """After how long each curve repeats."""
+        """The hours after which each curve repeats."""
         last = np.append(0, self.hours)[np.cumsum(self.points * (self.interval_h == 0))]
         return np.where(self.interval_h > 0, self.points * self.interval_h, last)
 
     def on_steps(
         self, curves: np.ndarray, year_h: np.ndarray, run_h: np.ndarray, step_h: float
     ) -> np.ndarray:
-        """(steps, curves). Steps start `year_h` into the year and `run_h` into the first day.
+        """Return the (steps, curves) values of some curves.
 
-        Point 1 is the first interval, and a step has the mean over its time. Points with hours of
-        their own are joined by lines and read at the step's end, as OpenDSS reads them.
+        Each step starts `year_h` hours into the year and `run_h` hours into the run's first day.
+        Point 1 of a curve is its first interval, and a step has the mean over its time. Points with
+        hours of their own are interpolated and read at the step's end, as OpenDSS reads them.
         """
         ends, span_h = np.cumsum(self.points), self.span_h
         hour_ends = np.cumsum(self.points * (self.interval_h == 0))
@@ -76,7 +79,7 @@ class Shapes:
 
 
 def _mean(values: np.ndarray, start: np.ndarray, length: float) -> np.ndarray:
-    """Of a repeating staircase, over spans that are measured in its steps."""
+    """Return the mean of a repeating step function over spans, measured in its own steps."""
     running = np.append(0, np.cumsum(values))
 
     def area(place: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The prepared folder: one OpenDSS script, a manifest, and a file of plain arrays a record."""
+"""The prepared folder: one OpenDSS script, a manifest, and one file of plain arrays per record."""
 
 import json
 from dataclasses import fields
@@ -20,11 +20,13 @@ Record = TypeVar("Record")
 
 
 def write_manifest(folder: Path, content: dict[str, Any]) -> None:
+    """Write feeder.json, with the format's version."""
     text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1)
     (folder / MANIFEST).write_text(text, encoding="utf-8")
 
 
 def read_manifest(folder: Path | str) -> dict[str, Any]:
+    """Return feeder.json. Raises `FeederError` if it is missing, damaged or of a later format."""
     path = Path(folder) / MANIFEST
     fix = "prepare the feeder again"
     try:
@@ -38,6 +40,7 @@ def read_manifest(folder: Path | str) -> dict[str, Any]:
 
 
 def read_model(folder: Path | str) -> str:
+    """Return the OpenDSS script of a prepared feeder."""
     read_manifest(folder)
     return (Path(folder) / MODEL).read_text(encoding="utf-8")
 
@@ -49,6 +52,7 @@ def write_record(folder: Path, record: Any) -> None:
 
 
 def read_record(folder: Path | str, kind: type[Record]) -> Record:
+    """Return the stored record of this class."""
     read_manifest(folder)
     with np.load(_record_path(Path(folder), kind), allow_pickle=False) as arrays:
         added = {new: arrays[old] for new, old in _ADDED_AS_COPIES.get(kind.__name__, {}).items()}
@@ -56,7 +60,7 @@ def read_record(folder: Path | str, kind: type[Record]) -> Record:
 
 
 def read_optional(folder: Path | str, kind: type[Record]) -> Record | None:
-    """A record that not every folder has."""
+    """Return the stored record of this class, or None if the folder has none."""
     if not (path := _record_path(Path(folder), kind)).exists():
         return None
     with np.load(path, allow_pickle=False) as arrays:

@@ -23,6 +23,8 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
 
 
 class Triangles:
+    """SuperLU's triangular factors, in a form that the compiled substitution can use."""
+
     def __init__(self, lu: SuperLU) -> None:
         upper = lu.U
         self._lower, self._upper = _rows(sparse.tril(lu.L, -1)), _rows(sparse.triu(upper, 1))
@@ -30,6 +32,7 @@ class Triangles:
         self._row_order, self._column_order = np.argsort(lu.perm_r), lu.perm_c.astype(np.intp)
 
     def solve(self, right: np.ndarray) -> np.ndarray:
+        """Solve A x = `right`, for a vector or for each column of a matrix."""
         cases = np.atleast_2d(right.T).take(self._row_order, axis=1).astype(float, copy=False)
         for case in cases:
             _substitute(self._lower, self._upper, self._pivots, case)

@@ -13,7 +13,10 @@ from feeders.opendss.reading import read_branch
 
 
 def assemble(engine: Engine, circuit: Circuit) -> tuple[Network, dict[str, int]]:
-    """The network, and each branch's first slot. The engine's capacitors are left switched."""
+    """Return the network's arrays, and the first slot of each branch by name.
+
+    This switches the engine's capacitors, and does not switch them back.
+    """
     present = {branch.name for branch in circuit.branches}
     controlled = [pair for pair in Switchgear.found_in(engine).parts if pair[0] in present]
     elements = np.array([element for element, _ in controlled], dtype=str)
@@ -46,7 +49,7 @@ def assemble(engine: Engine, circuit: Circuit) -> tuple[Network, dict[str, int]]
 
 
 def port_loads(customer: Customer) -> list[str]:
-    """Names for the single-phase loads that stand for a load in the stored model."""
+    """Return the names of the single-phase loads that stand for a load in the stored model."""
     kind, name = customer.name.split(".", 1)
     ports = len(customer.kva)
     if kind != "load":

@@ -1,4 +1,4 @@
-"""Where a model compiles and solves, yet does not mean what it says."""
+"""Checks for models that compile and solve, but do not mean what their authors intended."""
 
 import numpy as np
 
@@ -15,7 +15,10 @@ _FITTING_POWER = 0.1  # how far a load may then be from its stated kW
 def oversized_matrices(
     engine: Engine, commands: list[Command], vocabulary: Vocabulary
 ) -> list[Problem]:
-    """OpenDSS reads the corner of a matrix that has too many rows, and drops the other phases."""
+    """Return a problem for each line whose matrices have more phases than the line has.
+
+    OpenDSS would silently read a corner of such a matrix and drop the other phases.
+    """
     if not engine.Basic.NumCircuits():
         return []
     phases = {}
@@ -30,12 +33,13 @@ def oversized_matrices(
                     rows[command.target] = command.where, _rows_of(value)
                 elif name in ("kron", "linecode", "geometry") and value[:1].lower() != "n":
                     rows.pop(command.target, None)
-    return [
-        (where, f"{name} has {phases[name]} of the {count} phases in its matrices", fix)
-        for name, (where, count) in rows.items()
-        if count > phases[name]
-        for fix in [f"put {'n' * name.startswith('linecode.')}phases={count} before them"]
-    ]
+    problems = []
+    for name, (where, count) in rows.items():
+        if count > phases[name]:
+            key = "nphases" if name.startswith("linecode.") else "phases"
+            cause = f"{name} has {phases[name]} of the {count} phases in its matrices"
+            problems.append((where, cause, f"put {key}={count} before them"))
+    return problems
 
 
 def _rows_of(matrix: str) -> int:
@@ -45,7 +49,7 @@ def _rows_of(matrix: str) -> int:
 
 
 def doubts(engine: Engine, circuit: Circuit, no_load_volts: np.ndarray) -> list[str]:
-    """Warnings, each of which names its elements."""
+    """Return warnings of elements with the wrong rated kV, and of bypassed regulators."""
     found = {
         "A rated kV does not fit the bus, so the power is not as stated": [
             *_misrated_customers(circuit, no_load_volts),

@@ -11,7 +11,7 @@ _SAME_LEVEL = 0.1  # a 433 V winding serves 400 V customers
 
 
 def complete_bases(engine: Engine, commands: list[Command]) -> tuple[list[Command], list[str]]:
-    """The commands that are missing, and a note on them."""
+    """Return the commands that set the missing voltage bases, and a note that says so."""
     listed = any(c.text.lower().startswith("set voltagebases") for c in commands)
     calculate = Command("the voltage bases", "calcvoltagebases", "", "CalcVoltageBases")
     if not engine.Basic.NumCircuits():
@@ -32,7 +32,10 @@ def _load_lacks_base(engine: Engine) -> bool:
 
 
 def _levels_kv(engine: Engine) -> list[float]:
-    """Line to line: each source's and winding's, or that of most customers at the same level."""
+    """Return the model's line-to-line voltage levels, from its sources and windings.
+
+    At low voltage, the kV of most customers at a level takes the place of the winding's.
+    """
     supplied = [_line_kv(engine, source.BasekV(), False) for source in engine.Vsources]
     for transformer in engine.Transformers:
         for winding in range(1, transformer.NumWindings() + 1):

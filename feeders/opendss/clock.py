@@ -6,12 +6,15 @@ from feeders.opendss.syntax import quote
 
 
 def start_commands(schedule: Schedule) -> list[str]:
-    """Setting the mode resets the controls, so taps and capacitors are placed after these."""
+    """Return the commands that put the engine in daily mode.
+
+    Setting the mode resets the controls, so place taps and capacitors after these.
+    """
     return [*schedule.setup.tolist(), f"Set mode=daily number=1 stepsize={schedule.step_s}"]
 
 
 def shape_commands(schedule: Schedule, step: int) -> list[str]:
-    """Each shape has one point, which is given its value for this step."""
+    """Return the commands that give each one-point shape its value for this step."""
     values, commands = schedule.series[step], []
     for name, (p, q) in zip(schedule.shape_name.tolist(), schedule.shape_columns, strict=True):
         key = "temp" if name.startswith("tshape.") else "mult"
@@ -21,7 +24,7 @@ def shape_commands(schedule: Schedule, step: int) -> list[str]:
 
 
 def go_to_step(engine: Engine, schedule: Schedule, step: int) -> None:
-    """Timed controls see the step's start."""
+    """Set the engine's shapes and clock for a step. Timed controls see the step's start."""
     if commands := shape_commands(schedule, step):
         engine.Text.Commands("\n".join(commands))
     hour, seconds = divmod(round(3600 * schedule.clock_h[step]), 3600)

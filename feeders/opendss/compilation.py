@@ -21,7 +21,10 @@ _SETTLING_S = 900
 
 
 def run_commands(engine: Engine, commands: list[Command], trail: Path) -> None:
-    """Each command's place goes to `trail` first, so that a crash can be traced to it."""
+    """Run a script's commands, and raise `FeederError` with those that OpenDSS rejects.
+
+    Each command's file and line are written to `trail` first, so that a crash can be traced to it.
+    """
     problems: list[Problem] = []
     with trail.open("wb", buffering=0) as log:
         for command in commands:
@@ -42,7 +45,10 @@ def run_commands(engine: Engine, commands: list[Command], trail: Path) -> None:
 def solve_model(
     engine: Engine, model: str, commands: list[Command], prefer_daily: bool
 ) -> tuple[Circuit, bool]:
-    """The model's own solution, with its digits refined, and whether its controls settled."""
+    """Return the model's own solution, at a tight tolerance, and whether its controls settled.
+
+    Raises `FeederError` if the model cannot be used.
+    """
     if not engine.Basic.NumCircuits():
         fix = "give the master file: the one with New Circuit"
         raise FeederError([(model, "it defines no circuit", fix)])
@@ -150,7 +156,7 @@ def _message(error: DSSException) -> str:
 
 
 def _unfit_states(engine: Engine, model: str, commands: list[Command]) -> list[Problem]:
-    """What is left of another kind of study, before any power flow."""
+    """Return what is left over from other kinds of study, such as an applied fault."""
     problems = []
     if faults := list(active_elements(engine, "fault")):
         fix = "remove the short-circuit study from the master file, or add enabled=no to its faults"
@@ -186,7 +192,7 @@ def _tripped_protection(engine: Engine, circuit: Circuit) -> list[Problem]:
 
 
 def _sets_frequency_late(commands: list[Command]) -> bool:
-    """After New Circuit, when its source already has the frequency from before."""
+    """Return whether the frequency is set after `New Circuit`, too late to reach its source."""
     for command in reversed(commands):
         if command.kind == "circuit" and command.verb == "new":
             break

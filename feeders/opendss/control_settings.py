@@ -19,9 +19,10 @@ _LANE_OF_WORD = {"avg": controls.MEAN, "max": controls.HIGHEST, "min": controls.
 def read_controls(
     engine: Engine, circuit: Circuit, network: Network, first_slot: dict[str, int]
 ) -> tuple[Regulators | None, Capacitors | None]:
+    """Return the regulator and the capacitor controls' settings, each None if there are none."""
     if engine.Solution.ControlMode() < 0:
         return None, None
-    reader = _Reader(engine, circuit, network, first_slot)
+    reader = _ControlReader(engine, circuit, network, first_slot)
     regulators, capacitors = _columns(reader.regulators()), _columns(reader.capacitors())
     return (
         Regulators(**regulators) if regulators else None,
@@ -30,12 +31,12 @@ def read_controls(
 
 
 def _columns(rows: Iterator[Settings]) -> dict[str, np.ndarray]:
-    """Of two controls on one tap or capacitor, which cannot both have their way, the last."""
+    """Turn rows of settings into arrays. Of two controls on one device, the last is kept."""
     kept = list({row["state"]: row for row in rows}.values())
     return {key: np.array([row[key] for row in kept]) for key in (kept[0] if kept else ())}
 
 
-class _Reader:
+class _ControlReader:
     def __init__(
         self, engine: Engine, circuit: Circuit, network: Network, first_slot: dict[str, int]
     ) -> None:
@@ -57,6 +58,7 @@ class _Reader:
             returns = (lanes + 1) % 3 if winding.delta and branch.phases == 3 else lanes * 0 - 1
             per_amp = 0 if remote else 1 / control.CTPrimary()
             scalar_ohms = float(value("ldc_z")) * per_amp
+            ohms = complex(control.ForwardR(), control.ForwardX()) * per_amp
             direction = 1 if control.TapWinding() == sensed else -1
             settings = {
                 "nodes": np.column_stack([nodes[lanes], nodes[returns]]),
@@ -65,9 +67,7 @@ class _Reader:
                 "state": int(tap.argmax()),
                 "lane": 0 if remote else _lane(value("ptphase")),
                 "pt_ratio": float(value("remoteptratio")) if remote else control.PTRatio(),
-                "ohms": complex(control.ForwardR(), control.ForwardX())
-                * per_amp
-                * (not scalar_ohms),
+                "ohms": 0j if scalar_ohms else ohms,
                 "scalar_ohms": scalar_ohms,
                 "target_volts": control.ForwardVreg(),
                 "band_volts": control.ForwardBand(),

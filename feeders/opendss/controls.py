@@ -24,11 +24,13 @@ class Switchgear:
 
     @classmethod
     def of(cls, network: Network) -> Self:
+        """Return the taps and capacitor steps of a prepared network."""
         elements, indices = network.state_element.tolist(), network.state_index.tolist()
         return cls(list(zip(elements, indices, strict=True)))
 
     @classmethod
     def found_in(cls, engine: Engine) -> Self:
+        """Return the taps and capacitor steps that the engine's controls can move."""
         transformers = set(engine.Transformers.AllNames())
         found = [
             (f"transformer.{name}", control.TapWinding())
@@ -43,6 +45,7 @@ class Switchgear:
         return cls(list(dict.fromkeys(found)))
 
     def read(self, engine: Engine) -> np.ndarray:
+        """Return the engine's present state."""
         state = np.empty(len(self.parts))
         for row, (element, index) in enumerate(self.parts):
             kind, name = element.split(".", 1)
@@ -57,7 +60,7 @@ class Switchgear:
         return state
 
     def commands(self, state: np.ndarray) -> list[str]:
-        """OpenDSS commands that put every tap and capacitor step where `state` has it."""
+        """Return the commands that put every tap and capacitor step where `state` has it."""
         commands = []
         for element in dict.fromkeys(name for name, _ in self.parts):
             mine = {
@@ -73,7 +76,11 @@ class Switchgear:
 
 
 def capacitor_commands(element: str, steps_on: np.ndarray) -> list[str]:
-    """Its control reads the switch, so both must agree. The switch resets the steps: it leads."""
+    """Return the commands that switch a capacitor's steps.
+
+    Its control reads the terminal switch, so the switch must agree with the steps. The switch is
+    set first, because setting it resets them.
+    """
     return [
         f"{'Close' if steps_on.any() else 'Open'} {quote(element)} 1",
         f"Edit {quote(element)} states=[{' '.join(str(int(on)) for on in steps_on)}]",

@@ -24,7 +24,7 @@ Engine = Any  # opendssdirect.py ships no usable types
 
 
 def new_engine() -> Engine:
-    """An engine that shares no circuit, opens no program and leaves the working folder alone."""
+    """Return an engine that shares no circuit, starts no program and changes no directory."""
     _shared_engine.Basic.AllowChangeDir(False)
     engine = _shared_engine.NewContext()
     engine.Basic.AllowEditor(False)
@@ -34,13 +34,13 @@ def new_engine() -> Engine:
 
 
 def option(engine: Engine, name: str) -> str:
-    """What `Set name=` last set, in lower case."""
+    """Return the value of one of OpenDSS's `Set` options, in lower case."""
     engine.Text.Command(f"Get {name}")
     return engine.Text.Result().strip().lower()
 
 
 def load_script(engine: Engine, script: str) -> None:
-    """Whatever the script makes the engine write goes to a folder that is then removed."""
+    """Run a script. Any files that it makes the engine write go to a temporary folder."""
     with tempfile.TemporaryDirectory(prefix="gridnudge-", ignore_cleanup_errors=True) as scratch:
         engine.Basic.DataPath(scratch)
         engine.Text.Commands(script)
@@ -52,7 +52,10 @@ def reuse_factorisation(engine: Engine) -> None:
 
 
 def node_volts(engine: Engine) -> np.ndarray:
-    """A writable view of the engine's voltages, ground first. Stale after the next command."""
+    """Return a writable view of the engine's node voltages, ground first.
+
+    The view is valid only until the next command.
+    """
     size = 16 * (engine.Circuit.NumNodes() + 1)
     return np.frombuffer(engine.dss_ffi.buffer(engine.YMatrix.VVector(), size), dtype=complex)
 
@@ -69,6 +72,7 @@ class LoadBatch:
         self._loads = self._ffi.new("void*[]", pointers)
 
     def set_power(self, kva: np.ndarray) -> None:
+        """Set each load's complex power, in kVA."""
         for name, values in ((b"kW", kva.real), (b"kvar", kva.imag)):
             buffer = self._ffi.from_buffer("double[]", np.ascontiguousarray(values))
             self._lib.Batch_Float64ArrayS(

@@ -1,12 +1,13 @@
 """Find and read a model's files, whichever system it was saved on."""
 
-import codecs
 import re
 from pathlib import Path
 
+from bs4 import UnicodeDammit
+
 
 def find_file(name: str, *folders: Path) -> Path | None:
-    """The file that a name means in the first folder that has it, as Windows would read it."""
+    """Return the named file from the first folder that has it, ignoring case as Windows does."""
     name = name.strip().replace("\\", "/")
     names = [name]
     if re.match("[A-Za-z]:/", name):
@@ -18,17 +19,16 @@ def find_file(name: str, *folders: Path) -> Path | None:
 
 
 def find_folder(name: str, folder: Path) -> Path | None:
+    """Return the named folder within `folder`, ignoring case, or None."""
     found = _follow(folder, Path(name.strip().replace("\\", "/")))
     return found if found and found.is_dir() else None
 
 
 def decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    """Decode a file by its byte-order mark if it has one, else as UTF-8, else as Windows-1252."""
+    if not content:
+        return ""
+    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
 
 
 def _follow(folder: Path, path: Path) -> Path | None:

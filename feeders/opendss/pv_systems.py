@@ -8,10 +8,10 @@ _ROUNDING = 1e-6  # of the rating
 
 
 class PvSystems:
-    """Curtailed is what an inverter could have given at unity power factor and did not.
+    """Measures curtailment: what an inverter could have given at unity power factor, but did not.
 
-    So volt-watt counts, as does room made for kvar. Clipping at the rating does not, nor does
-    light too dim to start on.
+    Volt-watt control counts, and so does capacity given over to kvar. Clipping at the rating does
+    not count, nor does light that is too dim for the inverter to start.
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -24,7 +24,7 @@ class PvSystems:
         self._most_kw, self._starts_kw = np.array(rows).reshape(-1, 2).T
 
     def curtailed_kw(self, engine: Engine) -> float:
-        """In the engine's last solution."""
+        """Return the kW that all PV systems held back in the engine's last solution."""
         if not len(self._most_kw):
             return 0.0
         variable = engine.CktElement.Variable

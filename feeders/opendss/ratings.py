@@ -15,7 +15,7 @@ from feeders.spec import FeederSpec
 
 @dataclass
 class Ratings:
-    """Amperes or kVA by class.name; None where the model leaves a default, which is not data."""
+    """Ratings in A or kVA, by class.name. One is None where the model leaves OpenDSS's default."""
 
     of: dict[str, float | None] = field(default_factory=dict)
     nameplate_kva: dict[str, float | None] = field(default_factory=dict)
@@ -24,6 +24,7 @@ class Ratings:
 
 
 def read_ratings(engine: Engine, spec: FeederSpec, stated: StatedRatings) -> Ratings:
+    """Return each line's and transformer's rating: the user's, or else the one the model states."""
     ratings, chooser = Ratings(), _Chooser(engine, spec, stated)
     for line in engine.Lines:
         name = f"line.{line.Name().lower()}"

@@ -15,6 +15,7 @@ _OTHER_INJECTORS = ("vsource", "isource", "vccs", "indmach012", "upfc", "vsconve
 
 
 def read_circuit(engine: Engine, prefer_daily: bool = False) -> Circuit:
+    """Return the engine's solved circuit. `prefer_daily` puts daily shapes before yearly ones."""
     volts = node_volts(engine).copy()
     branches = [read_branch(engine) for _ in _each(engine.PDElements)]
     branches += [read_branch(engine) for _ in active_elements(engine, "vsource")]
@@ -29,6 +30,7 @@ def read_circuit(engine: Engine, prefer_daily: bool = False) -> Circuit:
 
 
 def read_branch(engine: Engine) -> Branch:
+    """Return the engine's active element as a branch."""
     element = engine.CktElement
     nodes = np.array(element.NodeRef()).reshape(element.NumTerminals(), -1)
     opened = tuple(
@@ -54,7 +56,10 @@ def _windings(engine: Engine, phases: int) -> Iterator[Winding]:
 
 
 def followed_shape(engine: Engine, prefer_daily: bool, prefix: str = "") -> str:
-    """The active element's yearly shape, or else its daily one; none if its status is fixed."""
+    """Return the name of the active element's yearly shape, or else of its daily one.
+
+    It is empty if the element has neither, or if its status is fixed.
+    """
     value, kind = engine.Properties.Value, engine.CktElement.Name().lower().partition(".")[0]
     if kind in ("load", "generator") and value("status").lower() == "fixed":
         return ""
@@ -63,7 +68,7 @@ def followed_shape(engine: Engine, prefer_daily: bool, prefix: str = "") -> str:
 
 
 def active_elements(engine: Engine, kind: str) -> Iterator[str]:
-    """Make each enabled element of a class the active one in turn, and give its name."""
+    """Make each enabled element of a class the active one in turn, and yield its name."""
     engine.Circuit.SetActiveClass(kind)
     for _ in _each(engine.ActiveClass):
         if engine.CktElement.Enabled():

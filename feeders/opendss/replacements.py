@@ -18,6 +18,8 @@ _EMERGENCY_SHARE = 1.5  # OpenDSS's own default
 
 @dataclass(frozen=True)
 class Asset:
+    """A line or a transformer that a plan can replace."""
+
     name: str  # class.name
     phases: int
     size: float  # a transformer's nameplate in kVA, or a line's rating in A
@@ -26,14 +28,16 @@ class Asset:
 
     @property
     def kind(self) -> str:
+        """Either "line" or "transformer"."""
         return self.name.partition(".")[0]
 
     def rating_at(self, size: float) -> float:
-        """A rating that stands above or below the nameplate keeps its proportion."""
+        """Return the rating at a new size, in the same proportion to the nameplate."""
         return round(self.rating / self.size * size, 6)
 
 
 def read_line(engine: Engine, name: str, rating: float) -> Asset:
+    """Return a line as an asset, with its length in metres."""
     engine.Lines.Name(name.partition(".")[2])
     length, unit, phases = engine.Lines.Length(), int(engine.Lines.Units()), engine.Lines.Phases()
     if not unit and (code := engine.Lines.LineCode()):
@@ -43,7 +47,11 @@ def read_line(engine: Engine, name: str, rating: float) -> Asset:
 
 
 def read_transformer(engine: Engine, name: str, rating: float, first_coil_amps: float) -> Asset:
-    """The nameplate follows from the coil, since the user's may stand in for the model's."""
+    """Return a transformer as an asset.
+
+    Its nameplate comes from the first coil's rated current, since the user's rating may have
+    replaced the model's.
+    """
     engine.Circuit.SetActiveElement(name)
     unit = read_branch(engine)
     first = unit.windings[0]
@@ -52,12 +60,17 @@ def read_transformer(engine: Engine, name: str, rating: float, first_coil_amps: 
 
 
 def replacing(engine: Engine, asset: Asset, size: float, by_emergency_rating: bool) -> str:
-    """A transformer keeps its impedances in percent. A conductor's resistance falls in inverse
-    proportion to its rating, which is on the safe side, and its reactance stays."""
+    """Return the OpenDSS command that gives an asset a new size.
+
+    A transformer keeps its impedances in percent. A conductor's resistance falls in inverse
+    proportion to its rating, which is conservative, and its reactance stays the same.
+    """
     engine.Circuit.SetActiveElement(asset.name)
     rating = asset.rating_at(size)
     emergency = rating if by_emergency_rating else max(rating, _EMERGENCY_SHARE * size)
-    seasons = f" seasons=1 ratings=[{rating:.9g}]" * (int(engine.Properties.Value("seasons")) > 1)
+    seasons = ""
+    if int(engine.Properties.Value("seasons")) > 1:
+        seasons = f" seasons=1 ratings=[{rating:.9g}]"
     if asset.kind == "transformer":
         kvas = np.array([winding.kva for winding in read_branch(engine).windings])
         keys = f"kVAs={_array(size * kvas / kvas[0])} normhkVA={rating:.9g} emerghkVA="

@@ -67,6 +67,9 @@ class Script:
         self._include(master)
 
     def add_coordinates(self, name: str, verb: str = "buscoords") -> None:
+        """Read a file of bus coordinates into `place` commands. A missing file is noted and
+        skipped.
+        """
         if path := self._find(name):
             rows = [line for _, line in code_lines(self._read(path))]
             for row in rows:
@@ -133,8 +136,10 @@ class Script:
     def _set(self, pairs: list[tuple[str, str]]) -> None:
         for key, value in pairs:
             option = expand(key, self._options)
-            if option in ("element", "object", "class", "type"):
-                self._select(unquote(value).lower() + "." * (option in ("class", "type")))
+            if option in ("element", "object"):
+                self._select(unquote(value).lower())
+            elif option in ("class", "type"):
+                self._select(f"{unquote(value).lower()}.")
             elif option == "allowduplicates":
                 self._allows_duplicates = unquote(value).lower().startswith(("y", "t"))
             if option == "datapath":
@@ -166,7 +171,7 @@ class Script:
             self.commands.append(Command(self._where, verb, self._target, line))
 
     def _is_repeat(self, kind: str, line: str) -> bool:
-        """Whether it defines again what only observes, or the very same thing."""
+        """Return whether a `New` repeats a monitor, a meter, or an identical earlier definition."""
         before, self._defined[self._target] = self._defined.get(self._target), line.lower()
         same = before == line.lower() and not self._allows_duplicates and kind != "circuit"
         return before is not None and (same or kind in _OBSERVERS)
@@ -180,15 +185,11 @@ class Script:
         safe = [new for name, value in named if (new := self._argument(kind, name, value))]
         if safe == named:
             return line
-        return (
-            join_arguments(words[:leading])
-            + " " * bool(leading)
-            + owner * bool(safe)
-            + join_arguments(safe)
-        )
+        properties = owner + join_arguments(safe) if safe else ""
+        return f"{join_arguments(words[:leading])} {properties}" if leading else properties
 
     def _argument(self, kind: str, name: str, value: str) -> tuple[str, str] | None:
-        """An argument that reads from the right file and writes to none."""
+        """Return an argument changed to read from the right file, or None if it would write one."""
         if (current := in_current_words(kind, name, value)) != (name, value):
             self.renamed.add(f"{name} as {current[0]}")
             return current

@@ -20,7 +20,7 @@ _MOST_ATTEMPTS = 8  # each of the engine's maxcontroliter
 
 
 def settles_at_once(engine: Engine, gear: Switchgear) -> bool:
-    """Solve with static controls. False if they hunt; other failures raise."""
+    """Solve with static controls, and return False if they hunt. Other failures raise."""
     seen = set()
     for _ in range(_MOST_ATTEMPTS):
         try:
@@ -39,9 +39,10 @@ def settles_at_once(engine: Engine, gear: Switchgear) -> bool:
 
 
 def settles_with_delays(engine: Engine, gear: Switchgear, seconds: float) -> bool:
-    """Let each control wait its delay and move a tap at a time.
+    """Solve with each control waiting for its delay and moving one tap at a time.
 
-    False if one is still at it after `seconds`. The circuit is then left as it stood for longest.
+    Return False if a control is still moving after `seconds`. The circuit is then left in the state
+    in which it spent the longest time.
     """
     solution, dwell_s = engine.Solution, defaultdict[tuple[float, ...], float](float)
     now_s = _clock_s(engine)
@@ -68,7 +69,10 @@ def settles_with_delays(engine: Engine, gear: Switchgear, seconds: float) -> boo
 
 
 def disarm(engine: Engine) -> None:
-    """Empty the queue by acting on it: a control whose action is only cleared never acts again."""
+    """Empty the control queue by carrying out its actions.
+
+    A control whose action is merely cleared from the queue never acts again.
+    """
     engine.CtrlQueue.DoAllQueue()
     engine.CtrlQueue.ClearQueue()
 

@@ -33,7 +33,10 @@ _DEFAULT_AMPS = {"ratings": ([400.0], [0.0]), "normamps": ([400.0],), "emergamps
 
 
 class StatedRatings:
-    """For each class.name, which of normal, emergency, seasonal, nameplate and customers it has."""
+    """What a script states for each element, by class.name.
+
+    The words in `of` are "normal", "emergency", "seasonal", "nameplate" and "customers".
+    """
 
     def __init__(self, commands: list[Command], vocabulary: Vocabulary) -> None:
         self.of: defaultdict[str, set[str]] = defaultdict(set)

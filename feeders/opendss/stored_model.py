@@ -21,6 +21,7 @@ _CONSTANT_POWER = "model=1 vminpu=0 vlowpu=0 vmaxpu=100 status=fixed"
 def stored_model(
     engine: Engine, commands: list[Command], circuit: Circuit, network: Network
 ) -> str:
+    """Return the script of the model as solved, with one constant-power load for each port."""
     # Inverter controls close in on their curves by small steps.
     rounds = 500 if any(c.kind in INVERTER_CONTROLS for c in commands) else 100
     lines = [
@@ -37,7 +38,7 @@ def stored_model(
 
 
 def _without_time_series(command: Command) -> str:
-    """Shapes may be customers' meter data, and a snapshot has no use for them."""
+    """Return a command without any shape's values, which may be customers' meter data."""
     if command.verb in _ONLY_WHILE_COMPILING:
         return ""
     if command.kind in SHAPES:

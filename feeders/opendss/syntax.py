@@ -29,12 +29,12 @@ class Command:
 
     @property
     def kind(self) -> str:
-        """The class of its target."""
+        """The OpenDSS class of the command's target."""
         return self.target.partition(".")[0]
 
 
 def code_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines without comments or blanks."""
+    """Yield each line's number and text, without comments or blank lines."""
     in_block = False
     for number, raw in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
         line = raw.translate(_STRAY).strip()
@@ -45,22 +45,24 @@ def code_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def arguments(line: str) -> Iterator[tuple[str, str]]:
-    """Each (lower-case key, value as written) of a line; the key is empty where there is none."""
+    """Yield each (lower-case key, value as written) of a line. A positional value has no key."""
     return (((found[1] or "").lower(), found[2]) for found in _ARGUMENT.finditer(line))
 
 
 def join_arguments(pairs: Sequence[tuple[str, str]]) -> str:
+    """Return (key, value) pairs as OpenDSS text."""
     return " ".join(f"{key}={value}" if key else value for key, value in pairs)
 
 
 def unquote(value: str) -> str:
+    """Return a value without the quotes or brackets around it."""
     if not value or value[0] not in "\"'([{":
         return value
     return value[1:-1] if value[-1] in "\"')]}" else value[1:]
 
 
 def numbers_in(value: str) -> list[float]:
-    """Those of an array or a single value; none if it holds anything else."""
+    """Return the numbers in an array or a single value, or none if it holds anything else."""
     try:
         return [float(word) for word in unquote(value).replace(",", " ").split()]
     except ValueError:
@@ -68,7 +70,7 @@ def numbers_in(value: str) -> list[float]:
 
 
 def quote(value: str) -> str:
-    """A name or path as one token, whatever it holds."""
+    """Return a name or a path as one OpenDSS token, whatever characters it holds."""
     if re.fullmatch(r"[\w.\-/]+", value) and "//" not in value:
         return value
     left, right = next(pair for pair in ('""', "''", "[]", "{}", "()") if pair[1] not in value)
@@ -76,7 +78,7 @@ def quote(value: str) -> str:
 
 
 def expand(word: str, names: Sequence[str]) -> str:
-    """The name that an abbreviation stands for: as in OpenDSS, the first that it begins."""
+    """Return the first of `names` that begins with `word`, as OpenDSS expands an abbreviation."""
     word = word.lower()
     if not word or word in names:
         return word
@@ -84,7 +86,7 @@ def expand(word: str, names: Sequence[str]) -> str:
 
 
 def in_current_words(kind: str, name: str, value: str) -> tuple[str, str]:
-    """An argument of an element of this class, as today's engine spells it."""
+    """Return a property's name and value as today's OpenDSS spells them."""
     if (kind, name) not in _NEW_NAMES:
         return name, value
     if kind == "invcontrol":

@@ -22,8 +22,8 @@ _FOLLOWERS = ("pvsystem", "generator", "storage", "vsource", "isource", "storage
 def read_shapes(
     engine: Engine, circuit: Circuit, placement: Placement, load_scale: float, prefer_daily: bool
 ) -> tuple[Shapes, list[str]]:
-    """The shapes, and notes on them. It leaves the engine's loads changed."""
-    reader = _Reader(engine, circuit, prefer_daily)
+    """Return the model's shapes, and notes on them. This leaves the engine's loads changed."""
+    reader = _ShapeReader(engine, circuit, prefer_daily)
     reader.read_equipment()
     reader.read_loads(placement, load_scale)
     notes = [f"{what}: {some_of(which)}." for what, which in reader.remarks.items()]
@@ -81,7 +81,7 @@ class _Curves:
         return len(self.values) - 1
 
 
-class _Reader:
+class _ShapeReader:
     def __init__(self, engine: Engine, circuit: Circuit, prefer_daily: bool) -> None:
         self._engine, self._circuit, self._prefer_daily = engine, circuit, prefer_daily
         self._curves = _Curves(engine)
@@ -248,9 +248,10 @@ class _Reader:
         curves, count = self._curves, len(self._curves.values)
         for shape, (_, q) in self._fed.items():
             values = "temp=[25]" if shape.startswith("tshape.") else "mult=[1]"
-            values += " qmult=[1]" * (q >= 0) + " useactual=yes" * curves.is_actual.get(
-                shape, False
-            )
+            if q >= 0:
+                values += " qmult=[1]"
+            if curves.is_actual.get(shape):
+                values += " useactual=yes"
             self._setup.append(f"Edit {quote(shape)} npts=1 interval=1 {values}")
         points = np.array([len(values) for values in curves.values], dtype=int)
         interval_h = np.array(curves.interval_h, dtype=float)

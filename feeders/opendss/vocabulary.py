@@ -11,6 +11,8 @@ EDITS = ("new", "edit", "batchedit", "select", "assign", *CONTINUES)
 
 
 class Vocabulary:
+    """The names of OpenDSS's commands, options and properties, read from the engine itself."""
+
     def __init__(self) -> None:
         self._engine = new_engine()
         known = self._engine.Executive
@@ -21,7 +23,7 @@ class Vocabulary:
         self._properties: dict[str, list[str]] = {}
 
     def properties(self, kind: str) -> list[str]:
-        """Of a class, in order; none for one that the engine does not know."""
+        """Return a class's properties in OpenDSS's order, or none for an unknown class."""
         if kind not in self._classes:
             return []
         if kind not in self._properties:
@@ -33,7 +35,7 @@ class Vocabulary:
         return self._properties[kind]
 
     def name_each(self, kind: str, pairs: Iterable[tuple[str, str]]) -> Iterator[str]:
-        """The property that each argument sets. One with no key follows the one before."""
+        """Yield the property that each argument sets. A positional one follows the last."""
         names, place = self.properties(kind), -1
         for key, _ in pairs:
             name = expand(key.rpartition(".")[2], names)
@@ -41,12 +43,12 @@ class Vocabulary:
             yield name or (names[place] if place < len(names) else "")
 
     def settings(self, command: Command) -> list[tuple[str, str]]:
-        """Each (property, value as written) that a command sets."""
+        """Return each (property, value as written) that a command sets."""
         pairs = list(arguments(command.text))[leading_words(command.verb) :]
         names = self.name_each(command.kind, pairs)
         return [(name, value) for name, (_, value) in zip(names, pairs, strict=True)]
 
 
 def leading_words(verb: str) -> int:
-    """How many words of an editing command come before its properties."""
+    """Return how many words of an editing command come before its properties."""
     return 0 if verb == "assign" else 1 if verb in CONTINUES else 2

@@ -25,15 +25,16 @@ class Clock:
 
     @property
     def step_h(self) -> float:
+        """The length of a step, in hours."""
         return self.step_s / 3600
 
     @property
     def covered_steps(self) -> int:
-        """Length of every series: the run, and the horizon that its last step looks over."""
+        """The length of every series: the run's steps, and the horizon of its last step."""
         return self.steps + self.horizon_steps
 
     def times(self, first: int, stop: int) -> pd.DatetimeIndex:
-        """The starts of steps `first` to `stop - 1`."""
+        """Return the starts of steps `first` to `stop - 1`."""
         return self.start + pd.to_timedelta(np.arange(first, stop) * self.step_s, unit="s")
 
 
@@ -108,7 +109,7 @@ class Weather:
 
 @dataclass(frozen=True)
 class Solar:
-    """Roofs that are all alike. Their homes' meters show demand less `kw`."""
+    """Identical solar roofs. The meter of a home that has one shows its demand less `kw`."""
 
     homes: NDArray[np.int64]
     kw: NDArray[np.float64]  # of one roof, over the rows of `Demand.profiles_kw`

@@ -43,7 +43,7 @@ class Households:
 
 
 def load_demand(scenario: Scenario, clock: Clock, findings: Findings, homes: Households) -> Demand:
-    """Each home has its meter, or else its load's shape, or else a synthetic profile."""
+    """Return each home's demand: from its meter, or else its load's shape, or else synthetic."""
     layers = []
     recorded_steps = min(scenario.dso.history_s, RECORDED_DAYS * DAY_S) // clock.step_s
     if scenario.demand.files:
@@ -59,7 +59,7 @@ def load_demand(scenario: Scenario, clock: Clock, findings: Findings, homes: Hou
 
 
 def _merged(layers: list[Demand]) -> Demand:
-    """In each layer, the homes of the others have a profile of -1."""
+    """Combine demands that each cover some of the homes, and give the others a profile of -1."""
     past = min(layer.past_steps for layer in layers)
     firsts = np.cumsum([0, *(layer.profiles_kw.shape[1] for layer in layers)])
     own = [layer.profile >= 0 for layer in layers]
@@ -149,8 +149,10 @@ def _metered(
     profile = np.where(mine, np.searchsorted(kept, meter_of_home), -1)
     weights = np.bincount(profile[mine], scale[mine]).astype(np.float32)
     total_kw, count = profiles_kw[past_steps : past_steps + clock.steps] @ weights, int(mine.sum())
-    how = [f"{counted(len(kept[np.isin(kept, meter_of_home[named])]), 'meter')} at the load of "
-           "the same name"] * bool(named.any())  # fmt: skip
+    how = []
+    if named.any():
+        by_name = counted(len(np.unique(meter_of_home[named])), "meter")
+        how.append(f"{by_name} at the load of the same name")
     if (dealt := mine & ~named).any():
         in_turn = counted(len(np.unique(meter_of_home[dealt])), "meter")
         how.append(f"{in_turn} dealt to {counted(int(dealt.sum()), 'home')} in turn")
@@ -196,9 +198,10 @@ def _past_alone(clock: Clock) -> Clock:
 def _assign(
     names: list[str], homes: Households, findings: Findings
 ) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.bool_]]:
-    """Each home's meter (or -1), its share of it, and whether it has it by name.
+    """Return each home's meter (or -1), its share of that meter, and whether it matched by name.
 
-    A meter named after a load is that whole load's. The others are dealt to the other homes.
+    A meter that is named after a load measures that whole load. The other meters are dealt to the
+    remaining homes in turn.
     """
     loads = set() if homes.nominal_kw is None else {*homes.load, *homes.all_loads}
     names = [name.strip().lower().removeprefix("load.") for name in names]
@@ -227,14 +230,13 @@ def _assign(
 def _consumed(
     options: DemandFiles, clock: Clock, kept: NDArray[np.int64], past_steps: int
 ) -> NDArray[np.float32] | None:
-    """Demand before generation is taken off it, if any is."""
+    """Return the demand before generation is subtracted, or None if none is subtracted."""
     loads = tuple(column for column in options.subtract if not _GENERATION.search(column))
     if len(loads) == len(options.subtract):
         return None
     gross = options.model_copy(update={"subtract": loads})
-    played = replay(
-        "demand", gross, clock, Findings()
-    )  # the first reading said all there is to say
+    # The first reading of these files has already reported all findings.
+    played = replay("demand", gross, clock, Findings())
     meters = _read_meters(gross, played)[1]
     used = _as_known([meters[index] for index in kept], played, gross)
     return _on_steps(used, played, gross, past_steps).clip(0)
@@ -260,7 +262,10 @@ def _check_size(steps: int, profiles: int, key: str, what: str) -> None:
 
 
 def _read_meters(options: DemandFiles, played: Replay) -> tuple[list[str], list[Series], int]:
-    """A file is a meter, unless it names its meters: those may go on in another file."""
+    """Return the meters' names, their series, and the number of files.
+
+    Each file is one meter, unless it names its meters. A named meter may continue in another file.
+    """
     parts: dict[str | Path, list[Series]] = {}
 
     def read(path: Path) -> None:
@@ -279,7 +284,7 @@ def _as_known(meters: list[Series], played: Replay, options: DemandFiles) -> lis
 
 
 def _until_publication(series: Series, played: Replay) -> Series:
-    """For prices made ahead: without the readings after the first that reaches that moment."""
+    """For prices made ahead, drop the readings after the moment at which they are published."""
     if played.clock.metered_until is None:
         return series
     end_s = played.origin_s + played.clock.metered_until * played.clock.step_s

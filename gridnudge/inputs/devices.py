@@ -24,7 +24,7 @@ NUMBER_COLUMNS = (
 def price_zones_of_homes(
     feeder: Feeder, homes: int, transformer: Sequence[str]
 ) -> NDArray[np.int64]:
-    """Homes that have no `transformer` above them count as having the same one."""
+    """Return each home's price zone. Homes with no upstream transformer count as sharing one."""
     if feeder.price_zones == "transformers":
         return pd.factorize(np.array(transformer or [""] * homes))[0].astype(np.int64)
     return np.arange(homes) // feeder.homes_per_node
@@ -33,6 +33,7 @@ def price_zones_of_homes(
 def device_table(
     scenario: Scenario, placed: Sequence[NDArray[np.int64]], price_zone_of_home: NDArray[np.int64]
 ) -> pd.DataFrame:
+    """Return one row per device, as `Inputs.devices` describes. `placed` has each group's homes."""
     groups = [
         _group_table(group, homes, Draws(scenario.seed, f"fleet.{index}"))
         for index, (group, homes) in enumerate(zip(scenario.fleet, placed, strict=True))

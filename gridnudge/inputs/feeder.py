@@ -33,7 +33,10 @@ KEY_OF_SPEC = {
 
 
 def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
-    """The model's shapes go beside `folder`, so that no copy of it can hand them to the DSO."""
+    """Prepare the scenario's feeder in `folder`, and return its layout.
+
+    The model's shapes are stored beside `folder`, so that copying it cannot hand them to the DSO.
+    """
     feeder, limits, clock = scenario.feeder, scenario.limits, make_clock(scenario.time)
     first_hour = 24 * (clock.start.day_of_year - 1) + clock.start.hour
     spec = FeederSpec(
@@ -84,13 +87,13 @@ def write_placement(scenario: Scenario, out: Path) -> int:
 
 
 def model_files(scenario: Scenario, layout: FeederLayout) -> list[Path]:
-    """The user's own model, with all that it includes."""
+    """Return the user's master file and all that it includes, or none for a built-in feeder."""
     master = Path(scenario.feeder.model)
     return [master.parent / name for name in layout.input_hashes] if master.is_absolute() else []
 
 
 def as_input_error(error: FeederError) -> InputError:
-    """The feeder's problems, under the scenario's names for its keys."""
+    """Return a feeder's problems as an `InputError`, with the scenario's names for its keys."""
     problems = []
     for where, cause, fix in error.problems:
         key, dot, rest = where.partition(".")

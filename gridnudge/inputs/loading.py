@@ -32,7 +32,7 @@ LEAST_PAST_S = 3 * 86_400
 
 
 def inputs_on(layout: FeederLayout, scenario: Scenario, metered_until: int | None = None) -> Inputs:
-    """The inputs of a run on a prepared feeder. Raises `InputError`."""
+    """Return the inputs of a run on a prepared feeder. Raises `InputError`."""
     shapes = read_optional(layout.shapes_folder, Shapes) if layout.shapes_folder else None
     homes = layout.homes, layout.home_nominal_kw, layout.home_load
     return load_inputs(
@@ -50,7 +50,7 @@ def load_inputs(
     metered_until: int | None = None,
     home_transformer: Sequence[str] = (),
 ) -> Inputs:
-    """The inputs of a run on a feeder with this many homes. Raises `InputError`.
+    """Return the inputs of a run on a feeder with this many homes. Raises `InputError`.
 
     On a feeder model, `home_load` names the load at which each home stands, and `home_nominal_kw`
     is its share of that load, to which synthetic demand is scaled.

@@ -31,6 +31,8 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Found:
+    """The charges that were found in house meters, and the demand that remains without them."""
+
     demand: Demand  # without the charging
     devices: Mask  # whose past is in the meters
     history: pd.DataFrame  # as `Inputs.history`
@@ -39,7 +41,10 @@ class Found:
 
 
 def may_be_in_meters(scenario: Scenario, group: object) -> bool:
-    """Chargers that are placed at random are yet to come."""
+    """Return whether a group's charging might already be in the meter files.
+
+    Chargers that are placed at random stand for future ones, so theirs is not.
+    """
     return (
         isinstance(group, EvGroup)
         and bool(scenario.demand.files)
@@ -56,7 +61,10 @@ def find_in_meters(
     devices: pd.DataFrame,
     counts: Sequence[int],
 ) -> Found | None:
-    """None if no group's charging is in the meters. `counts` holds the size of each group."""
+    """Search the house meters for charges, and return None if they hold no group's charging.
+
+    `counts` holds the number of devices in each group.
+    """
     group_of = np.repeat(np.arange(len(counts)), counts)
     groups = [number for number in _searched_groups(scenario) if counts[number]]
     if not groups or demand.meters is None:
@@ -114,10 +122,10 @@ def _searched_groups(scenario: Scenario) -> list[int]:
 
 
 class _Search:
-    """A meter is searched once for each charger behind it, the largest first.
+    """Searches each meter once for every charger behind it, the largest charger first.
 
-    What was read by the first publication of prices is searched alone, so that no later reading
-    changes what is made of it.
+    The readings up to the first publication of prices are searched on their own, so that no later
+    reading can change what is found in them.
     """
 
     def __init__(
@@ -198,7 +206,10 @@ class _Search:
             sound &= (series.end_s <= doubt.start_s) | (series.start_s >= doubt.end_s)
         early = sound & (series.start_s < self._due_s)
         charging_kw, parts = np.zeros(len(sound)), []
-        for is_past, read in [(False, sound)] * bool((sound & ~early).any()) + [(True, early)]:
+        searches = [(True, early)]
+        if (sound & ~early).any():
+            searches.insert(0, (False, sound))
+        for is_past, read in searches:
             charging_kw[read] = 0
             for charger, found in enumerate(_one_after_another(series, read, ratings_kw)):
                 charging_kw[read] += found.kw
@@ -264,12 +275,12 @@ def _stays(charges: pd.DataFrame, devices: pd.DataFrame, clock: Clock, seed: int
 
 
 def _described(section: str, past: pd.DataFrame, metered: int, count: int, days: float) -> str:
-    rest = f" The other {count - metered:,} have no meter." * (count > metered)
+    rest = f" The other {count - metered:,} have no meter." if count > metered else ""
     return (
         f"{section}: {counted(len(past), 'past charge')} of {past['drawn_kwh'].sum():,.0f} kWh in "
         f"all were found in {days:.1f} days of house meters, at {past['device'].nunique():,} of "
         f"{counted(metered, 'charger')}, and taken out of household demand.{rest} Each is taken "
         "to have begun when the car came home, which is wrong of a car that waited for a timer or "
-        "a price. How long cars stay is a population's. Small charges are missed, and stay in "
-        "household demand."
+        "a price. The lengths of stays are drawn from a population of drivers. Small charges are "
+        "missed, and stay in household demand."
     )

@@ -18,7 +18,10 @@ Floats = NDArray[np.float64]
 
 
 def with_past_estimated(meters: list[Series], played: Replay, max_gap_s: int) -> list[Series]:
-    """Over the most days for which every meter can be made whole; or else as they are."""
+    """Fill gaps in the meters' past, over the most days for which all can be made complete.
+
+    If not even one day can be, the meters are returned unchanged.
+    """
     clock = played.clock
     for days in range(PAST_DAYS, 0, -1):
         first_s = played.origin_s - days * DAY_S
@@ -55,7 +58,7 @@ def _doubted(meters: list[Series], first_s: float, played: Replay) -> bool:
 def _holes(
     series: Series, first_s: float, played: Replay, max_gap_s: int
 ) -> list[tuple[float, float]]:
-    """The stretches of the past with no reading, but for gaps short enough to be held."""
+    """Return the stretches of the past with no reading, except for gaps of up to `max_gap_s`."""
     begins, ends = np.r_[-np.inf, series.end_s], np.r_[series.start_s, np.inf]
     last_s = _last_s(played)
     wanted = (ends - begins > max_gap_s) & (begins < last_s) & (ends > first_s)
@@ -64,7 +67,7 @@ def _holes(
 
 
 def _filled(series: Series, holes: list[tuple[float, float]], due_s: float) -> Series:
-    """In readings of the meter's usual length. Those that no other day has stay missing."""
+    """Fill holes from the same time on the nearest day that has a reading, if any has."""
     length_s = float(np.median(series.end_s - series.start_s))
     edges = [_edges_s(*hole, series.start_s[0], length_s) for hole in holes]
     start_s, end_s = np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges])

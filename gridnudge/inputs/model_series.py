@@ -14,7 +14,7 @@ _FINEST_PEAK_STEPS = 35_040
 
 
 def clock_hours(clock: Clock, first: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each step's start, in hours from 1 January and from the midnight before the run."""
+    """Return each step's start in hours from 1 January, and from the midnight before the run."""
     wall_h = wall_hours(clock, first, clock.covered_steps) - clock.step_h / 2
     wall_s = np.round(3600 * wall_h).astype("datetime64[s]")
     midnight = np.datetime64(clock.start.tz_localize(None).normalize(), "s")
@@ -25,14 +25,14 @@ def clock_hours(clock: Clock, first: int) -> tuple[NDArray[np.float64], NDArray[
 def curves_on_steps(
     shapes: Shapes, curves: NDArray[np.int64], clock: Clock, first: int
 ) -> NDArray[np.float32]:
-    """From step `first`, which is below 0 for history, to the last that the horizon covers."""
+    """Return the (steps, curves) values from step `first`, below 0 for history, to the last."""
     return shapes.on_steps(curves, *clock_hours(clock, first), clock.step_h)
 
 
 def describe_peak(
     shapes: Shapes, curves: NDArray[np.int64], kw: NDArray[np.floating], clock: Clock
 ) -> str:
-    """When these curves peak together, over all the time that they cover."""
+    """Return a sentence on when these curves, weighted by `kw`, peak together."""
     span_h = float(np.clip(shapes.span_h[curves].max(), 24, _YEAR_H + 24))
     step_h = max(
         np.where(shapes.interval_h > 0, shapes.interval_h, 1)[curves].min(),

@@ -21,12 +21,13 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def read_placement(scenario: Scenario) -> dict[str, int] | None:
-    """The homes at each load, by its lower-case name, if the scenario gives a table of them."""
+    """Return the homes at each load, by lower-case name, or None if there is no placement table."""
     table = placement_table(scenario, Findings())
     return None if table is None else {load: int(n) for load, n in table["homes"].items()}
 
 
 def placement_table(scenario: Scenario, findings: Findings) -> pd.DataFrame | None:
+    """Read the file that `feeder.placement` names, or return None if it names none."""
     if scenario.feeder.placement is None:
         return None
     source = Source("feeder", findings=findings)
@@ -41,7 +42,10 @@ def placement_table(scenario: Scenario, findings: Findings) -> pd.DataFrame | No
 def place_fleet(
     scenario: Scenario, homes: int, home_load: Sequence[str], table: pd.DataFrame | None
 ) -> list[Homes]:
-    """The homes of each group. A group goes on from where the last of its kind stopped."""
+    """Return the home of each device, group by group.
+
+    A group continues from where the last group of the same kind and placement stopped.
+    """
     placed: Counter[tuple[str, str]] = Counter()
     groups = []
     for index, group in enumerate(scenario.fleet):
@@ -65,7 +69,7 @@ def place_fleet(
 
 
 def _spread(homes: int, first: int, count: int) -> Homes:
-    """Evenly along the feeder, and with no fixed stride, which could pick out a single phase."""
+    """Return homes spread evenly along the feeder. A fixed stride could pick out a single phase."""
     order = np.argsort(np.arange(homes) * _GOLDEN_RATIO % 1)
     taken = (first + np.arange(min(count, homes))) % max(1, homes)
     if count <= homes or count % max(1, homes) == 0:
@@ -87,7 +91,10 @@ def _from_table(key: str, kind: str, table: pd.DataFrame | None, home_load: Sequ
 
 
 def place_roofs(solar: SolarKeys, homes: int, seed: int) -> Homes:
-    """In the order in which batteries are placed, so that those stand under solar roofs."""
+    """Return the homes that get solar roofs, in the order in which batteries are placed.
+
+    Batteries therefore stand in homes that have solar.
+    """
     count = int(solar.share * homes + 0.5)
     if solar.placement == "random":
         return np.sort(_shuffled(homes, seed, "battery")[:count])

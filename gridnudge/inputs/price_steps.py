@@ -27,7 +27,7 @@ def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> tuple[P
     if options.export is not None:
         findings.note(
             f"prices: exports are paid {options.export:g} a MWh, or the import price where that is "
-            "lower; of the devices only home batteries plan on that, and the DSO does not"
+            "lower. Of the devices, only home batteries plan on that"
         )
     always_known = np.full(clock.covered_steps, clock.covered_steps)
     whole_horizon = np.full(clock.past_steps, clock.horizon_steps)

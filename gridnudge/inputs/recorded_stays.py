@@ -26,7 +26,7 @@ _already_read: ContextVar[dict[object, tuple[pd.DataFrame, Findings]]] = Context
 
 @contextmanager
 def reading_sessions_once() -> Iterator[None]:
-    """For a study that deals the same files to fleets of many sizes."""
+    """Read each session file only once within this context, for studies that reuse the files."""
     token = _already_read.set({})
     try:
         yield
@@ -35,7 +35,7 @@ def reading_sessions_once() -> Iterator[None]:
 
 
 def read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
-    """The sessions in the group's files, with chargers numbered by file and then by name."""
+    """Return the sessions in a group's files, with chargers numbered by file and then by name."""
     known, source = _already_read.get({}), played.source
     options = group.model_dump_json(exclude={"count", "share", "placement"})
     key = options, source.section, source.zone, played.origin, repr(played.clock)
@@ -72,7 +72,10 @@ def _read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
 def deal_chargers(
     recorded: pd.DataFrame, played: Replay, devices: int, already_dealt: int, history_s: int
 ) -> pd.DataFrame:
-    """Stays in seconds from the start. Each further round of the chargers plays another week."""
+    """Deal the recorded chargers to devices, and return their stays in seconds from the start.
+
+    If there are more devices than chargers, each further round plays another week of the files.
+    """
     chargers = recorded["charger"].nunique()
     turn = already_dealt + np.arange(devices)
     origins_s = _week_origins_s(recorded, played)
@@ -122,7 +125,10 @@ def _check_reach(recorded: pd.DataFrame, played: Replay) -> None:
 
 
 def _week_origins_s(recorded: pd.DataFrame, played: Replay) -> list[float]:
-    """The origin, and those whole weeks from it at which the files hold the run; nearest first."""
+    """Return the origin and its shifts by whole weeks at which the files cover the run.
+
+    The nearest comes first.
+    """
     first_s = min(recorded["start_s"].min() - DAY_S / 2, played.origin_s)
     last_s = max(recorded["start_s"].max() + DAY_S / 2 - _arrivals_s(played), played.origin_s)
     origin = played.origin.astimezone(played.source.zone)

@@ -17,7 +17,10 @@ Floats = NDArray[np.float64]
 
 
 def on_steps(series: Series, replay: Replay, max_gap_s: int, past_steps: int = 0) -> Floats:
-    """The mean over each step, from `past_steps` before the start to the last horizon's end."""
+    """Return a series' mean over each step, from `past_steps` before the start to the last horizon.
+
+    Raises `InputError` if the series does not cover the run, or has a gap over `max_gap_s`.
+    """
     clock, source = replay.clock, replay.source
     edges_s = replay.origin_s + clock.step_s * np.arange(-past_steps, clock.covered_steps + 1.0)
     _check_span(series, replay)
@@ -39,6 +42,7 @@ def on_steps(series: Series, replay: Replay, max_gap_s: int, past_steps: int = 0
 def faults_within(
     series: Series, start_s: float, end_s: float, max_gap_s: int, section: str
 ) -> list[Problem]:
+    """Return the doubtful values and the gaps over `max_gap_s` between two times, as problems."""
     if doubts := [d.problem for d in series.doubts if d.start_s < end_s and d.end_s > start_s]:
         return doubts[:5]
     long_gaps = [(a, b) for a, b in _gaps(series, start_s, end_s) if b - a > max_gap_s]
@@ -54,7 +58,7 @@ def faults_within(
 
 
 def sound_days(series: Series, replay: Replay, max_gap_s: int, most: int) -> int:
-    """How many whole days before the start can be used."""
+    """Return how many whole days before the start, up to `most`, have no fault or long gap."""
     for days in range(most, 0, -1):
         start_s = replay.origin_s - days * DAY_S
         reaches = series.start_s[0] <= start_s
@@ -84,6 +88,7 @@ def describe(label: str, all_series: Sequence[Series], replay: Replay) -> None:
 
 
 def spelled(seconds: float) -> str:
+    """Return a number of seconds as a scenario would write it, such as "15min"."""
     whole = int(np.ceil(seconds))
     units = (("d", DAY_S), ("h", 3600), ("min", 60), ("s", 1))
     return next(f"{whole // size}{unit}" for unit, size in units if whole % size == 0)

@@ -15,7 +15,10 @@ _NONE = np.zeros(0, dtype=int)
 
 
 class Schedules:
-    """`kvar_per_kw` is each home's. `own_fleet` is false if the homes' kW come from elsewhere."""
+    """Builds the feeder's time series, both as they really are and as the DSO forecasts them.
+
+    `kvar_per_kw` is each home's. `own_fleet` is false if another party supplies the homes' kW.
+    """
 
     def __init__(self, inputs: Inputs, kvar_per_kw: NDArray[np.float64], own_fleet: bool) -> None:
         clock, demand = inputs.clock, inputs.demand
@@ -35,11 +38,16 @@ class Schedules:
             self._add_under_roofs(inputs, inputs.solar.homes, kvar_per_kw)
 
     def truth(self) -> Schedule:
+        """Return the real series, from the run's first step on."""
         now = slice(self._past, None)
         return replace(self._whole, series=self._whole.series[now], clock_h=self._clock_h[now])
 
     def forecast(self, perfect: bool, for_opendss: bool = False) -> Schedule:
-        """The usual day of the week before the start. PV with no shape follows the weather."""
+        """Return the DSO's forecast: the mean day of the week before the start, unless `perfect`.
+
+        PV without a shape follows the weather. With `for_opendss`, the result also has the shapes
+        and commands that OpenDSS needs to solve it.
+        """
         whole, truth = self._whole, self.truth()
         series = truth.series.copy() if perfect else self._usual_day()
         if self._irradiance_column >= 0:
@@ -62,7 +70,7 @@ class Schedules:
         )
 
     def _usual_day(self) -> NDArray[np.float32]:
-        """NaN in a column that has no past."""
+        """Return each column's mean past day on the run's steps, and NaN for one with no past."""
         past, step_h = self._whole.series[: self._past], self._whole.step_s / 3600
         slot = np.floor(self._clock_h % 24 / step_h + 1e-6).astype(int)
         sums, counts = np.zeros((2, slot.max() + 1, past.shape[1]))
@@ -104,7 +112,7 @@ class Schedules:
     def _add_consumption(
         self, inputs: Inputs, consumed_kw: NDArray[np.float32], kvar_per_kw: NDArray[np.float64]
     ) -> None:
-        """A home that generates draws the kvar of what it consumes."""
+        """Make the kvar of a home that generates follow its consumption, not its net demand."""
         homes = np.flatnonzero(inputs.demand.source == "meter")
         past, consumed_kw = inputs.demand.past_steps, consumed_kw.copy()
         # The first firm prices may rest on nothing that is read after they are published.
@@ -114,7 +122,9 @@ class Schedules:
     def _add_under_roofs(
         self, inputs: Inputs, roofs: NDArray[np.int64], kvar_per_kw: NDArray[np.float64]
     ) -> None:
-        """So does one under [solar]. That has no past, since its meter showed only the net."""
+        """Do the same for homes with [solar] roofs. Their consumption has no past: meters showed
+        the net.
+        """
         homes = np.setdiff1d(roofs, self._whole.kvar_home[self._whole.kvar_replaces])
         demand = inputs.demand
         self._follow(inputs, homes, demand.profiles_kw[demand.past_steps :].clip(0), kvar_per_kw)

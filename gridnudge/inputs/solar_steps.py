@@ -27,6 +27,7 @@ LEAST_EXPORT_KW = 0.1
 def homes_with_roofs(
     keys: SolarKeys, seed: int, clock: Clock, findings: Findings, demand: Demand
 ) -> NDArray[np.int64]:
+    """Return the homes that have solar roofs: those placed, or those whose meters export."""
     exports = np.zeros(len(demand.profile), bool)
     if demand.meters:  # by the first prices, so that nothing later changes those
         read_kw = demand.profiles_kw[: max(demand.past_steps + first_publication(clock), 0) or None]
@@ -48,7 +49,7 @@ def homes_with_roofs(
 
 
 def before_roofs(demand: Demand, solar: Solar, growth: float) -> Demand:
-    """Meters that show the net, with the roofs' yield put back. `growth` is `demand.scale`."""
+    """Add the roofs' yield back to meters that show net demand. `growth` is `demand.scale`."""
     columns, first = np.unique(demand.profile[solar.homes], return_index=True)
     profiles_kw = demand.profiles_kw.copy()
     profiles_kw[:, columns] += np.outer(solar.kw, growth / demand.scale[solar.homes[first]])
@@ -58,7 +59,7 @@ def before_roofs(demand: Demand, solar: Solar, growth: float) -> Demand:
 def load_solar(
     scenario: Scenario, clock: Clock, findings: Findings, roofs: NDArray[np.int64], weather: Weather
 ) -> Solar:
-    """`weather` begins with the meters' history."""
+    """Return one roof's yield and its forecast. `weather` must begin with the meters' history."""
     keys, steps = scenario.solar, len(weather.wall_h)
     assert keys is not None
     if len(roofs) * steps > MAX_DEMAND_VALUES:
@@ -91,7 +92,11 @@ def load_solar(
 def roof_kw(
     keys: SolarKeys, site: tuple[float, float], times: pd.DatetimeIndex, weather: Weather
 ) -> NDArray[np.float64]:
-    """Erbs' split of global irradiance, Hay and Davies' sky, Faiman's cell, and PVWatts."""
+    """Return one roof's AC output in kW.
+
+    It uses Erbs' split of global irradiance, the Hay-Davies sky model, Faiman's cell temperature
+    and the PVWatts module model.
+    """
     from pvlib import irradiance, pvsystem, solarposition, temperature  # slow to import
 
     sun, ghi = solarposition.get_solarposition(times, *site), weather.irradiance_w_per_m2
@@ -116,7 +121,7 @@ def roof_kw(
 
 
 def _error(seed: int, wall_h: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of variance 1, and alike for some hours, as a wrong forecast of cloud is."""
+    """Return a random forecast error of variance 1, which lasts for hours as cloud does."""
     position = wall_h / ERROR_LASTS_H
     drifting = Draws(seed, "solar").drifting("forecast", position)
     return np.asarray(drifting / np.hypot(position % 1, 1 - position % 1))

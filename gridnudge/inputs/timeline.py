@@ -17,7 +17,7 @@ from gridnudge.scenario.timing import Time
 
 @dataclass(frozen=True)
 class Replay:
-    """A section's files, played so that `origin` in them falls on step 0."""
+    """How a section's files are played: the moment `origin` in them falls on step 0."""
 
     source: Source
     origin: datetime
@@ -25,10 +25,12 @@ class Replay:
 
     @property
     def origin_s(self) -> float:
+        """`origin` in seconds since 1970."""
         return self.origin.timestamp()
 
 
 def make_clock(time: Time) -> Clock:
+    """Return the steps that a scenario's [time] section describes."""
     return Clock(
         start=pd.Timestamp(_in_zone(time.start, time.zone)),
         step_s=time.step_s,
@@ -39,6 +41,7 @@ def make_clock(time: Time) -> Clock:
 
 
 def replay(section: str, options: DataOptions, clock: Clock, findings: Findings) -> Replay:
+    """Return how a section's files line up with the run, given its `data_start`."""
     zone = clock.start.tz
     if options.data_start is None:
         return Replay(Source(section, zone, findings), clock.start.to_pydatetime(), clock)
@@ -49,7 +52,7 @@ def replay(section: str, options: DataOptions, clock: Clock, findings: Findings)
 
 
 def first_publication(clock: Clock) -> int:
-    """The step, below 0, at which `day-ahead` fixes the prices of the run's first day."""
+    """Return the step, below 0, at which `day-ahead` fixes the prices of the run's first day."""
     from dso_controller.clock import publishing_step
 
     start = clock.start.to_pydatetime()
@@ -57,7 +60,7 @@ def first_publication(clock: Clock) -> int:
 
 
 def wall_hours(clock: Clock, first: int, stop: int) -> NDArray[np.float64]:
-    """The local clock's reading in the middle of each step, in hours from 1970."""
+    """Return the local clock's reading in the middle of each step, in hours since 1970."""
     wall_s = clock.times(first, stop).tz_localize(None).as_unit("s").asi8
     return (wall_s + clock.step_s / 2) / 3600
 

@@ -16,7 +16,7 @@ from gridnudge.synthetic.weather import synthetic_weather
 def load_weather(
     scenario: Scenario, clock: Clock, findings: Findings, past_steps: int = 0
 ) -> Weather:
-    """From `past_steps` before the start."""
+    """Return the weather at each step, from `past_steps` before the start."""
     options, wall_h = scenario.weather, wall_hours(clock, -past_steps, clock.covered_steps)
     if options.file is None:
         findings.note("weather: synthetic and mild; hvac, PV and transformer ageing follow it")

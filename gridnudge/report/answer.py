@@ -26,7 +26,7 @@ _PAST_HINDSIGHT = 1.01
 
 
 def of_runs(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> str:
-    """Of a comparison, which has `added`, or else of its one run."""
+    """Return the first sentence of a comparison, which has `added` violations, or of one run."""
     if not added:
         return of_run(summaries[0])
     baseline, plain, priced = (
@@ -39,7 +39,10 @@ def of_runs(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> str:
 
 
 def of_run(summary: Summary) -> str:
-    """A run alone has no baseline, so nothing is laid to the devices."""
+    """Return the first sentence of a single run.
+
+    Without a baseline, no violation can be attributed to the devices.
+    """
     metrics, devices = summary["metrics"], summary["devices"]
     setting = f"With {counted(devices, 'device')} under the {summary['strategy']} strategy"
     broken = [violation(each, metrics[name]) for name, each in VIOLATIONS.items() if metrics[name]]
@@ -66,7 +69,11 @@ def of_comparison(
     after: Amounts,
     least: Amounts | None = None,
 ) -> str:
-    """The amounts are the violations that devices add under top-down, perturbed and hindsight."""
+    """Return the first sentence of a comparison.
+
+    `before`, `after` and `least` are the violations that devices add under `top-down`, `perturbed`
+    and `hindsight`.
+    """
     if not priced["devices"]:
         return of_run(baseline).removesuffix(".") + "; prices have nothing to move."
     devices = counted(priced["devices"], "device")
@@ -106,8 +113,11 @@ def of_comparison(
 
 def _why_lower_bounds(summary: Summary) -> str:
     steps, limits = summary["metrics"]["unconverged_steps"], summary["unmeasured_limits"]
-    reasons = [f"power flow does not converge at {counted(steps, 'step')}"] * bool(steps)
-    reasons += [f"the external feeder leaves {counted(limits, 'limit')} unmeasured"] * bool(limits)
+    reasons = []
+    if steps:
+        reasons.append(f"power flow does not converge at {counted(steps, 'step')}")
+    if limits:
+        reasons.append(f"the external feeder leaves {counted(limits, 'limit')} unmeasured")
     return ", ".join(reasons)
 
 
@@ -121,13 +131,18 @@ def _effects(before: Amounts, after: Amounts) -> str:
         old, new = before[name], after[name]
         was, now = (metric_amount(metric, value) for value in (old, new))
         if math.isclose(old, new, rel_tol=1e-3):
-            others += [f"leave device-caused {what} at {now} {unit}"] * bool(new)
+            if new:
+                others.append(f"leave device-caused {what} at {now} {unit}")
         elif new > old:
             others.append(f"raise device-caused {what} from {was} to {now} {unit}")
         else:
             cut = min(100 * rounded_down(1 - new / old), 99.9) if new else 100
             cuts.append(f"{what} by {cut:g}%")
-    said = [f"cut device-caused {listed(cuts)}"] * bool(cuts) + [listed(others)] * bool(others)
+    said = []
+    if cuts:
+        said.append(f"cut device-caused {listed(cuts)}")
+    if others:
+        said.append(listed(others))
     return ", but ".join(said)
 
 
@@ -135,12 +150,12 @@ def _avoidable_effects(before: Amounts, after: Amounts, least: Amounts) -> str:
     """Avoidable is what the wholesale price leaves and hindsight does not."""
     shares = {name: avoidable_share(before[name], after[name], least[name]) for name in VIOLATIONS}
     cut = {name: share for name, share in shares.items() if share > 0}
-    parts = [
-        f"{min(100 * rounded_down(share), 100):g}% of the avoidable "
-        + VIOLATIONS[name].label.lower()
-        + " (more than hindsight does, so still more may be avoidable)" * (share > _PAST_HINDSIGHT)
-        for name, share in cut.items()
-    ]
+    parts = []
+    for name, share in cut.items():
+        removed = min(100 * rounded_down(share), 100)
+        parts.append(f"{removed:g}% of the avoidable {VIOLATIONS[name].label.lower()}")
+        if share > _PAST_HINDSIGHT:
+            parts[-1] += " (more than hindsight does, so still more may be avoidable)"
     rest = [
         {name: 0.0 if name in cut else each[name] for name in VIOLATIONS}
         for each in (before, after)
@@ -156,12 +171,13 @@ def _payout(summary: Summary) -> list[str]:
     if abs(paid) < _NEGLIGIBLE:
         return []
     money = f"{amount(abs(paid), 2)} {summary['currency']}, {percent(abs(share))} of all bills"
-    money += " and credits" * bool(summary["homes_in_credit"])
+    if summary["homes_in_credit"]:
+        money += " and credits"
     return [f"if adders are billed, the DSO {'pays out' if paid > 0 else 'collects'} {money}"]
 
 
 def _earnings(priced: Summary, plain: Summary) -> str:
-    """Below zero, a cost per MWh falls as less is used, so only the sums can be compared."""
+    """Compare total costs, since a negative cost per MWh says nothing of which run earns more."""
     cost, reference = (round(run["metrics"]["flexible_cost"], 2) for run in (priced, plain))
     currency, change = priced["currency"], cost - reference
     than = f"{abs(change):,.2f} {currency} {'more' if change > 0 else 'less'}"
@@ -172,7 +188,7 @@ def _earnings(priced: Summary, plain: Summary) -> str:
 
 
 def _energy_change(metrics: Summary, reference: Summary) -> str:
-    """Heat and storage lose energy, so there a price per MWh alone would misstate the cost."""
+    """Say how much more energy is used. Heat and storage lose some, which a unit cost hides."""
     change = metrics["flexible_energy_kwh"] / reference["flexible_energy_kwh"] - 1
     if abs(change) < _SAME_ENERGY:
         return ""
@@ -183,5 +199,6 @@ def _shortfalls(metrics: Summary, reference: Summary) -> str:
     said = []
     for metric in (each for each in METRICS if each.shortfall):
         extra = (metrics.get(metric.name) or 0) - (reference.get(metric.name) or 0)
-        said += [f"{metric_amount(metric, extra)} {metric.shortfall}"] * (extra > _NEGLIGIBLE)
+        if extra > _NEGLIGIBLE:
+            said.append(f"{metric_amount(metric, extra)} {metric.shortfall}")
     return listed(said)

@@ -1,4 +1,4 @@
-"""What stands behind a page's figures."""
+"""The assumptions behind a page's figures."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,38 +10,51 @@ from gridnudge.report.page import Section, Table
 from gridnudge.report.wording import listed
 from gridnudge.results.caveats import assumed, conditions_of, input_caveats, protected
 
-AGEING = (
-    "Ageing follows IEC 60076-7 with the constants of a typical oil-filled distribution "
-    "transformer, not those of the units installed: an hour at rated load and 20 °C uses an hour "
-    "of insulation life. The air is that of the scenario's weather."
-)
+_AGEING_STANDARDS = {"iec": ("IEC 60076-7", 20), "ieee": ("IEEE C57.91", 30)}  # with the air's °C
+
+
+def ageing_assumption(description: dict[str, Any]) -> str:
+    """Return the sentences that say how a run's transformer ageing was computed."""
+    standard, air_c = _AGEING_STANDARDS[description["scenario"]["limits"].get("ageing", "iec")]
+    return (
+        f"Ageing follows {standard} with the constants of a typical oil-filled distribution "
+        f"transformer, not those of the units installed. An hour at rated load in air of {air_c} "
+        "°C uses an hour of insulation life. The air temperature is the scenario's."
+    )
 
 
 def facts(description: dict[str, Any]) -> list[str]:
+    """Return the short facts under a page's title: its feeder, homes, days and step."""
     scenario = description["scenario"]
     days = description["steps"] * description["step_s"] / 86_400
     return [
         f"Feeder: {PurePath(scenario['feeder']['model']).name}",
         counted(description["homes"], "home"),
-        f"{days:.3g} day{'s' * (days != 1)} from {description['start'][:10]}, "
+        f"{days:.3g} {'day' if days == 1 else 'days'} from {description['start'][:10]}, "
         f"{scenario['time']['timezone']}",
         f"{scenario['time']['step']} steps",
     ]
 
 
 def warnings(description: dict[str, Any], not_private: Sequence[str]) -> list[str]:
-    """What must not wait for the foot of the page."""
+    """Return the short warnings that stand at the top of a page."""
     synthetic, unrated = description.get("synthetic"), description.get("unrated_lines")
-    said = [f"Synthetic {listed(synthetic)}"] if synthetic else []
-    said += [f"Not private: {listed(not_private)}"] * bool(not_private)
-    said += [f"{unrated:,} of {description['lines']:,} lines unrated"] if unrated else []
+    said = []
+    if synthetic:
+        said.append(f"Synthetic {listed(synthetic)}")
+    if not_private:
+        said.append(f"Not private: {listed(not_private)}")
+    if unrated:
+        said.append(f"{unrated:,} of {description['lines']:,} lines unrated")
     if doubts := len(description["warnings"]):
         said.append(f"{counted(doubts, 'warning')} about the input: see Assumptions")
-    return said + ["Inputs were repaired"] * any(description.get("repairs", {}).values())
+    if any(description.get("repairs", {}).values()):
+        said.append("Inputs were repaired")
+    return said
 
 
 def study_caveats(study: dict[str, Any], not_private: Iterable[str]) -> list[str]:
-    """The caveats of a study, which keeps no run's summary."""
+    """Return the caveats of a study, which keeps no summary of its single runs."""
     told = [f"{name}: not private, since it is told owners' needs." for name in not_private]
     names = study["strategies"]
     names = [name if isinstance(name, str) else name["strategy"] for name in names]
@@ -50,6 +63,7 @@ def study_caveats(study: dict[str, Any], not_private: Iterable[str]) -> list[str
 
 
 def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
+    """Return a page's last section: its caveats, limits, notes and every setting."""
     scenario = description["scenario"]
     limits = scenario["limits"]
     total = f", all meters together {limits['total_kw']:,g} kW" if limits["total_kw"] else ""
@@ -62,8 +76,8 @@ def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
     points = [
         *caveats,
         f"Limits: voltage {limits['voltage_pu'][0]:g} to {limits['voltage_pu'][1]:g} pu, lines and "
-        f"transformers at {at}{total}. All are scored, the network's by AC power flow; "
-        f"the controller protects: {listed(protected(limits)) or 'none'}.",
+        f"transformers at {at}{total}. All limits are scored, and those of the network by AC "
+        f"power flow. The controller protects: {listed(protected(limits)) or 'none'}.",
         _controller(scenario),
         *(note.removesuffix(".") + "." for note in description["notes"]),
     ]
@@ -71,9 +85,9 @@ def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
         *_settings(scenario),
         ["Versions"],
         *map(list, description["versions"].items()),
-        *[["Input files, SHA-256"]] * bool(description["input_hashes"]),
-        *map(list, description["input_hashes"].items()),
     ]
+    if hashes := description["input_hashes"]:
+        rows += [["Input files, SHA-256"], *map(list, hashes.items())]
     folded = "Every setting, version and input file", Table(["Key", "Value"], rows, 2)
     return Section("Assumptions and repairs", points=points, folded=folded)
 

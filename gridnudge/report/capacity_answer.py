@@ -17,6 +17,7 @@ MOST_RAN = 0.7  # of the devices, below which the counts carry a warning
 
 
 def too_short(content: Content) -> str:
+    """Return the warning that too few devices ran in the window to give a capacity."""
     return (
         f"the window is too short to tell how many {device_noun(content)}s the feeder "
         f"takes, since {content['share_that_ran']:.0%} of them ran in it. Lengthen time.duration "
@@ -25,6 +26,7 @@ def too_short(content: Content) -> str:
 
 
 def answer(content: Content) -> str:
+    """Return the first sentence of a capacity search."""
     if content["too_short"]:
         return f"Warning: {too_short(content)}"
     rows, noun = {row["strategy"]: row for row in content["strategies"]}, device_noun(content)
@@ -40,10 +42,11 @@ def answer(content: Content) -> str:
     ways = {name: f"under {name}" for name in rows} | ways
     first = rows[lead]
     said = f"With devices breaking no limit for over {100 * content['tolerance']:g}% of the time, "
-    said += f"the feeder takes {'at least ' * first['at_ceiling']}{counted(first['devices'], noun)}"
-    said += f" {ways[lead]}"
+    bound = "at least " if first["at_ceiling"] else ""
+    said += f"the feeder takes {bound}{counted(first['devices'], noun)} {ways[lead]}"
     against = [f"{device_count(rows[name], 'at least ')} {ways[name]}" for name in others]
-    said += f", against {listed(against)}" * bool(against)
+    if against:
+        said += f", against {listed(against)}"
     if lead == DEFAULT and REFERENCE in rows:
         said += _gain(first, rows[REFERENCE])
     cost, reference = first["cost_per_mwh"], first["top_down_cost_per_mwh"]
@@ -61,15 +64,16 @@ def _gain(priced: Content, plain: Content) -> str:
     gain = priced["devices"] - plain["devices"]
     if priced["at_ceiling"] and plain["at_ceiling"]:
         return ", so the search ended too soon to tell them apart"
-    bound = "at least " * (priced["at_ceiling"] or plain["at_ceiling"])
+    bound = "at least " if priced["at_ceiling"] or plain["at_ceiling"] else ""
     if gain == 0:
         return "" if bound else ", so adders gain nothing"
-    return f", so adders {'make' if gain > 0 else 'lose'} room for {bound}{abs(gain):,}" + (
-        " more" * (gain > 0)
-    )
+    if gain > 0:
+        return f", so adders make room for {bound}{gain:,} more"
+    return f", so adders lose room for {bound}{-gain:,}"
 
 
 def rule(content: Content) -> str:
+    """Return the sentences that define when a number of devices passes."""
     allowed = counted(int(content["tolerance"] * content["steps"] + 1e-9), "step")
     run_h = content["steps"] * content["step_s"] / 3600
     return (
@@ -81,6 +85,7 @@ def rule(content: Content) -> str:
 
 
 def cautions(content: Content) -> list[str]:
+    """Return what a reader must know about the counts, such as a search that hit its ceiling."""
     said, total = [], counted(len(content["baselines"]), "placement")
     if (ran := content["share_that_ran"]) < MOST_RAN:
         said.append(
@@ -116,6 +121,7 @@ def cautions(content: Content) -> list[str]:
 
 
 def method(content: Content) -> list[str]:
+    """Return the notes on how the search was made."""
     return [
         "Each limit is compared with itself at the same step on the feeder without devices. Where "
         "it is broken anyway, the step counts only if devices worsen it by more than "
@@ -129,8 +135,10 @@ def method(content: Content) -> list[str]:
 
 
 def device_noun(content: Content) -> str:
+    """Return the noun for one device of the group whose count is varied."""
     return KINDS[content["scenario"]["fleet"][content["fleet"]]["kind"]].noun
 
 
 def device_count(row: Content, bound: str) -> str:
-    return f"{bound * row['at_ceiling']}{row['devices']:,}"
+    """Return a strategy's capacity as text, led by `bound` if the search reached its ceiling."""
+    return f"{bound if row['at_ceiling'] else ''}{row['devices']:,}"

@@ -35,6 +35,7 @@ _BILLS = (
 
 
 def lay_out(_: Path, content: Content) -> Page:
+    """Return the page of a capacity search, from its capacity.json."""
     names = [row["strategy"] for row in content["strategies"]]
     not_private = [row["strategy"] for row in content["strategies"] if not row["private"]]
     flags = warnings(content, not_private)
@@ -42,8 +43,10 @@ def lay_out(_: Path, content: Content) -> Page:
         about = [assumptions(content, study_caveats(content, not_private))]
         name, flags = content["scenario"]["name"], ["The window is too short", *flags]
         return Page("Hosting capacity", name, answer(content), facts(content), flags, about)
-    flags += ["Search reached its ceiling"] * any(r["at_ceiling"] for r in content["placements"])
-    flags += ["Violations are not monotone"] * any(not r["monotone"] for r in content["strategies"])
+    if any(row["at_ceiling"] for row in content["placements"]):
+        flags.append("Search reached its ceiling")
+    if not all(row["monotone"] for row in content["strategies"]):
+        flags.append("Violations are not monotone")
     costs = (
         "At each strategy's own capacity, against the same devices on the wholesale price alone "
         "(top-down), which may break limits there. Bills are for a home's energy over the run, "
@@ -74,6 +77,7 @@ def lay_out(_: Path, content: Content) -> Page:
 
 
 def capacity_table(content: Content) -> Table:
+    """Return each strategy's capacity, and the limit that binds first."""
     noun, rows = device_noun(content), []
     for row in content["strategies"]:
         binds = UNKNOWN
@@ -85,7 +89,7 @@ def capacity_table(content: Content) -> Table:
             for each in content["placements"]
             if each["strategy"] == row["strategy"]
         )
-        ends = dict.fromkeys([f"{row['fewest']:,}", f"{'≥ ' * capped}{row['most']:,}"])
+        ends = dict.fromkeys([f"{row['fewest']:,}", f"{'≥ ' if capped else ''}{row['most']:,}"])
         spread = " to ".join(ends)
         per_home = amount(row["devices"] / content["homes"], 2)
         rows.append([row["strategy"], binds, device_count(row, "≥ "), spread, per_home])
@@ -94,12 +98,15 @@ def capacity_table(content: Content) -> Table:
 
 
 def upgrade_table(content: Content) -> Table | None:
-    """None for a folder from an earlier release."""
+    """Return the upgrades needed to host more devices, or None if the folder has none stored."""
     cells: dict[int, list[str]] = {}
     for row in content["upgrades"]:
-        spread = f" ({row['fewest']:,} to {row['most']:,})" * (row["fewest"] < row["most"])
-        more = ", and other limits" * row["other_limits_broken"]
-        cells.setdefault(row["devices"], []).append(f"{row['upgrades']:,}{spread}{more}")
+        cell = f"{row['upgrades']:,}"
+        if row["fewest"] < row["most"]:
+            cell += f" ({row['fewest']:,} to {row['most']:,})"
+        if row["other_limits_broken"]:
+            cell += ", and other limits"
+        cells.setdefault(row["devices"], []).append(cell)
     rows = [[counted(count, device_noun(content)), *own] for count, own in cells.items()]
     names = [row["strategy"] for row in content["strategies"]]
     return Table(["Upgrades to host", *names], rows) if rows else None
@@ -116,6 +123,7 @@ def _with_upgrades(content: Content) -> list[Section]:
 
 
 def cost_table(content: Content) -> Table:
+    """Return the cost of energy and the changes in bills at each strategy's capacity."""
     rows, currency = content["strategies"], content["currency"]
     lines = [
         [f"Devices' energy at the wholesale price, {currency}/MWh"],

@@ -24,6 +24,7 @@ _LOADING_CLASSES = ("to 50%", "50 to 80%", "80 to 100%", "100 to 120%", "over 12
 
 
 def feeder_maps(runs: Sequence[Run]) -> Section:
+    """Return the section with maps of the worst voltage and the worst loading in each run."""
     geometry = read_geometry(runs[0].inputs("dso").network)
     points = _on_grid(geometry)
     wires = [_lines(points, geometry.edges, _UNRATED, 1)]
@@ -60,7 +61,7 @@ def feeder_maps(runs: Sequence[Run]) -> Section:
 def marked_map(
     geometry: Geometry, buses: list[int], tints: list[str], symbols: list[str], labels: list[str]
 ) -> tuple[Figure, int]:
-    """The wires in grey, with a mark at each of some buses, and the height for it in pixels."""
+    """Return a map of the feeder in grey with a mark at some buses, and its height in pixels."""
     points = _on_grid(geometry)
     width, height = (np.ptp(points, axis=0) + 1).tolist()
     traces = [_lines(points, geometry.edges, _UNRATED, 1), _source(points)]

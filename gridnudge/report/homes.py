@@ -16,7 +16,10 @@ _WINDOW_H, _MOST_STEPS = 48, 1440
 
 
 def one_home(runs: Sequence[Run]) -> Section:
-    """The last of `runs` is the one of interest, and any before it is there for contrast."""
+    """Return the section on one typical home's prices and device power.
+
+    The last of `runs` is the one of interest, and any before it is shown for contrast.
+    """
     title, run = "One home's prices and response", runs[-1]
     steps = _around_peak(runs[0])
     time, home_of_device = steps["time"], run.inputs("feeder").read_table("devices")["home"]
@@ -33,8 +36,9 @@ def one_home(runs: Sequence[Run]) -> Section:
     name, price = run.description["strategy"], steps["price_per_mwh"].to_numpy()
     plain = run.steps.set_index("time")["plain_price_per_mwh"]
     whole = adder + (price if plain is None else plain[time].to_numpy())
-    prices = [over_time("as sent", time, whole, colour(name))] * bool((whole != price).any())
-    prices.append(over_time("wholesale", time, price, SOFT))
+    prices = [over_time("wholesale", time, price, SOFT)]
+    if (whole != price).any():
+        prices.insert(0, over_time("as sent", time, whole, colour(name)))
     per_mwh = axis(f"{run.description['currency']}/MWh")
     charts = [Chart("The price in force", figure(prices, time_axis(), per_mwh), 240)]
     for each in runs:
@@ -62,10 +66,13 @@ def _summed(run: Run, table: str, column: str, filters: list[Any], time: pd.Seri
 
 
 def bills(runs: Sequence[Run]) -> Section:
+    """Return the section on how bills change under the last of `runs`, against the first."""
     run, homes, reference = runs[-1], runs[-1].homes, runs[0].homes["bill_plain"]
     name, currency = run.description["strategy"], run.description["currency"]
     options = {"paying wholesale": homes["bill_plain"], "paying adders": homes["bill_with_adder"]}
-    against = f"{runs[0].description['strategy']}{', paying wholesale' * (len(runs) == 1)}"
+    against = runs[0].description["strategy"]
+    if len(runs) == 1:
+        against += ", paying wholesale"
     columns = {against: reference} | {f"{name}, {how}": bill for how, bill in options.items()}
     rows = []
     for group, own in (("with", homes["devices"] > 0), ("without", homes["devices"] == 0)):

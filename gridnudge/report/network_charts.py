@@ -29,6 +29,10 @@ _MOST_DAYS_BY_STEP = 31
 
 
 def load_against_limits(runs: Sequence[Run], focus: Sequence[Run]) -> Section:
+    """Return the section that charts load, voltage and loading over time.
+
+    The curves of runs that are not in `focus` are hidden until the reader clicks on them.
+    """
     limits = runs[0].description["scenario"]["limits"]
     low, high = limits["voltage_pu"]
     band = [level(low, f"limit {low:g} pu"), level(high, f"limit {high:g} pu", "top")]
@@ -56,7 +60,7 @@ def load_against_limits(runs: Sequence[Run], focus: Sequence[Run]) -> Section:
 
 
 def load_charts(runs: Sequence[Run]) -> list[Chart]:
-    """One panel a strategy, on one scale."""
+    """Return one chart of the total load for each strategy, all on the same scale."""
     total_kw = runs[0].description["scenario"]["limits"]["total_kw"]
     panels, reach = {}, [0.0, total_kw or 0.0]
     for run in [run for run in runs if run.description["strategy"] != BASELINE] or runs:
@@ -91,7 +95,7 @@ def _is_long(run: Run) -> bool:
 def _legible(
     run: Run, time: pd.Series, values: pd.Series, extreme: str
 ) -> tuple[pd.Series, pd.Series]:
-    """Over months the daily swing would fill the chart, so each day gives its `min` or `max`."""
+    """For a run of months, return each day's `min` or `max`. The swing would fill the chart."""
     if not _is_long(run):
         return time, values
     daily = values.groupby(time.dt.tz_localize(None).dt.floor("D")).agg(extreme)
@@ -109,6 +113,7 @@ def _traces(runs: Sequence[Run], focus: Sequence[Run], column: str, scale: int =
 
 
 def linear_against_ac(runs: Sequence[Run]) -> Section:
+    """Return the section that plots the linear model's predictions against AC power flow."""
     charts = [
         _agreement(runs, "min_voltage_pu", "Lowest voltage", "pu", 1),
         _agreement(runs, "max_loading", "Highest loading", "% of rating", 100),
@@ -122,7 +127,7 @@ def linear_against_ac(runs: Sequence[Run]) -> Section:
     if errors:
         text += f" The largest error in any voltage is {amount(np.max(np.array(errors)), 4)} pu."
     if runs[0].inputs("dso").read_settings(OperatorSettings).controls:
-        text += " The model does not foresee that taps or capacitors move within a step."
+        text += " The error includes the moves of taps and capacitors that the model got wrong."
     return Section("The linear model against AC power flow", text, charts=with_data(charts))
 
 

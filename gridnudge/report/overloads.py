@@ -9,6 +9,7 @@ MOST_SHOWN, MOST_FOLDED = 10, 500
 
 
 def overload_section(assets: pd.DataFrame, strategies: list[str]) -> Section:
+    """Return the section on overloaded assets, from `overloaded_assets`."""
     title = "Overloaded assets"
     if assets.empty:
         return Section(title, "No rated transformer or line was seen past its limit.")
@@ -26,6 +27,7 @@ def overload_section(assets: pd.DataFrame, strategies: list[str]) -> Section:
 
 
 def overload_table(assets: pd.DataFrame, strategies: list[str], most: int = MOST_SHOWN) -> Table:
+    """Return the `most` assets with the largest overload over time, with a column per strategy."""
     worst = assets.groupby("element")["overload_kvah"].max().nlargest(most).index
     cells = {
         (row.element, row.strategy): (

@@ -16,6 +16,8 @@ Figure = dict[str, Any]  # `data` and `layout`, as plotly.js takes them
 
 @dataclass(frozen=True)
 class Table:
+    """A table of text. Its first `text_columns` are aligned left, and the rest right."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]  # a row of one cell is a heading
     text_columns: int = 1
@@ -23,6 +25,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
+    """A plotly.js figure, with its title and its size on the page."""
+
     title: str
     figure: Figure
     height_px: int = 300
@@ -32,6 +36,8 @@ class Chart:
 
 @dataclass(frozen=True)
 class Section:
+    """A part of a page under one heading."""
+
     title: str
     text: str = ""
     tables: Sequence[Table] = ()
@@ -42,6 +48,8 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
+    """A whole report: its first sentence (`answer`), short facts and warnings, and sections."""
+
     kind: str
     name: str
     answer: str
@@ -51,13 +59,14 @@ class Page:
 
 
 def write_page(page: Page, folder: Path) -> Path:
-    """Whole or not at all."""
+    """Write report.html in a folder and return its path. A partial file never takes that name."""
     draft = folder / "report.html.part"
     draft.write_text(render(page), encoding="utf-8", errors="replace")
     return draft.replace(folder / "report.html")
 
 
 def render(page: Page) -> str:
+    """Return a page as one HTML document that needs no other file."""
     own = files(__package__)
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -29,10 +29,12 @@ _LEAST_CHARGING_SEEN = 0.5
 
 
 def money(value: float, sign: str = "") -> str:
+    """Return an amount in whole units of currency, with thousands separated."""
     return f"{round(value) or 0:{sign},}" if round(value) else "0"
 
 
 def rows_of(content: Content) -> dict[str, Content]:
+    """Return a plan's rows by strategy."""
     return {row["strategy"]: row for row in content["strategies"]}
 
 
@@ -51,6 +53,7 @@ def contest(rows: Rows) -> tuple[str, str | None]:
 
 
 def answer(content: Content) -> str:
+    """Return the first sentence of one feeder's plan."""
     plan, rows = content["scenario"]["plan"], rows_of(content)
     lead, rival = contest(rows)
     spread = ""
@@ -162,6 +165,7 @@ def _way(name: str) -> str:
 
 
 def rule(content: Content) -> str:
+    """Return the sentences that say when an asset is replaced, and how costs are discounted."""
     plan, limits = content["scenario"]["plan"], content["scenario"]["limits"]
     return (
         f"An asset is replaced in the first year in which it passes its planning limit "
@@ -174,6 +178,7 @@ def rule(content: Content) -> str:
 
 
 def scaling(content: Content) -> str:
+    """Return the sentences that say how the simulated days are scaled to a year."""
     windows = [
         f"the {each['days']:.3g}-day window from {each['start'][:10]} stands for "
         f"{each['days_a_year']:.4g} days"
@@ -186,10 +191,12 @@ def scaling(content: Content) -> str:
 
 
 def moves_much_money(row: Content) -> bool:
+    """Return whether billing a strategy's adders would move a large share of any year's bills."""
     return bool(abs(row.get("payout_share", 0)) > LARGE_PAYOUT)
 
 
 def cautions(content: Content) -> list[str]:
+    """Return what a reader must know before quoting the plan, such as assets left overloaded."""
     said, last = [], content["last_year"]
     for name, row in rows_of(content).items():
         if left := content["unresolved"][name]:
@@ -229,8 +236,12 @@ def cautions(content: Content) -> list[str]:
 
 
 def method(content: Content) -> list[str]:
+    """Return the notes on how the plan was made, and how to run its last year again."""
     plan = content["scenario"]["plan"]
     changes = (f"{k}={'none' if v is None else v}" for k, v in content["last_year_keys"].items())
+    keys = " ".join(f"--set {change}" for change in changes)
+    if plan["windows"]:
+        keys += " and the keys of one of plan.windows"
     return [
         f"Of {counted(plan['placements'], 'random placement')}, the figures are those of the one "
         f"with the median cost (seed {content['seed']}), for every strategy alike. Which small "
@@ -245,7 +256,5 @@ def method(content: Content) -> list[str]:
         "other way, and is no cost to both together. Notes on inputs "
         "are those of the year with the most devices.",
         "To run the last year again, on upgraded/<strategy>.dss as feeder.model with "
-        "upgraded/homes.csv as feeder.placement, add: "
-        + " ".join(f"--set {change}" for change in changes)
-        + " and the keys of one of plan.windows" * bool(plan["windows"]),
+        f"upgraded/homes.csv as feeder.placement, add: {keys}",
     ]

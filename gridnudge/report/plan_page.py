@@ -14,23 +14,29 @@ from gridnudge.report.charts import axis, colour, figure, literal, numbers
 from gridnudge.report.feeder_map import marked_map
 from gridnudge.report.page import Chart, Page, Section, Table
 from gridnudge.report.plan_answer import Content, Rows, contest, money, rows_of
-from gridnudge.report.wording import UNKNOWN, amount, meanings
+from gridnudge.report.wording import UNKNOWN, amount, meanings, those_that_hold
 
 # From the first years to the last: the sooner, the darker.
 _YEAR_COLOURS = ("#3b0f70", "#8c2981", "#de4968", "#fe9f6d", "#e3c84a")
 
 
 def lay_out(folder: Path, content: Content) -> Page:
+    """Return the page of one feeder's plan, from its upgrade_plan.json."""
     rows, plan = rows_of(content), content["scenario"]["plan"]
-    flags = warnings(content, not_private(content)) + ["Generic costs"] * (not plan["costs"])
-    flags += ["Some assets stay overloaded"] * any(content["unresolved"].values())
-    flags += ["Voltage violations remain"] * any(r["voltages_out_of_band"] for r in rows.values())
-    flags += ["Adders move much money"] * any(map(plan_answer.moves_much_money, rows.values()))
+    flags = warnings(content, not_private(content)) + those_that_hold(
+        {
+            "Generic costs": not plan["costs"],
+            "Some assets stay overloaded": any(content["unresolved"].values()),
+            "Voltage violations remain": any(row["voltages_out_of_band"] for row in rows.values()),
+            "Adders move much money": any(map(plan_answer.moves_much_money, rows.values())),
+            "Some strategies leave needs unmet": plan_answer.shortfalls(rows),
+        }
+    )
     years = f"{content['first_year']} to {content['last_year']}"
     points = [plan_answer.scaling(content), *plan_answer.cautions(content), *meanings(list(rows))]
     caveats = [*plan_answer.method(content), *study_caveats(content, not_private(content))]
     more = len(content["windows"]) - 1
-    spans = [*[counted(more, "more window")] * bool(more), years]
+    spans = [counted(more, "more window"), years] if more else [years]
     return Page(
         kind="Upgrade plan",
         name=content["scenario"]["name"],
@@ -53,11 +59,12 @@ def lay_out(folder: Path, content: Content) -> Page:
 
 
 def not_private(content: Content) -> list[str]:
+    """Return the plan's strategies that are told the owners' needs."""
     return [row["strategy"] for row in content["strategies"] if not row["private"]]
 
 
 def value_rows(rows: Rows, currency: str) -> list[list[str]]:
-    """The part of the table that adds up over feeders."""
+    """Return the rows of upgrades and present values, which can be summed over feeders."""
 
     def line(label: str, key: str, less: str | None = None, sign: str = "") -> list[str]:
         cells = (
@@ -83,6 +90,7 @@ def value_rows(rows: Rows, currency: str) -> list[list[str]]:
 
 
 def plan_table(content: Content) -> Table:
+    """Return each strategy's upgrades and present values, and what remains in the last year."""
     rows = rows_of(content)
 
     def line(label: str, cell: Callable[[Content], str]) -> list[str]:
@@ -158,7 +166,8 @@ def _maps(folder: Path, content: Content) -> Section:
         "Squares are transformers and crosses are lines, by the year in which each is first "
         "replaced. The triangle is the source."
     )
-    text += " The model has no coordinates, so it is drawn as a tree." * bool(geometry.schematic)
+    if geometry.schematic:
+        text += " The model has no coordinates, so it is drawn as a tree."
     return Section("Where and when", text, charts=charts)
 
 

@@ -9,7 +9,7 @@ from gridnudge.report.assumptions import study_caveats
 from gridnudge.report.page import Page, Section, Table
 from gridnudge.report.plan_answer import Content, money, rows_of
 from gridnudge.report.plan_page import not_private, value_rows
-from gridnudge.report.wording import UNKNOWN
+from gridnudge.report.wording import UNKNOWN, those_that_hold
 
 _ADDED = (
     *("upgrades", "upgrade_cost_npv", "energy_cost_npv", "total_npv", "payout_npv"),
@@ -19,6 +19,7 @@ _ADDED = (
 
 
 def lay_out(folder: Path, content: Content) -> Page:
+    """Return the page that sums the plans of several feeders."""
     plans = {name: Folder(folder / name).read_json("upgrade_plan") for name in content["scenarios"]}
     each = [rows_of(plan) for plan in plans.values()]
     names = list(dict.fromkeys(name for rows in each for name in rows))
@@ -33,10 +34,14 @@ def lay_out(folder: Path, content: Content) -> Page:
         for feeder, rows in zip(plans, each, strict=True)
     ]
     bases = {(p["first_year"], p["scenario"]["plan"]["discount_rate"]) for p in plans.values()}
-    flags = ["Generic costs"] * any(not p["scenario"]["plan"]["costs"] for p in plans.values())
-    flags += ["The feeders differ in first year or discount rate"] * (len(bases) > 1)
     costly = (plan_answer.moves_much_money(row) for rows in each for row in rows.values())
-    flags += ["Adders move much money"] * any(costly)
+    flags = those_that_hold(
+        {
+            "Generic costs": not all(plan["scenario"]["plan"]["costs"] for plan in plans.values()),
+            "The feeders differ in first year or discount rate": len(bases) > 1,
+            "Adders move much money": any(costly),
+        }
+    )
     text = "Sums over the strategies that every feeder ran. Each has report.html in its folder."
     together = Table(["", *sums], value_rows(sums, currency))
     return Page(
@@ -57,5 +62,6 @@ def lay_out(folder: Path, content: Content) -> Page:
 
 
 def notes(plan: Content) -> list[str]:
+    """Return all the sentences that must accompany one feeder's figures."""
     said = [plan_answer.rule(plan), plan_answer.scaling(plan), *plan_answer.cautions(plan)]
     return said + study_caveats(plan, not_private(plan))

@@ -32,6 +32,7 @@ RISK = "#d55e00"
 
 
 def lay_out(folder: Path, content: Content) -> Page:
+    """Return the page of one day's prices, from its prices.json and its tables."""
     prices, loads = (pd.read_parquet(folder / f"{name}.parquet") for name in ("prices", "loads"))
     risks = (
         "Each chance is that of passing the limit in at least one step of the day, however "
@@ -47,13 +48,16 @@ def lay_out(folder: Path, content: Content) -> Page:
     about = [*facts(content)[:2], f"{content['day']}, {content['scenario']['time']['timezone']}"]
     about.append(f"Readings until {content['readings_until'][:16].replace('T', ' ')}")
     flags = warnings(content, [])
-    flags += ["Past charges were found in house meters"] * bool(content["found_in_meters"])
-    flags += ["Prices for single homes reveal habits"] * content["prices_single_homes"]
+    if content["found_in_meters"]:
+        flags.append("Past charges were found in house meters")
+    if content["prices_single_homes"]:
+        flags.append("Prices for single homes reveal habits")
     name = content["scenario"]["name"]
     return Page("Day-ahead prices", name, answer(content), about, flags, sections)
 
 
 def answer(content: Content) -> str:
+    """Return the first sentences: the range of the prices, and the asset at most risk."""
     first, days = content["at_risk"][0], content["days_drawn"]
     largest = content["largest_adder_per_mwh"]
     apart = f"at most {largest:,.2f} from" if largest else "all of them just"
@@ -73,6 +77,7 @@ def answer(content: Content) -> str:
 
 
 def risk_table(content: Content) -> Table:
+    """Return the assets that are most likely to pass their limits."""
     header = ["Asset", "Chance", "Likeliest at", "Limit", "Expected extreme", "1 day in 10"]
     rows = [
         [
@@ -89,7 +94,7 @@ def risk_table(content: Content) -> Table:
 def _hour(stamp: str | None, content: Content) -> str:
     if not stamp:
         return UNKNOWN
-    return stamp[11:16] + f" UTC{stamp[19:]}" * _repeats_an_hour(content)
+    return f"{stamp[11:16]} UTC{stamp[19:]}" if _repeats_an_hour(content) else stamp[11:16]
 
 
 def _repeats_an_hour(content: Content) -> bool:
@@ -112,7 +117,7 @@ def _value(asset: Content, key: str) -> str:
 
 
 def _chance(share: float, days: int) -> str:
-    """So many days cannot show that a thing is sure, or that it cannot happen."""
+    """Return a chance as text. A limited number of sampled days can show neither 0 nor 100 %."""
     least = max(1 / days, 0.01)
     if least <= share <= 1 - least:
         return f"{share:.0%}"
@@ -161,9 +166,8 @@ def _load(asset: Content, loads: pd.DataFrame, content: Content) -> Chart:
     ]
     low, high = np.quantile([*own["expected"], asset["limit"]], [0, 1])
     low = low if asset["kind"] == "voltage" else min(low, 0)
-    y = axis(
-        asset["unit"], range=[low - 0.1 * (high - low) * bool(low), high + 0.15 * (high - low)]
-    )
+    bottom = low - 0.1 * (high - low) if low else 0.0
+    y = axis(asset["unit"], range=[bottom, high + 0.15 * (high - low)])
     right = axis("%", overlaying="y", side="right", showgrid=False, range=[0, 100], color=SOFT)
     right |= {"tickmode": "array", "tickvals": [0, 50, 100]}
     drawn = figure(

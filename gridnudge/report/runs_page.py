@@ -6,7 +6,7 @@ from typing import Any
 from federates.strategies import BASELINE, DEFAULT, REFERENCE
 from gridnudge.phrases import counted
 from gridnudge.report import answer
-from gridnudge.report.assumptions import AGEING, assumptions, facts, warnings
+from gridnudge.report.assumptions import ageing_assumption, assumptions, facts, warnings
 from gridnudge.report.chargers import charger_sections
 from gridnudge.report.feeder_map import feeder_maps
 from gridnudge.report.homes import bills, one_home
@@ -14,12 +14,14 @@ from gridnudge.report.network_charts import linear_against_ac, load_against_limi
 from gridnudge.report.overloads import overload_section
 from gridnudge.report.page import Page
 from gridnudge.report.strategies import cost_against_violations, strategy_section
+from gridnudge.report.wording import those_that_hold
 from gridnudge.results.caveats import LARGE_PAYOUT, caveats, conditions_of
 from gridnudge.results.comparison import added_violations, overloaded_assets
 from gridnudge.results.run_folder import Run
 
 
 def lay_out(folder: Path, content: dict[str, Any]) -> Page:
+    """Return the page of a run or a comparison, from its run.json or comparison.json."""
     compared = "runs" in content
     opened = [Run(folder / name) for name in content["runs"]] if compared else [Run(folder)]
     runs = {run.summary["strategy"]: run for run in opened}
@@ -31,10 +33,14 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
         added, focus = {}, opened
     last = focus[-1].summary
     flags = warnings(last, [summary["strategy"] for summary in summaries if not summary["private"]])
-    flags += ["Power flow did not always converge"] * any(s["unconverged_times"] for s in summaries)
-    flags += ["Some limits were not measured"] * any(s["unmeasured_limits"] for s in summaries)
     payouts = (abs(s["metrics"].get("dso_payout_share") or 0) for s in summaries)
-    flags += ["Adders move much money"] * (max(payouts) > LARGE_PAYOUT)
+    flags += those_that_hold(
+        {
+            "Power flow did not always converge": any(s["unconverged_times"] for s in summaries),
+            "Some limits were not measured": any(s["unmeasured_limits"] for s in summaries),
+            "Adders move much money": max(payouts) > LARGE_PAYOUT,
+        }
+    )
     sections = [
         strategy_section(summaries, added),
         *([overload_section(overloaded_assets(opened), list(runs))] if compared else ()),
@@ -45,7 +51,7 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
         linear_against_ac(focus),
         one_home(focus),
         bills(focus),
-        assumptions(last, [*caveats(summaries), AGEING]),
+        assumptions(last, [*caveats(summaries), ageing_assumption(last)]),
     ]
     return Page(
         kind="Strategies compared" if compared else f"One run: {last['strategy']}",

@@ -21,6 +21,7 @@ from gridnudge.results.metrics import METRICS, VIOLATIONS, Concern, Group, Metri
 
 
 def strategy_section(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> Section:
+    """Return the section with every strategy's metrics."""
     title = "The strategies" if added else "The figures"
     text = "A violation is the excess over a limit times its duration, summed over all limits."
     points = meanings([summary["strategy"] for summary in summaries])
@@ -30,9 +31,10 @@ def strategy_section(summaries: Sequence[Summary], added: Mapping[str, Amounts])
 def strategy_table(
     summaries: Sequence[Summary], added: Mapping[str, Amounts], brief: bool = False
 ) -> Table:
-    """`added` is what devices cause under each strategy, if the first run is the baseline.
+    """Return the table of metrics, with a column per strategy.
 
-    A `brief` table has no row of zeros about something that these runs do not have.
+    In a comparison, `added` holds the violations that devices cause under each strategy, and the
+    first run is the baseline. A `brief` table omits rows of zeros about things that the runs lack.
     """
     first, names = summaries[0], [summary["strategy"] for summary in summaries]
     present = _concerns(summaries)
@@ -86,6 +88,7 @@ def _concerns(summaries: Sequence[Summary]) -> set[Concern]:
 
 
 def cost_against_violations(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> Section:
+    """Return the section that plots each strategy's cost against its violations."""
     title = "Cost against violations"
     priced = [
         summary
@@ -126,5 +129,6 @@ def _cell(summary: Summary, metric: Metric, value: float | None) -> str:
         return "fails"
     if value is None:
         return UNKNOWN
-    is_bound = metric.bound and summary["network_figures_are_lower_bounds"]
-    return f"{metric.bound} " * bool(is_bound) + metric_amount(metric, value)
+    if metric.bound and summary["network_figures_are_lower_bounds"]:
+        return f"{metric.bound} {metric_amount(metric, value)}"
+    return metric_amount(metric, value)

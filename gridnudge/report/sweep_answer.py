@@ -17,7 +17,10 @@ MOST_FAILURES = 50
 
 
 def answer(content: Content, runs: pd.DataFrame) -> str:
-    """Strategies are compared only on the seeds that both finished with every step solved."""
+    """Return the first sentence of a sweep.
+
+    Strategies are compared only on the seeds that both finished with every step solved.
+    """
     failed, settings = len(content["failures"]), runs["setting"].nunique()
     if failed == len(runs):
         return f"No run finished, of {counted(failed, 'run')}."
@@ -34,7 +37,9 @@ def answer(content: Content, runs: pd.DataFrame) -> str:
         counts = [f"{clean.get(name, 0):,} under {name}" for name in content["strategies"]]
         each = counted(settings * content["seeds"], "run")
         said = f"Of {each} a strategy, those within every limit number {listed(counts)}"
-    return said + f"; {failed:,} of {len(runs):,} runs failed" * bool(failed) + "."
+    if failed:
+        said += f"; {failed:,} of {len(runs):,} runs failed"
+    return f"{said}."
 
 
 def _comparison(before: pd.DataFrame, after: pd.DataFrame, currency: str) -> str:
@@ -62,6 +67,7 @@ def _naming(phrase: str) -> str:
 
 
 def intervals(content: Content) -> str:
+    """Return the sentence that explains the confidence intervals."""
     if content["seeds"] == 1:
         return "One seed, so there are no confidence intervals."
     return (
@@ -71,6 +77,7 @@ def intervals(content: Content) -> str:
 
 
 def cautions(content: Content, table: pd.DataFrame) -> list[str]:
+    """Return the sentences on failed runs, lost workers and steps that were not solved."""
     said = []
     for failure in content["failures"][:MOST_FAILURES]:
         setting = "".join(f"{key}={failure[key]}, " for key in content["keys"])

@@ -25,10 +25,12 @@ MOST_ROWS, MOST_SETTINGS_DRAWN = 500, 200
 
 
 def lay_out(folder: Path, content: Content) -> Page:
+    """Return the page of a sweep, from its sweep.json and its tables."""
     table = pd.read_parquet(folder / "sweep.parquet")
     not_private = list(table.loc[table["private"].eq(False).fillna(False), "strategy"].unique())
     flags = warnings(content, not_private)
-    flags += [f"{counted(len(content['failures']), 'run')} failed"] * bool(content["failures"])
+    if content["failures"]:
+        flags.append(f"{counted(len(content['failures']), 'run')} failed")
     figures = results_table(content, table)
     text = intervals(content)
     if len(figures.rows) > MOST_ROWS:
@@ -56,6 +58,7 @@ def lay_out(folder: Path, content: Content) -> Page:
 
 
 def results_table(content: Content, table: pd.DataFrame) -> Table:
+    """Return the means and confidence intervals, with a row for each setting and strategy."""
     shown, rows = _shown(table), []
     for _, group in table.groupby(["setting", "strategy"], sort=False):
         by_metric = {row["metric"]: row for row in group.to_dict("records")}

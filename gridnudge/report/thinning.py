@@ -7,7 +7,7 @@ BUCKETS = 800
 
 
 def extremes(values: ArrayLike, buckets: int = BUCKETS) -> np.ndarray:
-    """Indices, in order, of both ends and of each bucket's lowest, highest and first gap."""
+    """Return the indices of both ends, and of each bucket's lowest, highest and first gap."""
     series = np.asarray(values, float)
     if len(series) <= 2 * buckets:
         return np.arange(len(series))
@@ -22,7 +22,10 @@ def extremes(values: ArrayLike, buckets: int = BUCKETS) -> np.ndarray:
 
 
 def worst_nearby(points: np.ndarray, severity: np.ndarray, most: int) -> np.ndarray:
-    """Indices of at most `most` points, mildest first: the most severe in each cell of a grid."""
+    """Return the indices of the most severe point in each cell of a grid, mildest first.
+
+    The grid is made coarser until at most `most` points remain.
+    """
     order = np.argsort(-severity, kind="stable")
     cell = max(float(np.ptp(points)), 1.0) / 4096 if len(points) else 1.0
     while len(order) > most:

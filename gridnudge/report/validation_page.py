@@ -40,7 +40,7 @@ _TERMS = (
 
 
 def by_controls(row: Row) -> list[Row]:
-    """A stored row as one for each way that its controls were run, with them acting first."""
+    """Split a stored row into one for each way that its controls were run, acting first."""
     swept = row.get("added_load") is not None
     plain = row | {"controls": "held" if swept else "acting"}
     if not row.get("has_controls", True):
@@ -56,6 +56,7 @@ def by_controls(row: Row) -> list[Row]:
 
 
 def lay_out(_: Path, content: dict[str, Any]) -> Page:
+    """Return the page of a validation, from its validation.json."""
     rows, default = content["rows"], content["default_model"]
     feeders = list(dict.fromkeys(row["feeder"] for row in rows))
     names = short_names(feeders)
@@ -63,7 +64,9 @@ def lay_out(_: Path, content: dict[str, Any]) -> Page:
         _feeder_section(name, [row for row in rows if row["feeder"] == feeder])
         for feeder, name in zip(feeders, names, strict=True)
     ]
-    points = [_METHODS[content["method"]], _CONTROLS, *[_UNREFINED] * ("linear_steps" in rows[0])]
+    points = [_METHODS[content["method"]], _CONTROLS]
+    if "linear_steps" in rows[0]:
+        points.append(_UNREFINED)
     sections.append(Section("Assumptions", points=[*points, *_TERMS]))
     told = [] if content.get("private", True) else [content["strategy"]]
     replayed = content["method"] == "replay"
@@ -89,19 +92,19 @@ def _answer(rows: list[Row], form: str) -> str:
         else f"Over {counted(worst['steps'], 'step')}"
     )
     controls = {row["controls"] for row in measured}
-    span += (
-        " and controls acting"
-        if "acting" in controls
-        else " and controls held" * ("held" in controls)
-    )
+    if "acting" in controls:
+        span += " and controls acting"
+    elif "held" in controls:
+        span += " and controls held"
     missed, unsolved = (sum(row[key] for row in rows) for key in ("false_safe", "not_converged"))
-    return (
+    said = (
         f"{span}, the default ({form}) model's largest voltage error is "
         f"{amount(worst['max_voltage_error_pu'], 4)} pu, and it misses "
         f"{counted(missed, 'violation') if missed else 'no violation'} that AC power flow finds"
-        + f"; {counted(unsolved, 'step')} did not converge" * bool(unsolved)
-        + "."
     )
+    if unsolved:
+        said += f"; {counted(unsolved, 'step')} did not converge"
+    return f"{said}."
 
 
 def _feeder_section(name: str, rows: list[Row]) -> Section:

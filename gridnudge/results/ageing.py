@@ -23,6 +23,8 @@ _MOST_DOUBLINGS = 200  # keeps an absurd overload finite
 
 @dataclass(frozen=True)
 class Standard:
+    """The constants and the ageing law of one loading guide."""
+
     hot_spot_rise_k: float  # above the top oil, at rated current
     winding_lag_h: float
     ambient_lags: bool  # whether the oil follows the weather through its lag too
@@ -45,7 +47,10 @@ STANDARDS = {
 
 
 class Ageing:
-    """Running figures for many transformers. After a step of unknown load they stay NaN."""
+    """The running temperatures and loss of life of many transformers.
+
+    After a step whose load is unknown, a transformer's figures stay NaN.
+    """
 
     def __init__(self, transformers: int, step_h: float, standard: str = "iec") -> None:
         self._step_h, self._standard = step_h, STANDARDS[standard]
@@ -56,7 +61,10 @@ class Ageing:
         self.max_hot_spot_c = np.full(transformers, -np.inf)
 
     def add(self, current_pu: np.ndarray, ambient_c: np.ndarray) -> None:
-        """`current_pu` is of the nameplate's, (steps, transformers). It starts in equilibrium."""
+        """Advance through (steps, transformers) currents, in pu of the nameplate's.
+
+        The transformers start in thermal equilibrium with the first step.
+        """
         standard = self._standard
         lagged_c = ambient_c[:, None] * standard.ambient_lags
         losses = (1 + LOAD_TO_NO_LOAD_LOSS * current_pu**2) / (1 + LOAD_TO_NO_LOAD_LOSS)
@@ -99,7 +107,7 @@ def any_transformer_fails(metrics: Mapping[str, Any]) -> bool:
 
 
 def ageing_metrics(elements: pd.DataFrame) -> dict[str, float]:
-    """Of the worst transformer."""
+    """Return the most hours of life used and the highest hot spot of any transformer."""
     transformers = elements[elements["kind"] == "transformer"]
     return {
         "transformer_ageing_h": transformers["ageing_h"].max(skipna=False),

@@ -3,22 +3,24 @@
 from collections.abc import Sequence
 from typing import Any
 
-from federates.strategies import DIMMING, strategy_named
+from federates.strategies import DIMMING, REFERENCE, strategy_named
 from gridnudge.conditions import conditions
 from gridnudge.results.ageing import FAILING_HOT_SPOT_C, any_transformer_fails
 from gridnudge.scenario import Scenario
 
 LARGE_PAYOUT = 0.1  # of all bills
+MUCH_DEFERRED = 0.02  # of the devices' energy
 
 
 def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
-    """Sentences about runs of one scenario."""
+    """Return the caveats of one or more runs of a scenario, as sentences."""
     said = input_caveats(summaries[-1])
     steered = [s for s in summaries if conditions_of(s, s["strategy"])["metering"] != "none"]
     said += (assumed(summary, summary["strategy"]) for summary in steered or summaries[-1:])
     for summary in summaries:
         said += (f"{summary['strategy']}: {sentence}" for sentence in _of_run(summary))
     said += _backstop_against_dimming(summaries)
+    said += _deferred_past_the_end(summaries)
     if hot := [s["strategy"] for s in summaries if any_transformer_fails(s["metrics"])]:
         said.append(
             f"{', '.join(hot)}: a transformer fails. Its hot spot passes {FAILING_HOT_SPOT_C} °C, "
@@ -29,7 +31,10 @@ def caveats(summaries: Sequence[dict[str, Any]]) -> list[str]:
 
 
 def conditions_of(description: dict[str, Any], strategy: str) -> dict[str, str]:
-    """From the stored scenario, so that folders of every release have them."""
+    """Return the metering and the signal that a strategy assumes, in words.
+
+    They are derived from the stored scenario, so that folders of every release have them.
+    """
     stored = description["scenario"]
     wanted = {key: stored[key] for key in ("time", "metering", "signal")}
     wanted |= {"tariff": stored["tariff"], "dso": {"backstop": stored["dso"]["backstop"]}}
@@ -37,15 +42,17 @@ def conditions_of(description: dict[str, Any], strategy: str) -> dict[str, str]:
 
 
 def assumed(description: dict[str, Any], strategy: str) -> str:
+    """Return the sentence that states a strategy's metering and signal."""
     clauses = conditions_of(description, strategy)
     return f"{strategy}: metering: {clauses['metering']}. Signal: {clauses['signal']}."
 
 
 def input_caveats(description: dict[str, Any]) -> list[str]:
-    """Sentences about what a run, a sweep or a capacity search was given."""
+    """Return the caveats about the inputs of a run or a study, as sentences."""
     synthetic, repairs = description["synthetic"], description["repairs"]
     said = [f"Warning: {sentence}" for sentence in description["warnings"]]
-    said += [f"Synthetic inputs: {', '.join(synthetic)}."] * bool(synthetic)
+    if synthetic:
+        said.append(f"Synthetic inputs: {', '.join(synthetic)}.")
     said += description["found_in_meters"]
     said += (f"Repaired: {what} ({count:,})." for what, count in repairs.items() if count)
     if unrated := description["unrated_lines"]:
@@ -85,7 +92,24 @@ def _of_roofs(scenario: dict[str, Any]) -> list[str]:
 
 
 def protected(limits: dict[str, Any]) -> list[str]:
+    """Return the kinds of limit that the controller protects, from a stored [limits] section."""
     return [kind for kind in limits["enforce"] if kind != "total" or limits["total_kw"]]
+
+
+def _deferred_past_the_end(summaries: Sequence[dict[str, Any]]) -> list[str]:
+    """Warn of strategies that look better only because their cars charge after the run."""
+    plain: dict[str, Any] = next(
+        (s["metrics"] for s in summaries if s["strategy"] == REFERENCE), {}
+    )
+    if plain.get("energy_due_kwh") is None:
+        return []
+    most_kwh = max(MUCH_DEFERRED * plain["flexible_energy_kwh"], 1)
+    return [
+        f"{summary['strategy']}: Warning: it leaves {more_kwh:,.0f} kWh more than {REFERENCE} to "
+        "be charged after the run ends, where nothing is scored. Lengthen time.drain."
+        for summary in summaries
+        if (more_kwh := summary["metrics"]["energy_due_kwh"] - plain["energy_due_kwh"]) > most_kwh
+    ]
 
 
 def _backstop_against_dimming(summaries: Sequence[dict[str, Any]]) -> list[str]:
@@ -95,11 +119,12 @@ def _backstop_against_dimming(summaries: Sequence[dict[str, Any]]) -> list[str]:
     alone_h, said = acted_h[DIMMING], []
     for name in (name for name in acted_h if strategy_named(name).prices):
         change = acted_h[name] / alone_h - 1 if alone_h else 0
-        than = f"{abs(change):.0%} {'more' if change > 0 else 'less'} often than"
-        than *= bool(round(change, 2))
+        than = "against"
+        if round(change, 2):
+            than = f"{abs(change):.0%} {'more' if change > 0 else 'less'} often than"
         said.append(
             f"{name}: the backstop dims homes for {acted_h[name]:,.1f} h in all, "
-            f"{than or 'against'} dimming alone ({alone_h:,.1f} h)."
+            f"{than} dimming alone ({alone_h:,.1f} h)."
         )
     return said
 
@@ -109,7 +134,7 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
     if not summary["private"]:
         chosen = strategy_named(summary["strategy"])
         told = "the aggregator" if chosen.commands else "the DSO (noisy-truth)"
-        more = ", and all that is to come" * chosen.knows_future
+        more = ", and all that is to come" if chosen.knows_future else ""
         said.append(f"not private, since {told} is told the owners' needs{more}.")
     if abs(share := summary["metrics"].get("dso_payout_share") or 0) > LARGE_PAYOUT:
         said.append(

@@ -19,7 +19,10 @@ _KEYS = ["time", "kind", "element", "limit"]
 
 
 def side_by_side(runs: Sequence[Run]) -> pd.DataFrame:
-    """One row a strategy. With the baseline among them, `caused_*` is what devices add to it."""
+    """Return the metrics of several runs, with one row per strategy.
+
+    If `no-devices` is among them, the `caused_*` columns give the violations that devices add.
+    """
     index = pd.Index([run.summary["strategy"] for run in runs], name="strategy")
     table = pd.DataFrame([run.metrics for run in runs], index, dtype=float)
     if BASELINE in index:
@@ -74,12 +77,19 @@ def _kva_per_unit(run: Run) -> np.ndarray:
 
 
 def avoidable_share(plain: float, own: float, least: float) -> float:
-    """How much of the way from the wholesale price to hindsight a strategy goes. NaN if none."""
+    """Return the share of the avoidable violation that a strategy removes, or NaN if there is none.
+
+    That is (plain - own) / (plain - least), from `top-down`, the strategy and `hindsight`.
+    """
     return (plain - own) / (plain - least) if plain - least > 1e-3 * plain else np.nan
 
 
 def added_violations(run: Run, baseline: Run) -> dict[str, float]:
-    """By metric. Each limit is set against itself at the same step, so no relief hides a harm."""
+    """Return the violations that a run has beyond those of the baseline, by metric.
+
+    Each limit is compared with itself at the same step, so that relief in one place hides no harm
+    in another.
+    """
     caused = dict.fromkeys(METRIC_OF_KIND.values(), 0.0)
     for both in beside_baseline(run, baseline):
         excess, anyway = (abs(both[name] - both["limit"]) for name in ("value", "value_anyway"))
@@ -90,7 +100,7 @@ def added_violations(run: Run, baseline: Run) -> dict[str, float]:
 
 
 def beside_baseline(run: Run, baseline: Run) -> Iterator[pd.DataFrame]:
-    """A run's violations in pieces, with `value_anyway` where the baseline has the same one."""
+    """Yield a run's violations in batches, with the baseline's `value_anyway` where it has one."""
     for broken, anyway in _violation_pairs(run, baseline):
         yield broken.merge(anyway, how="left", on=_KEYS, suffixes=("", "_anyway"))
 

@@ -23,11 +23,11 @@ Place = Literal[
     "capacity",  # taken at each placement's capacity
 ]
 
-Concern = Literal["", "sessions", "comfort", "adders", "caps", "solar", "failures"]
+Concern = Literal["", "sessions", "comfort", "adders", "caps", "solar", "failures", "waiting"]
 
 
 class Tables:
-    """What metrics are computed from, each read once. Any other table is in `run`."""
+    """The tables from which metrics are computed, each read once. Any other table is in `run`."""
 
     def __init__(self, run: Run, solver_failures: int = 0, model_pv_kwh: float = 0.0) -> None:
         self.model_pv_kwh = model_pv_kwh  # that the feeder model's own inverters curtailed
@@ -50,6 +50,8 @@ class Tables:
 
 @dataclass(frozen=True)
 class Metric:
+    """One figure of a run: how it is computed, and how and where it is shown."""
+
     name: str  # in the files; it ends in its unit
     label: str
     unit: str  # as shown, with {currency} for that of the prices. "%" shows a share times 100
@@ -65,9 +67,11 @@ class Metric:
     concerns: Concern = ""  # without which a row of zeros says nothing, and the terminal omits it
 
     def unit_in(self, currency: str) -> str:
+        """Return the unit, with the run's currency filled in."""
         return self.unit.format(currency=currency)
 
     def heading(self, currency: str = "") -> str:
+        """Return the label and the unit, as they head a row or a column."""
         return ", ".join(filter(None, (self.label, self.unit_in(currency))))
 
 
@@ -102,7 +106,7 @@ def _cost_per_mwh(tables: Tables) -> float:
 
 
 def _bill_changes(tables: Tables) -> pd.Series:
-    """How far paying the adder moves each home's bill, as a share of its bill without it."""
+    """Return how far adders move each home's bill, as a share of its bill without them."""
     homes = tables.homes
     plain = homes["bill_plain"].abs()
     return (homes["bill_with_adder"] - homes["bill_plain"]) / plain.where(plain > 0)
@@ -164,6 +168,9 @@ METRICS = [
            _flexible_energy_kwh,
            group="Devices"),
     _shortfall("unmet_energy_kwh", "Energy unmet", "kWh", "kWh of unmet energy", "sessions"),
+    Metric("energy_due_kwh", "Energy still due at the end", "kWh",
+           lambda t: t.homes["energy_due_kwh"].sum(skipna=False),
+           group="Devices", concerns="waiting"),
     _shortfall("discomfort_kh", "Discomfort", "K·h", "K·h of discomfort", "comfort"),
     Metric("interruptions", "Interrupted cycles", "",
            lambda t: t.homes["interruptions"].sum(skipna=False),
@@ -245,13 +252,16 @@ VIOLATIONS = {metric.name: metric for metric in METRICS if metric.limit_kind}
 
 
 def metric_named(name: str) -> Metric:
+    """Return the metric that has this name in the files."""
     return {metric.name: metric for metric in METRICS}[name]
 
 
 def shown_in(place: Place) -> list[Metric]:
+    """Return the metrics that are shown in a given place."""
     return [metric for metric in METRICS if place in metric.shown_in]
 
 
 def compute_metrics(run: Run, solver_failures: int, model_pv_kwh: float = 0.0) -> dict[str, float]:
+    """Return every metric of a finished run by name, with NaN for those that cannot be known."""
     tables = Tables(run, solver_failures, model_pv_kwh)
     return {metric.name: metric.compute(tables) for metric in METRICS}

@@ -17,7 +17,7 @@ from gridnudge.results.run_folder import Run
 
 
 class Powers:
-    """Household and device kW, one value a home."""
+    """The household and device kW of a stored run. Iterating gives both, by home, for each step."""
 
     def __init__(self, run: Run) -> None:
         self._run, feeder = run, run.inputs("feeder")
@@ -30,7 +30,7 @@ class Powers:
         self._roofs = run.table("roofs") if feeder.settings.curtailing_homes else None
 
     def at(self, step: int, devices: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """`devices` holds that step's rows of devices.parquet."""
+        """Return each home's household kW and device kW. `devices` holds the step's stored rows."""
         home_kw = np.concatenate([shard.home_kw(step) for shard in self._demand])
         if (roofs := self._roofs) is not None:
             now = roofs.iloc[

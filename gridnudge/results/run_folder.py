@@ -72,7 +72,7 @@ class Run:
 
     @property
     def metrics(self) -> dict[str, float | None]:
-        """By name. One that cannot be known is None."""
+        """The run's metrics by name. One that cannot be known is None."""
         return dict(self.summary["metrics"])
 
     @property
@@ -81,29 +81,32 @@ class Run:
         return float(self.description["step_s"]) / 3600
 
     def inputs(self, federate: str) -> Folder:
-        """The folder of "dso", "fleet" or "feeder": all that it knew."""
+        """Return the folder of "dso", "fleet" or "feeder", with all that the federate knew."""
         return Folder(self.folder / "inputs" / federate)
 
     @property
     def record(self) -> Folder:
-        """The journals, which are there until the run is finished."""
+        """The folder of the run's journals, which are kept until the run is finished."""
         return self.inputs(self.description["recorder"]).record
 
     def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
-        """The starts of the steps with these numbers, in the scenario's zone."""
+        """Return the starts of the steps with these numbers, in the scenario's zone."""
         start = pd.Timestamp(self.description["start"])
         start = start.tz_convert(zone(self.description["scenario"]["time"]["timezone"]))
         elapsed_s = steps.astype(np.int64) * self.description["step_s"]
         return (start + pd.to_timedelta(elapsed_s, unit="s")).as_unit("us")
 
     def table(self, name: str, **options: Any) -> pd.DataFrame:
-        """Options go to `pandas.read_parquet`: `columns` and `filters` keep a large run small."""
+        """Read one of the run's Parquet tables by name.
+
+        Options go to `pandas.read_parquet`. Use `columns` and `filters` to keep a large run small.
+        """
         path = self.folder / f"{name}.parquet"
         table = pd.read_parquet(path, **options)
         return table if options.get("columns") else migrate_table(path.name, table)
 
     def batches(self, name: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
-        """A table in pieces, so that memory does not grow with the run."""
+        """Yield a table in batches of rows, so that memory does not grow with the run."""
         with pq.ParquetFile(self.folder / f"{name}.parquet") as file:
             for group in range(file.num_row_groups):
                 yield file.read_row_group(group, columns).to_pandas()

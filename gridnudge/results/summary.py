@@ -21,6 +21,7 @@ MOST_NAMED = 200
 
 
 def summarise(folder: Path, wall_s: float) -> None:
+    """Write a run's tables and summary.json. Raises `RunError` if the run ended early."""
     run = Run(folder)
     done, steps = write_tables(folder), run.description["steps"]
     if done < steps or not run.inputs("dso").log.has("done"):
@@ -52,7 +53,7 @@ def _counted(outcomes: dict[str, Any], key: str) -> dict[str, int]:
 
 
 def _seconds(outcomes: dict[str, Any]) -> dict[str, float]:
-    """Each role's own work. The aggregator's counts as the DSO's, whose place it takes."""
+    """Return the seconds that each role spent working. An aggregator's count as the DSO's."""
     seconds = {"dso_s": 0.0, "fleet_s": 0.0, "feeder_s": 0.0}
     for name, outcome in outcomes.items():
         if name != "meters":

@@ -12,6 +12,7 @@ from gridnudge.results.run_folder import Run
 
 
 def home_totals(run: Run) -> pd.DataFrame:
+    """Return the table homes.parquet: each home's energy, bills and shortfalls over the run."""
     dso = run.inputs("dso")
     node = dso.read_table("homes")["node"]
     homes = pd.DataFrame({"home": np.arange(len(node)), "node": node})
@@ -46,6 +47,7 @@ def home_totals(run: Run) -> pd.DataFrame:
 
 
 def element_totals(run: Run) -> pd.DataFrame:
+    """Return the table elements.parquet, without ageing: each limit's extremes and violations."""
     dso = run.inputs("dso")
     limits = read_limits(dso.network)
     columns = {name: getattr(limits, name) for name in ("kind", "element", "lower", "upper")}

@@ -14,21 +14,26 @@ from scipy.special import ndtri
 
 @dataclass(frozen=True)
 class Draws:
+    """Reproducible random numbers for one `subject`, such as a group of devices."""
+
     seed: int
     subject: str
 
     def uniform(self, topic: str, *indices: ArrayLike) -> NDArray[np.float64]:
-        """Strictly between 0 and 1, in the shape to which the indices broadcast."""
+        """Return uniform draws strictly between 0 and 1, in the shape to which the indices
+        broadcast.
+        """
         state = _mix(np.array([self.seed], dtype=np.uint64))
         for index in (zlib.crc32(f"{self.subject}/{topic}".encode()), *indices):
             state = _mix(state ^ np.asarray(index).astype(np.int64).astype(np.uint64))
         return ((state >> np.uint64(12)) + 0.5) / 2.0**52
 
     def normal(self, topic: str, *indices: ArrayLike) -> NDArray[np.float64]:
+        """Return standard normal draws, in the shape to which the indices broadcast."""
         return ndtri(self.uniform(topic, *indices))
 
     def drifting(self, topic: str, position: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Normal draws at whole positions, joined by straight lines."""
+        """Return normal draws made at whole positions and interpolated linearly between them."""
         knots = np.arange(np.floor(position.min()), np.floor(position.max()) + 2)
         return np.interp(position, knots, self.normal(topic, knots))
 

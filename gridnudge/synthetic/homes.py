@@ -21,7 +21,7 @@ _SHARE_OF_PEAK_BY_HOUR = np.ravel(
 
 
 def profile_library(seed: int, wall_h: NDArray[np.float64]) -> NDArray[np.float32]:
-    """A row for each reading of the clock, in hours from 1970, and a column for each profile."""
+    """Return the (times, profiles) demand at readings of the local clock, in hours since 1970."""
     quarters, row = np.unique(np.floor(wall_h * 4).astype(np.int64), return_inverse=True)
     chunks = np.split(quarters, range(_CHUNK_QUARTERS, len(quarters), _CHUNK_QUARTERS))
     return np.concatenate([_profiles(Draws(seed, "homes"), chunk) for chunk in chunks])[row]
@@ -30,7 +30,10 @@ def profile_library(seed: int, wall_h: NDArray[np.float64]) -> NDArray[np.float3
 def deal_profiles(
     seed: int, homes: int, nominal_kw: NDArray[np.float64] | None, home_load: Sequence[str]
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """Each home's profile and scale. Homes differ in size, but a load keeps its nominal kW."""
+    """Return each home's profile and its scale in kW.
+
+    Homes differ in size, but those of one load add up to its nominal kW.
+    """
     home = np.arange(homes)
     size = np.exp(0.25 * Draws(seed, "homes").normal("size", home).clip(-2, 2) - 0.25**2 / 2)
     if nominal_kw is None:

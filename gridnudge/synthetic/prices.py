@@ -14,7 +14,7 @@ _USD_PER_MWH_BY_HOUR = np.ravel(
 
 
 def synthetic_prices(seed: int, wall_h: NDArray[np.float64]) -> NDArray[np.float64]:
-    """USD/MWh at these readings of the local clock, in hours from 1970."""
+    """Return prices in USD/MWh at readings of the local clock, in hours since 1970."""
     draws = Draws(seed, "prices")
     hour = np.floor(wall_h).astype(np.int64)
     level = 0.08 * draws.drifting("level", hour / 24) + 0.03 * draws.normal("hour", hour)

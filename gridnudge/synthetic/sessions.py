@@ -36,7 +36,7 @@ _SHORTEST_TRIP_H = 0.25
 
 
 def ev_sessions(draws: Draws, devices: Integers, days: Integers) -> pd.DataFrame:
-    """`device`, `start_h`, `end_h` and `energy_kwh`, by device and then by time."""
+    """Return EV stays as `device`, `start_h`, `end_h` and `energy_kwh`, by device and then time."""
     keenness = 0.7 + 0.6 * draws.uniform("keenness", devices)
     chance = keenness[:, None, None] * _CHANCE_OF_SESSION
     plugs_in = draws.uniform("plugs in", devices[:, None, None], days[:, None], [0, 1]) < chance
@@ -65,7 +65,7 @@ def ev_sessions(draws: Draws, devices: Integers, days: Integers) -> pd.DataFrame
 def appliance_sessions(
     draws: Draws, devices: Integers, days: Integers, cycle_kwh: Floats, cycle_h: Floats
 ) -> pd.DataFrame:
-    """On most days, one cycle that is loaded in the morning or the evening and can wait a while."""
+    """Return appliance stays: on most days one cycle, loaded in the morning or the evening."""
     index, day_index = np.nonzero(draws.uniform("runs", devices[:, None], days) < 0.7)
     device, day = devices[index], days[day_index]
     usual_hour = np.where(draws.uniform("mornings", device) < 0.3, 8.5, 19.5)

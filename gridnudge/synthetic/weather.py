@@ -14,7 +14,7 @@ _YEAR_D = 365.2425
 def synthetic_weather(
     seed: int, wall_h: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Outdoor °C and irradiance in W/m² at these readings of the clock, in hours from 1970."""
+    """Return outdoor °C and irradiance in W/m² at readings of the clock, in hours since 1970."""
     draws = Draws(seed, "weather")
     day = wall_h / 24
     season = -8.0 * np.cos(2 * np.pi * (day - 20) / _YEAR_D)

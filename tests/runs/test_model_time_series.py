@@ -158,6 +158,7 @@ def test_the_dso_gets_the_past_of_the_shapes_and_nothing_of_their_future(tmp_pat
             "time": {"start": "2021-01-10T00:00", "duration": "1d", "step": "1h"},
             "feeder": {"model": str(tmp_path / "village.dss")},
             "fleet": [{"kind": "ev", "count": 2}],
+            "dso": {"history": "9d"},  # further back, the shape would repeat its future
         }
         with open_study(resolve(scenario)) as study:
             prepare_run(study, "perturbed", tmp_path / name)

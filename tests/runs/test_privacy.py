@@ -45,7 +45,9 @@ def no_later_arrivals(inputs):
 def other_comfort_and_modes(inputs):
     devices = inputs.devices
     mode = devices["mode"].mask((devices["kind"] == "appliance"), "immediate")
-    return replace(inputs, devices=devices.assign(min_c=devices["min_c"] - 0.2, mode=mode))
+    changed = replace(inputs, devices=devices.assign(min_c=devices["min_c"] - 0.2, mode=mode))
+    changed.played.update(inputs.played)  # the owners change their settings as the run starts
+    return changed
 
 
 def other_future_demand(inputs):

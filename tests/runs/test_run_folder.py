@@ -36,7 +36,16 @@ def test_compare_gives_a_row_a_strategy_and_says_which_are_private(compared):
         "direct": False,
     }
     assert compared.loc["no-devices", "flexible_energy_kwh"] == 0
-    assert compared["flexible_energy_kwh"].iloc[1:].round(6).nunique() == 1
+    needed_kwh = 0.9 * compared["flexible_energy_kwh"] + compared["energy_due_kwh"]
+    assert needed_kwh.iloc[1:].round(6).nunique() == 1
+
+
+def test_charging_that_is_put_off_until_after_the_run_is_warned_of(compared):
+    plain = opened(compared, "top-down").summary
+    for more_kwh, is_said in ((0.5, False), (10, True)):
+        due = {"energy_due_kwh": plain["metrics"]["energy_due_kwh"] + more_kwh}
+        priced = plain | {"strategy": "perturbed", "metrics": plain["metrics"] | due}
+        assert ("after the run ends" in " ".join(caveats([plain, priced]))) == is_said
 
 
 def test_ageing_beyond_its_law_is_flagged(compared):

@@ -12,7 +12,7 @@ BEHIND = 0.3  # of the effect of the home that moves a limit most
 
 
 class HomeCaps(NamedTuple):
-    """In kW, one a home, and NaN where there is none."""
+    """The caps for one step, in kW. Each array has one entry per home, and NaN for no cap."""
 
     device_kw: Floats  # for each of its devices
     import_kw: Floats  # at its meter
@@ -20,13 +20,21 @@ class HomeCaps(NamedTuple):
 
 
 class Capper(Protocol):
-    def caps(self, step: int) -> HomeCaps: ...
+    """A strategy that limits power instead of pricing it."""
 
-    def observe(self, observation: Observation) -> None: ...
+    def caps(self, step: int) -> HomeCaps:
+        """Return the caps for the coming step."""
+
+    def observe(self, observation: Observation) -> None:
+        """Take in the readings and sensor values that arrive as a step ends."""
 
 
 class Bounds:
-    """The upper side of every row of the model and then of the total; then their lower sides."""
+    """The network's limits as one-sided bounds on a linear function of device power.
+
+    The upper bounds of every row of the linear model and of the total come first, and then their
+    lower bounds in the same order.
+    """
 
     def __init__(self, protected: Protected, homes: int) -> None:
         self._network, self._total_kw, self._homes = protected.network, protected.total_kw, homes
@@ -38,7 +46,10 @@ class Bounds:
         self._effect: dict[int, np.ndarray] = {}
 
     def room(self, step: int, home_kw: Floats, device_kw: Floats) -> Floats:
-        """What households leave to devices. `device_kw` only tells where taps will be."""
+        """Return how far devices may move each bound, given the households' demand.
+
+        `device_kw` is used only to predict where regulator taps will stand.
+        """
         limit_kw, total_kw = self._total_kw or 0.0, home_kw.sum()
         down: Floats = np.zeros((0, 1))
         up = down
@@ -49,13 +60,16 @@ class Bounds:
         return np.where(self._is_protected, room, np.inf)
 
     def moved(self, device_kw: Floats) -> Floats:
-        """(bounds, cases) from (homes, cases)."""
+        """Return the (bounds, cases) movement towards each bound, for (homes, cases) device kW."""
         rows = [] if self._network is None else [self._network.respond(device_kw)]
         change = np.vstack([*rows, device_kw.sum(axis=0)])
         return np.concatenate([change, -change])
 
     def behind(self, bounds: Ints, sign: int = 1) -> Mask:
-        """(bounds, homes): whose drawing, or with a sign of -1 whose export, pushes each bound."""
+        """Return a (bounds, homes) mask of the homes whose load pushes each of these bounds.
+
+        With a `sign` of -1, it marks the homes whose export does.
+        """
         rows = bounds % self._rows
         if new := sorted(set(rows.tolist()).difference(self._effect)):
             self._learn(new)
@@ -63,7 +77,7 @@ class Bounds:
         return np.asarray(effect == np.where(bounds < self._rows, sign, -sign)[:, None])
 
     def correct(self, step: int, home_kw: Floats, device_kw: Floats, seen: Observation) -> None:
-        """With powers and sensors of the same step."""
+        """Correct the linear model with powers and sensor values from the same step."""
         if self._network is not None:
             self._network.at_step(step)
             self._network.observe(home_kw, device_kw, seen.values, seen.state)

@@ -15,7 +15,7 @@ _AT_THE_CAP = 0.7  # of it: a house's meter gives its devices' power only roughl
 
 
 class Dimming:
-    """It acts once readings show a limit broken, and lets go once full power would fit again."""
+    """Caps devices once readings show a limit broken, until full power would fit again."""
 
     def __init__(self, devices: Nameplates, loads: Loads, bounds: Bounds) -> None:
         self._loads, self._bounds = loads, bounds
@@ -24,11 +24,13 @@ class Dimming:
         self._sent: deque[tuple[int, Mask]] = deque()
 
     def caps(self, step: int) -> HomeCaps:
+        """Return a cap of `FLOOR_KW` on each device of the homes that are being dimmed."""
         self._sent.append((step, self._dimmed))
         none = np.full(len(self._dimmed), np.nan)
         return HomeCaps(np.where(self._dimmed, FLOOR_KW, np.nan), none, none)
 
     def observe(self, observation: Observation) -> None:
+        """Decide which homes to dim, from the latest readings and the linear model."""
         if (readings := observation.readings) is None:
             return
         loads, step = self._loads, readings.stop_step - 1
@@ -40,7 +42,7 @@ class Dimming:
         self._dimmed = self._bounds.behind(broken).any(axis=0) & (self._withheld_kw > 0)
 
     def _undimmed_kw(self, step: int) -> Floats:
-        """What devices would have drawn in a step, had none been dimmed."""
+        """Estimate what each home's devices would have drawn in a step, had none been dimmed."""
         while self._sent[0][0] < step:
             self._sent.popleft()
         loads = self._loads

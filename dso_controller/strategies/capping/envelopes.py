@@ -20,12 +20,16 @@ KEPT_BACK = 0.05
 
 
 class Envelopes:
-    """`seen_export_kw` is the most that each household has been seen to export."""
+    """Gives each home an import and an export limit at every step.
+
+    `seen_export_kw` is the most that each household has been seen to export.
+    """
 
     def __init__(self, loads: Loads, bounds: Bounds, seen_export_kw: Floats) -> None:
         self._loads, self._bounds, self._export_kw = loads, bounds, seen_export_kw
 
     def caps(self, step: int) -> HomeCaps:
+        """Return the highest limits at which the linear model passes with every home at its own."""
         loads, home_kw = self._loads, self._loads.expected_kw(step)[:, None]
         room = self._bounds.room(step, home_kw[:, 0], loads.device_kw)
         room = np.minimum(room, (1 - KEPT_BACK) * room)
@@ -44,6 +48,7 @@ class Envelopes:
         return HomeCaps(np.full(len(home_kw), np.nan), import_kw, export_kw)
 
     def observe(self, observation: Observation) -> None:
+        """Update the demand forecast, the largest exports seen and the linear model."""
         if (readings := observation.readings) is None:
             return
         loads = self._loads
@@ -55,7 +60,10 @@ class Envelopes:
     def _levels(
         self, room: Floats, change_kw: Callable[[Floats], Floats], most_kw: Floats, sign: int
     ) -> Floats:
-        """`change_kw` is each home's departure from its forecast, when it uses a level in full."""
+        """Return each home's limit in kW, or NaN where no bound needs one.
+
+        `change_kw` gives each home's departure from its forecast when it uses a limit in full.
+        """
         if most_kw.max() <= 0:
             return np.full(len(most_kw), np.nan)
         levels_kw = most_kw.max() * np.linspace(0, 1, LEVELS) ** 2

@@ -12,20 +12,26 @@ _ONE_STEP = Blocks(np.arange(2))
 
 
 class Loads:
+    """The latest estimates of each home's household kW (`home_kw`) and device kW (`device_kw`)."""
+
     def __init__(self, devices: Nameplates, homes: int, forecast: DemandForecast) -> None:
         self._home, self._homes, self._forecast = devices.home, homes, forecast
         self.most_kw, self.sells_kw = map(self.by_home, (devices.peak_kw, devices.discharge_kw))
         self.home_kw, self.device_kw = self.expected_kw(0), np.zeros(homes)
 
     def by_home(self, device_kw: Floats) -> Floats:
+        """Return the sum over each home's devices."""
         return sum_by(self._home, device_kw, self._homes)
 
     def expected_kw(self, step: int) -> Floats:
-        """Of the households alone."""
+        """Return each household's forecast demand in a step, without its devices."""
         return self._forecast.predict(step, _ONE_STEP)[:, 0]
 
     def take(self, readings: MeterReadings) -> None:
-        """A house's devices are taken to draw what it does above its usual level."""
+        """Update the estimates from new readings.
+
+        Under whole-house meters, a home's devices are taken to draw whatever exceeds its forecast.
+        """
         home_kw = readings.home_kw
         if readings.device_kw is None:
             above_kw = home_kw - self.expected_kw(readings.first_step)

@@ -30,6 +30,8 @@ _METHOD = 2
 
 @dataclass(frozen=True)
 class Case:
+    """One feeder's plan, with its inputs checked."""
+
     scenario: Scenario
     strategies: list[str]  # the first is the feeder without devices
     terms: Message  # all that decides a pathway, besides its strategy and seed
@@ -42,10 +44,14 @@ class Case:
 
     @property
     def seeds(self) -> range:
+        """The seed of each random placement."""
         return range(self.scenario.seed, self.scenario.seed + plan_keys(self.scenario).placements)
 
     def requests(self) -> dict[str, Message]:
-        """The last strategies tend to be the slowest, so they start first."""
+        """Return a job for each strategy and seed, by name.
+
+        The last strategies tend to be the slowest, so they start first.
+        """
         return {
             f"{number}-{seed}": self.terms | {"strategy": name, "seed": seed}
             for number, name in reversed(list(enumerate(self.strategies)))
@@ -54,7 +60,10 @@ class Case:
 
 
 def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
-    """Each window's inputs are read at the highest adoption, so that none fails later."""
+    """Return a scenario's plan, ready to run. Raises `InputError` with all that is wrong.
+
+    Each window's inputs are read at the highest adoption, so that no year fails on them later.
+    """
     keys, windows = plan_keys(scenario), windows_of(scenario)
     usual = [UNCONTROLLED, TOU, REFERENCE, DEFAULT]
     if scenario.tariff is None:
@@ -103,7 +112,7 @@ def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
 
 
 def _empty(scenario: Scenario) -> Scenario:
-    """The groups that grow get their size from the year, whatever the scenario gives them."""
+    """Return the scenario with its growing groups empty, since each year sets their sizes."""
     sizes = {"count": 0, "share": None}
     groups = plan_keys(scenario).growing
     changes = {f"fleet.{n}.{key}": v for n in groups for key, v in sizes.items()}

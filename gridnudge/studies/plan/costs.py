@@ -17,6 +17,8 @@ from gridnudge.scenario.data_files import TableOptions
 
 
 class Size(NamedTuple):
+    """A standard size of transformer or line, with its installed cost."""
+
     kind: str  # "transformer" or "line"
     phases: int  # 1 to 3, or 0 for any
     size: float  # kVA or A
@@ -59,7 +61,7 @@ _UNITS_FIX = "give sizes in kVA or A, and the whole cost of a transformer or of 
 
 
 def _usd(size: float, known: Mapping[int, int]) -> int:
-    """Level below the sizes known, and above them at the slope between the last two."""
+    """Interpolate a cost. It is constant below the known sizes, and extrapolated above them."""
     sizes, usd = list(known), list(known.values())
     slope = (usd[-1] - usd[-2]) / (sizes[-1] - sizes[-2]) if len(known) > 1 else 0
     return round(float(np.interp(size, sizes, usd)) + slope * max(size - sizes[-1], 0))
@@ -80,7 +82,10 @@ GENERIC = [
 
 
 def sizes_for(table: list[Size], kind: str, phases: int) -> list[Size]:
-    """From the smallest. Two phases count as three, unless the table has rows for two."""
+    """Return the sizes that could replace an asset, smallest first.
+
+    An asset of two phases takes those for three, unless the table has rows for two.
+    """
     own = [row for row in table if row.kind == kind]
     if phases > 1 and not any(row.phases == phases for row in own):
         phases = 3
@@ -127,7 +132,7 @@ def _sizes(table: Table, currency: str) -> list[Size]:
 
 
 def _columns(table: Table) -> list[str]:
-    """Those of kind, size and cost. A heading in another unit is refused, and never converted."""
+    """Return the columns of kind, size and cost. A heading in another unit is refused."""
     found = {name: table.find(name) for name in ("kind", "size", "cost")}
     if missing := [name for name, column in found.items() if column is None]:
         fix = "give it the columns kind, phases, size and cost"

@@ -27,7 +27,7 @@ UNKNOWN_LENGTH_M = 100.0
 
 @reading_sessions_once()
 def follow(request: Message, tick: Tick) -> Message:
-    """A job. It gives the `years`, the `upgrades`, and the `commands` that make them."""
+    """Simulate one pathway, and return its `years`, its `upgrades` and their OpenDSS `commands`."""
     with ExitStack() as stack:
         studies = [stack.enter_context(reopened(window)) for window in request["windows"]]
         pathway, years = _Pathway(studies, request), []
@@ -54,8 +54,11 @@ class _Pathway:
         self.upgrades: dict[tuple[int, str], Message] = {}
 
     def settle(self, year: int) -> Message:
-        """The next year's run checks this one's upgrades, so only the last year is run again,
-        or one whose power flow failed and so hid some of its load."""
+        """Run a year, replace the assets that fail in it, and return its figures.
+
+        The next year's run checks this year's upgrades. A year is therefore run again only if it is
+        the last, or if its power flow failed and so hid some of its load.
+        """
         studies = [self._grown(study, year) for study in self._studies]
         for attempt in range(MOST_ROUNDS + 1):
             with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
@@ -82,7 +85,9 @@ class _Pathway:
         return replace(study, scenario=scenario, inputs=inputs_on(study.layout, scenario))
 
     def _choose(self, year: int, failing: list[str], stresses: list[Stress]) -> dict[str, float]:
-        """The smallest size that would pass in every window. Without one, the asset stays."""
+        """Return the smallest size that passes in every window, for each failing asset that has
+        one.
+        """
         sizes = {}
         for name in failing:
             assets = [feeder.asset(name) for feeder in self.feeders]

@@ -138,7 +138,7 @@ def _checked(
             case = checked_case(resolve(source, overrides), strategies)
         except InputError as error:
             label = source if isinstance(source, str | Path) else f"scenario {number}"
-            at = f" (in {label})" * (len(sources) > 1)
+            at = f" (in {label})" if len(sources) > 1 else ""
             problems += (Problem(p.where + at, p.cause, p.fix) for p in error.problems)
             continue
         name = file_name(case.scenario.name)

@@ -24,7 +24,10 @@ _GONE_WITHOUT = ("unmet_energy_kwh", "discomfort_kh", "curtailed_kwh")
 
 
 def conclude(folder: Path, case: Case, outcomes: Mapping[str, Message]) -> pd.DataFrame:
-    """The tables give one placement, the same for all strategies, so that they add up."""
+    """Write one feeder's tables, upgraded models and page, and return its table of strategies.
+
+    The tables give the placement of median cost, the same for all strategies, so that they add up.
+    """
     keys, requests = plan_keys(case.scenario), case.requests()
     found = {(r["strategy"], r["seed"]): outcomes[name] for name, r in requests.items()}
     found = {(name, seed): found[name, seed] for name in case.strategies for seed in case.seeds}
@@ -69,7 +72,7 @@ def conclude(folder: Path, case: Case, outcomes: Mapping[str, Message]) -> pd.Da
 
 
 def _valued(case: Case, strategy: str, seed: int, pathway: Message) -> Message:
-    """At the first year, with each year's spending counted at its start."""
+    """Return a pathway's present values at the first year. Spending counts at each year's start."""
     keys, last = plan_keys(case.scenario), pathway["years"][-1]
 
     def npv(rows: list[Message], name: str) -> float:

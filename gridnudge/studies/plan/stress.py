@@ -10,6 +10,8 @@ from gridnudge.scenario.plan import PlanKeys
 
 
 class Stress:
+    """The overloads and the ageing that one run put on each transformer and line."""
+
     def __init__(self, run: Run, keys: PlanKeys) -> None:
         self._keys, self._step_s = keys, run.description["step_s"]
         self._steps, self._step_h = run.description["steps"], run.step_h
@@ -32,10 +34,14 @@ class Stress:
             self._current_pu = dict(zip(units["element"][aged], columns, strict=True))
 
     def suspects(self) -> set[str]:
+        """Return the assets that passed their planning limit at all, or aged too fast."""
         return self._past_limit.keys() | self._current_pu.keys()
 
     def fault(self, name: str, times_larger: float = 1.0) -> str | None:
-        """Why the asset, or one so much larger under the same load, must be replaced."""
+        """Return "overload" or "ageing" if the asset must be replaced, and otherwise None.
+
+        With `times_larger`, the same is asked of an asset that much larger, under the same load.
+        """
         if name in self._past_limit:
             share = self._past_limit[name]
             steps = share.index[share > times_larger].to_numpy()

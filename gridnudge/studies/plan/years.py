@@ -11,6 +11,7 @@ DAYS_A_YEAR = 365
 
 
 def plan_keys(scenario: Scenario) -> PlanKeys:
+    """Return the scenario's [plan] section. Raises `InputError` if it is missing or wrong."""
     if (keys := scenario.plan) is None:
         fix = "add one, with adoption = { 2026 = 0.05, 2035 = 0.6 }"
         raise InputError([Problem("plan", f"{scenario.name} has no [plan] table", fix)])
@@ -22,7 +23,7 @@ def plan_keys(scenario: Scenario) -> PlanKeys:
 
 
 def windows_of(scenario: Scenario) -> list[tuple[Scenario, float]]:
-    """Each window, and the days of a year that it stands for."""
+    """Return each window's scenario, and the days of a year that it stands for."""
     if not (windows := plan_keys(scenario).windows):
         return [(scenario, DAYS_A_YEAR)]
     stated = [window.days_a_year for window in windows if window.days_a_year is not None]
@@ -34,7 +35,10 @@ def windows_of(scenario: Scenario) -> list[tuple[Scenario, float]]:
 
 
 def changes_in(scenario: Scenario, year: int, seed: int) -> dict[str, Any]:
-    """As overrides. Under one seed, each year's devices include those of the years before."""
+    """Return the overrides that give the scenario a year's devices and demand.
+
+    Under one seed, each year's devices include those of the years before.
+    """
     keys = plan_keys(scenario)
     growth = (1 + keys.load_growth) ** (year - keys.years[0])
     changes: dict[str, Any] = {
@@ -52,7 +56,7 @@ def changes_in(scenario: Scenario, year: int, seed: int) -> dict[str, Any]:
 
 
 def moved(scenario: Scenario, window: Window) -> Scenario:
-    """Files that play from a `data_start` move along, so that each window has its own data."""
+    """Return the scenario moved to a window. Each `data_start` moves by the same amount."""
 
     def on_the_clock(moment: datetime) -> datetime:
         local = moment.astimezone(scenario.time.zone) if moment.tzinfo else moment
