@@ -12,7 +12,7 @@ from unittest import mock
 
 import highspy
 
-from gridnudge.studies.reproduction.step_times import evening, time_default, time_milp
+from gridnudge.studies.reproduction.step_times import evening, time_fast, time_milp
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 DEVICES, STEPS, TIME_LIMIT_S = (30, 100), (2, 4, 6), 60
@@ -37,7 +37,7 @@ def _step_times(devices: int) -> dict[str, float]:
         return status
 
     with evening("ev", devices, horizon_h=24) as study:
-        times, sent = time_default(study)
+        times, sent = time_fast(study)
         with mock.patch.object(highspy.Highs, "run", timed_run):
             milp = time_milp(study, sent, STEPS, TIME_LIMIT_S)
     default_s = mean(step.seconds for step in times if step.step in STEPS)

@@ -1,4 +1,4 @@
-"""Why a federate stops, in words for the user."""
+"""The errors that stop a federate, worded for the user."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +21,7 @@ class CutOffError(PeerError):
 
 
 def cause_of(error: BaseException) -> str:
+    """Describe an exception in one line, without a traceback."""
     if isinstance(error, OSError) and error.strerror:
         return error.strerror + (f" ({error.filename})" if error.filename else "")
     return f"{type(error).__name__}: {error}"
@@ -28,7 +29,7 @@ def cause_of(error: BaseException) -> str:
 
 @contextmanager
 def acting_as(federate: str) -> Iterator[None]:
-    """Put a federate's name to whatever its step or a plug-in raises."""
+    """Raise any exception of a step or a plug-in as a `FederateError` that names the federate."""
     try:
         yield
     except (Exception, SystemExit) as error:

@@ -1,4 +1,4 @@
-"""A federate's folder: all that it may know, and the logs that it writes."""
+"""A federate's folder, which holds all that it may know and the logs that it writes."""
 
 import json
 from collections.abc import Mapping
@@ -23,10 +23,13 @@ _validator_of = cache(TypeAdapter)
 
 @dataclass(frozen=True)
 class Folder:
+    """A directory of JSON files and NumPy tables. What it reads is brought up to today's format."""
+
     path: Path
 
     @cached_property
     def settings(self) -> Settings:
+        """The settings that every kind of federate has."""
         return self.read_settings(Settings)
 
     def read_settings(self, kind: type[SomeSettings]) -> SomeSettings:
@@ -42,10 +45,12 @@ class Folder:
 
     @property
     def network(self) -> Path:
+        """The directory of the prepared feeder."""
         return self.path / "network"
 
     @property
     def log(self) -> "Folder":
+        """The folder in which the federate writes its journals and totals."""
         return Folder(self.path / "log")
 
     @property
@@ -65,6 +70,7 @@ class Folder:
         return migrations.prepared_with_meters_in_dso(settings.federate, settings.recorder)
 
     def write_settings(self, settings: Settings) -> None:
+        """Write settings.json, with the format's version."""
         self.write_json("settings", {"version": FOLDER_VERSION, **asdict(settings)})
 
     def read_json(self, name: str) -> Any:
@@ -73,13 +79,14 @@ class Folder:
         return migrations.migrate_json(name, json.loads(text))
 
     def write_json(self, name: str, content: Any) -> None:
-        """Whole or not at all, so that a file's presence can mark a step as done."""
+        """Write NAME.json whole or not at all, so that its presence can mark work as done."""
         self.path.mkdir(parents=True, exist_ok=True)
         draft = self.path / f"{name}.json.part"
         draft.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
         draft.replace(self.path / f"{name}.json")
 
     def has(self, name: str) -> bool:
+        """Tell whether the folder holds a table or a JSON file of this name."""
         return any((self.path / f"{name}.{ending}").exists() for ending in ("npz", "json"))
 
     def read_table(self, name: str) -> Table:
@@ -91,5 +98,6 @@ class Folder:
             return dict(migrations.migrate_table(path.name, dict(stored)))
 
     def write_table(self, name: str, table: Mapping[str, Any]) -> None:
+        """Write named arrays as NAME.npz."""
         self.path.mkdir(parents=True, exist_ok=True)
         np.savez(self.path / f"{name}.npz", **table)

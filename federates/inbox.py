@@ -7,10 +7,13 @@ from federates.messages import PriceTable, Signal
 
 
 class Inbox:
+    """Holds the DSO's latest prices, whether they came as a `Signal` or as a `PriceTable`."""
+
     def __init__(self) -> None:
         self._table = np.zeros((0, 0))
 
     def take(self, message: Signal | PriceTable) -> None:
+        """Accept this step's message. A table with no rows leaves the last table in force."""
         self._message = message
         if isinstance(message, Signal):
             self.wholesale_per_mwh = self.plain_per_mwh = float(message.price_per_mwh[0])
@@ -23,7 +26,7 @@ class Inbox:
             self._table = np.ascontiguousarray(message.per_mwh.T)
 
     def in_force_per_mwh(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each zone's whole price now, and the adder in it."""
+        """Return each zone's whole price in this step, and the adder that it includes."""
         message = self._message
         if isinstance(message, Signal):
             adder = message.adder_per_mwh[message.shape_of_node, 0]
@@ -33,7 +36,7 @@ class Inbox:
         return whole, adder * (np.abs(adder) > 1e-8)
 
     def tariff(self) -> Tariff:
-        """With one entry of `vector` for each zone."""
+        """Return the prices over the horizon, with one entry of `vector` for each zone."""
         message = self._message
         if isinstance(message, Signal):
             return Tariff(message.price_per_mwh + message.adder_per_mwh, message.shape_of_node)

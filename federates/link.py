@@ -26,6 +26,8 @@ _PUBLISH = {
 
 
 class Link:
+    """A HELICS value federate that sends and receives gridnudge's messages, and checks them."""
+
     def __init__(
         self, folder: Folder, status: StatusFile, broker: str | None, listen: str | None
     ) -> None:
@@ -45,12 +47,15 @@ class Link:
             )
 
     def join(self) -> None:
-        """Wait until all have connected. Loading comes after, so it cannot be taken for absence."""
+        """Wait until all federates have connected.
+
+        A federate loads its model only after this, so that slow loading is not taken for absence.
+        """
         with self._waiting(Phase.JOINING):
             helics.helicsFederateEnterInitializingMode(self._federate)
 
     def turns(self, count: int) -> Iterator[int]:
-        """Each step's number, as this federate's turn in it comes."""
+        """Yield each step's number when this federate's turn in that step comes."""
         with self._waiting(Phase.WAITING):
             helics.helicsFederateEnterExecutingMode(self._federate)
         self._skip_initial_values()
@@ -70,6 +75,7 @@ class Link:
             raise CutOffError(f"the federation ended before step {step}")
 
     def leave(self, error: str | None = None) -> None:
+        """Disconnect. With an `error`, first stop the whole federation with that message."""
         with suppress(helics.HelicsException):
             if error is not None:
                 helics.helicsFederateGlobalError(self._federate, 1, error)
@@ -77,21 +83,26 @@ class Link:
             helics.helicsCloseLibrary()
 
     def publishes(self, key: str) -> bool:
+        """Tell whether this federate's config lists the topic as a publication."""
         return key in self._outputs
 
     def subscribes(self, key: str) -> bool:
+        """Tell whether this federate's config lists the topic as a subscription."""
         return key in self._inputs
 
     def send(self, key: str, message: wire.Message | Signal | PriceTable) -> None:
+        """Publish a packed message."""
         helics.helicsPublicationPublishBytes(self._outputs[key], wire.encode(message, self._run))
 
     def receive(
         self, key: str, kind: type[wire.Message], step: int, sizes: Mapping[str, int]
     ) -> wire.Message:
+        """Return this step's packed message. Raises `PeerError` if it is missing or unusable."""
         self._require_fresh(key, step)
         return self._decoded(helics.helicsInputGetBytes(self._inputs[key]), key, kind, step, sizes)
 
     def receive_prices(self, step: int, sizes: Mapping[str, int]) -> Signal | PriceTable:
+        """Return the DSO's prices for this step, in whichever form it sent them."""
         self._require_fresh(SIGNAL, step)
         content = helics.helicsInputGetBytes(self._inputs[SIGNAL])
         kind: Any = PriceTable if wire.is_kind(content, PriceTable) else Signal
@@ -112,11 +123,12 @@ class Link:
             raise unusable(key, step, str(error)) from None
 
     def send_plain(self, topics: Sequence[Topic], values: Sequence[Any]) -> None:
+        """Publish one plain HELICS value on each topic."""
         for topic, value in zip(topics, values, strict=True):
             _PUBLISH[topic.type](self._outputs[topic.key], value)
 
     def offered(self, topic: Topic) -> bool:
-        """Whether anyone publishes it. A unit other than the topic's is refused, not guessed at."""
+        """Tell whether anyone publishes the topic. Raises `PeerError` if they use another unit."""
         source = self._inputs[topic.key]
         if not helics.helicsInputGetOption(source, helics.HelicsHandleOption.CONNECTIONS):
             return False
@@ -126,13 +138,14 @@ class Link:
         return True
 
     def receive_numbers(self, topics: Sequence[Topic], step: int) -> np.ndarray:
+        """Return this step's number from each topic, with NaN for text that is not a number."""
         for topic in topics:
             self._require_fresh(topic.key, step)
         numbers = np.array([helics.helicsInputGetDouble(self._inputs[t.key]) for t in topics])
         return np.where(numbers == _NOT_A_NUMBER, np.nan, numbers)
 
     def latest_vector(self, topic: Topic) -> np.ndarray | None:
-        """The vector, if one has come since the last call."""
+        """Return the topic's vector if one has arrived since the last call, or else None."""
         source = self._inputs[topic.key]
         if not helics.helicsInputIsUpdated(source):
             return None
@@ -144,7 +157,7 @@ class Link:
             helics.helicsInputClearUpdate(self._inputs[key])
 
     def _refuse_early_values(self) -> None:
-        """Plain values carry no step, so a sender ahead of its turn would shift them all by one."""
+        """Refuse a sender that is ahead of its turn, which would shift plain values by a step."""
         for key in self._later_in_step():
             if helics.helicsInputIsUpdated(self._inputs[key]):
                 due_s = OFFSET[sender_of(key)] * self._step_s
@@ -173,6 +186,7 @@ class Link:
 
 
 def unusable(key: str, step: int, cause: str) -> PeerError:
+    """Return the error for a value that another federate sent and that cannot be used."""
     return PeerError(f"{sender_of(key)} sent an unusable {key} for step {step}: {cause}")
 
 

@@ -44,7 +44,7 @@ class Caps:
 
 @dataclass(frozen=True)
 class Commands:
-    """Aggregator to fleet, under `direct` alone. Below 0 to discharge, or to cool."""
+    """Aggregator to fleet: each device's power. A negative value discharges, or cools."""
 
     step: int
     device_kw: np.ndarray
@@ -85,7 +85,7 @@ class TrueNeeds:
 
 @dataclass(frozen=True)
 class Measurements:
-    """From the feeder: the whole AC solution. Like `Powers`, it is the truth."""
+    """Feeder to meters: the whole AC solution. Like `Powers`, it is never sent to the DSO."""
 
     step: int
     converged: bool
@@ -97,7 +97,9 @@ class Measurements:
     curtailed_kw: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def as_metered(self, powers: Powers) -> Powers:
-        """The fleet cannot know of that, and the meters show it."""
+        """Add the solar power that inverters curtailed, which meters show and the fleet cannot
+        know.
+        """
         if not len(self.curtailed_kw):
             return powers
         return replace(powers, home_kw=powers.home_kw + self.curtailed_kw)
@@ -105,7 +107,7 @@ class Measurements:
 
 @dataclass(frozen=True)
 class Delivery:
-    """Meters to DSO, under `[metering]`: an `Observation`. Readings have one row, or none."""
+    """Meters to DSO: an `Observation` as arrays. Readings have one row, or none if none are due."""
 
     step: int
     first_step: int
@@ -118,6 +120,7 @@ class Delivery:
 
     @classmethod
     def of(cls, seen: Observation, homes: int, read_devices: int) -> "Delivery":
+        """Pack an observation. `read_devices` is 0 where only whole houses are metered."""
         if (read := seen.readings) is None:
             none = np.zeros((0, homes)), *np.zeros((2, 0, read_devices))
             return cls(seen.step, 0, 0, none[0], none[1], none[2], seen.values, seen.state)
@@ -128,6 +131,7 @@ class Delivery:
         return cls(seen.step, *span, read.home_kw[None], kw, plugged, seen.values, seen.state)
 
     def observation(self, reads_devices: bool) -> Observation:
+        """Unpack the observation."""
         readings = None
         if len(self.home_kw):
             devices = (self.device_kw[0], self.plugged[0]) if reads_devices else ()

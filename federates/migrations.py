@@ -61,6 +61,7 @@ ADDED_KEYS: dict[str, dict[str, Any]] = {
     "summary": {**_RUN, "homes_in_credit": 0, "unsettled_steps": 0, "unsettled_times": []},
     "capacity": {**_RUN, "share_that_ran": 1, "too_short": False, "upgrades": []},
     "sweep": {**_INPUTS, "scenario": _SCENARIO},
+    "numbered run": _INPUTS,
     "validation": {**_INPUTS, "scenario": _SCENARIO},
 }
 
@@ -81,6 +82,8 @@ ADDED_TABLES: dict[str, Callable[[Callable[[str], Arrays]], Arrays]] = {
 
 def migrate_json(name: str, content: Any) -> Any:
     """Return the content of NAME.json with the keys that were added since it was written."""
+    if name.isdecimal():  # a sweep stores each of its runs under a number
+        name = "numbered run"
     if name not in ADDED_KEYS or not isinstance(content, dict):
         return content
     return _with_missing(content, ADDED_KEYS[name])

@@ -11,7 +11,7 @@ import psutil
 
 
 def starting_process() -> psutil.Process | None:
-    """The nearest ancestor that is no such launcher. None if it has ended."""
+    """Return the nearest ancestor that is not such a launcher, or None if it has ended."""
     this = psutil.Process()
     for ancestor in this.parents():
         with suppress(psutil.Error):
@@ -22,6 +22,7 @@ def starting_process() -> psutil.Process | None:
 
 
 def is_alive(process: psutil.Process) -> bool:
+    """Tell whether a process is running. A zombie is not."""
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
@@ -29,5 +30,6 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def wait_for_end(process: psutil.Process | None) -> None:
+    """Block until the process has ended."""
     while process is not None and is_alive(process):
         time.sleep(0.5)

@@ -26,7 +26,11 @@ LEAVE_S = 10
 def serve(
     path: Path, broker: str | None = None, listen: str | None = None, supervised: bool = False
 ) -> NoReturn:
-    """Exit with 0 when done, 1 on a failure, and 2 if the folder or an address cannot be used."""
+    """Run the federate of a folder, and end the process.
+
+    The exit status is 0 when it is done, 1 on a failure, and 2 if the folder or an address cannot
+    be used. A `supervised` federate ends with its parent, and leaves time-outs to it.
+    """
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler would wait for HELICS
     folder = Folder(path.absolute())
     status = _claim(folder, broker)
@@ -85,6 +89,7 @@ def _simulate(folder: Folder, status: StatusFile, broker: str | None, listen: st
 
 
 def keep_traceback(folder: Path, error: BaseException) -> None:
+    """Write an exception's traceback to traceback.txt in the folder, if the disk allows."""
     with suppress(OSError):
         text = "".join(traceback.format_exception(error))
         (folder / "traceback.txt").write_text(text, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""A process's last words, and its exit."""
+"""Printing a last message and ending the process, even when output is closed."""
 
 import os
 import sys
@@ -7,12 +7,13 @@ from typing import NoReturn
 
 
 def say(text: str) -> None:
+    """Print a line to standard error, if that is still open."""
     with suppress(OSError):
         print(text, file=sys.stderr, flush=True)
 
 
 def exit_now(code: int, text: str | None = None) -> NoReturn:
-    """At once and from any thread: HELICS's own threads can hold up an orderly exit."""
+    """End the process at once, from any thread. HELICS's threads can hold up an orderly exit."""
     if text:
         say(text)
     with suppress(OSError):

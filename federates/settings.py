@@ -11,7 +11,7 @@ from dso_controller.price_list import SignalFormat
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """What every federate is told."""
+    """The settings that every federate is given."""
 
     federate: str
     start: str  # ISO 8601
@@ -32,16 +32,19 @@ class Settings:
 
     @property
     def step_h(self) -> float:
+        """The length of a step, in hours."""
         return self.step_s / 3600
 
     @property
     def sizes(self) -> dict[str, int]:
-        """The lengths of a message's axes."""
+        """The lengths of the axes of a message's arrays, by name."""
         return {name: value for name, value in asdict(self).items() if isinstance(value, int)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class FleetSettings(Settings):
+    """The settings of the fleet, or of one shard of it."""
+
     first_home: int
     discloses_to: str | None  # the federate that is told true needs
     lost_signals: float
@@ -50,6 +53,8 @@ class FleetSettings(Settings):
 
 @dataclass(frozen=True)
 class ReadingFaults:
+    """The shares of readings that are lost, late or frozen, and how long those faults last."""
+
     lost_readings: float = 0.0
     late_readings: float = 0.0
     frozen_readings: float = 0.0
@@ -59,6 +64,8 @@ class ReadingFaults:
 
 @dataclass(frozen=True)
 class EstimateErrors:
+    """The relative errors that the `noisy-truth` estimator adds to the true needs."""
+
     noise: float
     energy_bias: float
     deadline_bias: float
@@ -66,7 +73,7 @@ class EstimateErrors:
 
 @dataclass(frozen=True)
 class Metering:
-    """The scenario's `[metering]`, in whole steps. The defaults are the laboratory's."""
+    """The scenario's `[metering]` in whole steps. By default everything is read at once."""
 
     reads: str = "device"
     interval_steps: int = 1
@@ -75,16 +82,18 @@ class Metering:
 
     @property
     def reads_devices(self) -> bool:
+        """Whether each device has a meter and a plug flag of its own."""
         return self.reads == "device"
 
     @property
     def shows_devices_at_once(self) -> bool:
+        """Whether every device is read at every step, without delay."""
         return self.reads_devices and (self.interval_steps, self.delay_steps) == (1, 0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class OperatorSettings(Settings):
-    """Of the DSO, the aggregator or the meters."""
+    """The settings of the DSO, the aggregator or the meters."""
 
     strategy: str | None  # None where this federate only passes the plain price on
     total_kw: float | None
@@ -109,4 +118,5 @@ class OperatorSettings(Settings):
 
     @property
     def sizes(self) -> dict[str, int]:
-        return super().sizes | {"read_devices": self.devices * self.metering.reads_devices}
+        """The lengths of the axes of a message's arrays, including those of an observation."""
+        return super().sizes | {"read_devices": self.devices if self.metering.reads_devices else 0}

@@ -12,11 +12,12 @@ Part = TypeVar("Part", Powers, TrueNeeds)
 
 
 def shard_names(shards: int) -> list[str]:
+    """Return the names of the fleet's federates."""
     return ["fleet"] if shards == 1 else [f"fleet-{shard}" for shard in range(shards)]
 
 
 def first_homes(homes: int, shards: int) -> np.ndarray:
-    """Shard s has the homes from entry s up to entry s + 1."""
+    """Return the shards' boundaries: shard s has the homes from entry s up to entry s + 1."""
     return np.arange(shards + 1) * homes // shards
 
 
@@ -31,6 +32,7 @@ class Shards:
         self._place = np.argsort(np.argsort(shard, kind="stable"))
 
     def join(self, parts: Sequence[Part]) -> Part:
+        """Join the shards' messages, with homes and devices in the order of the whole fleet."""
         if len(parts) == 1:
             return parts[0]
         joined = {}

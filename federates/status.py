@@ -12,6 +12,8 @@ _VERSION = 1
 
 
 class Phase(IntEnum):
+    """The stage that a federate has reached. Those from `DONE` on are final."""
+
     STARTING = 0
     CONNECTING = 1  # to the broker
     JOINING = 2  # waiting for the others to connect
@@ -25,6 +27,8 @@ class Phase(IntEnum):
 
 @dataclass(frozen=True)
 class Status:
+    """The content of a status file. `cause` says why the federate stopped, if it failed."""
+
     phase: Phase
     pid: int
     steps_done: int
@@ -32,9 +36,10 @@ class Status:
 
 
 class StatusFile:
-    """Creating it claims the folder for one run. It never grows, so a full disk leaves it usable.
+    """A federate's status file. Creating it claims the folder for one run.
 
-    Raises `FileExistsError` if the folder has been used.
+    The file never grows, so it stays usable on a full disk. Raises `FileExistsError` if the folder
+    has been used.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -43,6 +48,7 @@ class StatusFile:
         self.tell(Phase.STARTING)
 
     def tell(self, phase: Phase, cause: str = "") -> None:
+        """Overwrite the file with a phase, and a checksum by which a torn write is noticed."""
         self.phase = phase
         text = cause.encode(errors="replace")
         record = _LAYOUT.pack(_VERSION, phase, os.getpid(), self.steps_done, text)
@@ -51,7 +57,7 @@ class StatusFile:
 
 
 def read_status(folder: Path) -> Status | None:
-    """None before the federate has started, and when the file was caught half written."""
+    """Read a federate's status. Return None if it has not started, or is being written just now."""
     try:
         content = (folder / "status").read_bytes()
     except FileNotFoundError:

@@ -6,9 +6,9 @@ from threadpoolctl import threadpool_limits
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """For the libraries loaded so far, so import first.
+    """Limit BLAS to one thread. This applies only to libraries that are already imported.
 
-    A step's products are small. BLAS's other threads spin between them, on the cores that the
+    A step's matrix products are small. Further threads would spin between them, on cores that the
     other federates and a study's other runs need.
     """
     return threadpool_limits(1, user_api="blas")

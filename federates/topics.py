@@ -16,6 +16,8 @@ UNIT_OF_LIMIT = {"voltage": "pu", "line": "A", "transformer": "kVA"}
 
 @dataclass(frozen=True)
 class Topic:
+    """A HELICS publication: its key, its data type and its unit."""
+
     key: str
     type: str = "bytes"
     unit: str = ""
@@ -27,59 +29,73 @@ CONVERGED = Topic("feeder/converged", "double")
 
 
 def role_of(federate: str) -> str:
+    """Return a federate's role, such as "fleet" for "fleet-1"."""
     return federate.split("-")[0]
 
 
 def sender_of(key: str) -> str:
+    """Return the name of the federate that publishes a key."""
     return key.split("/")[0]
 
 
 def readings(fleet: str) -> str:
+    """Return the key of a fleet shard's true powers."""
     return f"{fleet}/readings"
 
 
 def observation(recorder: str) -> str:
+    """Return the key on which the host of the meters publishes what the DSO may see."""
     return f"{recorder}/observation"
 
 
 def true_needs(fleet: str) -> str:
+    """Return the key of a fleet shard's private state."""
     return f"{fleet}/true_needs"
 
 
 def wholesale_price(currency: str) -> Topic:
+    """Return the topic on which an external federate publishes wholesale prices."""
     return Topic("prices/wholesale", "vector", f"{currency}/MWh")
 
 
 def zone_prices(zones: int, currency: str) -> list[Topic]:
+    """Return the plain topics of each zone's prices over the horizon."""
     return _each("dso/node/{}/price", range(zones), "vector", f"{currency}/MWh")
 
 
 def home_demands(homes: Iterable[int]) -> list[Topic]:
+    """Return the plain topics of the homes' household demand."""
     return _each("fleet/home/{}/demand", homes, "double", "kW")
 
 
 def home_powers(homes: Iterable[int]) -> list[Topic]:
+    """Return the plain topics of the homes' complex power, devices included."""
     return _each("fleet/home/{}/power", homes, "complex", "kVA")
 
 
 def device_powers(devices: Iterable[int]) -> list[Topic]:
+    """Return the plain topics of the devices' power."""
     return _each("fleet/device/{}/power", devices, "double", "kW")
 
 
 def devices_plugged(devices: Iterable[int]) -> list[Topic]:
+    """Return the plain topics of the devices' plug flags."""
     return _each("fleet/device/{}/plugged", devices, "double", "")
 
 
 def meters(homes: Iterable[int], devices: Iterable[int]) -> list[Topic]:
+    """Return all the plain topics that an external fleet must publish, in reading order."""
     devices = list(devices)
     return [*home_demands(homes), *device_powers(devices), *devices_plugged(devices)]
 
 
 def home_voltages(homes: int) -> list[Topic]:
+    """Return the plain topics of the homes' voltages."""
     return _each("feeder/home/{}/voltage", range(homes), "double", "pu")
 
 
 def limit_values(kinds: Iterable[str], elements: Iterable[str]) -> list[Topic]:
+    """Return the plain topic of each limit row."""
     return [
         Topic(f"feeder/{kind}/{element}", "double", UNIT_OF_LIMIT[kind])
         for kind, element in zip(kinds, elements, strict=True)
@@ -87,6 +103,7 @@ def limit_values(kinds: Iterable[str], elements: Iterable[str]) -> list[Topic]:
 
 
 def gauges(homes: int, kinds: Iterable[str], elements: Iterable[str]) -> list[Topic]:
+    """Return all the plain topics that a feeder can publish, in reading order."""
     return [CONVERGED, HEAD_POWER, LOSS, *home_voltages(homes), *limit_values(kinds, elements)]
 
 

@@ -34,11 +34,13 @@ Message = TypeVar(
 
 
 class WireError(ValueError):
-    """Bytes that are not the message which was due."""
+    """The bytes received are not the message that was due."""
 
 
 @dataclass(frozen=True)
 class Field:
+    """One array of a message: its type on the wire, and the names of its axes."""
+
     name: str
     dtype: str
     axes: tuple[str, ...]
@@ -96,6 +98,7 @@ KIND = {kind: number for number, kind in enumerate(FIELDS, start=1)}
 
 
 def encode(message: Any, run: bytes) -> bytes:
+    """Pack a message as base64. `run` is the 8 bytes that identify the run."""
     kind = type(message)
     shaped = [field.name for field in FIELDS[kind] if field.axes[:1] == ("shapes",)]
     shapes = len(getattr(message, shaped[0])) if shaped else 0
@@ -107,7 +110,7 @@ def encode(message: Any, run: bytes) -> bytes:
 
 
 def is_kind(content: bytes, kind: type) -> bool:
-    """Whether its header says so."""
+    """Tell whether a packed message's header gives this kind."""
     with suppress(binascii.Error, struct.error):
         return bool(HEADER.unpack(binascii.a2b_base64(content[:32]))[2] == KIND[kind])
     return False
@@ -116,7 +119,11 @@ def is_kind(content: bytes, kind: type) -> bool:
 def decode(
     content: bytes, kind: type[Message], run: bytes, step: int, sizes: Mapping[str, int]
 ) -> Message:
-    """The message of this kind, run and step, with arrays of these sizes, or a `WireError`."""
+    """Unpack a message.
+
+    Raises `WireError` unless it is of this kind, run and step, and its arrays have these `sizes`
+    and hold valid values.
+    """
     try:
         content = binascii.a2b_base64(content, strict_mode=True)
     except binascii.Error:

@@ -35,7 +35,7 @@ def checked_and_claimed(
     overwrite: bool,
     in_process: bool,
 ) -> Iterator[tuple[Study, Path]]:
-    """The study and its output folder, which is touched only if all the input is sound."""
+    """Yield the study and its locked output folder, which is touched only if all input is sound."""
     problems = [problem for name in strategies for problem in strategy_problems(name)]
     if out is not None:
         problems += output_problems(output_folder(out, ""), overwrite)

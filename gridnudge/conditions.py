@@ -10,6 +10,7 @@ from gridnudge.scenario.values import seconds
 
 
 def metering_of(scenario: Scenario) -> Metering:
+    """Return the scenario's metering, with its lengths rounded up to whole steps."""
     if (given := scenario.metering) is None:
         return Metering()
     step_s = scenario.time.step_s
@@ -18,6 +19,7 @@ def metering_of(scenario: Scenario) -> Metering:
 
 
 def signal_of(scenario: Scenario) -> SignalFormat | None:
+    """Return the scenario's signal format in whole steps, or None if it has no `[signal]`."""
     if (given := scenario.signal) is None:
         return None
     every, period = (in_steps(n, scenario.time.step_s) for n in (given.every, given.period))
@@ -40,13 +42,13 @@ def recorder_of(scenario: Scenario) -> str:
 
 
 def caps_of(scenario: Scenario, strategy: str) -> str | None:
-    """The strategy whose caps the DSO sends: its own, or the backstop behind its prices."""
+    """Name the strategy whose caps the DSO sends: this one, or the backstop behind its prices."""
     chosen = strategy_named(strategy)
     return strategy if chosen.caps else scenario.dso.backstop if chosen.prices else None
 
 
 def conditions(scenario: Scenario, strategy: str, currency: str) -> dict[str, str]:
-    """A clause for the metering and one for the signal, where a strategy uses them."""
+    """Describe the metering and the signal that a strategy uses, as one clause each."""
     clauses = _without_caps(scenario, strategy, currency)
     if not (caps := caps_of(scenario, strategy)):
         return clauses
@@ -66,7 +68,7 @@ def _without_caps(scenario: Scenario, strategy: str, currency: str) -> dict[str,
         return {"metering": told, "signal": f"a command to each device every {_length(step_s)}"}
     if chosen.retail:
         most = scenario.tariff.max_delay if scenario.tariff and chosen.delayed else None
-        delay = f", with each start delayed by up to {most}" * bool(most)
+        delay = f", with each start delayed by up to {most}" if most else ""
         return {"metering": "none", "signal": f"the retail tariff{delay}"}
     if not chosen.prices:
         return {"metering": "none", "signal": "the wholesale price" if chosen.smart else "none"}

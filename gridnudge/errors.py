@@ -68,6 +68,7 @@ class RunError(RuntimeError):
 
 
 def count_problems(counts: Mapping[str, int | None]) -> list[Problem]:
+    """Return a problem for each command-line option whose count is below 1."""
     return [
         Problem(option, f"{count} is not a count from 1 up", "give 1 or more")
         for option, count in counts.items()

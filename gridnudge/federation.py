@@ -7,6 +7,7 @@ from gridnudge.runs.federation.supervisor import summarise_by_hand, supervise
 
 
 def main() -> None:
+    """Supervise the run folder that the command line names, or only write its results."""
     parser = ArgumentParser("python -m gridnudge.federation", description="Supervise a federation.")
     parser.add_argument("run", type=Path)
     parser.add_argument(

@@ -15,7 +15,7 @@ import psutil
 
 
 class Terminated(BaseException):
-    """Like `KeyboardInterrupt`, it passes through code that catches `Exception`."""
+    """The process was asked to stop. Like `KeyboardInterrupt`, it passes `except Exception`."""
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
@@ -38,22 +38,22 @@ def raising_on_termination() -> Iterator[None]:
 
 
 def child_environment() -> dict[str, str]:
-    """So that children find the plug-ins that this process finds, whatever their directory."""
+    """Return an environment in which a child process finds the same plug-ins as this one."""
     paths = (str(Path(entry).absolute()) for entry in sys.path if entry)
     return {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
 
 
 def out_of_reach_of_ctrl_c() -> dict[str, Any]:
-    """Options for `Popen`. Windows ignores `start_new_session`, and has process groups instead."""
+    """Return the `Popen` options that shield a child from the terminal's Ctrl-C."""
     if flag := getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0):
         return {"creationflags": flag}
     return {"start_new_session": True}
 
 
 def kill(processes: Iterable[psutil.Process], grace_s: float = 0) -> None:
-    """With their children. psutil spares a process that has since taken over one of the numbers.
+    """Kill processes and their children. With `grace_s`, first ask them to end, and wait that long.
 
-    With `grace_s`, they are first asked to end, and given that long.
+    psutil spares an unrelated process that has since been given one of their ids.
     """
     family = []
     for process in processes:
@@ -70,7 +70,7 @@ def kill(processes: Iterable[psutil.Process], grace_s: float = 0) -> None:
 
 
 def kill_child(child: "subprocess.Popen[bytes]") -> None:
-    """With its own children, of which the real interpreter is one behind a launcher."""
+    """Kill a child and its descendants, which include the real interpreter behind a launcher."""
     if child.poll() is None:
         with suppress(psutil.NoSuchProcess):
             kill([psutil.Process(child.pid)])

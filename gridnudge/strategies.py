@@ -11,7 +11,7 @@ from gridnudge.scenario import Scenario
 
 
 def discloses_to(scenario: Scenario, strategy: str) -> str | None:
-    """The federate that is told owners' true needs, which makes a run not private."""
+    """Name the federate that is told the owners' true needs, or None if the run is private."""
     if strategy_named(strategy).commands:
         return "aggregator"
     return (
@@ -28,10 +28,12 @@ def _uses_estimator(scenario: Scenario, strategy: str) -> bool:
 
 
 def strategy_problems(strategy: str) -> list[Problem]:
+    """Return the problems of a strategy that is unknown, or whose plug-in does not load."""
     return _name_problems("strategy", strategy, tuple(STRATEGIES), operators.STRATEGY_GROUP)
 
 
 def dso_problems(scenario: Scenario) -> list[Problem]:
+    """Return the problems of `[dso]` and `[signal]` settings that cannot work together."""
     dso = scenario.dso
     problems = _name_problems(
         "dso.estimator", dso.estimator, operators.ESTIMATORS, operators.ESTIMATOR_GROUP

@@ -8,6 +8,7 @@ from federates.steps.aggregator import AggregatorStep
 
 
 def run(folder: Folder, link: Link) -> None:
+    """Take the aggregator through every step of the run."""
     aggregator, steps = AggregatorStep(folder), folder.settings.steps
     fleet, feeder = FleetSource(folder, link, aggregator.shards), FeederSource(folder, link)
     prices = PriceSource(folder, link)

@@ -10,6 +10,7 @@ from feeders.model.limits import read_limits
 
 
 def run(folder: Folder, link: Link) -> None:
+    """Take the feeder, and the meters that it hosts, through every step of the run."""
     feeder, limits = FeederStep(folder), read_limits(folder.network)
     fleet = FleetSource(folder, link, feeder.shards)
     gauges = topics.gauges(folder.settings.homes, limits.kind, limits.element)

@@ -12,6 +12,7 @@ from feeders.model.home_kvar import HomeKvar
 
 
 def run(folder: Folder, link: Link) -> None:
+    """Take the fleet, and the meters if it hosts them, through every step of the run."""
     fleet, settings = FleetStep(folder), folder.settings
     name, plain, sizes = settings.federate, PlainMeters(folder), settings.sizes
     meters = None
@@ -40,6 +41,8 @@ def run(folder: Folder, link: Link) -> None:
 
 
 class PlainMeters:
+    """The fleet's powers as plain HELICS values, for an external feeder or a recorder."""
+
     def __init__(self, folder: Folder) -> None:
         devices, first = (
             folder.read_table("devices"),
@@ -52,7 +55,7 @@ class PlainMeters:
         self.topics = [*topics.home_powers(homes), *topics.meters(homes, devices["device"])]
 
     def values(self, powers: Powers) -> list[complex]:
-        """Household demand is at its load's power factor, and devices at unity."""
+        """Return each topic's value. Households draw at their power factor, devices at unity."""
         home_kw, device_kw = powers.home_kw, powers.device_kw
         kvar = self._kvar_per_kw * np.maximum(home_kw, 0)
         if self._reactive:

@@ -1,4 +1,4 @@
-"""A step's inputs: packed messages from our federates, or plain values from someone else's."""
+"""A step's inputs, from our federates' packed messages or an external federate's plain values."""
 
 from collections.abc import Sequence
 
@@ -18,6 +18,8 @@ PRICE_HOLDS_S = 3600
 
 
 class FleetSource:
+    """Receives the fleet's messages, from all of its shards or from an external fleet."""
+
     def __init__(self, folder: Folder, link: Link, shards: Shards) -> None:
         self._link, self._shards = link, shards
         self._homes, self._devices = int(shards.homes.sum()), int(shards.devices.sum())
@@ -26,6 +28,7 @@ class FleetSource:
             self._plain = topics.meters(range(self._homes), range(self._devices))
 
     def powers(self, step: int) -> Powers:
+        """Return what every home and device drew in a step."""
         if not self._plain:
             return self._joined(Powers, list(map(topics.readings, self._shards.names)), step)
         if step == 0:
@@ -38,6 +41,7 @@ class FleetSource:
         return Powers(step, home_kw, device_kw, plugged > 0)
 
     def true_needs(self, step: int) -> TrueNeeds:
+        """Return the devices' private state after a step."""
         return self._joined(TrueNeeds, list(map(topics.true_needs, self._shards.names)), step)
 
     def _joined(self, kind: type[Part], keys: list[str], step: int) -> Part:
@@ -51,7 +55,7 @@ class FleetSource:
 
 
 class FeederSource:
-    """Whatever another party's feeder does not publish is NaN: not measured."""
+    """Receives the feeder's measurements. What an external feeder does not publish is NaN."""
 
     def __init__(self, folder: Folder, link: Link) -> None:
         self._link, self._settings = link, folder.read_settings(OperatorSettings)
@@ -62,6 +66,7 @@ class FeederSource:
             self._plain = topics.gauges(folder.settings.homes, limits.kind, limits.element)
 
     def measurements(self, step: int) -> Measurements:
+        """Return the AC solution of a step."""
         if not self._plain:
             return self._link.receive(topics.MEASUREMENTS, Measurements, step, self._sizes)
         numbers = self._numbers(step)
@@ -92,7 +97,7 @@ class FeederSource:
         return numbers
 
     def _with_homes(self, values: np.ndarray, home_pu: np.ndarray) -> np.ndarray:
-        """A row with no value of its own takes that of its home which is nearest to a limit."""
+        """Fill each voltage row that has no value from its home that is nearest a limit."""
         lowest, highest = np.full((2, len(values)), np.nan)
         np.fmin.at(lowest, self._limits.home_voltage_row, home_pu)
         np.fmax.at(highest, self._limits.home_voltage_row, home_pu)
@@ -101,7 +106,7 @@ class FeederSource:
 
 
 class PriceSource:
-    """Entry i of an outside vector is the price i steps after the one in which it came."""
+    """Receives external wholesale prices. Entry i of a vector applies i steps after it arrives."""
 
     def __init__(self, folder: Folder, link: Link) -> None:
         self._link, self._step_s = link, folder.settings.step_s
@@ -109,7 +114,7 @@ class PriceSource:
         self._latest: tuple[int, np.ndarray] | None = None
 
     def price_per_mwh(self, step: int) -> np.ndarray | None:
-        """None where the scenario's own prices apply."""
+        """Return the prices from this step on, or None if the scenario's own prices apply."""
         key = self._topic.key
         if not self._link.subscribes(key):
             return None

@@ -1,1 +1,1 @@
-"""Truth in, observation out. Nothing reaches a controller but through here."""
+"""Turns the true powers into what the DSO observes. Nothing else reaches a controller."""

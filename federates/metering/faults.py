@@ -12,7 +12,7 @@ from federates.settings import ReadingFaults
 
 
 class FaultyMeters:
-    """Each meter fails on its own. Only a lost reading shows as such, as NaN."""
+    """Meters that fail independently. A lost reading is NaN; a late or frozen one looks normal."""
 
     def __init__(self, faults: ReadingFaults, seed: int) -> None:
         self._faults, self._random = faults, np.random.default_rng([seed, 2])
@@ -21,6 +21,7 @@ class FaultyMeters:
         self._thaws_at = np.zeros(1, np.int64)
 
     def as_received(self, readings: MeterReadings) -> MeterReadings:
+        """Return an interval's readings as the DSO receives them."""
         faults, homes = self._faults, len(readings.home_kw)
         if not (faults.lost_readings or faults.late_readings or faults.frozen_readings):
             return readings
@@ -56,6 +57,7 @@ class FaultySignals:
         self.lost = np.zeros(zones, bool)
 
     def as_received(self, signal: Signal) -> Signal:
+        """Return a signal as the zones receive it."""
         if not self._lost_share:
             return signal
         self.lost = self._random.random(len(self.lost)) < self._lost_share
@@ -71,7 +73,7 @@ class FaultySignals:
         return self._last
 
     def as_held(self, table: PriceTable, sent: Tariff) -> Tariff:
-        """The same for tables: a zone that misses one keeps the last until the next comes."""
+        """Return the prices that the zones hold. One that misses a table keeps the previous one."""
         if not self._lost_share:
             return sent
         if len(table.per_mwh):

@@ -1,4 +1,4 @@
-"""The meters and sensors between the world and whoever steers it."""
+"""The meters and sensors through which a controller sees the feeder."""
 
 from collections import deque
 from fnmatch import fnmatchcase
@@ -18,7 +18,10 @@ HEAD_SHARE = 0.9  # of a kW at every home, that a transformer at the head carrie
 
 
 class Meters:
-    """`sensed` marks the limit rows that have a sensor. Taps are reported only if all do."""
+    """Averages the true powers over metering intervals, and delivers them after their delay.
+
+    `sensed` marks the limit rows that have a sensor. Tap positions are reported only if all do.
+    """
 
     def __init__(
         self,
@@ -35,7 +38,7 @@ class Meters:
         self._under_way: deque[MeterReadings] = deque()
 
     def observation(self, powers: Powers, measured: Measurements) -> Observation:
-        """Take a step's truth, and give what reaches the DSO as that step ends."""
+        """Take a step's true values, and return what reaches the DSO as that step ends."""
         metering, stop, readings = self._metering, powers.step + 1, None
         self._interval.append(powers)
         if metering.interval_steps == 1 or begins_period(
@@ -63,6 +66,7 @@ class Meters:
 def sensed_rows(
     sensors: str | list[str], limits: Limits, network: Network, homes: int
 ) -> np.ndarray:
+    """Mark the limit rows that have a sensor, given "all", "head" or a list of name patterns."""
     if sensors == "head":
         carried_kva = network.respond(np.ones((homes, 1)))[: len(limits.kind), 0]
         return np.asarray((limits.kind == "transformer") & (carried_kva > HEAD_SHARE * homes))
@@ -73,7 +77,7 @@ def sensed_rows(
 
 
 def matching(pattern: str, limits: Limits) -> np.ndarray:
-    """The rows whose element fits, with or without its class, and with or without its phase."""
+    """Mark the rows whose element matches a pattern, with or without its class and its phase."""
 
     def names(element: str) -> list[str]:
         bare = element.removeprefix("line.").removeprefix("transformer.")

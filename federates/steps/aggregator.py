@@ -11,6 +11,8 @@ from federates.strategies import DIRECT, strategy_named
 
 
 class AggregatorStep:
+    """The aggregator, which is told the owners' needs and switches their devices."""
+
     def __init__(self, folder: Folder) -> None:
         self._folder, self._known = folder, PublicKnowledge(folder)
         self.shards, settings = self._known.shards, self._known.settings
@@ -21,14 +23,17 @@ class AggregatorStep:
         self._stopwatch = Stopwatch()
 
     def publish(self, step: int, price_per_mwh: np.ndarray | None = None) -> Commands:
+        """Return a step's commands. `price_per_mwh` is an external price, if there is one."""
         with self._stopwatch:
             outlook = self._known.outlook(step, price_per_mwh)
             return Commands(step, self._commander.commands_kw(outlook))
 
     def observe(self, powers: Powers, measured: Measurements, truth: TrueNeeds) -> None:
+        """End a step with its readings and the owners' needs."""
         with self._stopwatch:
             seen = self._meters.observation(measured.as_metered(powers), measured)
             self._commander.observe(seen, as_needs(truth))
 
     def close(self) -> None:
+        """Write the aggregator's log."""
         log_outcome(self._folder, self._commander.outcome(), self._stopwatch.seconds)

@@ -32,20 +32,23 @@ class DsoStep:
         self._stopwatch = Stopwatch()
 
     def publish(self, step: int, price_per_mwh: np.ndarray | None = None) -> Signal | PriceTable:
+        """Return a step's prices. `price_per_mwh` is an external wholesale price, if any."""
         with self._stopwatch:
             outlook = self._known.outlook(step, price_per_mwh)
             plain = Adders.zero(self.settings.nodes, outlook.horizon_steps)
             return self._message(outlook, self._pricer.publish(outlook) if self._pricer else plain)
 
     def caps(self, step: int) -> Caps | None:
+        """Return a step's caps, or None under a strategy that sends none."""
         with self._stopwatch:
             return Caps(step, *self._capper.caps(step)) if self._capper else None
 
     def take(self, delivery: Delivery, truth: TrueNeeds | None = None) -> None:
-        """End a step with what meters in another process pass on."""
+        """End a step with what the meters deliver. `truth` is given only under `noisy-truth`."""
         self._learn(delivery.observation(self.settings.metering.reads_devices), truth)
 
     def close(self) -> None:
+        """Write the DSO's log."""
         nothing = Outcome(np.zeros(self.settings.limit_rows, np.int64))
         outcome = self._pricer.outcome() if self._pricer else nothing
         log_outcome(self._folder, outcome, self._stopwatch.seconds)

@@ -1,4 +1,4 @@
-"""The fleet's step: devices answer their prices, and the meters are read."""
+"""The fleet's step, in which the devices respond to their prices, commands and caps."""
 
 from copy import deepcopy
 from dataclasses import fields
@@ -21,6 +21,8 @@ NEED_TYPES = {"active": bool, "forced": bool, "steps_left": np.int64}
 
 
 class FleetStep:
+    """The homes and devices of the fleet, or of one shard of it."""
+
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         self._settings = settings = folder.read_settings(FleetSettings)
@@ -46,6 +48,7 @@ class FleetStep:
         commands: Commands | None = None,
         caps: Caps | None = None,
     ) -> Powers:
+        """Advance the devices by one step, and return what they and the households draw."""
         with self._stopwatch:
             zone = self._devices["node"]
             tariff = self._received(signal).of(zone)
@@ -90,7 +93,7 @@ class FleetStep:
         return self._uncapped.step(step, tariff, household_kw=self._household_kw)[0]
 
     def _plan_within(self, import_kw: np.ndarray, home_kw: np.ndarray) -> None:
-        """Devices take it that the envelope in force will stand."""
+        """Let the devices plan on the assumption that the import limit now in force will stay."""
         wanted_kw = real_power_kw(self._devices) * self._fleet.true_needs().get("active", 0)
         self._fleet.plan_on(self._curtailment.share_left(wanted_kw, home_kw, import_kw))
 
@@ -108,7 +111,7 @@ class FleetStep:
         return self._link.as_held(sent, self._inbox.tariff())
 
     def true_needs(self, step: int) -> TrueNeeds | None:
-        """After a step, the private state that the run's settings disclose: normally none."""
+        """Return the private state after a step, or None if the run discloses it to nobody."""
         discloses_to = self._settings.discloses_to
         if discloses_to is None:
             return None
@@ -121,6 +124,7 @@ class FleetStep:
         return TrueNeeds(step, takes_part, **columns)
 
     def close(self) -> None:
+        """Write the totals that only the fleet knows, such as unmet energy."""
         self._folder.log.write_table(
             "outcomes", {"device": self._devices["device"], **self._fleet.totals(TOTALS + COUNTS)}
         )

@@ -23,7 +23,7 @@ class Stopwatch:
 
 
 def log_outcome(folder: Folder, outcome: "Outcome", seconds: float) -> None:
-    """`done` is written last, since it marks the log as whole."""
+    """Write a controller's log. done.json comes last, because it marks the log as complete."""
     folder.log.write_table("unmendable", {"steps": outcome.unmendable_steps})
     if outcome.rule_chances:
         folder.log.write_table("learnt", outcome.rule_chances)

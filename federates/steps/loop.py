@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 
 def simulate_in_process(inputs: Path, on_step: Callable[[int], None]) -> None:
-    """Run the federates whose folders are in `inputs`, telling `on_step` the steps done."""
+    """Run the federates whose folders are in `inputs`, calling `on_step` with the steps done."""
 
     def load(name: str, kind: Callable[[Folder], Result]) -> Result:
         return _as(name, kind, Folder(inputs / name))

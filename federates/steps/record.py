@@ -14,13 +14,15 @@ from feeders.model.limits import Limits
 
 
 class ModelCheck:
-    """What the DSO's linear model makes of the true powers, for a run's record of its errors."""
+    """Evaluates the DSO's linear model at the true powers, so that its errors can be recorded."""
 
     def __init__(self, network: Network, home_of_device: np.ndarray) -> None:
         self._network, self._home_of_device = network, home_of_device
 
     def predicted(self, powers: Powers, values: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """Afterwards the model is corrected with `values` and `state`, as the sensors give them."""
+        """Predict each limit row, and then correct the model with the sensors' `values` and
+        `state`.
+        """
         home_kw = powers.home_kw
         device_kw = sum_by(self._home_of_device, powers.device_kw, len(home_kw))
         unseen = predict_unseen(self._network, powers.step, home_kw, device_kw, len(values), state)
@@ -29,6 +31,8 @@ class ModelCheck:
 
 
 class RunRecord:
+    """Writes a journal for each of the run's tables, and sums the bills and the extremes."""
+
     def __init__(
         self, folder: Folder, log: Folder, home_of_device: np.ndarray, limits: Limits
     ) -> None:
@@ -53,6 +57,7 @@ class RunRecord:
         measured: Measurements,
         predicted: np.ndarray,
     ) -> None:
+        """Record one step. `predicted` is the linear model's value for each limit row."""
         step, values, kw = signal.step, measured.values, powers.device_kw
         self._inbox.take(signal)
         whole, adder = self._inbox.in_force_per_mwh()
@@ -96,6 +101,7 @@ class RunRecord:
         self._write("steps", step, **{name: np.array([value]) for name, value in figures.items()})
 
     def close(self) -> None:
+        """Close the journals, and write the totals by home and by limit."""
         for journal in self._journals.values():
             journal.close()
         unmeasured_h = self._unmeasured_steps * self._step_h
@@ -115,7 +121,7 @@ class RunRecord:
         return figures
 
     def _bill(self, powers: Powers, price_per_mwh: float, whole_per_mwh: np.ndarray) -> None:
-        """Both of the paper's options: the plain price alone, or with the zone's adder."""
+        """Bill a step under both of the paper's options: with and without the adder."""
         device_kw = np.bincount(self._home_of_device, powers.device_kw, len(powers.home_kw))
         kwh = (powers.home_kw + device_kw) * self._step_h
         self._homes["energy_kwh"] += kwh
@@ -135,5 +141,5 @@ class RunRecord:
 
 
 def _largest(values: np.ndarray) -> float:
-    """NaN if nothing was measured."""
+    """Return the largest value, or NaN if nothing was measured."""
     return float(np.fmax.reduce(values, initial=np.nan))

@@ -8,7 +8,9 @@ from feeders.model.volt_watt import VoltWatt
 from feeders.power_flow import PowerFlow
 
 
-class Roofs:
+class RoofInverters:
+    """The rooftop inverters, which curtail their output by a volt-watt curve."""
+
     def __init__(self, folder: Folder, power_flow: PowerFlow) -> None:
         roofs, self._demand = folder.read_table("roofs"), folder.read_table("demand")
         self._homes, self._yield_kw, self._curve = (
@@ -22,7 +24,7 @@ class Roofs:
     def curtailed_kw(
         self, home_kw: np.ndarray, device_kw: np.ndarray, step: int
     ) -> tuple[np.ndarray, bool]:
-        """By home, and whether the inverters came to rest."""
+        """Return the power that each home's inverter curtails, and whether they all settled."""
         demand = self._demand
         net_kw = demand["profiles_kw"][step][demand["profile"]] * demand["scale"]
         capped_kw = (home_kw - net_kw)[self._homes]  # already, by an export limit

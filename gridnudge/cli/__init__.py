@@ -59,6 +59,7 @@ def _describe(
 
 
 def main() -> None:
+    """Run the command line, and turn errors into a message and an exit status."""
     warnings.simplefilter("ignore", InputWarning)  # each command prints them with its results
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks signs such as ≥

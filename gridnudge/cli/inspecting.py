@@ -47,7 +47,7 @@ def check(
     as_json: options.Json = False,
     day: Annotated[
         datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], help="Read them as `prices` would for this day."),
+        typer.Option(formats=["%Y-%m-%d"], help="Read the files as `prices` would for this day."),
     ] = None,
 ) -> None:
     """Read a scenario and all its files, and say what was read or what is wrong."""
@@ -118,7 +118,9 @@ def validate(
     targets: Annotated[
         list[str], typer.Argument(help="Feeders, by name or master file, or one scenario.")
     ],
-    strategy: Annotated[str, typer.Option(help="Whose steps to replay.")] = REFERENCE,
+    strategy: Annotated[
+        str, typer.Option(help="The strategy to run a scenario under.")
+    ] = REFERENCE,
     out: options.Out = None,
     changes: options.Set = None,
     overwrite: options.Overwrite = False,

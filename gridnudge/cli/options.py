@@ -18,13 +18,13 @@ StrategyOption = Annotated[
     str, typer.Option(help="Such as top-down, perturbed, day-ahead, tou, dimming, or a plug-in.")
 ]
 InProcess = Annotated[
-    bool, typer.Option("--in-process", help="The same results in one process, without HELICS.")
+    bool, typer.Option("--in-process", help="Run in one process, without HELICS.")
 ]
-FleetShards = Annotated[int | None, typer.Option(help="Split the fleet over so many federates.")]
+FleetShards = Annotated[int | None, typer.Option(help="Split the fleet over this many federates.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace what gridnudge wrote in the output folder.")
 ]
-Workers = Annotated[int | None, typer.Option(help="Runs at a time. The default is one a core.")]
+Workers = Annotated[int | None, typer.Option(help="Parallel runs. The default is one per core.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Your Dask scheduler, for a cluster.")
 ]
@@ -32,5 +32,6 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as J
 
 
 def overrides(changes: list[str] | None, fleet_shards: int | None = None) -> list[str]:
+    """Return the `--set` changes, with `--fleet-shards` as one more."""
     sharding = [] if fleet_shards is None else [f"federation.fleet_shards={fleet_shards}"]
     return [*(changes or []), *sharding]

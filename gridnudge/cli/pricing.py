@@ -20,7 +20,7 @@ def prices(
         str, typer.Option(help="The ID that your OpenADR server gave the program.")
     ] = "gridnudge",
     previous: Annotated[
-        Path | None, typer.Option(help="The output folder of the day before, whose prices are out.")
+        Path | None, typer.Option(help="The output folder of the day before, if it was published.")
     ] = None,
     by_transformer: Annotated[
         bool,
@@ -34,13 +34,13 @@ def prices(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Make one day's day-ahead prices, as CSV and OpenADR 3.1 events, with the risks left."""
+    """Make one day's day-ahead prices, as CSV and OpenADR 3.1 events, with the remaining risks."""
     from gridnudge.report.prices_page import answer, risk_table
     from gridnudge.studies.prices.prices import publish_prices
 
-    overrides = options.overrides(
-        [*(changes or ()), *["feeder.price_zones=transformers"] * by_transformer]
-    )
+    overrides = options.overrides(changes)
+    if by_transformer:
+        overrides.append("feeder.price_zones=transformers")
     folder, made = publish_prices(
         scenario, day.date(), out, overrides, overwrite, program_id, previous
     )

@@ -36,7 +36,7 @@ def sweep(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Run scenario keys by strategies by seeds. The same command and --out resume it."""
+    """Run every combination of key values, strategies and seeds. Repeat it with --out to resume."""
     import pandas as pd
 
     from gridnudge.report import sweep_answer, sweep_page
@@ -96,7 +96,7 @@ def capacity(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Find how many devices the feeder takes under each strategy, and what that costs whom."""
+    """Find how many devices the feeder takes under each strategy, and what each group pays."""
     from gridnudge.report import capacity_answer, capacity_page
     from gridnudge.report.assumptions import study_caveats
 

@@ -7,20 +7,21 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gridnudge.readers.formats.layout import UNIT, is_number
-from gridnudge.readers.table import MISSING, TEXT, Table
+from gridnudge.readers.table import MISSING, TEXT, DataTable
 
 _WITH_UNIT = rf"(?i)^(?P<sign>-?)(?P<before>[$€£]?) ?(?P<digits>.*?[\d.)]) ?(?P<after>{UNIT})?$"
 
 
-def holds_numbers(table: Table, column: str) -> bool:
+def holds_numbers(table: DataTable, column: str) -> bool:
+    """Tell whether at least half of a column's filled cells are numbers."""
     if pd.api.types.is_numeric_dtype(table.cells[column]):
         return bool(table.cells[column].notna().any())
     sample = table.sample(column)
     return 2 * sum(map(is_number, sample)) >= max(1, len(sample))
 
 
-def numbers(table: Table, column: str) -> NDArray[np.float64]:
-    """The column's values, with NaN where a cell is empty or says that it has no value."""
+def numbers(table: DataTable, column: str) -> NDArray[np.float64]:
+    """Return a column's values, with NaN where a cell is empty or says that it has no value."""
     values = _plain(table, column)
     if values is None:
         values = _spelled(table, column)
@@ -29,16 +30,17 @@ def numbers(table: Table, column: str) -> NDArray[np.float64]:
     return values
 
 
-def unit_in_cells(table: Table, column: str) -> str:
-    """The unit that is written beside the column's numbers, if any."""
+def unit_in_cells(table: DataTable, column: str) -> str:
+    """Return the unit that is written beside a column's numbers, or ""."""
     if _plain(table, column) is not None:
         return ""
     return next(iter(_split_units(table, column)[1]), "")
 
 
 def check_range(
-    table: Table, column: str, values: NDArray[np.float64], low: float, high: float, unit: str
+    table: DataTable, column: str, values: NDArray[np.float64], low: float, high: float, unit: str
 ) -> None:
+    """Raise `InputError` for the cells whose values lie outside [low, high]."""
     outside = (values < low) | (values > high)
     if outside.any():
         cause = f"is outside {low:,g} to {high:,g} {unit}"
@@ -46,8 +48,8 @@ def check_range(
         raise table.bad_cells(column, outside, cause, fix)
 
 
-def _plain(table: Table, column: str) -> NDArray[np.float64] | None:
-    """The fast way, for numbers as programs write them."""
+def _plain(table: DataTable, column: str) -> NDArray[np.float64] | None:
+    """Convert numbers as programs write them, which is fast. Return None for any other form."""
     cells = table.cells[column]
     if pd.api.types.is_numeric_dtype(cells):
         return cells.to_numpy(dtype=float, na_value=np.nan)
@@ -63,7 +65,7 @@ def _plain(table: Table, column: str) -> NDArray[np.float64] | None:
         return None
 
 
-def _spelled(table: Table, column: str) -> NDArray[np.float64]:
+def _spelled(table: DataTable, column: str) -> NDArray[np.float64]:
     text = _split_units(table, column)[0]
     for negative in (r"^\((.+)\)$", r"^(\d.*)-$"):  # as accountants write it
         text = text.str.replace(negative, r"-\1", regex=True)
@@ -79,7 +81,7 @@ def _spelled(table: Table, column: str) -> NDArray[np.float64]:
     return plain.to_numpy(dtype=object).astype(float)
 
 
-def _split_units(table: Table, column: str) -> tuple[pd.Series, list[str]]:
+def _split_units(table: DataTable, column: str) -> tuple[pd.Series, list[str]]:
     text = table.text(column)
     if text.str.fullmatch(r"[-+0-9.,eE]*").all():
         return text, []
@@ -104,7 +106,7 @@ def _only_fits(text: pd.Series, decimal: str, other: str) -> pd.Series:
     return fits & ~text.str.fullmatch(_pattern(other, decimal))
 
 
-def _decimal_mark(table: Table, column: str, text: pd.Series) -> str:
+def _decimal_mark(table: DataTable, column: str, text: pd.Series) -> str:
     points, commas = _only_fits(text, ".", ",").sum(), _only_fits(text, ",", ".").sum()
     # A point is the decimal mark unless something speaks against it: semicolons, or more commas.
     if table.separator != ";" and commas < text.str.fullmatch(r"[-+]?\d*\.\d+").sum():
@@ -122,7 +124,7 @@ def _decimal_mark(table: Table, column: str, text: pd.Series) -> str:
     return "."
 
 
-def _mark_of_other_columns(table: Table) -> str:
+def _mark_of_other_columns(table: DataTable) -> str:
     """A number such as 0.418 shows the file's decimal mark, unless others disagree."""
     cells = pd.Series([cell for c in table.columns[:60] for cell in table.sample(c)], dtype=TEXT)
     fractions = cells[cells.str.fullmatch(r"-?0[.,]\d+")]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gridnudge.errors import InputError, Problem
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import refusal
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time.axis import TimeAxis
 from gridnudge.readers.time.periods import Floats, Periods
 from gridnudge.readers.time.zones import shown, standard_offset
@@ -27,6 +27,8 @@ class Doubt:
 
 @dataclass(frozen=True)
 class Series:
+    """The periods of one quantity in time order, with their values and how they were read."""
+
     name: str  # the file, and the meter if it holds several
     start_s: Floats
     end_s: Floats
@@ -36,8 +38,10 @@ class Series:
     doubts: tuple[Doubt, ...] = ()
 
 
-def build_series(table: Table, periods: Periods, values: Floats, name: str, unit: str) -> Series:
-    """The rows that have a value."""
+def build_series(
+    table: DataTable, periods: Periods, values: Floats, name: str, unit: str
+) -> Series:
+    """Build a series from the rows of a table that have a value."""
     axis, filled = periods.axis, ~np.isnan(values)
     if (bad := np.isnan(periods.start_s) & filled).any():
         raise refusal(table.place(int(bad.argmax())), "the value has no time", "fill it in")
@@ -58,7 +62,7 @@ def build_series(table: Table, periods: Periods, values: Floats, name: str, unit
 
 
 def join_series(parts: Sequence[Series], section: str) -> Series:
-    """One series from the files that each hold a stretch of it."""
+    """Join the series of several files, each of which holds a stretch of time."""
     if len(parts) == 1:
         return parts[0]
     joined = replace(
@@ -73,7 +77,7 @@ def join_series(parts: Sequence[Series], section: str) -> Series:
 
 
 def _in_order(series: Series, section: str, place: Callable[[int], str]) -> Series:
-    """Sorted, with repeated rows dropped. Rows that disagree become a doubt."""
+    """Sort the periods and drop repeated rows. Rows that disagree become a `Doubt`."""
     if (series.end_s[:-1] <= series.start_s[1:]).all():
         return series
     order = np.argsort(series.start_s, kind="stable")
@@ -97,7 +101,9 @@ def _in_order(series: Series, section: str, place: Callable[[int], str]) -> Seri
     return replace(series, start_s=start_s, end_s=end_s, values=values, doubts=tuple(doubts))
 
 
-def _clock_doubts(table: Table, periods: Periods, filled: NDArray[np.bool_]) -> tuple[Doubt, ...]:
+def _clock_doubts(
+    table: DataTable, periods: Periods, filled: NDArray[np.bool_]
+) -> tuple[Doubt, ...]:
     axis, instants = periods.axis, periods.instants
     kinds = [
         (instants.skipped, "has a value, but the clocks skip it for summer time"),
@@ -125,8 +131,8 @@ def _clock_doubts(table: Table, periods: Periods, filled: NDArray[np.bool_]) -> 
     return tuple(doubts)
 
 
-def check_times_differ(table: Table, axis: TimeAxis, value_columns: list[str]) -> None:
-    """Where most times come again, some column must tell several series apart."""
+def check_times_differ(table: DataTable, axis: TimeAxis, value_columns: list[str]) -> None:
+    """Refuse a table in which most times repeat, naming the column that tells its series apart."""
     times = np.unique(axis.stamps.wall_s - np.nan_to_num(axis.stamps.offset_s))
     if len(times) >= 0.75 * len(table.cells):
         return
@@ -139,7 +145,7 @@ def check_times_differ(table: Table, axis: TimeAxis, value_columns: list[str]) -
         refuse_several(table, column)  # a name is easier to pick by than a number
 
 
-def _refuse_unnamed_periods(table: Table, date: str, columns: list[str]) -> None:
+def _refuse_unnamed_periods(table: DataTable, date: str, columns: list[str]) -> None:
     """Beside bare dates, a column that counts upwards more likely numbers periods than series."""
     for column in columns:
         labels = table.distinct(column)
@@ -153,7 +159,8 @@ def _refuse_unnamed_periods(table: Table, date: str, columns: list[str]) -> None
             raise refusal(table.path, cause, fix)
 
 
-def refuse_several(table: Table, column: str) -> None:
+def refuse_several(table: DataTable, column: str) -> None:
+    """Refuse a table if a column names several series, and advise picking one with `where`."""
     labels = table.distinct(column)
     if len({words(label) for label in labels}) > 1:
         name = column if column.isidentifier() else f'"{column}"'

@@ -1,4 +1,4 @@
-"""One scenario section's files, and how to read what they leave unsaid."""
+"""The files of one scenario section, and the defaults for what they leave unsaid."""
 
 import gzip
 import hashlib
@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Source:
+    """Opens a section's files, and collects the findings of reading them."""
+
     section: str  # as the scenario writes it, for messages: "prices", "fleet.0"
     zone: tzinfo = UTC  # of stamps for which neither the file nor the section gives one
     findings: Findings = field(default_factory=Findings)
@@ -46,7 +48,7 @@ class Source:
         return results
 
     def content(self, path: Path) -> bytes:
-        """The file's bytes, unpacked if it is a gzip or a zip of one file."""
+        """Return a file's bytes, unpacked if it is a gzip or a zip of one file."""
         try:
             _check_size(path, path.stat().st_size)
             content = path.read_bytes()

@@ -27,7 +27,7 @@ MISSING = ("", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "nat", "null", "non
 
 @cache
 def words(name: str) -> str:
-    """A column's name as lower-case words: "stationID" and "STATION_ID" give "station id"."""
+    """Return a name as lower-case words, so that "stationID" and "STATION_ID" give "station id"."""
     name = re.sub(r"(?i)(?<![^\W_])([kmg])[ _](?=wh?(?![^\W_]))", r"\1", _normal(name))  # "k Wh"
     name = re.sub(r"(?i)[kmg]wh?", _spaced_unit, name)
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{3})", " ", name)
@@ -46,7 +46,7 @@ def _spaced_unit(unit: re.Match[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """Cells under their column names, indexed by their line in the file.
 
     Cells are trimmed text, except where the file gives a column a type.
@@ -66,10 +66,12 @@ class Table:
 
     @property
     def titles(self) -> tuple[tuple[str, ...], ...]:
+        """The rows of text above, among and below the data."""
         return self.above + self.remarks
 
     @cached_property
     def columns(self) -> list[str]:
+        """The names of the columns."""
         return self.cells.columns.tolist()
 
     @cached_property
@@ -81,12 +83,15 @@ class Table:
         return {}
 
     def key(self, name: str) -> str:
+        """Return a key's full name in the scenario, such as "prices.unit", for a message."""
         return f"{self.source.section}.{name}"
 
     def note(self, text: str) -> None:
+        """Record a note on how this file was read."""
         self.source.findings.note(f"{self.source.section}: {self.path.name}: {text}")
 
     def warn(self, text: str) -> None:
+        """Record a warning. Its text has no full stop."""
         self.source.findings.warn(f"{text}.")
 
     def interpreted(self, key: Literal["stamps", "timezone"], value: object, basis: Basis) -> None:
@@ -97,19 +102,23 @@ class Table:
         )
 
     def rows(self, keep: NDArray[Any]) -> Self:
+        """Return the table with only the rows that a mask or a list of positions selects."""
         return replace(self, cells=self.cells.iloc[keep])
 
     def text(self, column: str) -> pd.Series:
+        """Return a column as text, with "" for missing cells."""
         return self.cells[column].astype(TEXT).fillna("")
 
     def is_blank(self, column: str) -> NDArray[np.bool_]:
+        """Mark the cells of a column that are empty, or that say they have no value."""
         return self.text(column).str.lower().isin(MISSING).to_numpy(dtype=bool)
 
     def distinct(self, column: str) -> list[str]:
+        """Return a column's distinct filled cells, sorted."""
         return sorted(value for value in self.text(column).unique() if value.lower() not in MISSING)
 
     def sample(self, column: str) -> list[str]:
-        """Some filled cells, from all along the column."""
+        """Return up to 80 filled cells from all along a column."""
         if column not in self._samples:
             stride = max(1, len(self.cells) // 40)
             self._samples[column] = _filled(self.cells[column].iloc[::stride]) or _filled(
@@ -118,13 +127,13 @@ class Table:
         return self._samples[column]
 
     def matching(self, pattern: str) -> list[str]:
-        """The columns in whose `words` the pattern is found."""
+        """Return the columns in whose `words` a regular expression is found."""
         if pattern not in self._matches:  # asked again for each of thousands of meters
             self._matches[pattern] = [c for c in self.columns if re.search(pattern, words(c))]
         return self._matches[pattern]
 
     def find(self, name: str) -> str | None:
-        """The column of this name, in any letter case and with or without its unit."""
+        """Find the column of this name, in any letter case and with or without its unit."""
         for spell in (str, words, _without_unit, _run_together):
             found = [column for column in self.columns if spell(column) == spell(name)]
             if len(found) == 1:
@@ -135,7 +144,7 @@ class Table:
         return found[0] if len(found) == 1 else None
 
     def named(self, name: str, key: str) -> str:
-        """The column that the scenario names under `key`."""
+        """Return the column that the scenario names under `key`, or raise `InputError`."""
         if column := self.find(name):
             return column
         match = nearest(name, self.columns)
@@ -144,7 +153,7 @@ class Table:
         raise refusal(self.path, cause, f"{hint}The columns are {listing(self.columns, 30)}")
 
     def only(self, candidates: list[str], what: str, key: str) -> str:
-        """The one candidate, or an error that asks for `key`."""
+        """Return the one candidate column. If there is not exactly one, ask the user for `key`."""
         if len(candidates) == 1:
             return candidates[0]
         cause = f"no column was found for {what}; the columns are {listing(self.columns, 30)}"
@@ -153,10 +162,11 @@ class Table:
         raise refusal(self.path, cause, f"name the column in {self.key(key)}")
 
     def place(self, position: int) -> str:
+        """Return the file and the line of a row, for a message."""
         return f"{self.path}, {self.row_word} {self.cells.index[position]}"
 
     def bad_cells(self, column: str, bad: NDArray[np.bool_], cause: str, fix: str) -> InputError:
-        """An error for the first few cells marked `bad`. `cause` follows the cell's text."""
+        """Return an error for the first cells marked `bad`. `cause` follows each cell's text."""
         positions = np.flatnonzero(bad)
         shown = positions if len(positions) <= 5 else positions[:1]
         more = f" (and {len(positions) - 1:,} more like it)" if len(positions) > 5 else ""

@@ -9,7 +9,7 @@ from typing import TypeVar
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.formats.layout import is_number
 from gridnudge.readers.numbers import unit_in_cells
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 
 U = TypeVar("U")
 
@@ -34,19 +34,23 @@ _PREFIX_TO_KILO = {"": 1e-3, "k": 1.0, "m": 1e3}
 
 @dataclass(frozen=True)
 class PriceUnit:
+    """A unit of price, as its factor to a price per MWh and its currency."""
+
     to_per_mwh: float
     currency: str  # "" if it is not said
 
 
 @dataclass(frozen=True)
 class ElectricUnit:
+    """A unit of power or energy, with its factor to kW or kWh."""
+
     name: str
     to_kilo: float
     is_energy: bool
 
 
 def currency_in(text: str) -> str:
-    """A currency's code wins over a sign, which several currencies share."""
+    """Return the currency that a text names, or "". A code outranks a sign such as "$"."""
     for spelled in (words(text), _signs_as_words(text)):
         if code := re.search(rf"\b({_CURRENCIES})(?:o|os|o?cents?)?\b", spelled):
             return code[1].upper()
@@ -54,7 +58,7 @@ def currency_in(text: str) -> str:
 
 
 def price_unit(text: str) -> PriceUnit | None:
-    """None also for a unit that is not known, such as "k€/MWh" or "EUR/100 kWh"."""
+    """Return the unit of price in a text, or None for no unit or an unknown one like "k€/MWh"."""
     spelled = _signs_as_words(text)
     energy = re.search(r"\b([km]) ?wh\b", spelled)
     if (
@@ -78,11 +82,12 @@ def price_unit(text: str) -> PriceUnit | None:
 
 
 def states_a_rate(text: str) -> bool:
+    """Tell whether a text gives something per unit of power or energy."""
     return bool(re.search(r"(?i)(/|\bper )[ \d]*[kmg]?wh?", text))
 
 
 def _is_scaled(text: str) -> bool:
-    """As "(0.1 kWh)", "kWh x 1000" and "EUR/100 kWh" are."""
+    """Tell whether a unit carries a factor, as in "(0.1 kWh)", "kWh x 1000" or "EUR/100 kWh"."""
     factor = r"(0[.,]0*1|10+|1[.,']000)"
     return bool(
         re.search(
@@ -92,6 +97,7 @@ def _is_scaled(text: str) -> bool:
 
 
 def electric_unit(text: str) -> ElectricUnit | None:
+    """Return the one unit of power or energy that a text names, or else None."""
     found = set(re.findall(r"\b([km]?)w(h?)\b", _symbols(words(text))))
     if len(found) != 1 or _is_scaled(text) or re.search(r"(/|per[ _]) ?[km]?wh?\b", text.lower()):
         return None
@@ -101,12 +107,13 @@ def electric_unit(text: str) -> ElectricUnit | None:
 
 
 def temperature_unit(text: str) -> str | None:
+    """Return "C", "F" or "K" if a text ends in a unit of temperature, or else None."""
     found = re.search(r"\b(?:deg ?)?(c|f|k|celsius|fahrenheit|kelvin)$", words(text))
     return found[1][0].upper() if found else None
 
 
 def settle_unit(
-    table: Table,
+    table: DataTable,
     column: str,
     parse: Callable[[str], U | None],
     given: str | None,
@@ -115,7 +122,11 @@ def settle_unit(
     usual: str | None = None,
     agree: Callable[[U, U], bool] = lambda one, other: one == other,
 ) -> U:
-    """The unit that the scenario and the file agree on, or else the `usual` one of its source."""
+    """Return the unit of a column, or raise `InputError` if it is unknown or contradicted.
+
+    The scenario's `given` unit, the header, the cells, a column of units and the titles must all
+    agree. If none of them states a unit, the publisher's `usual` one is taken.
+    """
     key = table.key("unit")
     if given is not None and parse(given) is None:
         raise refusal(key, f'"{given}" is not a unit that fits here', f"use {examples}")
@@ -143,16 +154,16 @@ def settle_unit(
     return settled
 
 
-def _unit_columns(table: Table, column: str) -> list[str]:
-    """Of several, the one that stands next after the column."""
+def _unit_columns(table: DataTable, column: str) -> list[str]:
+    """Find the columns of units. Of several alike, take the next one after the column."""
     found = table.matching(rf"^((\w+ )?({_UNIT_LABEL})|read(ing)? type)( \d+)?$")
     if len(found) > 1 and any(" #" in name for name in found):
         return [c for c in found if table.columns.index(c) > table.columns.index(column)][:1]
     return found
 
 
-def _units_in_titles(table: Table) -> list[str]:
-    """After a label or "in", or in brackets. Beside a figure, a unit is that figure's alone."""
+def _units_in_titles(table: DataTable) -> list[str]:
+    """Find units that follow a label or "in", or stand in brackets, in rows with no figure."""
     texts = []
     for row in table.titles:
         text = " ".join(filter(None, row))

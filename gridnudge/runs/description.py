@@ -11,6 +11,7 @@ from gridnudge.strategies import discloses_to
 
 
 def describe_run(study: Study, strategy: str) -> dict[str, Any]:
+    """Return the content of run.json: the run's size, inputs, assumptions and versions."""
     inputs, clock = study.inputs, study.inputs.clock
     return {
         "schema_version": SCHEMA_VERSION,

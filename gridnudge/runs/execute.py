@@ -25,7 +25,10 @@ Progress = Callable[[str, int, int], None]  # a label, steps done, steps in all
 def execute(
     study: Study, strategy: str, out: Path, in_process: bool, progress: Progress | None = None
 ) -> Run:
-    """Raises `RunError` if it does not finish, and keeps the steps done however it ends."""
+    """Prepare, simulate and summarise one strategy in `out`.
+
+    Raises `RunError` if the run does not finish. However it ends, the steps done are kept.
+    """
     check_federation(study, [strategy], in_process)
     started, steps = time.perf_counter(), study.inputs.clock.steps
 

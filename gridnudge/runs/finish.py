@@ -9,6 +9,7 @@ from gridnudge.runs.output import MARKER
 
 
 def finish(folder: Path, wall_s: float) -> None:
+    """Write a run's tables, summary and page, and then delete the federates' journals."""
     summarise(folder, wall_s)
     if (folder / MARKER).exists():  # a run inside a comparison or a study has no page of its own
         _report_or_unfinish(folder)
@@ -17,7 +18,7 @@ def finish(folder: Path, wall_s: float) -> None:
 
 
 def _report_or_unfinish(folder: Path) -> None:
-    """The page is drawn from the summary, which must not stay if the disk fills meanwhile."""
+    """Draw the page. If the disk fills meanwhile, remove the summary so the run is unfinished."""
     try:
         write_report(folder)
     except OSError:

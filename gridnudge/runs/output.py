@@ -26,11 +26,12 @@ _WAIT_S = 0.5  # for another command that is only looking at the lock
 
 
 def file_name(text: str) -> str:
+    """Turn any text into a safe file name."""
     return re.sub(r"[^\w.-]+", "-", text).strip(".-")[:100] or "run"
 
 
 def output_folder(out: str | Path | None, name: str) -> Path:
-    """The folder asked for, or else the first free one of that name under runs/."""
+    """Return the folder asked for, or else the first free one of that name under runs/."""
     if out is not None:
         return Path(out).expanduser().absolute()
     stem = file_name(name)
@@ -39,7 +40,7 @@ def output_folder(out: str | Path | None, name: str) -> Path:
 
 
 def output_problems(out: Path, overwrite: bool) -> list[Problem]:
-    """What can be told early, to be said with the input's other problems."""
+    """Check an output folder early, so that its problems are reported with those of the input."""
     try:
         if (out / LOCK).is_file():
             FileLock(out / LOCK).acquire(_WAIT_S).lock.release()
@@ -114,7 +115,7 @@ def _content_problems(out: Path, overwrite: bool) -> list[Problem]:
 
 
 def _has_live_federate(out: Path) -> bool:
-    """One that was started by hand holds no lock, but its status file names its process."""
+    """Look for a federate started by hand. It holds no lock, but its status names its process."""
     for file in out.glob("inputs/*/status"):
         if (status := read_status(file.parent)) and status.phase < Phase.DONE:
             with suppress(psutil.Error):
@@ -128,8 +129,10 @@ def _has_live_federate(out: Path) -> bool:
 def _input_problems(out: Path, inputs: Iterable[Path]) -> list[Problem]:
     folder = out.resolve()
     held = [path.name for path in inputs if path.resolve().is_relative_to(folder)]
+    if not held:
+        return []
     cause = f"it holds input to this run: {listing(held, 5)}"
-    return [Problem(str(out), cause, "choose another --out, or move the input")] * bool(held)
+    return [Problem(str(out), cause, "choose another --out, or move the input")]
 
 
 def _make_room(out: Path, writes: Sequence[str], kept: Sequence[str]) -> None:
@@ -156,7 +159,7 @@ def _recorded_files(out: Path) -> list[str]:
 
 
 def _files_in(out: Path) -> list[str]:
-    """Not those behind a link, nor those of another command's output folder within this one."""
+    """List the files, but not those behind a link or in another command's output folder."""
     found: list[str] = []
     for folder, subfolders, names in os.walk(out):
         subfolders[:] = [name for name in subfolders if not Path(folder, name, MARKER).exists()]
@@ -165,6 +168,6 @@ def _files_in(out: Path) -> list[str]:
 
 
 def _matching(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
-    """With the drafts, whose names end in .part."""
+    """Return the names that match a pattern, including drafts whose names end in .part."""
     choices = "|".join(re.escape(pattern).replace(r"\*", "[^/]*") for pattern in patterns)
     return list(filter(re.compile(rf"({choices})(\.part)?").fullmatch, names)) if patterns else []

@@ -13,10 +13,12 @@ _OF_METERS = ("meters/settings.json", "meters/*.npz", "meters/network/*", "log/r
 
 
 def tables(*stems: str) -> list[str]:
+    """Return the names of each table's CSV and Parquet files."""
     return [f"{stem}.{ending}" for stem in stems for ending in ("csv", "parquet")]
 
 
 def within(folder: str, files: Iterable[str]) -> list[str]:
+    """Return the file names with a folder in front."""
     return [f"{folder}/{name}" for name in files]
 
 
@@ -50,6 +52,7 @@ REPRODUCTION = [
 
 
 def comparison(strategies: Iterable[str]) -> list[str]:
+    """Return the files that `compare` writes for these strategies."""
     runs = (file for name in strategies for file in within(name, RUN))
     return [
         "comparison.json",

@@ -30,6 +30,7 @@ from gridnudge.runs.study import Study
 
 
 def prepare_run(study: Study, strategy: str, out: Path) -> None:
+    """Write run.json, and under inputs/ a folder for each federate of this strategy."""
     chosen = strategy_named(strategy)
     if not chosen.has_devices:
         study = replace(study, inputs=_without_devices(study.inputs))
@@ -73,7 +74,7 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
 
 
 def expected_schedule(study: Study) -> Schedule:
-    """The DSO's forecast of all that is not a home, in a form that OpenDSS can solve."""
+    """Return the DSO's forecast of all that is not a home, in a form that OpenDSS can solve."""
     return Schedules(study.inputs, _kvar_per_kw(study), True).forecast(False, for_opendss=True)
 
 

@@ -20,6 +20,7 @@ from gridnudge.strategies import discloses_to
 
 
 def shared_settings(federate: str, study: Study) -> Settings:
+    """Return the settings that every federate is given."""
     clock, scenario = study.inputs.clock, study.scenario
     zone = scenario.time.zone
     return Settings(
@@ -37,13 +38,14 @@ def shared_settings(federate: str, study: Study) -> Settings:
         external=list(dict.fromkeys(scenario.federation.external)),
         timeout_s=scenario.federation.timeout_s,
         recorder=recorder_of(scenario),
-        curtailing_homes=study.layout.homes * scenario.roofs_answer_voltage,
+        curtailing_homes=study.layout.homes if scenario.roofs_answer_voltage else 0,
         # Not the scenario's own seed, from which synthetic sessions could be drawn again.
         seed=int.from_bytes(hashlib.sha256(str(scenario.seed).encode()).digest()[:4], "little"),
     )
 
 
 def fleet_settings(federate: str, study: Study, strategy: str, first_home: int) -> FleetSettings:
+    """Return the settings of the fleet shard whose homes begin at `first_home`."""
     tariff = study.scenario.tariff
     return FleetSettings(
         **vars(shared_settings(federate, study)),
@@ -55,6 +57,10 @@ def fleet_settings(federate: str, study: Study, strategy: str, first_home: int) 
 
 
 def operator_settings(federate: str, study: Study, strategy: str | None) -> OperatorSettings:
+    """Return the settings of the DSO, the aggregator or the meters.
+
+    `strategy` is None for a federate that does not steer.
+    """
     scenario, dso = study.scenario, study.scenario.dso
     return OperatorSettings(
         **vars(shared_settings(federate, study)),

@@ -20,6 +20,8 @@ HOMES_IF_UNKNOWN = 30  # to go on checking the other files when the feeder is at
 
 @dataclass(frozen=True)
 class Study:
+    """A checked scenario, with its inputs on the run's steps and its feeder compiled."""
+
     scenario: Scenario
     inputs: Inputs
     layout: FeederLayout
@@ -27,11 +29,12 @@ class Study:
 
     @property
     def warnings(self) -> list[str]:
-        """What was accepted, but is probably not what the user meant."""
+        """Sentences on what was accepted, but is probably not what the user meant."""
         return [*ignored_keys(self.scenario), *self.layout.warnings, *self.inputs.warnings]
 
     @property
     def input_files(self) -> list[Path]:
+        """Every model file and data file that was read."""
         return [*model_files(self.scenario, self.layout), *map(Path, self.inputs.input_hashes)]
 
 
@@ -39,9 +42,10 @@ class Study:
 def open_study(
     scenario: Scenario, known_problems: Iterable[Problem] = (), metered_until: int | None = None
 ) -> Iterator[Study]:
-    """Check everything, and raise one `InputError` with all that is wrong.
+    """Compile the feeder and read the files. Raises one `InputError` with all that is wrong.
 
-    With `metered_until`, as in `Clock`, the study can be priced and cannot be run.
+    With `metered_until`, the meters need reach only that step. Such a study can be priced, but it
+    cannot be run.
     """
     problems = [*known_problems, *dso_problems(scenario)]
     with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:

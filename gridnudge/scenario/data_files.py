@@ -10,7 +10,7 @@ from gridnudge.scenario.values import (
     NotNegative,
     OneOrMore,
     Positive,
-    Section,
+    ScenarioSection,
     Text,
     TextOrTexts,
     ZoneName,
@@ -18,8 +18,8 @@ from gridnudge.scenario.values import (
 )
 
 
-class TableOptions(Section):
-    """What settles the reading of a table where the file itself does not."""
+class TableOptions(ScenarioSection):
+    """Keys that settle how a table is read, where the file itself leaves that open."""
 
     sheet: Text | None = None
     where: dict[str, TextOrTexts] = {}  # noqa: RUF012 (pydantic copies it)
@@ -27,6 +27,8 @@ class TableOptions(Section):
 
 
 class DataOptions(TableOptions):
+    """Keys for any file of timed data."""
+
     data_start: Moment | None = None  # the moment in the files that plays at time.start
     timezone: ZoneName | None = None  # of stamps that carry none
     date_order: AnyCase[Literal["dmy", "mdy", "ymd"]] | None = None
@@ -34,6 +36,8 @@ class DataOptions(TableOptions):
 
 
 class SeriesOptions(DataOptions):
+    """Keys for a file that has one value for each period."""
+
     time_column: OneOrMore[Text] | None = None  # one column, or a date and a time or hour
     stamps: AnyCase[Literal["start", "end"]] | None = None
     hour_25: AnyCase[Literal["last", "repeated"]] | None = None
@@ -42,10 +46,13 @@ class SeriesOptions(DataOptions):
 
     @property
     def max_gap_s(self) -> int:
+        """The longest gap that is filled, in seconds."""
         return seconds(self.max_gap)
 
 
 class PriceFiles(SeriesOptions):
+    """The [prices] section."""
+
     actual: OneOrMore[Text] | None = None
     forecast: OneOrMore[Text] | None = None
     column: Text | None = None
@@ -54,6 +61,8 @@ class PriceFiles(SeriesOptions):
 
 
 class DemandFiles(SeriesOptions):
+    """The [demand] section."""
+
     source: AnyCase[Literal["model", "synthetic"]] = "model"  # for homes that have no meter
     files: OneOrMore[Text] | None = None
     column: OneOrMore[Text] | None = None
@@ -63,12 +72,16 @@ class DemandFiles(SeriesOptions):
 
 
 class WeatherFiles(SeriesOptions):
+    """The [weather] section."""
+
     file: OneOrMore[Text] | None = None
     temperature_column: Text | None = None
     irradiance_column: Text | None = None
 
 
 class SessionFiles(DataOptions):
+    """The keys of a [[fleet]] group that name its session files and their columns."""
+
     sessions: OneOrMore[Text] | None = None
     start_column: OneOrMore[Text] | None = None
     end_column: OneOrMore[Text] | None = None

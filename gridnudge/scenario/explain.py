@@ -26,6 +26,7 @@ _EXPECTED = {
 
 
 def explain(error: ValidationError, locate: Callable[[Key], str]) -> Iterator[Problem]:
+    """Yield a problem for each validation error. `locate` says where a key was set."""
     for finding in error.errors():
         key, section = _walk(finding["loc"])
         if finding["type"] == "extra_forbidden":
@@ -39,7 +40,7 @@ def explain(error: ValidationError, locate: Callable[[Key], str]) -> Iterator[Pr
 
 
 def key_lines(text: str) -> dict[Key, int]:
-    """The line on which each table and key of a TOML text stands."""
+    """Return the line on which each table and key of a TOML text stands."""
     lines: dict[Key, int] = {}
     table: Key = ()
     groups = 0

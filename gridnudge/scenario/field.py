@@ -13,7 +13,7 @@ from gridnudge.scenario.values import (
     Duration,
     NotNegative,
     PositiveDuration,
-    Section,
+    ScenarioSection,
     Text,
     seconds,
 )
@@ -25,8 +25,8 @@ def _divides_a_day(length: str | None) -> str | None:
     return length
 
 
-class Metering(Section):
-    """The defaults are the laboratory's: everything is read, at once."""
+class MeteringKeys(ScenarioSection):
+    """The [metering] section. By default every device and sensor is read at once."""
 
     reads: AnyCase[Literal["house", "device"]] = "device"
     interval: PositiveDuration | None = None  # one step
@@ -47,11 +47,14 @@ class Metering(Section):
 
     @property
     def sensor_choice(self) -> str | list[str]:
+        """The choice: "all", "head", or a list of name patterns in lower case."""
         names = [name.lower() for name in self.sensors]
         return names[0] if names in (["all"], ["head"]) else names
 
 
-class SignalKeys(Section):
+class SignalKeys(ScenarioSection):
+    """The [signal] section."""
+
     every: PositiveDuration | None = None  # one step
     period: PositiveDuration | None = None  # one step
     resolution_per_mwh: NotNegative = 0.0
@@ -60,6 +63,6 @@ class SignalKeys(Section):
 
 
 def in_steps(length: str | None, step_s: int) -> int:
-    """Of a period of the clock: the least whole number of steps that also divides a day."""
+    """Return the fewest steps that cover a length of time and also divide a day."""
     day, least = DAY_S // step_s, 1 if length is None else -(-seconds(length) // step_s)
     return next(steps for steps in range(least, day + 1) if day % steps == 0)

@@ -31,7 +31,7 @@ from gridnudge.scenario.values import (
     Number,
     OneOrMore,
     Positive,
-    Section,
+    ScenarioSection,
     seconds,
 )
 
@@ -44,7 +44,7 @@ def _dealt_together(*lists: tuple[Any, ...]) -> Iterator[tuple[Any, ...]]:
     return islice(zip(*map(cycle, lists), strict=False), combinations)
 
 
-class Group(Section):
+class Group(ScenarioSection):
     """The keys of one kind. A subclass belongs to the kind that its `kind` names."""
 
     follows_weather: ClassVar[bool] = False
@@ -60,12 +60,13 @@ class Group(Section):
         return self
 
     def devices_among(self, homes: int) -> int:
+        """Return the group's number of devices on a feeder with so many homes."""
         if self.count is not None:
             return self.count
         return homes if self.share is None else int(self.share * homes + 0.5)
 
     def lists(self) -> dict[str, tuple[Any, ...]]:
-        """The columns of the table of devices, as lists to deal out."""
+        """Return the columns of the table of devices, as lists to deal to the devices in turn."""
         numbers = {
             name: values
             for name, values in self
@@ -74,7 +75,7 @@ class Group(Section):
         return numbers | {"mode": getattr(self, "modes", ("economy",))}
 
     def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
-        """The dealt columns, with those that follow from them and a seeded draw for each device."""
+        """Add the columns that follow from the dealt ones. `uniform` is a seeded draw a device."""
         return dealt
 
 
@@ -97,18 +98,21 @@ class SessionGroup(Group, SessionFiles):
 
 
 class Switched(Group):
-    """Devices that may be spared from switching too often."""
+    """Devices that can have a minimum time on and off."""
 
     min_on: Duration = "0s"
     min_off: Duration = "0s"
 
     def lists(self) -> dict[str, tuple[Any, ...]]:
+        """Return the columns of the table of devices, with the minimum times in seconds."""
         least = {"min_on_s": seconds(self.min_on), "min_off_s": seconds(self.min_off)}
         return super().lists() | {name: (length,) for name, length in least.items() if length}
 
 
 def _taper_share(given: Any) -> Any:
-    return USUAL_TAPER * given if isinstance(given, bool) else given
+    if isinstance(given, bool):
+        return USUAL_TAPER if given else 0.0
+    return given
 
 
 def _hours(times: tuple[str, ...]) -> tuple[float, ...]:
@@ -166,6 +170,8 @@ class EvGroup(Switched, SessionGroup):
 
 
 class V2gGroup(SessionGroup):
+    """Bidirectional chargers."""
+
     kind: Literal["v2g"] = "v2g"
     discharge_kw: OneOrMore[NotNegative] | None = None  # as power_kw
     battery_kwh: OneOrMore[Positive] = (60.0,)
@@ -184,22 +190,29 @@ class V2gGroup(SessionGroup):
         return self
 
     def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
+        """Let the discharging power default to the charging power."""
         return {"discharge_kw": dealt["power_kw"]} | dealt
 
 
 class ApplianceGroup(SessionGroup):
+    """Appliances whose cycle, once begun, runs to its end."""
+
     kind: Literal["appliance"] = "appliance"
     power_kw: OneOrMore[Positive] = (2.0,)
     efficiency: OneOrMore[Efficiency] = (1.0,)
     cycle_kwh: OneOrMore[Positive] = (2.0,)  # of synthetic sessions
 
 
-class Heating(Section):
+class Heating(ScenarioSection):
+    """A unit's electric power and coefficient of performance when it heats."""
+
     power_kw: OneOrMore[NotNegative] = (1.87,)
     cop: OneOrMore[Positive] = (2.4,)
 
 
-class Cooling(Section):
+class Cooling(ScenarioSection):
+    """A unit's electric power and coefficient of performance when it cools."""
+
     power_kw: OneOrMore[NotNegative] = (1.5,)
     cop: OneOrMore[Positive] = (4.68,)
 
@@ -227,16 +240,20 @@ class HvacGroup(Switched):
         return self
 
     def lists(self) -> dict[str, tuple[Any, ...]]:
+        """Return the columns of the table of devices, with heating as the main power."""
         heating = {"power_kw": self.heating.power_kw, "efficiency": self.heating.cop}
         cooling = {"cooling_kw": self.cooling.power_kw, "cooling_cop": self.cooling.cop}
         return super().lists() | heating | cooling
 
     def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
+        """Start each building at a seeded temperature in its comfort band, by default."""
         band_k = dealt["max_c"] - dealt["min_c"]
         return {"start_c": dealt["min_c"] + (0.1 + 0.8 * uniform) * band_k} | dealt
 
 
 class BatteryGroup(Group):
+    """Home batteries."""
+
     kind: Literal["battery"] = "battery"
     modes: OneOrMore[AnyCase[Literal["economy", "self-consumption"]]] = ("economy",)
     power_kw: OneOrMore[Positive] = (5.0,)
@@ -247,7 +264,7 @@ class BatteryGroup(Group):
     wear_per_mwh: OneOrMore[NotNegative] = (0.0,)
 
     def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
-        """Its size is public, and a car's is not, so it has a column of its own."""
+        """Add `storage_kwh`. The DSO is told a home battery's size, but not a car's."""
         return {"discharge_kw": dealt["power_kw"], "storage_kwh": dealt["battery_kwh"]} | dealt
 
 
@@ -255,6 +272,8 @@ WaterCelsius = Annotated[Number, Field(gt=20, lt=100)]
 
 
 class WaterHeaterGroup(Group):
+    """Electric water heaters with a well-mixed tank."""
+
     kind: Literal["water_heater"] = "water_heater"
     modes: OneOrMore[AnyCase[Literal["economy", "thermostat"]]] = ("economy",)
     power_kw: OneOrMore[Positive] = (3.0,)
@@ -276,12 +295,13 @@ class WaterHeaterGroup(Group):
         return self
 
     def completed(self, dealt: dict[str, Any], uniform: Any) -> dict[str, Any]:
+        """Add the tank's heat capacity, and the seed of its hot-water draws."""
         capacitance = WATER_J_PER_LITRE_K * dealt["tank_litres"]
         return dealt | {"capacitance_j_per_k": capacitance, "efficiency": 1.0, "draw_seed": uniform}
 
 
 def group_of_kind() -> dict[str, type[Group]]:
-    """For each kind in the table. One without a class of its own takes the keys of a charger."""
+    """Return the class of each kind's keys. A kind with no class takes a charger's keys."""
     return {kind: _group(kind) for kind in KINDS}
 
 

@@ -17,6 +17,8 @@ from gridnudge.scenario.schema import Scenario
 
 @dataclass(frozen=True)
 class Rule:
+    """Keys that have no effect when a condition applies, and the reason to give the user."""
+
     keys: str  # dotted, with spaces between them, and * for any text
     applies: Callable[[Any], object]  # to the scenario, or to the group
     because: str
@@ -58,7 +60,8 @@ RULES = [
     Rule("solar.volt_watt_*", lambda s: "feeder" in s.federation.external,
          "the feeder is another party's"),
     Rule("solar.*", lambda s: "fleet" in s.federation.external, "the homes are another party's"),
-    Rule("federation.listen", lambda s: s.federation.broker_address, "the broker is another's"),
+    Rule("federation.listen", lambda s: s.federation.broker_address,
+         "the broker is another party's"),
 ]
 GROUP_RULES = [
     Rule(" ".join(SessionFiles.model_fields), lambda g: not g.sessions, "sessions names no file"),
@@ -74,7 +77,7 @@ GROUP_RULES = [
 
 
 def ignored_keys(scenario: Scenario) -> list[str]:
-    """A sentence for each. A key that is set to its default changes nothing, and is passed over."""
+    """Return a sentence for each key that has no effect and is not at its default."""
     said = list(_ignored(scenario, RULES, ""))
     for number, group in enumerate(scenario.fleet):
         said += _ignored(group, GROUP_RULES, f"fleet.{number}.")

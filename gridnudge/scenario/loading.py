@@ -51,7 +51,7 @@ class _Origin:
 
 
 def builtin_scenarios() -> dict[str, Path]:
-    """The scenarios that ship with gridnudge, by name."""
+    """Return the files of the scenarios that ship with gridnudge, by name."""
     package = Path(__file__).resolve().parents[1]
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
@@ -82,14 +82,18 @@ def load_scenario(source: str | Path | None = None, overrides: Overrides = ()) -
 
 
 def scenario_from_dict(content: Mapping[str, Any], overrides: Overrides = ()) -> Scenario:
-    """The scenario with this content. Paths are relative to the working directory."""
+    """Check a mapping shaped like the TOML. Its paths are relative to the working directory."""
     return _build(plain_tree(content), overrides, _Origin("scenario", Path.cwd()))
 
 
 def resolve(
     source: ScenarioSource, overrides: Overrides = (), known_problems: Iterable[Problem] = ()
 ) -> Scenario:
-    """A scenario from a file, a built-in name, a mapping like its TOML, or another scenario."""
+    """Return the scenario of a file, a built-in name, a mapping or a `Scenario`, with overrides.
+
+    If it is faulty, the `InputError` also carries `known_problems`, so that all are reported
+    together.
+    """
     try:
         if isinstance(source, Scenario):
             # The default solver depends on whether an estimator is named.
@@ -103,7 +107,7 @@ def resolve(
 
 
 def scenario_files(source: ScenarioSource) -> list[Path]:
-    """The scenario's own file, if it came from one."""
+    """Return the scenario's own file in a list, or an empty list if it did not come from one."""
     is_file = isinstance(source, str | Path) and matching_files(str(source)) == [Path(source)]
     return [Path(str(source))] if is_file else []
 

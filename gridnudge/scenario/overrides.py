@@ -13,7 +13,7 @@ _TABLES_OF_NAMES = ("line_amps", "transformer_kva", "where")  # their keys may h
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or else text. `[a, b]` is a list of bare words, and `none` the default."""
+    """Parse a TOML value, or else return the text. `[a, b]` is a list of words, and `none` None."""
     text = text.strip()
     try:
         return tomllib.loads(f"value = {text}")["value"]
@@ -38,7 +38,7 @@ def apply_overrides(tree: dict[str, Any], overrides: Overrides) -> tuple[set[Key
 
 
 def plain_tree(value: Any, key: str = "") -> Any:
-    """A copy made of dicts, lists and Python scalars, with our own keys in lower case."""
+    """Return a copy made of dicts, lists and Python scalars, with our own keys in lower case."""
     if isinstance(value, Mapping):
         spelled = [str(name) if key in _TABLES_OF_NAMES else _spell(name) for name in value]
         names = spelled if len(set(spelled)) == len(spelled) else list(map(str, value))
@@ -57,6 +57,7 @@ def _spell(name: object) -> str:
 
 
 def override_pairs(overrides: Overrides, problems: list[Problem]) -> list[tuple[str, Any]]:
+    """Return each override as a key and a value. Malformed ones are added to `problems`."""
     if isinstance(overrides, Mapping):
         return list(overrides.items())
     pairs = []
@@ -93,7 +94,7 @@ def _assign(branch: Any, key: Key, value: Any) -> None:
         else:
             branch[int(name)] = value
     elif not isinstance(branch, dict):
-        raise LookupError(f"what stands before {name!r} has no parts", "set it as a whole")
+        raise LookupError(f"the key before {name!r} is a value, not a table", "set it as a whole")
     elif rest:
         if branch.get(name) is None:
             branch[name] = [] if name == "fleet" else {}

@@ -38,7 +38,7 @@ def anchor_paths(tree: dict[str, Any], folder_of: Callable[[Key], Path]) -> dict
 
 
 def matching_files(pattern: str) -> list[Path]:
-    """The file, or the files in a folder or under a pattern, sorted by name."""
+    """Return the file, or the files in a folder or matching a pattern, sorted by name."""
     path = Path(pattern)
     try:
         if path.is_file():
@@ -52,7 +52,7 @@ def matching_files(pattern: str) -> list[Path]:
 
 
 def no_file(pattern: str) -> tuple[str, str]:
-    """The cause and the fix when `matching_files` finds nothing."""
+    """Return the cause and the fix to report when `matching_files` finds nothing."""
     path = Path(pattern)
     match = nearest(path.name, (file.name for file in matching_files(str(path.parent))))
     fix = "correct the path, which starts from the scenario's folder (with --set, from here)"

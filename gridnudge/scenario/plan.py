@@ -17,7 +17,7 @@ from gridnudge.scenario.values import (
     Positive,
     PositiveCount,
     PositiveDuration,
-    Section,
+    ScenarioSection,
     Text,
     seconds,
 )
@@ -29,12 +29,12 @@ Rate = Annotated[Number, Field(gt=-0.5, lt=0.5)]  # a year, so 7 is a slip for 0
 
 
 def share_in(year: int, shares: dict[int, float]) -> float:
-    """On straight lines between the years given, and level beyond them."""
+    """Interpolate a share linearly between the years given. Beyond them it stays level."""
     years = sorted(shares)
     return round(float(np.interp(year, years, [shares[each] for each in years])), 9)
 
 
-class Window(Section):
+class Window(ScenarioSection):
     """Some days that are simulated in every year."""
 
     start: Moment
@@ -43,7 +43,9 @@ class Window(Section):
     set: dict[str, JsonValue] = Field(default_factory=dict)  # other keys, as with --set
 
 
-class PlanKeys(Section):
+class PlanKeys(ScenarioSection):
+    """The [plan] section."""
+
     adoption: Shares = Field(default_factory=dict)
     fleet: OneOrMore[Count] = (0,)  # the groups that follow `adoption`
     adoption_of: dict[Annotated[int, Field(ge=0)], Shares] = Field(default_factory=dict)  # by group
@@ -60,6 +62,7 @@ class PlanKeys(Section):
 
     @property
     def years(self) -> range:
+        """The years from the first that any key names to the last."""
         named = [*self.adoption, *self.solar, *(y for own in self.growing.values() for y in own)]
         return range(min(named), max(named) + 1)
 
@@ -71,6 +74,7 @@ class PlanKeys(Section):
 
     @property
     def max_overload_s(self) -> int:
+        """For how many seconds in 24 hours an asset may pass its planning limit."""
         return seconds(self.max_overload)
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, JsonValue, field_validator, model_validator
 
 from gridnudge.scenario.data_files import DemandFiles, PriceFiles, WeatherFiles
-from gridnudge.scenario.field import Metering, SignalKeys
+from gridnudge.scenario.field import MeteringKeys, SignalKeys
 from gridnudge.scenario.fleet import FleetGroup
 from gridnudge.scenario.plan import PlanKeys
 from gridnudge.scenario.size_limits import MAX_DEVICES, MAX_HOMES
@@ -24,7 +24,7 @@ from gridnudge.scenario.values import (
     Positive,
     PositiveCount,
     PositiveDuration,
-    Section,
+    ScenarioSection,
     Text,
     seconds,
 )
@@ -35,7 +35,9 @@ LimitKind = Literal["total", "transformers", "lines", "voltage"]
 Loading = Annotated[Positive, Field(le=10)]  # a share of the rating, so 120 is a slip for 1.2
 
 
-class Feeder(Section):
+class Feeder(ScenarioSection):
+    """The [feeder] section."""
+
     model: Text = "street"  # a built-in name, or the absolute path of a master file
     homes: Annotated[PositiveCount, Field(le=MAX_HOMES)] | None = None  # follows from the model
     homes_per_node: Annotated[PositiveCount, Field(le=MAX_HOMES)] = 1
@@ -51,7 +53,9 @@ class Feeder(Section):
     check_linear_model: bool = True  # against AC power flow, at every step
 
 
-class Limits(Section):
+class LimitKeys(ScenarioSection):
+    """The [limits] section."""
+
     total_kw: Positive | None = None
     voltage_pu: tuple[Number, Number] = (0.95, 1.05)
     enforce: Listed[AnyCase[LimitKind]] = ("total", "transformers", "lines", "voltage")
@@ -73,7 +77,9 @@ class Limits(Section):
         return band
 
 
-class Dso(Section):
+class Dso(ScenarioSection):
+    """The [dso] section."""
+
     estimator: Text = "metered"  # "noisy-truth", or a plug-in's name
     noise: Fraction = 0.1
     energy_bias: Bias = 0.0
@@ -102,14 +108,18 @@ class Dso(Section):
 
     @property
     def history_s(self) -> int:
+        """The length of the meters' history, in seconds."""
         return seconds(self.history)
 
     @property
     def milp_time_limit_s(self) -> int:
+        """The time limit of one MILP solve, in seconds."""
         return seconds(self.milp_time_limit)
 
 
-class Faults(Section):
+class Faults(ScenarioSection):
+    """The [faults] section."""
+
     lost_readings: Fraction = 0.0
     late_readings: Fraction = 0.0
     frozen_readings: Fraction = 0.0
@@ -119,14 +129,18 @@ class Faults(Section):
 
     @property
     def late_by_s(self) -> int:
+        """The delay of a late reading, in seconds."""
         return seconds(self.late_by)
 
     @property
     def frozen_for_s(self) -> int:
+        """How long a meter stays frozen, in seconds."""
         return seconds(self.frozen_for)
 
 
-class Federation(Section):
+class Federation(ScenarioSection):
+    """The [federation] section."""
+
     timeout: PositiveDuration = "60s"
     broker_address: Text | None = None
     listen: Text = "127.0.0.1"
@@ -136,10 +150,11 @@ class Federation(Section):
 
     @property
     def timeout_s(self) -> int:
+        """How long a federate may stay silent, in seconds."""
         return seconds(self.timeout)
 
 
-class Scenario(Section):
+class Scenario(ScenarioSection):
     """A checked scenario, from `load_scenario`. It cannot be changed, and its paths are absolute.
 
     Its attributes are the file's tables and keys. Quantities end in their units; durations are
@@ -156,13 +171,13 @@ class Scenario(Section):
     seed: Annotated[Count, Field(lt=2**63)] = 0
     time: Time = Time.model_validate({})
     feeder: Feeder = Feeder()
-    limits: Limits = Limits()
+    limits: LimitKeys = LimitKeys()
     prices: PriceFiles = PriceFiles()
     demand: DemandFiles = DemandFiles()
     weather: WeatherFiles = WeatherFiles()
     solar: SolarKeys | None = None
     fleet: Listed[FleetGroup] = ()
-    metering: Metering | None = None
+    metering: MeteringKeys | None = None
     signal: SignalKeys | None = None
     tariff: TariffKeys | None = None
     dso: Dso = Dso()

@@ -4,10 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from gridnudge.scenario.values import AnyCase, Fraction, Number, Positive, Section
+from gridnudge.scenario.values import AnyCase, Fraction, Number, Positive, ScenarioSection
 
 
-class SolarKeys(Section):
+class SolarKeys(ScenarioSection):
+    """The [solar] section."""
+
     share: Fraction = 1.0  # of the homes
     placement: AnyCase[Literal["spread", "random", "meters"]] = "spread"
     kw: Annotated[Positive, Field(le=1000)] = 5.0  # of the panels, and of the inverter

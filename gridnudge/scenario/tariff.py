@@ -12,7 +12,7 @@ from gridnudge.scenario.values import (
     Listed,
     Number,
     OneOrMore,
-    Section,
+    ScenarioSection,
     Text,
     seconds,
 )
@@ -29,7 +29,9 @@ TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 Month = Annotated[int, Field(ge=1, le=12)]
 
 
-class Period(Section):
+class Period(ScenarioSection):
+    """A time of day, on some days and in some months, that has a price of its own."""
+
     start: TimeOfDay
     end: TimeOfDay  # at or before `start`, it is on the next day
     price_per_mwh: Number
@@ -37,7 +39,9 @@ class Period(Section):
     months: OneOrMore[Month] = tuple(range(1, 13))
 
 
-class TariffKeys(Section):
+class TariffKeys(ScenarioSection):
+    """The [tariff] section."""
+
     file: Text | None = None  # from OpenEI's Utility Rate Database
     label: Text | None = None  # or name, of one tariff in a file of several
     price_per_mwh: Number | None = None  # outside the periods
@@ -46,6 +50,7 @@ class TariffKeys(Section):
 
     @property
     def max_delay_s(self) -> int:
+        """The longest random delay of a start under `tou-delayed`, in seconds."""
         return seconds(self.max_delay)
 
     @model_validator(mode="after")

@@ -81,4 +81,5 @@ history = "28d"  # of readings before the start; "0d" is a cold start
 
 
 def scenario_template() -> str:
+    """Return the text of the commented scenario."""
     return _TEMPLATE

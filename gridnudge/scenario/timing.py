@@ -11,7 +11,7 @@ from gridnudge.scenario.values import (
     Duration,
     Moment,
     PositiveDuration,
-    Section,
+    ScenarioSection,
     ZoneName,
     seconds,
     zone,
@@ -20,7 +20,9 @@ from gridnudge.scenario.values import (
 DAY_S = 86_400
 
 
-class Time(Section):
+class Time(ScenarioSection):
+    """The [time] section."""
+
     start: Moment = datetime(2021, 1, 4)
     duration: PositiveDuration = "2d"
     drain: Duration = "0d"
@@ -30,32 +32,38 @@ class Time(Section):
 
     @property
     def duration_s(self) -> int:
+        """The time in which sessions begin, in seconds."""
         return seconds(self.duration)
 
     @property
     def drain_s(self) -> int:
+        """The time that is simulated after that with no new arrivals, in seconds."""
         return seconds(self.drain)
 
     @property
     def step_s(self) -> int:
+        """The length of a step, in seconds."""
         return seconds(self.step)
 
     @property
     def horizon_s(self) -> int:
+        """How far ahead prices are sent, in seconds."""
         return seconds(self.horizon)
 
     @property
     def steps(self) -> int:
+        """The number of steps in the duration and the drain together."""
         return (self.duration_s + self.drain_s) // self.step_s
 
     @property
     def zone(self) -> tzinfo:
+        """The scenario's time zone."""
         return zone(self.timezone)
 
     @model_validator(mode="before")
     @classmethod
     def _default_span_is_drained(cls, given: Any) -> Any:
-        """Or every car that came on the last evening would have to charge by midnight."""
+        """Add a day to the default duration, in which the last evening's cars finish charging."""
         if isinstance(given, dict) and "duration" not in given:
             return {"drain": "1d"} | given
         return given

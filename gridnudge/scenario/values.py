@@ -24,21 +24,21 @@ _UNIT_S = {
 _DURATION_PART = r"(\d{1,12}(?:\.\d+)?)\s*([a-z]+)\s*"
 
 
-class Section(BaseModel):
+class ScenarioSection(BaseModel):
     """A table of the scenario file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that `word` most likely misspells."""
+    """Return the known word that `word` most likely misspells, or None if none is close."""
     by_lower = {name.lower(): name for name in known}
     matches = difflib.get_close_matches(word.lower(), by_lower, n=1)
     return by_lower[matches[0]] if matches else None
 
 
 def seconds(duration: str) -> int:
-    """The length of a duration such as "5min", "9d" or "1h 30min"."""
+    """Return the seconds in a duration such as "5min", "9d" or "1h 30min"."""
     text = duration.strip().lower()
     parts = re.findall(_DURATION_PART, text)
     if not re.fullmatch(f"({_DURATION_PART})+", text) or any(u not in _UNIT_S for _, u in parts):
@@ -53,7 +53,7 @@ def seconds(duration: str) -> int:
 
 @cache
 def zone(name: str) -> tzinfo:
-    """The time zone with an IANA name, or a fixed offset such as "+01:00" or "UTC-8"."""
+    """Return the time zone of an IANA name, or of a fixed offset such as "+01:00" or "UTC-8"."""
     offset = re.fullmatch(r"(?:UTC|GMT)?\s*([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", name.upper())
     if offset:
         length = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))

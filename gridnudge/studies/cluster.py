@@ -19,6 +19,7 @@ _JOBS_OF_LOCAL_WORKER: dict[str, Jobs] = {}
 
 
 def dask_problems(where: str = "sweep") -> list[Problem]:
+    """Return a problem if Dask is not installed."""
     if find_spec("distributed"):
         return []
     fix = 'pip install "dask[distributed]"'
@@ -26,16 +27,19 @@ def dask_problems(where: str = "sweep") -> list[Problem]:
 
 
 def scheduler_problems(scheduler: str | None, workers: int | None) -> list[Problem]:
+    """Return the problems of `--scheduler`, which needs Dask and excludes `--workers`."""
     if scheduler is None:
         return []
-    cause = "it sizes the local cluster, and --scheduler brings its own workers"
-    both = [Problem("--workers", cause, "leave one of them out")] * (workers is not None)
-    return dask_problems("--scheduler") + both
+    problems = dask_problems("--scheduler")
+    if workers is not None:
+        cause = "it sizes the local cluster, and --scheduler brings its own workers"
+        problems.append(Problem("--workers", cause, "leave one of them out"))
+    return problems
 
 
 @contextmanager
 def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
-    """A client of the user's scheduler, or of a cluster within this process."""
+    """Yield a Dask client of the user's scheduler, or of a cluster within this process."""
     import dask
     from distributed import Client, LocalCluster
 
@@ -73,7 +77,10 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
 def outcomes(
     client: Any, job: Job, requests: Mapping[str, Message], lost_workers: set[str]
 ) -> Iterator[tuple[str, Message]]:
-    """Each run's outcome as it ends, with `error` if it failed. Dask redoes a lost worker's."""
+    """Yield each job's name and result as it ends. A failed job's result has the key `error`.
+
+    Dask runs the jobs of a lost worker again. Such workers are added to `lost_workers`.
+    """
     from distributed import as_completed
 
     texts = [json.dumps(request) for request in requests.values()]
@@ -109,6 +116,7 @@ def _workers(client: Any) -> set[str]:
 
 
 def on_worker(request: str, module: str, name: str) -> str:
+    """Run a job in a process of its own on a Dask worker. The request and result are JSON."""
     from distributed import get_worker
 
     jobs = _JOBS_OF_LOCAL_WORKER.get(get_worker().address) or Jobs()

@@ -38,7 +38,7 @@ def cores() -> int:
 
 
 class Ticks:
-    """Counts work from any thread, against an estimate."""
+    """Counts finished units of work from any thread, and reports them against an estimate."""
 
     def __init__(
         self, progress: Callable[[str, int, int], None] | None, expected: int, label: str
@@ -52,11 +52,13 @@ class Ticks:
             self.reach(self._done + 1)
 
     def reach(self, done: int) -> None:
+        """Report that at least so many units are done."""
         with self._lock:
             self._done = max(self._done, done)
             self._tell(self._label, self._done, max(self._expected, self._done + 1))
 
     def finish(self) -> None:
+        """Report that the work is complete, whatever the estimate was."""
         self._tell(self._label, self._done, self._done)
 
 

@@ -1,4 +1,4 @@
-"""A study as a request that another host can open, and be sure that it is the same."""
+"""Sends a study to another host, which checks that it has read the same inputs."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,10 +11,12 @@ from gridnudge.studies.jobs import Message
 
 
 def hashes_of(study: Study) -> list[str]:
+    """Return the sorted SHA-256 hashes of the study's input files."""
     return sorted((study.layout.input_hashes | study.inputs.input_hashes).values())
 
 
 def portable(study: Study) -> Message:
+    """Return the request from which another host can open the same study."""
     return {
         "gridnudge": version("gridnudge"),
         "scenario": study.scenario.model_dump(mode="json"),
@@ -24,6 +26,7 @@ def portable(study: Study) -> Message:
 
 @contextmanager
 def reopened(request: Message) -> Iterator[Study]:
+    """Open a study from its request. Raises `RunError` if the version or the files differ."""
     if request["gridnudge"] != version("gridnudge"):
         raise RunError(
             f"the worker has gridnudge {version('gridnudge')}, not {request['gridnudge']}"

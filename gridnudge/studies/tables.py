@@ -36,12 +36,12 @@ def tidy(runs: pd.DataFrame, keys: Sequence[str], metrics: Sequence[str]) -> pd.
 
 
 def json_records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows of plain values, with None for NaN."""
+    """Return a table's rows as plain values for JSON, with None for NaN."""
     return list(json.loads(table.to_json(orient="records", double_precision=15)))
 
 
 def write_table(table: pd.DataFrame, stem: Path) -> None:
-    """As Parquet, unchanged, and as CSV, where text that could be a formula starts with '."""
+    """Write a table as Parquet and CSV. In the CSV, text that could be a formula starts with '."""
     table.to_parquet(stem.with_suffix(".parquet"), index=False)
     safe = table.map(_inert).rename(columns=_inert)
     safe.to_csv(stem.with_suffix(".csv"), index=False)

@@ -13,8 +13,11 @@ Workers = Callable[[Job, Mapping[str, Message], Tick], Outcomes]
 
 
 @contextmanager
-def hired(scheduler: str | None, workers: int | None) -> Iterator[Workers]:
-    """A job on a cluster cannot tick."""
+def worker_pool(scheduler: str | None, workers: int | None) -> Iterator[Workers]:
+    """Yield a function that runs jobs on `workers` local processes, or on a Dask scheduler.
+
+    A job on a cluster reports no progress until it ends.
+    """
     if scheduler is not None:
         with connected(scheduler, 0) as client:
             yield lambda job, requests, _: outcomes(client, job, requests, set())

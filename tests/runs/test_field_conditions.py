@@ -297,10 +297,3 @@ def test_conditions_that_cannot_work_are_refused(changes, said, tmp_path):
     with pytest.raises(gridnudge.InputError, match=said):
         gridnudge.run(SCENARIO, overrides=changes, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
-
-
-def test_the_solver_follows_the_conditions_unless_it_is_named():
-    assert resolve({}).dso.solver == "fast"
-    assert resolve({}, {"signal.resolution_per_mwh": 1}).dso.solver == "risk"
-    assert resolve(resolve({}), {"signal.resolution_per_mwh": 1}).dso.solver == "risk"
-    assert resolve(SCENARIO, {"dso.solver": "fast"}).dso.solver == "fast"

@@ -11,7 +11,8 @@ from gridnudge.scenario import resolve
 
 
 def caused(scenario, folder, *runs, overrides=()):
-    with open_study(resolve(scenario, overrides)) as study:
+    """What each run adds to the feeder's violations, with the paper's controller."""
+    with open_study(resolve(scenario, {"dso.solver": "fast", **dict(overrides)})) as study:
         baseline = execute(study, "no-devices", folder / "baseline", True)
         for number, (strategy, *changes) in enumerate(map(str.split, runs)):
             changed = replace(study, scenario=resolve(study.scenario, changes))

@@ -18,6 +18,7 @@ SCENARIO = {
     "time": {"start": "2021-01-04T12:00:00", "duration": "18h", "drain": "6h", "step": "15min"},
     "feeder": {"homes": 12},
     "limits": {"total_kw": 28.0},
+    "dso": {"solver": "fast"},
     "fleet": [
         {"kind": "ev"},
         {"kind": "v2g", "count": 2},

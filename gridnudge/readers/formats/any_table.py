@@ -17,7 +17,7 @@ from gridnudge.readers.formats.green_button import is_green_button, read_green_b
 from gridnudge.readers.formats.layout import is_date, is_value
 from gridnudge.readers.formats.records import read_json, read_parquet
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import Table
+from gridnudge.readers.table import DataTable
 from gridnudge.scenario.data_files import TableOptions
 
 _SUMMARY = re.compile(
@@ -27,7 +27,8 @@ _PADDING = "\ufeff\x1a\0"  # what some exporters leave at either end of a file
 _SENTENCE = r"([A-Za-z]{2,}:?\s){4}"
 
 
-def read_table(path: Path, source: Source, options: TableOptions) -> Table:
+def read_table(path: Path, source: Source, options: TableOptions) -> DataTable:
+    """Read a file of any known format as a table, with only the rows that `where` selects."""
     table = _data_rows(_cells(path, source, options))
     if table.cells.empty:
         raise refusal(path, "it holds no rows of data", "export the data again")
@@ -36,8 +37,8 @@ def read_table(path: Path, source: Source, options: TableOptions) -> Table:
     return replace(table, decimal=options.decimal)
 
 
-def rows_where(table: Table, column: str, wanted: str | Sequence[str]) -> Table:
-    """The rows that have one of the values, or match one that holds * or ?."""
+def rows_where(table: DataTable, column: str, wanted: str | Sequence[str]) -> DataTable:
+    """Keep the rows whose cell equals one of the values, or matches one that holds * or ?."""
     text = table.text(column).str.lower()
     present, kept = set(text.unique()), []
     for each in [wanted] if isinstance(wanted, str) else wanted:
@@ -69,7 +70,7 @@ def text_of(path: Path, content: bytes) -> str:
     return text
 
 
-def _cells(path: Path, source: Source, options: TableOptions) -> Table:
+def _cells(path: Path, source: Source, options: TableOptions) -> DataTable:
     content = source.content(path)
     if content.startswith(b"PAR1"):
         return read_parquet(path, source, content)
@@ -87,8 +88,8 @@ def _cells(path: Path, source: Source, options: TableOptions) -> Table:
     return read_delimited(path, source, text)
 
 
-def _data_rows(table: Table) -> Table:
-    """Without empty rows, comments, headings, repeats of the header, and totals at the end."""
+def _data_rows(table: DataTable) -> DataTable:
+    """Remove empty rows, comments, headings, repeats of the header, and totals at the end."""
     cells = table.cells
     if cells.empty or not all(isinstance(dtype, pd.StringDtype) for dtype in cells.dtypes):
         return table

@@ -20,10 +20,11 @@ from gridnudge.readers.formats.layout import (
 )
 from gridnudge.readers.formats.nem12 import is_nem12, read_nem12
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import TEXT, Table
+from gridnudge.readers.table import TEXT, DataTable
 
 
-def read_delimited(path: Path, source: Source, text: str) -> Table:
+def read_delimited(path: Path, source: Source, text: str) -> DataTable:
+    """Read CSV text, finding its separator and its header."""
     lines = text.split("\n", HEAD_ROWS)
     separator = find_separator(lines[:HEAD_ROWS])
     try:
@@ -39,17 +40,18 @@ def read_delimited(path: Path, source: Source, text: str) -> Table:
         cause = f"it is not a table ({error})"
         raise refusal(path, cause, "look for a quote that is never closed") from None
     above = tuple(map(tuple, head[: layout.header_row]))
-    return Table(path, source, cells, above, separator=separator)
+    return DataTable(path, source, cells, above, separator=separator)
 
 
 def layout_of(path: Path, head: list[list[str]]) -> Layout:
+    """Return the layout of a file's first rows, or raise `InputError` if they hold no data."""
     if layout := find_layout(head):
         return layout
     raise refusal(path, "it holds no rows of dates or numbers", "export the data again")
 
 
 def frame(path: Path, layout: Layout, rows: Iterable[tuple[int, list[str]]]) -> pd.DataFrame:
-    """Rows of any length under the header. One with too many cells is refused."""
+    """Put numbered rows of any length under the header. A row with too many cells is refused."""
     width = len(layout.names)
     cells = {}
     for line, row in rows:
@@ -74,7 +76,7 @@ def _numbered_rows(body: str, separator: str, layout: Layout) -> Iterable[tuple[
 
 
 def _regular(body: str, separator: str, layout: Layout) -> pd.DataFrame | None:
-    """The fast way, for a row on each line and a cell under each name."""
+    """Read a regular file quickly with Arrow. Return None if any row is irregular."""
     if f'{separator} "' in body:
         return None
     try:

@@ -15,7 +15,7 @@ from gridnudge.phrases import counted
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.running_totals import is_running_total
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import TEXT, Table
+from gridnudge.readers.table import TEXT, DataTable
 
 WATT_HOURS, WATTS = 72, 38
 _ELECTRICITY = (0, 1, 2)  # as the commodity: not said, or metered on either side of a transformer
@@ -34,11 +34,12 @@ class _Entry:
 
 
 def is_green_button(text: str) -> bool:
+    """Tell whether a text is Green Button XML with interval readings."""
     return text[:1000].lstrip().startswith("<") and "IntervalBlock" in text
 
 
-def read_green_button(path: Path, source: Source, text: str) -> Table:
-    """A row a reading, in UTC."""
+def read_green_button(path: Path, source: Source, text: str) -> DataTable:
+    """Read the electricity readings as a table, with a row for each and times in UTC."""
     if "<!ENTITY" in text:
         raise refusal(path, "it defines XML entities, as no meter's file does", "download it again")
     try:
@@ -47,7 +48,9 @@ def read_green_button(path: Path, source: Source, text: str) -> Table:
         where = f"{path}, line {error.position[0]}"
         raise refusal(where, f"the XML is damaged ({error})", "download it again") from None
     except (ValueError, OverflowError) as error:
-        raise refusal(path, f"a number in it is not one ({error})", "download it again") from None
+        raise refusal(
+            path, f"it has text where a number belongs ({error})", "download it again"
+        ) from None
     if not (read := [block for block in blocks if block is not None and len(block)]):
         cause = "it holds no interval readings of electricity in Wh or W"
         raise refusal(path, cause, "download the electric meter's usage")
@@ -57,7 +60,7 @@ def read_green_button(path: Path, source: Source, text: str) -> Table:
     cells["start"] = pd.to_datetime(readings["start_s"], unit="s", utc=True, errors="coerce")
     cells["end"] = pd.to_datetime(readings["end_s"], unit="s", utc=True, errors="coerce")
     cells["kWh"] = readings["kwh"]
-    table = Table(path, source, cells.set_axis(cells.index + 1), row_word="reading")
+    table = DataTable(path, source, cells.set_axis(cells.index + 1), row_word="reading")
     others = sum(block is None for block in blocks)
     table.note("Green Button")
     if others:
@@ -66,7 +69,7 @@ def read_green_button(path: Path, source: Source, text: str) -> Table:
 
 
 def _blocks(path: Path, feed: Element) -> Iterator[pd.DataFrame | None]:
-    """The readings of each block; None if they are of something else."""
+    """Yield the readings of each block, or None for a block that is not of electricity."""
     kinds, series = _entries(feed, "ReadingType"), _entries(feed, "MeterReading")
     order = {element: position for position, element in enumerate(feed.iter())}
     blocks = _entries(feed, "IntervalBlock")
@@ -75,7 +78,7 @@ def _blocks(path: Path, feed: Element) -> Iterator[pd.DataFrame | None]:
         found = [kind for kind in kinds if owner and kind.own and kind.own in owner.related]
         found = found or _unlinked_kind(kinds, blocks, block, order)
         if not found:
-            cause = "no one ReadingType belongs to its readings, so their unit is not known"
+            cause = "its readings are not linked to one ReadingType, so their unit is not known"
             raise refusal(path, cause, "download it again, for one meter")
         meter = ((owner and owner.own) or block.up or block.own).partition("/MeterReading")[0]
         stream = {"meter": meter or "meter", "kind": order[found[0].content]}
@@ -104,7 +107,7 @@ def _owns(series: _Entry, block: _Entry) -> bool:
 def _unlinked_kind(
     kinds: list[_Entry], blocks: list[_Entry], block: _Entry, order: dict[Element, int]
 ) -> list[_Entry]:
-    """The only one, or the one above the block if each is followed by blocks of its own."""
+    """Find a block's ReadingType without links: the only one, or the one above the block."""
     if len(kinds) < 2:
         return kinds
     places = [order[kind.content] for kind in kinds]
@@ -147,7 +150,7 @@ def _is_running_total(stream: pd.DataFrame) -> bool:
 
 
 def _finest(readings: pd.DataFrame) -> pd.DataFrame:
-    """A file can give the same use several times: as days and hours, as power, or as a net."""
+    """Keep the finest of the streams that give the same use, such as by day and by hour."""
     kept = []
     readings = readings.assign(length_s=readings["end_s"] - readings["start_s"])
     for _, of_meter in readings.groupby("meter"):

@@ -37,30 +37,36 @@ _UNIT_CELL = re.compile(
 
 @dataclass(frozen=True)
 class Layout:
+    """The names of a table's columns, and the rows at which its header and its data begin."""
+
     names: list[str]  # joined from all rows of the header, with a row of units in brackets
     header_row: int
     first_data_row: int
 
 
 def is_date(cell: str) -> bool:
+    """Tell whether a cell looks like a date, with or without a time."""
     return bool(_DATE.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
+    """Tell whether a cell looks like a number, with or without a unit."""
     return bool(_NUMBER.fullmatch(cell)) and not is_date(cell)
 
 
 def is_value(cell: str) -> bool:
+    """Tell whether a cell looks like a date or a number."""
     return bool(_NUMBER.fullmatch(cell) or _DATE.fullmatch(cell))
 
 
 def split_lines(lines: Sequence[str], separator: str) -> list[list[str]]:
+    """Split each line into trimmed cells."""
     rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
     return [[cell.strip() for cell in row] for row in rows]
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """The separator under which most cells are dates or numbers."""
+    """Return the separator under which most cells are dates or numbers."""
 
     def score(separator: str) -> tuple[int, int]:
         rows = [row for row in split_lines([line[:2000] for line in lines], separator) if row[1:]]
@@ -70,7 +76,11 @@ def find_separator(lines: Sequence[str]) -> str:
 
 
 def find_layout(rows: Sequence[Row]) -> Layout | None:
-    """The header is the best row above the first that looks like most. None without any data."""
+    """Find the header and the data among a file's first rows. Return None if there are no data.
+
+    The data begin at the first row that has values in the same columns as most rows do. The header
+    is the fullest row of text above that, with any adjoining rows that complete its names.
+    """
     shapes = [_value_columns(row) for row in rows]
     counts = Counter(shape for shape in shapes if shape)
     if not counts:

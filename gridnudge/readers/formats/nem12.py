@@ -12,7 +12,7 @@ from gridnudge.errors import InputError
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import MISSING, TEXT, Table
+from gridnudge.readers.table import MISSING, TEXT, DataTable
 
 Row = Sequence[str]
 
@@ -24,6 +24,7 @@ _COLUMNS = ["line", "NMI", "register", "start (UTC+10)", "end (UTC+10)", "kWh"]
 
 
 def is_nem12(head: Sequence[Row]) -> bool:
+    """Tell whether a file's first rows are NEM12 records."""
     rows = [row for row in head if any(row)]
     has_header = any([cell.upper()[:4] for cell in row[:2]] == ["100", "NEM1"] for row in rows)
     return has_header or any(
@@ -32,8 +33,8 @@ def is_nem12(head: Sequence[Row]) -> bool:
     )
 
 
-def read_nem12(path: Path, source: Source, rows: Sequence[Row]) -> Table:
-    """A row a reading, on the market's clock, which keeps no summer time."""
+def read_nem12(path: Path, source: Source, rows: Sequence[Row]) -> DataTable:
+    """Read a row for each reading, on the market's clock, which keeps no summer time."""
     records, unread = [], set()
     for line, channel, day, events in _days(path, rows):
         register, to_kwh = _REGISTER_OF_SUFFIX.get(channel[4][:1]), _KWH.get(channel[7].lower())
@@ -49,13 +50,13 @@ def read_nem12(path: Path, source: Source, rows: Sequence[Row]) -> Table:
         cause = "it holds no interval readings of energy (NEM12 records 300, on a channel E or B)"
         raise refusal(path, cause, "ask the retailer for interval data in NEM12")
     cells = pd.DataFrame(records, columns=_COLUMNS).set_index("line")
-    table = Table(path, source, cells.astype({"NMI": TEXT, "register": TEXT, "kWh": float}))
-    table.note("NEM12" + f"; channels not read: {listing(sorted(unread))}" * bool(unread))
+    table = DataTable(path, source, cells.astype({"NMI": TEXT, "register": TEXT, "kWh": float}))
+    table.note(f"NEM12; channels not read: {listing(sorted(unread))}" if unread else "NEM12")
     return table
 
 
 def _days(path: Path, rows: Sequence[Row]) -> Iterator[tuple[int, Row, Row, list[Row]]]:
-    """Each day's line, its channel's record, its own, and those that flag parts of it."""
+    """Yield each day's line number, its channel's record, its own record and its event records."""
     numbered = [(line, _as_written(row)) for line, row in enumerate(rows, start=1) if any(row)]
     channel: Row = ()
     for position, (line, row) in enumerate(numbered):
@@ -75,12 +76,12 @@ def _days(path: Path, rows: Sequence[Row]) -> Iterator[tuple[int, Row, Row, list
 
 
 def _as_written(row: Row) -> Row:
-    """Without the ".0" that a spreadsheet may add to a record's number, date or interval."""
+    """Remove the ".0" that a spreadsheet may add to a record's number, date or interval."""
     return [re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in row]
 
 
 def _readings(where: str, channel: Row, day: Row, events: list[Row]) -> list[Any]:
-    """nemreader passes over a short day and a bad number, so those are looked for first."""
+    """Check a day's length and numbers, which nemreader does not, and then let it parse the day."""
     from nemreader.nem_reader import parse_nem12_rows
 
     count = 1440 // int(channel[8])
@@ -102,4 +103,4 @@ def _readings(where: str, channel: Row, day: Row, events: list[Row]) -> list[Any
 
 
 def _unsound(where: str, cause: str) -> InputError:
-    return refusal(where, f"this NEM12 record is unsound: {cause}", "download the file again")
+    return refusal(where, f"this NEM12 record is not valid: {cause}", "download the file again")

@@ -11,11 +11,12 @@ import pyarrow.parquet
 
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import TEXT, Table, words
+from gridnudge.readers.table import TEXT, DataTable, words
 from gridnudge.scenario.size_limits import MAX_PARQUET_CELLS
 
 
-def read_parquet(path: Path, source: Source, content: bytes) -> Table:
+def read_parquet(path: Path, source: Source, content: bytes) -> DataTable:
+    """Read a Parquet file, keeping its types of numbers and times."""
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
         if file.metadata.num_rows * file.metadata.num_columns > MAX_PARQUET_CELLS:
@@ -30,11 +31,11 @@ def read_parquet(path: Path, source: Source, content: bytes) -> Table:
     except (pa.ArrowException, OSError) as error:
         raise refusal(path, f"the Parquet file is damaged ({error})", "save it again") from None
     cells = pd.DataFrame(columns)
-    return Table(path, source, cells.set_axis(cells.index + 1), row_word="row")
+    return DataTable(path, source, cells.set_axis(cells.index + 1), row_word="row")
 
 
-def read_json(path: Path, source: Source, text: str) -> Table:
-    """A list of records: bare, one on each line, or under a key as ACN-Data gives it."""
+def read_json(path: Path, source: Source, text: str) -> DataTable:
+    """Read JSON records, whether they form a list, stand one to a line, or lie under a key."""
     documents = _closed_download(path, source, text) or json_documents(path, text)
     records = [record for document in documents for record in _records(document)]
     rows = [{key.strip(): _text(value) for key, value in record.items()} for record in records]
@@ -43,7 +44,7 @@ def read_json(path: Path, source: Source, text: str) -> Table:
         number: [value for value in record.values() if isinstance(value, list | dict)]
         for number, record in enumerate(records, start=1)
     }
-    return Table(path, source, cells, _envelope(documents), row_word="record", nested=nested)
+    return DataTable(path, source, cells, _envelope(documents), row_word="record", nested=nested)
 
 
 def _envelope(documents: list[Any]) -> tuple[tuple[str, ...], ...]:
@@ -68,7 +69,7 @@ def _column(column: pa.ChunkedArray) -> pd.Series:
 
 
 def _closed_download(path: Path, source: Source, text: str) -> list[Any]:
-    """ACN-Data's web download often stops after a whole record and its comma."""
+    """Complete an ACN-Data download that stops after a whole record, as they often do."""
     whole = text.rstrip()
     if not whole.endswith("},") or '"_items"' not in text[:2000]:
         return []

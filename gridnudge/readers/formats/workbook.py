@@ -13,10 +13,11 @@ from gridnudge.readers.formats.delimited import frame, layout_of
 from gridnudge.readers.formats.layout import HEAD_ROWS, find_layout
 from gridnudge.readers.formats.nem12 import is_nem12, read_nem12
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import Table
+from gridnudge.readers.table import DataTable
 
 
-def read_workbook(path: Path, source: Source, content: bytes, sheet: str | None) -> Table:
+def read_workbook(path: Path, source: Source, content: bytes, sheet: str | None) -> DataTable:
+    """Read the named sheet of a workbook, or else the only sheet that holds a table."""
     try:
         sheets = _sheets(content)
     except Exception as error:  # openpyxl lets out whatever its XML parser raises
@@ -27,7 +28,7 @@ def read_workbook(path: Path, source: Source, content: bytes, sheet: str | None)
     layout = layout_of(path, rows[:HEAD_ROWS])
     body = enumerate(rows[layout.first_data_row :], start=layout.first_data_row + 1)
     above = tuple(map(tuple, rows[: layout.header_row]))
-    return Table(path, source, frame(path, layout, body), above, row_word="row")
+    return DataTable(path, source, frame(path, layout, body), above, row_word="row")
 
 
 def _sheets(content: bytes) -> dict[str, list[list[str]]]:

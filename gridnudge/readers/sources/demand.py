@@ -22,7 +22,7 @@ from gridnudge.readers.source import Source
 from gridnudge.readers.sources import registers
 from gridnudge.readers.sources.demand_columns import METER, demand_columns
 from gridnudge.readers.sources.durations import durations_s
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time.axis import Conventions, TimeAxis, one_row_a_period, read_time_axis
 from gridnudge.readers.time.periods import Floats, Periods, periods_of
 from gridnudge.readers.units import ElectricUnit, electric_unit, settle_unit
@@ -37,7 +37,7 @@ _US_OFFSETS_H = range(-10, -3)
 
 
 def read_demand(path: Path, source: Source, options: DemandFiles) -> Iterator[tuple[str, Series]]:
-    """Each meter's name and demand in kW. The name is "" in a file of one nameless meter."""
+    """Yield each meter's name and its demand in kW. A file's only meter may have the name ""."""
     table = one_row_a_period(read_table(path, source, options))
     table = table.rows(registers.energy_rows(table))
     is_eulp = bool(table.matching(r"^out electricity "))
@@ -57,7 +57,7 @@ def read_demand(path: Path, source: Source, options: DemandFiles) -> Iterator[tu
 
 
 def _meter_a_column(
-    table: Table, axis: TimeAxis, columns: list[str], options: DemandFiles
+    table: DataTable, axis: TimeAxis, columns: list[str], options: DemandFiles
 ) -> Iterator[tuple[str, Series]]:
     check_times_differ(table, axis, columns)
     lines, faults, shared = _lines(table), Findings(), dict[bytes, Periods]()
@@ -76,9 +76,13 @@ def _meter_a_column(
 
 
 def _meters_by_row(
-    table: Table, axis: TimeAxis, meter_column: str | None, columns: list[str], options: DemandFiles
+    table: DataTable,
+    axis: TimeAxis,
+    meter_column: str | None,
+    columns: list[str],
+    options: DemandFiles,
 ) -> Iterator[tuple[str, Series]]:
-    """Several `columns` are each meter's registers. So are several labels in one column."""
+    """Read meters that a column names. Several `columns` or labels are their registers."""
     values, units = zip(*(_net_values(table, column, options) for column in columns), strict=True)
     if len({unit.is_energy for unit in units}) > 1:
         table.only(columns, "the demand", "column")
@@ -86,7 +90,9 @@ def _meters_by_row(
         None if columns[1:] else _register_labels(table, axis, meter_column, columns[0], options)
     )
     what = listing(columns) + (f" less {listing(options.subtract)}" if options.subtract else "")
-    what += ", import less export," * bool(columns[1:] or labels is not None)
+    is_net = len(columns) > 1 or labels is not None
+    if is_net:
+        what += ", import less export,"
     lines, faults = _lines(table), Findings()
     for number, (meter, rows) in enumerate(_rows_of_meters(table, meter_column)):
         name = f'{table.path}, meter "{meter}"' if meter else str(table.path)
@@ -102,15 +108,14 @@ def _meters_by_row(
                 check_times_differ(table.rows(rows), own_axis, columns)
             for label, part in parts.items():
                 _check_not_a_total(own, own_axis, label, part, units[0])
-            is_net = columns[1:] or labels is not None
             total = registers.net(parts) if is_net else parts[columns[0]]
             periods = periods_of(own_axis, name, np.isnan(total))
             yield meter, _series(own, periods, total, units[0], name, columns[0], what)
     faults.raise_problems()
 
 
-def _with_stated_lengths(table: Table, axis: TimeAxis) -> TimeAxis:
-    """From a column such as "Duration (s)", or one of "15min", where the rows have no ends."""
+def _with_stated_lengths(table: DataTable, axis: TimeAxis) -> TimeAxis:
+    """Take the periods' lengths from a column such as "Duration (s)", if the rows have no ends."""
     found = table.matching(_LENGTH)
     if axis.length_s is None and axis.marks == "start" and len(found) == 1:
         with suppress(InputError):  # without a unit it may number the intervals
@@ -121,7 +126,7 @@ def _with_stated_lengths(table: Table, axis: TimeAxis) -> TimeAxis:
 
 
 def _shortest(axis: TimeAxis, rows: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Of rows that begin together, as an hour's and its first quarter's do."""
+    """Of rows that begin together, as an hour and its first quarter do, keep the shortest."""
     if axis.length_s is None or np.ptp(length_s := np.nan_to_num(axis.length_s[rows])) == 0:
         return rows
     begins_s = np.nan_to_num(axis.stamps.wall_s[rows]) - np.nan_to_num(axis.stamps.offset_s[rows])
@@ -129,12 +134,12 @@ def _shortest(axis: TimeAxis, rows: NDArray[np.intp]) -> NDArray[np.intp]:
     return rows[length_s == least_s]
 
 
-def _lines(table: Table) -> Table:
-    """Enough to place an error, and quick to cut."""
+def _lines(table: DataTable) -> DataTable:
+    """Drop the cells and keep the line numbers, which place an error and are quick to slice."""
     return replace(table, cells=table.cells[[]])
 
 
-def _meter_column(table: Table, axis: TimeAxis, options: DemandFiles) -> str | None:
+def _meter_column(table: DataTable, axis: TimeAxis, options: DemandFiles) -> str | None:
     if options.meter_column:
         return table.named(options.meter_column, "meter_column")
     if "NMI" in table.columns:  # unique in the country, so it may go on in another file
@@ -147,7 +152,9 @@ def _meter_column(table: Table, axis: TimeAxis, options: DemandFiles) -> str | N
     return max(named, key=lambda column: len(table.distinct(column)), default=None)
 
 
-def _rows_of_meters(table: Table, meter_column: str | None) -> list[tuple[str, NDArray[np.intp]]]:
+def _rows_of_meters(
+    table: DataTable, meter_column: str | None
+) -> list[tuple[str, NDArray[np.intp]]]:
     if meter_column is None:
         return [("", np.arange(len(table.cells)))]
     if (nameless := table.is_blank(meter_column)).any():
@@ -157,7 +164,7 @@ def _rows_of_meters(table: Table, meter_column: str | None) -> list[tuple[str, N
 
 
 def _register_labels(
-    table: Table, axis: TimeAxis, meter_column: str | None, column: str, options: DemandFiles
+    table: DataTable, axis: TimeAxis, meter_column: str | None, column: str, options: DemandFiles
 ) -> pd.Series | None:
     """Each row's register, if the rows have several that make up a meter's demand."""
     found = registers.register_column(table, {*axis.columns, meter_column or "", column})
@@ -174,7 +181,7 @@ def _register_labels(
 
 
 def _series(
-    lines: Table,
+    lines: DataTable,
     periods: Periods,
     values: Floats,
     unit: ElectricUnit,
@@ -191,7 +198,7 @@ def _series(
     return build_series(lines, periods, kw, name, what)
 
 
-def _check_fills_its_periods(lines: Table, periods: Periods, column: str, kwh: Floats) -> None:
+def _check_fills_its_periods(lines: DataTable, periods: Periods, column: str, kwh: Floats) -> None:
     """An hour's energy on every fourth row of quarters would be read as four times the power."""
     rows = np.flatnonzero(~np.isnan(kwh))
     strides = np.diff(rows)
@@ -206,7 +213,7 @@ def _check_fills_its_periods(lines: Table, periods: Periods, column: str, kwh: F
 
 
 def _net_values(
-    table: Table, column: str, options: DemandFiles
+    table: DataTable, column: str, options: DemandFiles
 ) -> tuple[NDArray[np.float64], ElectricUnit]:
     """The column less those to subtract, in kW or kWh."""
     values, unit = _in_kilo(table, column, options.unit)
@@ -223,7 +230,7 @@ def _net_values(
 
 
 def _in_kilo(
-    table: Table, column: str, given: str | None
+    table: DataTable, column: str, given: str | None
 ) -> tuple[NDArray[np.float64], ElectricUnit]:
     usual = "kWh" if re.match(r"out electricity .*energy consumption$", words(column)) else None
     examples = '"kW" or "W" for power, "kWh" or "Wh" for the energy of an interval'
@@ -235,7 +242,7 @@ def _in_kilo(
 
 
 def _check_not_a_total(
-    lines: Table, axis: TimeAxis, column: str, values: Floats, unit: ElectricUnit
+    lines: DataTable, axis: TimeAxis, column: str, values: Floats, unit: ElectricUnit
 ) -> None:
     """A meter's running total never falls, except when the meter is changed or reset."""
     rows = np.flatnonzero(~np.isnan(values))
@@ -251,7 +258,7 @@ def _check_not_a_total(
         lines.warn(f"{where}: {cause}. It is read as the energy of each interval")
 
 
-def _eulp_options(table: Table, options: DemandFiles) -> DemandFiles:
+def _eulp_options(table: DataTable, options: DemandFiles) -> DemandFiles:
     """In a US scenario the stamps are the instants that they mean; elsewhere, a plain clock."""
     section, note = table.source.section, table.source.findings.note
     if not options.subtract:

@@ -1,4 +1,4 @@
-"""Which columns of a meter export are demand. One is only if it is known to be."""
+"""Finds the columns of a meter export that hold demand. A doubtful column is never taken."""
 
 import re
 from fnmatch import fnmatchcase
@@ -9,7 +9,7 @@ from gridnudge.phrases import listing
 from gridnudge.readers.numbers import holds_numbers, numbers
 from gridnudge.readers.running_totals import is_running_total
 from gridnudge.readers.sources.registers import EXPORT, are_register_columns
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.units import electric_unit
 from gridnudge.scenario.data_files import DemandFiles
 
@@ -44,8 +44,10 @@ _LEAST_IDENTIFIER = 10  # of whole numbers that never change
 _MOST_SIZE_RATIO = 30  # between the means of homes
 
 
-def demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> tuple[list[str], bool]:
-    """The columns, and whether they are one meter's registers rather than a meter each."""
+def demand_columns(
+    table: DataTable, options: DemandFiles, taken: set[str]
+) -> tuple[list[str], bool]:
+    """Return the columns of demand, and whether they are one meter's registers or a meter each."""
     free = [column for column in table.columns if column not in taken]
     if options.column:
         return [column for name in options.column for column in _named(table, free, name)], False
@@ -68,12 +70,12 @@ def demand_columns(table: Table, options: DemandFiles, taken: set[str]) -> tuple
     return found, are_registers
 
 
-def _named(table: Table, free: list[str], name: str) -> list[str]:
+def _named(table: DataTable, free: list[str], name: str) -> list[str]:
     matches = [c for c in free if "*" in name and fnmatchcase(c.lower(), name.lower())]
     return matches or [table.named(name, "column")]
 
 
-def _could_be_demand(table: Table, column: str) -> bool:
+def _could_be_demand(table: DataTable, column: str) -> bool:
     name = words(column)
     if electric_unit(column):  # "Day (kWh)" is a register, and "Interval kWh" a reading
         name = re.sub(r"^(day|interval|hour)\b", "", name)
@@ -83,8 +85,8 @@ def _could_be_demand(table: Table, column: str) -> bool:
     return not any(re.search("[$€£¢%]", cell) for cell in table.sample(column)[:5])
 
 
-def _without_identifiers(table: Table, columns: list[str]) -> list[str]:
-    """In any language. A column that is named like its neighbours is a meter as they are."""
+def _without_identifiers(table: DataTable, columns: list[str]) -> list[str]:
+    """Drop columns that hold one large whole number throughout, such as an account number."""
 
     def is_identifier(column: str) -> bool:
         cells = set(table.sample(column))
@@ -98,7 +100,7 @@ def _without_identifiers(table: Table, columns: list[str]) -> list[str]:
     return [column for column in columns if not is_identifier(column)]
 
 
-def _without_running_totals(table: Table, columns: list[str]) -> list[str]:
+def _without_running_totals(table: DataTable, columns: list[str]) -> list[str]:
     """Leave out a meter's dial where it stands beside the energy of each interval."""
     if len(columns) < 2 or len(_forms(columns)) < len(columns):  # like names are several meters
         return columns
@@ -117,8 +119,8 @@ def _without_running_totals(table: Table, columns: list[str]) -> list[str]:
     return kept if are_repeats else columns
 
 
-def _finest(table: Table, columns: list[str]) -> list[str]:
-    """One meter's use can stand twice, as by the hour beside by the quarter."""
+def _finest(table: DataTable, columns: list[str]) -> list[str]:
+    """Keep the finer column where one meter's use stands twice, as by hour and by quarter hour."""
     are_namesakes = len({re.sub(r" #\d+$", "", column) for column in columns}) == 1
     if len(columns) < 2 or not (are_namesakes or len(_forms(columns)) == len(columns) == 2):
         return columns
@@ -131,7 +133,7 @@ def _finest(table: Table, columns: list[str]) -> list[str]:
     return fullest if is_coarser and np.isclose(one, other, rtol=0.02) else columns
 
 
-def _are_meters(table: Table, columns: list[str]) -> bool:
+def _are_meters(table: DataTable, columns: list[str]) -> bool:
     names = [words(column) for column in columns]
     readings = sum(bool(re.search(_READING, name)) for name in names)
     if len(columns) < 2 or len({electric_unit(column) for column in columns}) > 1:
@@ -154,12 +156,12 @@ def _are_meters(table: Table, columns: list[str]) -> bool:
 
 
 def _forms(columns: list[str]) -> set[str]:
-    """Names less what counts them: "Home 7" and "Home B" have one form, as have codes."""
+    """Return the names with their numbering masked, so that "Home 7" and "Home B" are one form."""
     return {re.sub(r"\w*\d\w*|\b[a-z]\b", "#", words(column)) for column in columns}
 
 
-def _telling(table: Table, columns: list[str]) -> list[str]:
-    """Without copies and absent generation, as "Net" and "Export" are in a home with no PV."""
+def _telling(table: DataTable, columns: list[str]) -> list[str]:
+    """Drop copies and empty generation columns, such as "Net" and "Export" in a home with no PV."""
     kept: dict[bytes, str] = {}
     for column in columns:
         values = np.nan_to_num(numbers(table, column))

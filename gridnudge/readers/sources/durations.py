@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.numbers import numbers
-from gridnudge.readers.table import MISSING, Table, words
+from gridnudge.readers.table import MISSING, DataTable, words
 
 _LENGTH = r"(duration|time|length|hours|hrs|minutes|mins|seconds|secs)"
 # The first pattern that finds a column decides. The stay ranks above the charging within it.
@@ -27,13 +27,13 @@ _PART = r"(\d+(?:[.,]\d+)?) ?([a-z]+)[ ,]*"
 
 
 def unit_s(name: str) -> float | None:
-    """The seconds in the unit of time that a column's name gives."""
+    """Return the seconds in the unit of time that a column's name gives, or None."""
     found = {s for unit, s in _SECONDS.items() if re.search(rf"\b({unit})\b", words(name))}
     return found.pop() if len(found) == 1 else None
 
 
-def durations_s(table: Table, column: str, given_unit: str | None) -> NDArray[np.float64]:
-    """From numbers in a known unit, or from text such as 2:30, 2h 30min or PT2H30M."""
+def durations_s(table: DataTable, column: str, given_unit: str | None) -> NDArray[np.float64]:
+    """Read durations from numbers in a known unit, or from text such as 2:30 or 2h 30min."""
     text = table.text(column).str.lower()
     if text.str.contains(r"\d:\d|\d ?[dhms]").any():
         minutes_first = bool(re.search(r"(?i)(?<!h:)\bmm:ss", column))

@@ -3,12 +3,14 @@
 import re
 from dataclasses import dataclass
 
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time.axis import Conventions
 
 
 @dataclass(frozen=True)
 class Market:
+    """How to recognise a market's price files, and the conventions that they leave unsaid."""
+
     name: str
     columns: tuple[str, ...]  # patterns, each of which some column must match
     unit: str
@@ -58,7 +60,8 @@ MARKETS = [
 # fmt: on
 
 
-def market_of(table: Table) -> Market | None:
+def market_of(table: DataTable) -> Market | None:
+    """Return the first market whose layout the table has, or None."""
     titles = words(" ".join(cell for row in table.titles for cell in row))
     for market in MARKETS:
         if all(map(table.matching, market.columns)) and re.search(market.title, titles):

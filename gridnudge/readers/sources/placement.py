@@ -12,7 +12,7 @@ from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.formats.any_table import read_table
 from gridnudge.readers.numbers import numbers
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import Table
+from gridnudge.readers.table import DataTable
 from gridnudge.scenario.data_files import TableOptions
 from gridnudge.scenario.fleet import group_of_kind
 from gridnudge.scenario.size_limits import MAX_DEVICES, MAX_HOMES
@@ -21,7 +21,7 @@ _COUNT = r"^(?:(?:n|no|num|number)(?: of)? )?(?:{})s?(?: count)?$"
 
 
 def read_placement_table(path: Path, source: Source) -> pd.DataFrame:
-    """`homes`, and a column for each kind of device that the file has, by lower-case load name."""
+    """Return the count of homes, and of each kind of device given, by lower-case load name."""
     table = read_table(path, source, TableOptions())
     table = replace(table, decimal="," if table.separator == ";" else ".")
     loads = table.matching(r"^(load|name|load ?(name|id))$")
@@ -42,14 +42,14 @@ def read_placement_table(path: Path, source: Source) -> pd.DataFrame:
     return pd.DataFrame(counts, index=names)
 
 
-def _load_names(table: Table, column: str) -> list[str]:
+def _load_names(table: DataTable, column: str) -> list[str]:
     names = table.text(column).str.lower().str.removeprefix("load.")
     if (bad := (names.duplicated() | (names == "")).to_numpy(dtype=bool)).any():
         raise table.bad_cells(column, bad, "is empty or comes twice", "give each load one row")
     return list(names)
 
 
-def _counts(table: Table, column: str, most: int, empty: float) -> NDArray[np.int64]:
+def _counts(table: DataTable, column: str, most: int, empty: float) -> NDArray[np.int64]:
     values = np.nan_to_num(numbers(table, column), nan=empty)
     if (bad := ~(values >= 0) | (values != np.round(values))).any():
         raise table.bad_cells(column, bad, "is not a count", "write a whole number, 0 or more")

@@ -5,11 +5,14 @@ import heapq
 import pandas as pd
 
 from gridnudge.phrases import counted
-from gridnudge.readers.table import Table
+from gridnudge.readers.table import DataTable
 
 
-def apart_if_pooled(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
-    """Deal each pool to as few chargers as will hold it. `sessions` is sorted by start."""
+def apart_if_pooled(table: DataTable, sessions: pd.DataFrame) -> pd.DataFrame:
+    """Spread sessions that often overlap over as few chargers as will hold them.
+
+    `sessions` must be sorted by start.
+    """
     distinct = sessions.drop_duplicates()
     overlaps = distinct.groupby("charger")["start_s"].shift(-1) < distinct["end_s"]
     tally = overlaps.groupby(distinct["charger"]).agg(["sum", "size"])

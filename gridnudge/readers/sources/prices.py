@@ -14,7 +14,7 @@ from gridnudge.readers.numbers import check_range, holds_numbers, numbers
 from gridnudge.readers.series import Series, build_series, check_times_differ, refuse_several
 from gridnudge.readers.source import Source
 from gridnudge.readers.sources.markets import Market, market_of
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time.axis import one_row_a_period, read_time_axis
 from gridnudge.readers.time.columns import PERIOD
 from gridnudge.readers.time.periods import periods_of
@@ -40,7 +40,7 @@ _SERIES_LABELS = (
 def read_prices(
     path: Path, source: Source, options: PriceFiles, *, forecast: bool = False
 ) -> tuple[Series, str]:
-    """Prices per MWh, and their currency ("" if nothing names it)."""
+    """Return a file's prices per MWh, and their currency, which is "" if nothing names it."""
     table = read_table(path, source, options.model_copy(update={"where": {}}))
     if market := market_of(table):
         table.note(f"in the layout of {market.name}")
@@ -72,8 +72,8 @@ def read_prices(
 
 
 def _selected_rows(
-    table: Table, market: Market | None, options: PriceFiles, forecast: bool
-) -> Table:
+    table: DataTable, market: Market | None, options: PriceFiles, forecast: bool
+) -> DataTable:
     for name, wanted in options.where.items():
         if table.find(name) or not forecast:  # a forecast often holds the one series alone
             table = rows_where(table, table.named(name, "where"), wanted)
@@ -85,7 +85,9 @@ def _selected_rows(
     return table
 
 
-def _price_column(table: Table, market: Market | None, options: PriceFiles, forecast: bool) -> str:
+def _price_column(
+    table: DataTable, market: Market | None, options: PriceFiles, forecast: bool
+) -> str:
     if forecast and options.forecast_column:
         return table.named(options.forecast_column, "forecast_column")
     if options.column and (table.find(options.column) or not forecast):
@@ -103,7 +105,7 @@ def _price_column(table: Table, market: Market | None, options: PriceFiles, fore
     return table.only(_without_copies(table, found), "the price", key)
 
 
-def _without_copies(table: Table, columns: list[str]) -> list[str]:
+def _without_copies(table: DataTable, columns: list[str]) -> list[str]:
     """Keep one column if all are the same, as those of coupled areas often are."""
     if len(columns) < 2 or len({price_unit(column) for column in columns}) > 1:
         return columns
@@ -115,7 +117,7 @@ def _without_copies(table: Table, columns: list[str]) -> list[str]:
     return columns[:1] if are_same else columns
 
 
-def _unit(table: Table, market: Market | None, column: str, given: str | None) -> PriceUnit:
+def _unit(table: DataTable, market: Market | None, column: str, given: str | None) -> PriceUnit:
     usual = market.unit if market and (market.price or not electric_unit(column)) else None
     examples = '"USD/MWh", "EUR/MWh", "USD/kWh" or "ct/kWh", for example'
     unit = settle_unit(table, column, price_unit, given, examples, usual=usual, agree=_agree)
@@ -134,6 +136,6 @@ def _agree(in_file: PriceUnit, given: PriceUnit) -> bool:
     return in_file.to_per_mwh == given.to_per_mwh and same_currency
 
 
-def _check_one_series(table: Table) -> None:
+def _check_one_series(table: DataTable) -> None:
     for column in table.matching(_SERIES_LABELS):
         refuse_several(table, column)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.numbers import numbers
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time.axis import TimeAxis
 from gridnudge.readers.time.columns import outer_columns
 
@@ -38,7 +38,7 @@ _NEARLY_ALWAYS = 0.9
 
 
 def signs_of(labels: Sequence[str]) -> list[int] | None:
-    """1 for import, -1 for export and 0 for what is not energy. None unless all are registers."""
+    """Return 1 for import, -1 for export and 0 for other quantities; None if any is no register."""
     signs = [_sign(label) for label in labels]
     for direction in (1, -1):
         alike = [label for label, sign in zip(labels, signs, strict=True) if sign == direction]
@@ -48,8 +48,8 @@ def signs_of(labels: Sequence[str]) -> list[int] | None:
     return None if None in signs else [sign or 0 for sign in signs]
 
 
-def are_register_columns(table: Table, columns: Sequence[str]) -> bool:
-    """Their names must say nothing more, or they could be those of several homes."""
+def are_register_columns(table: DataTable, columns: Sequence[str]) -> bool:
+    """Tell whether columns are one meter's registers, which their names must say and no more."""
     vocabulary = "|".join((EXPORT, _IMPORT, _TARIFF, _FILLER))
     rests = (re.sub(vocabulary, "", words(re.sub(_OBIS, "", column))) for column in columns)
     if len(columns) < 2 or any(rest.strip() for rest in rests):
@@ -62,8 +62,8 @@ def are_register_columns(table: Table, columns: Sequence[str]) -> bool:
     return 1 in (signs_of(columns) or ())
 
 
-def register_column(table: Table, taken: set[str]) -> str | None:
-    """The column that names each row's register, if one does."""
+def register_column(table: DataTable, taken: set[str]) -> str | None:
+    """Find the column that names each row's register, if there is one."""
     found = []
     for column in outer_columns(table):
         sample = set(table.sample(column)) if column not in taken else ()
@@ -74,8 +74,8 @@ def register_column(table: Table, taken: set[str]) -> str | None:
     return max(found)[2] if found else None
 
 
-def energy_rows(table: Table) -> NDArray[np.bool_]:
-    """Not those that a column marks as reactive power, gas and the like, beside others."""
+def energy_rows(table: DataTable) -> NDArray[np.bool_]:
+    """Mark the rows to read, leaving out those labelled as reactive power, gas and the like."""
     keep = np.ones(len(table.cells), dtype=bool)
     for column in table.matching(_LABEL_COLUMN):
         labels = table.distinct(column)[:50]
@@ -87,9 +87,9 @@ def energy_rows(table: Table) -> NDArray[np.bool_]:
 
 
 def side_by_side(
-    table: Table, axis: TimeAxis, labels: pd.Series, values: Floats
+    table: DataTable, axis: TimeAxis, labels: pd.Series, values: Floats
 ) -> tuple[NDArray[np.intp], dict[str, Floats]]:
-    """One meter's rows as a column a register, with the first row of each period."""
+    """Return the first row of each period, and one meter's values with an array a register."""
     when = pd.DataFrame({"wall": axis.stamps.wall_s, "offset": axis.stamps.offset_s}).fillna(0)
     when["label"] = labels.to_numpy()
     when["showing"] = when.groupby(["wall", "offset", "label"]).cumcount()
@@ -106,7 +106,11 @@ def side_by_side(
 
 
 def net(registers: dict[str, Floats]) -> Floats:
-    """A tariff's register is empty outside its hours. In one that is nearly full, that is a gap."""
+    """Return import less export, with NaN for a gap.
+
+    A tariff's register is empty outside its hours, so an empty cell is a gap only in a register
+    that is nearly always filled.
+    """
     signs = np.array(signs_of(list(registers)))
     values = np.column_stack(list(registers.values()))
     filled = ~np.isnan(values)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridnudge.readers.findings import refusal
-from gridnudge.readers.table import Table
+from gridnudge.readers.table import DataTable
 from gridnudge.readers.time.columns import date_columns
 from gridnudge.readers.time.stamp_text import parse_stamp
 from gridnudge.readers.time.stamps import Stamps
@@ -27,7 +27,7 @@ _NOT_THE_SESSION = r"(?i)modif|request|sync|regist|invoic|bill|paid"
 
 
 def clock_shown_by_other_stamps(
-    table: Table, taken: set[str], times: list[Stamps], assumed: tzinfo
+    table: DataTable, taken: set[str], times: list[Stamps], assumed: tzinfo
 ) -> tzinfo | None:
     """Return the clock on which the sessions' `times` meet their records' zoned stamps.
 
@@ -59,7 +59,7 @@ def clock_shown_by_other_stamps(
     raise refusal(table.path, cause, f'set {table.key("timezone")} to their zone, such as "UTC"')
 
 
-def _zoned_stamps(table: Table, taken: set[str], rows: np.ndarray) -> pd.DataFrame:
+def _zoned_stamps(table: DataTable, taken: set[str], rows: np.ndarray) -> pd.DataFrame:
     """Return `row`, `utc_s` and `offset_s` for each stamp of these rows that has a zone."""
     columns = [c for c in date_columns(table) if c not in taken and _is_of_the_session(c)]
     texts = {column: table.text(column) for column in columns} if len(rows) else {}

@@ -16,7 +16,7 @@ from gridnudge.readers.source import Source
 from gridnudge.readers.sources.durations import DURATION, durations_s, unit_s
 from gridnudge.readers.sources.pooled_sessions import apart_if_pooled
 from gridnudge.readers.sources.session_clock import clock_shown_by_other_stamps
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time import columns as time_columns
 from gridnudge.readers.time.periods import Floats
 from gridnudge.readers.time.stamps import DAY_S, Stamps, read_stamps
@@ -62,7 +62,10 @@ _PORT = r"^(port|connector|outlet|socket)( ?(id|no|number))?$"
 
 
 def read_sessions(path: Path, source: Source, options: SessionFiles) -> pd.DataFrame:
-    """`charger` ("" if the file names none), `start_s` and `end_s` in UTC, and `energy_kwh`."""
+    """Read a file's sessions as `charger`, `start_s`, `end_s` (in UTC) and `energy_kwh`.
+
+    `charger` is "" if the file names none.
+    """
     table = read_table(path, source, options)
     faults = Findings()
     with faults.collecting():
@@ -83,7 +86,7 @@ def _first_found(columns: list[str], patterns: tuple[str, ...]) -> list[str]:
     return next(filter(None, found), [])
 
 
-def _stays(table: Table, options: SessionFiles) -> tuple[Floats, Floats, str]:
+def _stays(table: DataTable, options: SessionFiles) -> tuple[Floats, Floats, str]:
     """Starts and ends in UTC seconds, and the column of the ends or the durations."""
     dates = time_columns.date_columns(table, "|".join((*_START, *_END, "date|stamp")))
     dates = [column for column in dates if not _counts_time(table, column)]
@@ -117,7 +120,7 @@ def _with_offsets_of(stamps: Stamps, partners: Stamps, clock: tzinfo) -> Stamps:
 
 
 def _clock(
-    table: Table, header: str, columns: set[str], times: list[Stamps], options: SessionFiles
+    table: DataTable, header: str, columns: set[str], times: list[Stamps], options: SessionFiles
 ) -> tzinfo:
     """Return the zone of the stamps that carry none. `columns` are those of the `times`."""
     if options.timezone or stated_zone(table, header):
@@ -130,14 +133,14 @@ def _clock(
     return clock
 
 
-def _counts_time(table: Table, column: str) -> bool:
-    """36000 under "Connected (s)" would pass for a spreadsheet's date."""
+def _counts_time(table: DataTable, column: str) -> bool:
+    """Tell a duration from a date: 36000 under "Connected (s)" is also a spreadsheet's date."""
     is_length = unit_s(column) or "duration" in words(column)
     return bool(is_length) and holds_numbers(table, column)
 
 
 def _duration_column(
-    table: Table, dates: list[str], start: tuple[str, ...], options: SessionFiles
+    table: DataTable, dates: list[str], start: tuple[str, ...], options: SessionFiles
 ) -> str | None:
     if options.duration_column:
         return table.named(options.duration_column, "duration_column")
@@ -153,14 +156,16 @@ def _duration_column(
         return None
     column = table.only(found, "the session's duration", "duration_column")
     if "charg" in words(column):
-        table.warn(f'{table.path.name}: "{column}" is taken as the stay, so no charge can wait')
+        table.warn(
+            f'{table.path.name}: "{column}" is taken as the stay, so no charging can be delayed'
+        )
     return column
 
 
 def _stamps(
-    table: Table, times: list[tuple[tuple[str, ...], tuple[str, ...]]], options: SessionFiles
+    table: DataTable, times: list[tuple[tuple[str, ...], tuple[str, ...]]], options: SessionFiles
 ) -> list[Stamps]:
-    """For each pair of a time's columns and the patterns of its kind."""
+    """Read each time's stamps. A time is given as its columns and the patterns of its kind."""
     cells = [(names[0], time_columns.joined(table, names)) for names, _ in times]
     zones, found = table.matching(ZONE_COLUMN), []
     for stamps, (names, kind) in zip(
@@ -172,7 +177,7 @@ def _stamps(
     return found
 
 
-def _without_false_summer(table: Table, stamps: Stamps, zone_columns: list[str]) -> Stamps:
+def _without_false_summer(table: DataTable, stamps: Stamps, zone_columns: list[str]) -> Stamps:
     """Some exports write the letters of the day of export, such as MDT, beside winter's stamps."""
     offset_s = stamps.offset_s
     for column in zone_columns[:1]:
@@ -189,7 +194,11 @@ def _without_false_summer(table: Table, stamps: Stamps, zone_columns: list[str])
 
 
 def _time_columns(
-    table: Table, dates: list[str], given: tuple[str, ...] | None, kind: tuple[str, ...], what: str
+    table: DataTable,
+    dates: list[str],
+    given: tuple[str, ...] | None,
+    kind: tuple[str, ...],
+    what: str,
 ) -> tuple[str, ...]:
     key = f"{what}_column"
     if given:
@@ -212,7 +221,7 @@ def _time_columns(
 
 
 def _instants_s(
-    table: Table, stamps: Stamps, clock: tzinfo, after_s: NDArray[np.float64] | float
+    table: DataTable, stamps: Stamps, clock: tzinfo, after_s: NDArray[np.float64] | float
 ) -> NDArray[np.float64]:
     """A reading that the clocks repeat is the first, unless a stay would end before it began."""
     first, second = offsets_s(stamps.wall_s, clock)
@@ -229,7 +238,7 @@ def _energy_unit(text: str) -> ElectricUnit | None:
     return unit if unit and unit.is_energy else None
 
 
-def _energy_kwh(table: Table, options: SessionFiles) -> tuple[Floats, str]:
+def _energy_kwh(table: DataTable, options: SessionFiles) -> tuple[Floats, str]:
     if options.energy_column:
         column = table.named(options.energy_column, "energy_column")
     else:
@@ -246,7 +255,7 @@ def _energy_kwh(table: Table, options: SessionFiles) -> tuple[Floats, str]:
     return kwh, column
 
 
-def _chargers(table: Table, options: SessionFiles) -> NDArray[np.object_]:
+def _chargers(table: DataTable, options: SessionFiles) -> NDArray[np.object_]:
     if options.charger_column:
         columns = [table.named(options.charger_column, "charger_column")]
     else:
@@ -264,7 +273,7 @@ def _chargers(table: Table, options: SessionFiles) -> NDArray[np.object_]:
     return names.to_numpy(dtype=object)
 
 
-def _sound_rows(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
+def _sound_rows(table: DataTable, sessions: pd.DataFrame) -> pd.DataFrame:
     faults = {
         "with an empty start, end or energy": sessions.isna().any(axis=1),
         "that end before they start": sessions["end_s"] < sessions["start_s"],

@@ -46,17 +46,19 @@ _LEFT_OUT = {
 
 @dataclass(frozen=True)
 class RetailTariff:
+    """A retail price for every minute of weekdays and weekends, in each month."""
+
     per_mwh: NDArray[np.float64]  # (month, weekday or weekend, minute of the day)
     currency: str | None = None  # None for that of the wholesale prices
 
     def at(self, times: pd.DatetimeIndex) -> NDArray[np.float64]:
-        """By the wall clock."""
+        """Return the price per MWh at these times, by their local clock."""
         weekend = (times.day_of_week >= 5).astype(int)
         return np.asarray(self.per_mwh[times.month - 1, weekend, 60 * times.hour + times.minute])
 
 
 def written_tariff(keys: TariffKeys) -> RetailTariff:
-    """A later period overrides an earlier one."""
+    """Build the tariff that `[tariff]` spells out. A later period overrides an earlier one."""
     per_mwh = np.full((12, 2, _MINUTES), keys.price_per_mwh, float)
     for period in keys.periods:
         start, end = (60 * int(text[:-3]) + int(text[-2:]) for text in (period.start, period.end))

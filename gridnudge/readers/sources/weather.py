@@ -13,7 +13,7 @@ from gridnudge.readers.series import Series, build_series
 from gridnudge.readers.source import Source
 from gridnudge.readers.sources.sun_fit import axis_fitted_to_sun
 from gridnudge.readers.sources.weather_formats import WeatherTable, read_weather_table
-from gridnudge.readers.table import Table
+from gridnudge.readers.table import DataTable
 from gridnudge.readers.time.periods import Floats, periods_of
 from gridnudge.readers.time.stamps import DAY_S, Stamps, calendar_days
 from gridnudge.readers.units import settle_unit, temperature_unit
@@ -76,7 +76,7 @@ def _irradiance_w_per_m2(weather: WeatherTable, options: WeatherFiles) -> tuple[
     return watts.clip(0), f'"{column}" in {unit[0] if unit else "W/m²"}'
 
 
-def _irradiance_unit(table: Table, column: str) -> re.Match[str] | None:
+def _irradiance_unit(table: DataTable, column: str) -> re.Match[str] | None:
     if own := re.search(_IRRADIANCE_UNIT, f"{column} {unit_in_cells(table, column)}"):
         return own
     titles = [" ".join(row) for row in table.titles]
@@ -95,7 +95,7 @@ def _delayed(series: Series, lag_s: float) -> Series:
     return replace(series, start_s=start_s, end_s=end_s)
 
 
-def _column(table: Table, given: str | None, pattern: str, what: str) -> str:
+def _column(table: DataTable, given: str | None, pattern: str, what: str) -> str:
     if given:
         return table.named(given, f"{what}_column")
     found = [column for column in table.matching(pattern) if holds_numbers(table, column)]

@@ -17,7 +17,7 @@ from gridnudge.errors import InputError
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.formats.any_table import read_table, text_of
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import Table
+from gridnudge.readers.table import DataTable
 from gridnudge.readers.time.axis import Conventions, TimeAxis, one_row_a_period, read_time_axis
 from gridnudge.readers.time.periods import Floats
 from gridnudge.readers.time.stamps import Stamps
@@ -39,7 +39,7 @@ _PVLIB_ERRORS = (ValueError, LookupError, TypeError, ArithmeticError, AttributeE
 class WeatherTable:
     """A weather file's cells, and what the file says about them."""
 
-    table: Table
+    table: DataTable
     axis: TimeAxis
     usual_unit: str | None = "C"  # of the temperature, where the format fixes it
     longitude: float | None = None  # of the site, in degrees east
@@ -79,7 +79,7 @@ def _from_epw(path: Path, source: Source, options: WeatherFiles, text: str) -> W
         table, axis = _tabled(path, source, options, frame, _EPW_HEADER_ROWS + 1, "start")
     except _PVLIB_ERRORS as error:
         reason = str(error).partition("\n")[0][:120]
-        raise refusal(path, f"it is not a sound EPW file ({reason})", "download it again") from None
+        raise refusal(path, f"it is not a valid EPW file ({reason})", "download it again") from None
     table = replace(table, cells=table.cells.mask(table.cells >= pd.Series(_EPW_MISSING)))
     wall_s = axis.stamps.wall_s + _into_the_hour_s(axis.stamps.wall_s)
     axis = replace(axis, stamps=Stamps(wall_s, axis.stamps.offset_s))
@@ -136,7 +136,7 @@ def _irradiance_offset_h(text: str) -> float | None:
 
 def _tabled(
     path: Path, source: Source, options: WeatherFiles, frame: pd.DataFrame, line: int, marks: str
-) -> tuple[Table, TimeAxis]:
+) -> tuple[DataTable, TimeAxis]:
     """Convert what pvlib read. `line` is that of the file's first row of data."""
     if frame.empty or not frame.index.year.isin(range(_FIRST_YEAR, LAST_YEAR + 1)).all():
         raise ValueError(f"its rows must be dated {_FIRST_YEAR} to {LAST_YEAR}")
@@ -144,7 +144,7 @@ def _tabled(
     clock = zone(options.timezone) if options.timezone else timezone(frame.index[0].utcoffset())
     cells = frame[list(_EPW_MISSING)].astype(float).set_axis(np.arange(len(frame)) + line)
     stamps = Stamps(wall_s, np.full(len(frame), np.nan))
-    return Table(path, source, cells), TimeAxis(stamps, None, marks, clock, ())
+    return DataTable(path, source, cells), TimeAxis(stamps, None, marks, clock, ())
 
 
 def _into_the_hour_s(hours_s: Floats) -> Floats:
@@ -193,7 +193,7 @@ def _from_table(path: Path, source: Source, options: WeatherFiles) -> WeatherTab
     return WeatherTable(table, axis, "C" if zone_key == "time zone" else None, longitude)
 
 
-def _site(table: Table) -> dict[str, str]:
+def _site(table: DataTable) -> dict[str, str]:
     """Return the site's data above the header: under their names, or by position as in TMY3."""
     rows = [[cell.lower() for cell in row] for row in table.above if any(row)]
     for names, values in pairwise(rows):
@@ -210,7 +210,7 @@ def _site(table: Table) -> dict[str, str]:
     return {}
 
 
-def _longitude(table: Table, site: dict[str, str]) -> float | None:
+def _longitude(table: DataTable, site: dict[str, str]) -> float | None:
     """Find the longitude in the site's data, in a title, or in a column of its own."""
     texts = [f"longitude {site['longitude']}"] if "longitude" in site else []
     texts += [" ".join(row) for row in table.titles]

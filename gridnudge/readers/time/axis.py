@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridnudge.readers.agreement import Basis
-from gridnudge.readers.table import TEXT, Table, words
+from gridnudge.readers.table import TEXT, DataTable, words
 from gridnudge.readers.time import columns as columns_of
 from gridnudge.readers.time.columns import END, HOUR, PERIOD, START
 from gridnudge.readers.time.day_rows import with_days_unfolded
@@ -33,7 +33,7 @@ _NOT_THE_PERIOD = r"publish|update|created|modified|revis|export|issued|retrieve
 
 @dataclass(frozen=True)
 class Conventions:
-    """A publisher's habits. They hold where neither the scenario nor the file says otherwise."""
+    """A publisher's conventions, which hold unless the scenario or the file says otherwise."""
 
     zone: str = ""
     marks: str = ""
@@ -43,6 +43,8 @@ class Conventions:
 
 @dataclass(frozen=True)
 class TimeAxis:
+    """The stamp of each row, with its clock and the point of the period that it marks."""
+
     stamps: Stamps
     length_s: NDArray[np.float64] | None  # where the table gives it
     marks: str  # "start", "end" or "middle" of the row's period
@@ -57,21 +59,23 @@ class TimeAxis:
         return replace(self, stamps=self.stamps[rows], length_s=length_s)
 
 
-def one_row_a_period(table: Table) -> Table:
+def one_row_a_period(table: DataTable) -> DataTable:
+    """Reshape a table so that each row is one period and has its date in one column."""
     return with_days_unfolded(
         columns_of.with_date_from_title(columns_of.with_date_from_parts(table))
     )
 
 
 def read_time_axis(
-    table: Table, options: SeriesOptions, usual: Conventions | None = None
+    table: DataTable, options: SeriesOptions, usual: Conventions | None = None
 ) -> TimeAxis:
+    """Find a table's time columns and read them. `usual` holds its publisher's conventions."""
     axis = _read(table, options, usual or Conventions())
     stamps = with_repeats_flagged(table, axis.stamps, axis.clock, axis.marks == "end")
     return replace(axis, stamps=stamps, clock_is_given=bool(options.timezone))
 
 
-def _read(table: Table, options: SeriesOptions, usual: Conventions) -> TimeAxis:
+def _read(table: DataTable, options: SeriesOptions, usual: Conventions) -> TimeAxis:
     main, end = _choose_columns(table, options)
     header, zones = " ".join(main), next(iter(table.matching(ZONE_COLUMN)), None)
     clock = zone_of(table, header, options.timezone, usual.zone)
@@ -112,7 +116,7 @@ def _read(table: Table, options: SeriesOptions, usual: Conventions) -> TimeAxis:
 
 
 def _with_midnight_at_the_end(stamps: Stamps) -> tuple[Stamps, bool]:
-    """00:00 as the last row of each date is 24:00, which a spreadsheet does not keep."""
+    """Read 00:00 as 24:00 where it is the last row of each date, as spreadsheets save it."""
     wall_s = stamps.wall_s
     midnights = np.flatnonzero(wall_s % DAY_S == 0)
     if not len(midnights) or midnights[0] < 2:
@@ -124,7 +128,7 @@ def _with_midnight_at_the_end(stamps: Stamps) -> tuple[Stamps, bool]:
 
 
 def _choose_columns(
-    table: Table, options: SeriesOptions
+    table: DataTable, options: SeriesOptions
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The columns of each row's stamp, and those of its end if it has one."""
     if options.time_column:
@@ -146,13 +150,13 @@ def _choose_columns(
     return (day, main), (day, end) if end and clocks else ()
 
 
-def _fewer_times(table: Table, stamps: list[str], clock: str) -> bool:
-    """Stamps that stand still while the time of day moves on say when a row was recorded."""
+def _fewer_times(table: DataTable, stamps: list[str], clock: str) -> bool:
+    """Tell whether the stamps stand still while the time of day moves on."""
     with_clock = len(table.cells[[*stamps, clock]].drop_duplicates())
     return 2 * len(table.cells[stamps].drop_duplicates()) < with_clock
 
 
-def _start_and_end(table: Table, candidates: list[str]) -> tuple[str, str | None]:
+def _start_and_end(table: DataTable, candidates: list[str]) -> tuple[str, str | None]:
     starts = [column for column in candidates if re.search(START, words(column))]
     ends = [c for c in candidates if re.search(END, words(c)) and c not in starts]
     others = [column for column in candidates if column not in ends]
@@ -178,7 +182,7 @@ def _split_intervals(cells: pd.Series, times_apart: bool) -> tuple[pd.Series, pd
     return pd.Series(starts, dtype=TEXT), pd.Series(ends, dtype=TEXT)
 
 
-def _lengths_s(table: Table, column: str, starts: Stamps, ends: Stamps) -> NDArray[np.float64]:
+def _lengths_s(table: DataTable, column: str, starts: Stamps, ends: Stamps) -> NDArray[np.float64]:
     length_s = ends.wall_s - starts.wall_s - np.nan_to_num(ends.offset_s - starts.offset_s)
     length_s[(length_s > -3600) & (length_s <= 0)] += 3600  # the clocks went back
     length_s[(length_s < 0) & (ends.wall_s % DAY_S == 0)] += DAY_S  # "23:00 - 00:00"
@@ -189,7 +193,9 @@ def _lengths_s(table: Table, column: str, starts: Stamps, ends: Stamps) -> NDArr
     return length_s
 
 
-def _stated_marks(table: Table, main: tuple[str, ...], stamps: Stamps, usual: Conventions) -> str:
+def _stated_marks(
+    table: DataTable, main: tuple[str, ...], stamps: Stamps, usual: Conventions
+) -> str:
     """Return what the file, or else its publisher, says that the stamps mark, or else ""."""
     if marks := marks_in_header(" ".join(main)) or marks_stated(table) or usual.marks:
         return marks
@@ -203,7 +209,7 @@ def _stated_marks(table: Table, main: tuple[str, ...], stamps: Stamps, usual: Co
 
 
 def _unstated_marks(
-    table: Table, cells: pd.Series, stamps: Stamps, clock: tzinfo
+    table: DataTable, cells: pd.Series, stamps: Stamps, clock: tzinfo
 ) -> tuple[str, Basis]:
     """Take stamps as starts, unless they run from one step after midnight to midnight."""
     known = np.flatnonzero(~np.isnan(stamps.wall_s))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from gridnudge.readers.formats.layout import is_date
-from gridnudge.readers.table import TEXT, Table, words
+from gridnudge.readers.table import TEXT, DataTable, words
 from gridnudge.readers.time.stamp_text import parse_stamp
 from gridnudge.readers.time.stated_zones import title_texts, zone_in
 
@@ -25,8 +25,8 @@ CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
 _MIDNIGHT = r"[T ]+0?0:00(:00(\.0+)?)?$"
 
 
-def date_columns(table: Table, named_like: str = _TIME_WORD) -> list[str]:
-    """Columns of dates. Counts of days or seconds are dates only under a fitting name."""
+def date_columns(table: DataTable, named_like: str = _TIME_WORD) -> list[str]:
+    """Find the columns of dates. Counts of days or seconds are dates only under a fitting name."""
 
     def holds_dates(column: str) -> bool:
         if pd.api.types.is_float_dtype(table.cells[column]) and not named(column):
@@ -41,27 +41,28 @@ def date_columns(table: Table, named_like: str = _TIME_WORD) -> list[str]:
     return [column for column in outer_columns(table) if holds_dates(column)]
 
 
-def clock_columns(table: Table) -> list[str]:
-    """Columns of times of day, such as "17:30" or "17:00 - 18:00"."""
+def clock_columns(table: DataTable) -> list[str]:
+    """Find the columns of times of day, such as "17:30" or "17:00 - 18:00"."""
     samples = {column: table.sample(column)[:5] for column in outer_columns(table)}
     return [c for c, cells in samples.items() if any(re.match(CLOCK, cell) for cell in cells)]
 
 
-def outer_columns(table: Table) -> list[str]:
-    """A wide table keeps its times and labels at one side, so its middle need not be searched."""
+def outer_columns(table: DataTable) -> list[str]:
+    """Return the columns to search for times and labels, which a wide table keeps at its sides."""
     columns = table.columns
     return columns if len(columns) <= 60 else columns[:40] + columns[-20:]
 
 
-def holds_only_days(table: Table, column: str) -> bool:
+def holds_only_days(table: DataTable, column: str) -> bool:
+    """Tell whether a column's dates have no time of day other than midnight."""
     stamps = (parse_stamp(cell) for cell in table.text(column).unique()[:500])
     return all(stamp is not None and stamp.clock_s == 0 for stamp in stamps if stamp) and not any(
         re.search(r"\d:\d\d.* [-\u2013] ", cell) for cell in table.sample(column)
     )
 
 
-def prefer_zoned(table: Table, columns: list[str]) -> list[str]:
-    """Of columns that tell the same time, the ones in UTC or with offsets leave least doubt."""
+def prefer_zoned(table: DataTable, columns: list[str]) -> list[str]:
+    """Of columns that give the same time, keep those in UTC or with offsets, if there are any."""
 
     def carries_offset(column: str) -> bool:
         stamps = [parse_stamp(cell) for cell in table.sample(column)[:3]]
@@ -71,8 +72,8 @@ def prefer_zoned(table: Table, columns: list[str]) -> list[str]:
     return in_utc or [column for column in columns if carries_offset(column)] or columns
 
 
-def joined(table: Table, columns: Sequence[str]) -> pd.Series:
-    """A date column, with the time of day where that stands apart."""
+def joined(table: DataTable, columns: Sequence[str]) -> pd.Series:
+    """Return the cells of a date column, with the time of day added where that stands apart."""
     cells = table.cells[columns[0]]
     if len(columns) > 1:
         days = table.text(columns[0]).str.replace(_MIDNIGHT, "", regex=True)
@@ -81,8 +82,8 @@ def joined(table: Table, columns: Sequence[str]) -> pd.Series:
     return cells
 
 
-def with_date_from_parts(table: Table) -> Table:
-    """Year, month and day, and hour and minute if both are there, as one column "date"."""
+def with_date_from_parts(table: DataTable) -> DataTable:
+    """Join columns of year, month and day, and of hour and minute if both exist, as "date"."""
     table = _with_date_parts_named(table)
     parts = [table.matching(f"^{part}$") for part in ("year", "month", "day", "hour", "minute")]
     if not all(parts[:3]) or date_columns(table):
@@ -97,7 +98,7 @@ def with_date_from_parts(table: Table) -> Table:
     return replace(table, cells=table.cells.drop(columns=names).assign(date=date))
 
 
-def _with_date_parts_named(table: Table) -> Table:
+def _with_date_parts_named(table: DataTable) -> DataTable:
     """Where there is no header, recognise a leading year, month, day and period by their values."""
     ranges = {"year": (1990, 2100), "month": (1, 12), "day": (1, 31), "period": (0, 300)}
     nameless = [f"column {number + 1}" for number in range(len(ranges))]
@@ -111,8 +112,8 @@ def _with_date_parts_named(table: Table) -> Table:
     return replace(table, cells=table.cells.rename(columns=names))
 
 
-def with_date_from_title(table: Table) -> Table:
-    """A day's report may give its date once, above rows or columns of hours."""
+def with_date_from_title(table: DataTable) -> DataTable:
+    """Add a column "date" to a day's report that gives its date once, in a title."""
     pattern = (
         r"(?i)\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][a-z]{3,9}[- ,]+\d{4}|[a-z]{3,9} \d\d?, \d{4}"
     )

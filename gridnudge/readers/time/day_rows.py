@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from gridnudge.readers.table import TEXT, Table, words
+from gridnudge.readers.table import TEXT, DataTable, words
 from gridnudge.readers.time.columns import CLOCK, HOUR, clock_columns, date_columns, holds_only_days
 from gridnudge.readers.units import electric_unit
 
@@ -14,7 +14,8 @@ _PERIOD_WORDS = {  # any other word may number meters
 }
 
 
-def with_days_unfolded(table: Table) -> Table:
+def with_days_unfolded(table: DataTable) -> DataTable:
+    """Turn a row for each day into a row for each period. Other tables are returned unchanged."""
     clocks = _clocks(table) or _numbered_periods(table)
     hours = {} if clocks and len(clocks) != 24 else _hours(table)
     name, across = ("hour", hours) if hours else ("time of day", clocks)
@@ -31,7 +32,7 @@ def with_days_unfolded(table: Table) -> Table:
     return replace(table, cells=cells.sort_index(kind="stable"))
 
 
-def _clocks(table: Table) -> dict[str, str]:
+def _clocks(table: DataTable) -> dict[str, str]:
     clocks = {c: c for c in table.columns if re.fullmatch(rf"{CLOCK}( ?- ?{CLOCK})?", c)}
     if len(clocks) < 23:
         return {}
@@ -41,12 +42,12 @@ def _clocks(table: Table) -> dict[str, str]:
     return clocks
 
 
-def _hours(table: Table) -> dict[str, str]:
+def _hours(table: DataTable) -> dict[str, str]:
     hours = [c for c in table.columns if re.fullmatch(r"(?i)(he|hr|h|hour)?[ _]?[012]?\d", c)]
     return {c: re.sub(r"\D", "", c) for c in hours} if 23 <= len(hours) <= 25 else {}
 
 
-def _numbered_periods(table: Table) -> dict[str, str]:
+def _numbered_periods(table: DataTable) -> dict[str, str]:
     """Columns such as "hh_0" to "hh_47", each with the time at which its period starts."""
     alike: dict[str, dict[int, str]] = {}
     for column in table.columns:

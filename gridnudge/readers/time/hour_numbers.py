@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.numbers import holds_numbers, numbers
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time.stamps import DAY_S, Stamps
 from gridnudge.readers.time.stated_marks import marks_stated
 from gridnudge.readers.time.zones import offsets_s
@@ -19,9 +19,9 @@ _TO_HOUR = "[ \xa0]*[-\u2013][ \xa0]*[0-9]+"  # as in "00 - 01"
 
 
 def hour_starts(
-    table: Table, column: str, days: Stamps, clock: tzinfo, options: SeriesOptions
+    table: DataTable, column: str, days: Stamps, clock: tzinfo, options: SeriesOptions
 ) -> tuple[Stamps, int]:
-    """The start of each row's hour, and the number of a day's first."""
+    """Return the start of each row's hour, and the number of a day's first hour, 0 or 1."""
     text = table.text(column)
     unmarked = text.str.replace(f"(?i)^(?:he ?)?([0-9]+)(?:[x*ab]|{_TO_HOUR})?$", r"\1", regex=True)
     are_spans = text.str.fullmatch(f"[0-9]+{_TO_HOUR}").all()
@@ -48,8 +48,11 @@ def hour_starts(
     return Stamps(days.wall_s + index * 3600, offset_s), first_hour
 
 
-def within_the_hour(table: Table, hours: Stamps) -> tuple[Stamps, float, tuple[str, ...]]:
-    """Starts, their periods' length, and the column that numbers the parts of each hour, if any."""
+def within_the_hour(table: DataTable, hours: Stamps) -> tuple[Stamps, float, tuple[str, ...]]:
+    """Apply a column that numbers the parts of each hour, if there is one.
+
+    Return the starts, the length of a period in seconds, and that column.
+    """
     for column in table.matching(r"^((opr|delivery|trading|trade) )?interval$"):
         part = numbers(table, column) if holds_numbers(table, column) else np.zeros(1)
         parts = part.max()
@@ -60,7 +63,7 @@ def within_the_hour(table: Table, hours: Stamps) -> tuple[Stamps, float, tuple[s
 
 
 def _first_hour(
-    table: Table, column: str, hours: NDArray[np.float64], options: SeriesOptions
+    table: DataTable, column: str, hours: NDArray[np.float64], options: SeriesOptions
 ) -> int:
     name = words(column)
     if hours.min() == 0 and options.stamps != "end" and not re.search(r"end|\bhe\b", name):
@@ -75,7 +78,9 @@ def _first_hour(
     raise refusal(table.path, cause, f'set {table.key("stamps")} to "start" or "end"')
 
 
-def _extra_hour_is_the_repeat(table: Table, rank: NDArray[np.intp], options: SeriesOptions) -> bool:
+def _extra_hour_is_the_repeat(
+    table: DataTable, rank: NDArray[np.intp], options: SeriesOptions
+) -> bool:
     """Markets either count the long day straight through, or call the repeated hour 25."""
     if options.hour_25:
         return options.hour_25 == "repeated"

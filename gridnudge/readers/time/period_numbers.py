@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gridnudge.readers.findings import refusal
 from gridnudge.readers.numbers import numbers
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time.columns import HOUR
 from gridnudge.readers.time.stamps import DAY_S, Stamps
 from gridnudge.readers.time.zones import offsets_s
@@ -35,7 +35,7 @@ _LENGTH_OF_WORDS = {
 _HALF_HOURS_AS_A_RULE = r"^(settlement|trading) ?period$"
 
 
-def numbers_periods(table: Table, column: str) -> bool:
+def numbers_periods(table: DataTable, column: str) -> bool:
     """Tell whether a column that stands beside a date numbers periods, rather than hours."""
     if not re.search(HOUR, words(column)):
         return True
@@ -44,7 +44,7 @@ def numbers_periods(table: Table, column: str) -> bool:
 
 
 def period_starts(
-    table: Table, column: str, days: Stamps, clock: tzinfo, options: SeriesOptions
+    table: DataTable, column: str, days: Stamps, clock: tzinfo, options: SeriesOptions
 ) -> tuple[Stamps, Floats, str]:
     """Return each row's start, its length in seconds, and a phrase on how it was read."""
     number = _period_numbers(table, column)
@@ -69,7 +69,7 @@ def period_starts(
     return Stamps(days.wall_s + elapsed_s, offset_s), length_s, phrase
 
 
-def _period_numbers(table: Table, column: str) -> Floats:
+def _period_numbers(table: DataTable, column: str) -> Floats:
     """Read plain numbers, numbers after a label as in "Q17", or hour and quarter as in "H5Q1"."""
     text = table.text(column)
     parts = text.str.extract(r"(?i)^h(\d\d?) ?q([1-4])$")
@@ -89,7 +89,9 @@ def _midnight_offsets_s(midnight_s: Floats, clock: tzinfo) -> Floats:
     return np.where(np.isnan(at_midnight), just_before, at_midnight)
 
 
-def _lengths_s(table: Table, column: str, dates_s: Floats, count: Floats, day_s: Floats) -> Floats:
+def _lengths_s(
+    table: DataTable, column: str, dates_s: Floats, count: Floats, day_s: Floats
+) -> Floats:
     """Find each row's length from what the file states, or from the periods that fill its day."""
     fitted_s = np.full(len(count), np.nan)
     for length_s in _LENGTHS_S:
@@ -107,7 +109,7 @@ def _lengths_s(table: Table, column: str, dates_s: Floats, count: Floats, day_s:
     return np.asarray(by_date.reindex(dates_s), dtype=float)
 
 
-def _stated_length_s(table: Table, column: str) -> float | None:
+def _stated_length_s(table: DataTable, column: str) -> float | None:
     """Return the one length that the column's name, or else the titles, give."""
     for text in (column, " ".join(cell for row in table.titles for cell in row)):
         found = {s for pattern, s in _LENGTH_OF_WORDS.items() if re.search(pattern, words(text))}

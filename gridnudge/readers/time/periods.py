@@ -17,6 +17,8 @@ _SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
 @dataclass(frozen=True)
 class Periods:
+    """The start and the end of each row's period, in UTC seconds, and what they were made from."""
+
     axis: TimeAxis
     instants: Instants
     start_s: Floats
@@ -24,7 +26,9 @@ class Periods:
 
 
 def periods_of(axis: TimeAxis, name: object, blank: NDArray[np.bool_] | None = None) -> Periods:
-    """For the rows of one series, of which `blank` have no value. `name` stands in errors."""
+    """Return the periods of one series' rows. `blank` marks rows with no value; `name` is for
+    errors.
+    """
     instants = _instants(axis)
     utc_s = instants.utc_s
     if axis.length_s is not None:
@@ -34,7 +38,9 @@ def periods_of(axis: TimeAxis, name: object, blank: NDArray[np.bool_] | None = N
         real &= ~(blank & _between_steps(utc_s, utc_s[real & ~blank]))
     times, which = np.unique(utc_s[real] * (-1 if axis.marks == "end" else 1), return_inverse=True)
     if len(times) < 2:
-        raise refusal(name, "there is only one time, so no step", "give at least two rows")
+        raise refusal(
+            name, "it has only one time, so the step is not known", "give at least two rows"
+        )
     length_s = np.full(len(utc_s), 3600.0)
     length_s[real] = _lengths_s(times)[which]
     start_s = utc_s - _SHARE_BEFORE_STAMP[axis.marks] * length_s
@@ -70,7 +76,7 @@ def _between_steps(utc_s: Floats, filled_s: Floats) -> NDArray[np.bool_]:
 
 
 def _lengths_s(times: Floats) -> Floats:
-    """How long each row lasts. A spacing that keeps up is a step, and any other holds a gap."""
+    """Return how long each row lasts. A spacing that persists is a step; any other holds a gap."""
     spacing = np.diff(times)
     sizes, counts = np.unique(spacing, return_counts=True)
     usual = sizes[np.argmax(counts)]

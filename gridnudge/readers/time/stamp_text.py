@@ -22,6 +22,8 @@ _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
 class Written(NamedTuple):
+    """A stamp's three date fields in their written order, the time and the offset."""
+
     first: int
     second: int
     third: int
@@ -32,6 +34,7 @@ class Written(NamedTuple):
 
 
 def parse_stamp(text: str) -> Written | None:
+    """Split one written date and time into its parts. Return None if it is not a stamp."""
     text = " ".join(unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-").split())
     if compact := _COMPACT.match(text) if text[:2] in ("19", "20") else None:
         year, month, day, hour, minute, second, rest = compact.groups("00")

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from gridnudge.readers.table import MISSING, TEXT, Table
+from gridnudge.readers.table import MISSING, TEXT, DataTable
 from gridnudge.readers.time.stamp_text import Written, parse_stamp
 from gridnudge.scenario.size_limits import FIRST_YEAR, LAST_YEAR
 
@@ -21,6 +21,8 @@ _NO_STAMP = Written(0, 0, 0, "", False, 0, np.nan)
 
 @dataclass(frozen=True)
 class Stamps:
+    """A column of clock readings, with the UTC offset of each that carries one."""
+
     wall_s: NDArray[np.float64]  # the clock's reading, from 1970; NaN for an empty cell
     offset_s: NDArray[np.float64]  # from UTC; NaN where the stamp carries none
 
@@ -29,7 +31,7 @@ class Stamps:
 
 
 def read_stamps(
-    table: Table,
+    table: DataTable,
     columns: Sequence[tuple[str, pd.Series]],
     date_order: str | None,
     usual_order: str = "",
@@ -74,7 +76,7 @@ def read_stamps(
 
 
 def _iso(cells: pd.Series) -> Stamps | None:
-    """The fast way, for typed times and ISO 8601 text that all have a zone or all lack one."""
+    """Read typed times or uniform ISO 8601 text quickly. Return None for any other form."""
     typed = pd.api.types.is_datetime64_any_dtype(cells)
     stored = pa.array(cells if typed else cells.astype(TEXT))
     for zone in [stored.type.tz] if typed else [None, "UTC"]:
@@ -104,6 +106,7 @@ def _days(written: pd.DataFrame, order: str) -> NDArray[np.float64]:
 def calendar_days(
     year: NDArray[np.int64], month: NDArray[np.int64], day: NDArray[np.int64]
 ) -> NDArray[np.float64]:
+    """Return the days from 1970 to each date, with NaN for a date that does not exist."""
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     first, following = (m.astype("datetime64[D]").astype(float) for m in (months, months + 1))
     real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)

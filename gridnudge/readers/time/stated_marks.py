@@ -4,7 +4,7 @@ import re
 
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import refusal
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time.columns import END, START
 
 _PERIOD = (
@@ -37,7 +37,7 @@ def marks_in_header(header: str) -> str:
     return "end" if re.search(END, words(header)) else ""
 
 
-def marks_stated(table: Table) -> str:
+def marks_stated(table: DataTable) -> str:
     """Return "start", "middle" or "end" if a title, a footnote or a header says so, or else ""."""
     texts = [" ".join(row) for row in table.titles]
     # A column that is named "Period end" holds ends, and says nothing of the other columns.

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridnudge.phrases import listing
 from gridnudge.readers.findings import refusal
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.time.stamp_text import ZONE_HOURS
 from gridnudge.readers.time.stamps import Stamps
 from gridnudge.readers.time.zones import offsets_s
@@ -52,6 +52,7 @@ _YES = ("y", "yes", "true", "t", "1", "1.0", "x")
 
 
 def zone_in(text: str) -> tzinfo | None:
+    """Return the time zone that a text names, by IANA name, offset or letters, or else None."""
     text = text.replace("\u2212", "-")
     for name in re.findall(r"\b[A-Z][A-Za-z]+(?:/[A-Z][\w-]+)+", text):
         if name.startswith(("Am", "Eu", "As", "Af", "Au", "At", "Pac", "US/", "Canada")):
@@ -70,8 +71,12 @@ def zone_in(text: str) -> tzinfo | None:
     return zone(name) if name else None
 
 
-def zone_of(table: Table, column: str, given: str | None, usual: str = "") -> tzinfo:
-    """For stamps without a zone: the section's, the file's, its publisher's, or the scenario's."""
+def zone_of(table: DataTable, column: str, given: str | None, usual: str = "") -> tzinfo:
+    """Return the zone of stamps that carry none.
+
+    It is the section's `given` one, or else the file's, its publisher's `usual` one, or the
+    scenario's.
+    """
     if given:
         return zone(given)
     stated = stated_zone(table, column)
@@ -82,7 +87,7 @@ def zone_of(table: Table, column: str, given: str | None, usual: str = "") -> tz
     return clock
 
 
-def stated_zone(table: Table, header: str) -> tzinfo | None:
+def stated_zone(table: DataTable, header: str) -> tzinfo | None:
     """Return the zone that the stamps' `header` names, or else a column, a title or a header."""
     return (
         zone_in(header)
@@ -92,8 +97,8 @@ def stated_zone(table: Table, header: str) -> tzinfo | None:
     )
 
 
-def with_zones_of_rows(table: Table, stamps: Stamps, header: str, column: str | None) -> Stamps:
-    """With the offsets that a column of zones gives, unless the stamps' header names UTC."""
+def with_zones_of_rows(table: DataTable, stamps: Stamps, header: str, column: str | None) -> Stamps:
+    """Add the offsets that a column of zones gives, unless the stamps' header names UTC."""
     if column is None or str(zone_in(header)) == "UTC":
         return stamps
     offset_s, names = stamps.offset_s.copy(), table.distinct(column)
@@ -106,7 +111,7 @@ def with_zones_of_rows(table: Table, stamps: Stamps, header: str, column: str | 
     return Stamps(stamps.wall_s, offset_s)
 
 
-def with_repeats_flagged(table: Table, stamps: Stamps, clock: tzinfo, are_ends: bool) -> Stamps:
+def with_repeats_flagged(table: DataTable, stamps: Stamps, clock: tzinfo, are_ends: bool) -> Stamps:
     """With the offsets that a flag gives to the hour that the clocks repeat.
 
     ERCOT's DSTFlag marks the second showing alone. A flag that is set at other times too marks
@@ -123,8 +128,8 @@ def with_repeats_flagged(table: Table, stamps: Stamps, clock: tzinfo, are_ends: 
     return stamps
 
 
-def title_texts(table: Table) -> list[str]:
-    """The rows around the table, without those that tell when the file was made."""
+def title_texts(table: DataTable) -> list[str]:
+    """Return the text around the table, without what only says when the file was made."""
     rows = (" ".join(filter(None, row)) for row in table.titles)
     # One title can hold several statements, as in "Created: 1 May / Time zone: UTC".
     texts = (
@@ -146,14 +151,14 @@ def _zone_in_cell(name: str) -> tzinfo | None:
     return zone_in(name)
 
 
-def _zone_of_all_rows(table: Table) -> tzinfo | None:
+def _zone_of_all_rows(table: DataTable) -> tzinfo | None:
     for column in table.matching(ZONE_COLUMN):
         if len(names := table.distinct(column)) == 1 and names[0].lower() not in ZONE_HOURS:
             return _zone_in_cell(names[0])
     return None
 
 
-def _zone_in_other_headers(table: Table) -> tzinfo | None:
+def _zone_in_other_headers(table: DataTable) -> tzinfo | None:
     """Find a zone in a header of values, as in "kWh (times in UTC)"."""
     for column in table.matching(r"\b(times?|time ?stamps?|time ?zone|hours) (are )?(in )?\w+"):
         if not any(re.search(r"\d:\d\d|\d[-/]\d+[-/]\d", cell) for cell in table.sample(column)):
@@ -163,8 +168,8 @@ def _zone_in_other_headers(table: Table) -> tzinfo | None:
     return None
 
 
-def _zone_in_titles(table: Table) -> tzinfo | None:
-    """Letters count only in a row about time, or in brackets. Beside a stamp they are its own."""
+def _zone_in_titles(table: DataTable) -> tzinfo | None:
+    """Find a zone in the titles. Letters count only in brackets or in a row about time."""
     stated: dict[str, tzinfo] = {}
     for text in title_texts(table):
         text = re.sub("(?i)time.of.(use|day)", "", text)

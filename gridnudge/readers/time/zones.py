@@ -12,6 +12,8 @@ from gridnudge.readers.time.stamps import Stamps
 
 @dataclass(frozen=True)
 class Instants:
+    """Clock readings as UTC seconds, with marks on those that a clock change puts in doubt."""
+
     utc_s: NDArray[np.float64]
     skipped: NDArray[np.bool_]  # the clocks never showed this reading
     unpaired: NDArray[np.bool_]  # they showed it twice, and the file has it once
@@ -19,7 +21,9 @@ class Instants:
 
 
 def offsets_s(wall_s: NDArray[np.float64], clock: tzinfo) -> tuple[NDArray[np.float64], ...]:
-    """The UTC offset of each reading at its first and its second showing; NaN if skipped."""
+    """Return each reading's UTC offset at its first and its second occurrence; NaN if it is
+    skipped.
+    """
     if (fixed := clock.utcoffset(None)) is not None:
         return (np.full(len(wall_s), fixed.total_seconds()),) * 2
     codes, quarters = pd.factorize(np.nan_to_num(wall_s) // 900 * 900)
@@ -33,7 +37,7 @@ def offsets_s(wall_s: NDArray[np.float64], clock: tzinfo) -> tuple[NDArray[np.fl
 
 
 def localise(stamps: Stamps, clock: tzinfo) -> Instants:
-    """Instants for one series. The order of its rows tells the two repeated hours apart."""
+    """Convert one series' stamps to UTC. The order of its rows tells repeated hours apart."""
     wall_s, bare = stamps.wall_s, np.isnan(stamps.offset_s)
     first, second = offsets_s(wall_s, clock)
     skipped, repeated = bare & np.isnan(first), bare & (first > second)
@@ -53,10 +57,11 @@ def localise(stamps: Stamps, clock: tzinfo) -> Instants:
 
 
 def shown(utc_s: float, clock: tzinfo) -> str:
+    """Format an instant on a clock, for a message."""
     return f"{datetime.fromtimestamp(utc_s, UTC).astimezone(clock):%Y-%m-%d %H:%M}"
 
 
 def standard_offset(clock: tzinfo, utc_s: float) -> str:
-    """As in "+01:00": the lower of the two that the zone keeps around that time."""
+    """Return the lower of the zone's offsets within two days of an instant, as in "+01:00"."""
     around = (datetime.fromtimestamp(utc_s + days * 86_400, clock) for days in (-2, 2))
     return min(around, key=lambda moment: moment.utcoffset() or timedelta()).isoformat()[-6:]

@@ -16,13 +16,16 @@ from gridnudge.strategies import discloses_to
 
 
 def check_federation(study: Study, strategies: Sequence[str], in_process: bool) -> None:
+    """Raise `InputError` if these strategies cannot run with the study's federation settings."""
     federation, homes = study.scenario.federation, study.layout.homes
     problems = [*_external_problems(study.scenario, strategies, in_process)]
     if not study.scenario.tariff and (
         retail := [s for s in strategies if strategy_named(s).retail]
     ):
         fix = "name an OpenEI file in tariff.file, or give tariff.price_per_mwh and tariff.periods"
-        problems.append(Problem("tariff", f"{retail[0]} needs one, and there is none", fix))
+        problems.append(
+            Problem("tariff", f"{retail[0]} needs a retail tariff, and there is none", fix)
+        )
     sensors = metering_of(study.scenario).sensors
     for pattern in () if isinstance(sensors, str) else sensors:
         if not matching(pattern, limits := read_limits(study.network)).any():

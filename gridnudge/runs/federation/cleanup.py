@@ -18,6 +18,8 @@ GRACE_S, LOCK_WAIT_S = 0.5, 2
 
 
 class Cleanup:
+    """Starts the clean-up process for a run folder, and tells it which processes to end."""
+
     def __init__(self, out: Path) -> None:
         self._tracked: list[psutil.Process] = []
         self._process = subprocess.Popen(
@@ -31,13 +33,16 @@ class Cleanup:
         )
 
     def track(self, process: psutil.Process) -> None:
+        """Have this process killed if the run is."""
         self._tracked.append(process)
         self._tell(f"{process.pid} {process.create_time()!r}")
 
     def kill_tracked(self) -> None:
+        """Kill all tracked processes now."""
         kill(self._tracked)
 
     def release(self) -> None:
+        """End the clean-up process without letting it act."""
         kill_child(self._process)
         self._process.communicate()
 

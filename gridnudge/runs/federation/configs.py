@@ -20,10 +20,12 @@ Interface = tuple[list[Topic], list[Topic]]  # publications and subscriptions
 
 
 def helics_timeouts(timeout_s: int) -> list[str]:
+    """Return the time-out options of a HELICS core or broker."""
     return [f"--timeout={timeout_s + HELICS_GRACE_S}s", "--tick=2s"]
 
 
 def write_config(folder: Folder, study: Study, strategy: str, broker: str, run_id: str) -> None:
+    """Write a federate's helics.json, with its timing, publications and subscriptions."""
     name, step_s = folder.settings.federate, folder.settings.step_s
     role = topics.role_of(name)
     publications, subscriptions = getattr(_Interfaces(folder, study, strategy), role)()

@@ -11,10 +11,11 @@ from gridnudge.processes import child_environment, kill_child, out_of_reach_of_c
 from gridnudge.runs.federation.cleanup import Cleanup
 from gridnudge.runs.federation.roster import SUPERVISOR, Roster
 from gridnudge.runs.federation.runner import Commands
-from gridnudge.runs.federation.watch import Watch
+from gridnudge.runs.federation.watch import FederationWatch
 
 
 def launch(out: Path, commands: Commands, cleanup: Cleanup, on_step: Callable[[int], None]) -> None:
+    """Run the commands until the federation is done. Raises `RunError`, naming the one at fault."""
     status = StatusFile(out)  # so that `helics run` refuses this folder from now on
     log = out / f"{SUPERVISOR}.log"
     log.write_text(f"Supervising {out}\n", encoding="utf-8")
@@ -23,7 +24,7 @@ def launch(out: Path, commands: Commands, cleanup: Cleanup, on_step: Callable[[i
         for name, command in commands.items():
             started[name] = _start(command, out, out / f"{name}.log")
         pids = {name: process.pid for name, process in started.items()}
-        watch = Watch(Roster.of(out), pids, cleanup.track)
+        watch = FederationWatch(Roster.of(out), pids, cleanup.track)
         watch.until_done(on_step)
         watch.until_all_left()
         status.tell(Phase.DONE)

@@ -18,7 +18,7 @@ BROKER_PORTS, SPARE_PORTS = 2, 3  # spare: for recorders and the like
 
 @contextmanager
 def reserved_ports(interface: str, federates: int) -> Iterator[int]:
-    """The first of enough free ports in a row."""
+    """Reserve enough consecutive ports for a federation, and yield the first."""
     count = -(-(BROKER_PORTS + federates + SPARE_PORTS) // BLOCK_SIZE)
     for _ in range(200):
         block = secrets.randbelow(BLOCKS - count + 1)

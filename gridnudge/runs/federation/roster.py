@@ -11,6 +11,8 @@ BROKER, SUPERVISOR = "broker", "supervisor"
 
 @dataclass(frozen=True)
 class Roster:
+    """The federates of a run folder, both ours and external, and how long to wait for them."""
+
     out: Path
     own: tuple[str, ...]
     external: tuple[str, ...]
@@ -21,6 +23,7 @@ class Roster:
 
     @classmethod
     def of(cls, out: Path) -> "Roster":
+        """Read the roster from a prepared run folder."""
         settings = Folder(out / "inputs/dso").read_settings(OperatorSettings)
         external = tuple(settings.external)
         names = sorted(path.parent.name for path in out.glob("inputs/*/settings.json"))
@@ -35,4 +38,5 @@ class Roster:
         )
 
     def folder(self, federate: str) -> Path:
+        """Return a federate's folder."""
         return self.out / "inputs" / federate

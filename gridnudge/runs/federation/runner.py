@@ -24,7 +24,10 @@ Commands = dict[str, list[str]]
 
 @contextmanager
 def federated(study: Study, strategy: str, out: Path) -> Iterator[Commands]:
-    """Add the HELICS files to a prepared folder, hold its ports, and give the commands."""
+    """Add the HELICS files to a prepared folder, and yield each process's command.
+
+    The federation's ports stay reserved until the block ends.
+    """
     federation, roster = study.scenario.federation, Roster.of(out)
     members = len(roster.own) + len(roster.external)
     commands: Commands = {}
@@ -70,7 +73,7 @@ def _broker_command(interface: str, port: int, federates: int, timeout_s: int) -
 
 
 def broker_program() -> str:
-    """The program itself: killing the script of that name would leave the broker running."""
+    """Find the broker's executable. Killing the script of that name would leave it running."""
     package = find_spec("helics")
     assert package is not None and package.origin is not None
     install = Path(os.environ.get("PYHELICS_INSTALL") or Path(package.origin).parent / "install")

@@ -12,7 +12,7 @@ MOST_HALVINGS = 7
 
 
 def reserve_space(out: Path) -> None:
-    """Hold about as much as the tables will take, which a finished run needs in any case."""
+    """Reserve about as much disk space as the tables will take, in case the disk fills."""
     settings = Folder(out / "inputs/dso").settings
     step_bytes = 200 + 2 * (settings.devices + settings.nodes)
     size = min(2**17 + settings.steps * step_bytes, MOST_RESERVED_BYTES)
@@ -22,11 +22,12 @@ def reserve_space(out: Path) -> None:
 
 
 def release_space(out: Path) -> None:
+    """Free the reserved disk space."""
     (out / RESERVE).unlink(missing_ok=True)
 
 
 def salvage(out: Path) -> str:
-    """Write what tables can be written, and say so in a sentence."""
+    """Write the tables of the steps done, and return a sentence on what was kept."""
     try:
         release_space(out)
         if Folder(out).has("summary"):
@@ -38,7 +39,7 @@ def salvage(out: Path) -> str:
 
 
 def _write_what_fits(out: Path) -> int:
-    """All steps, or else the first half, quarter and so on. The journals stay whole."""
+    """Write all steps, or else the first half, quarter and so on. The journals stay whole."""
     from gridnudge.results.tables import write_tables
 
     for halvings in range(MOST_HALVINGS):

@@ -26,13 +26,14 @@ from gridnudge.processes import Terminated, raising_on_termination
 from gridnudge.runs.federation.cleanup import LOCK_WAIT_S, Cleanup
 from gridnudge.runs.federation.roster import BROKER, Roster
 from gridnudge.runs.federation.salvage import release_space, reserve_space, salvage
-from gridnudge.runs.federation.watch import Watch
+from gridnudge.runs.federation.watch import FederationWatch
 from gridnudge.runs.output import LOCK
 
 SALVAGE_S = 0.3
 
 
 def supervise(out: Path) -> NoReturn:
+    """Watch a federation that `helics run` started, write its results, and end the process."""
     started = time.perf_counter()
     lock = FileLock(out / LOCK)  # held until the process ends
     try:
@@ -63,7 +64,10 @@ def supervise(out: Path) -> NoReturn:
 
 
 def summarise_by_hand(out: Path) -> NoReturn:
-    """For federates that ran elsewhere. The wall time is from the folder's writing to their end."""
+    """Write the results of federates that ran elsewhere, and end the process.
+
+    The wall time is taken from the writing of the folder to the end of the last federate.
+    """
     from gridnudge.runs.finish import finish
 
     if Folder(out).has("summary"):
@@ -83,7 +87,7 @@ def summarise_by_hand(out: Path) -> NoReturn:
 
 
 def _see_through(out: Path, cleanup: Cleanup, started: float) -> None:
-    watch = Watch(Roster.of(out), _started_beside(out), cleanup.track)
+    watch = FederationWatch(Roster.of(out), _started_beside(out), cleanup.track)
     reserve_space(out)
     # Ahead of need and beside the watch: after a fault there is no time to import pandas.
     threading.Thread(target=import_module, args=["gridnudge.runs.finish"], daemon=True).start()
@@ -95,7 +99,7 @@ def _see_through(out: Path, cleanup: Cleanup, started: float) -> None:
 
 
 def _started_beside(out: Path) -> dict[str, int]:
-    """Processes of the same `helics run` that keep no status: the broker, and outsiders."""
+    """Find the processes of the same `helics run` that have no status file, by name."""
     roles = {"fleet", "feeder"}.intersection(Roster.of(out).external)
     role_of_log, pids = {out / f"{role}.log": role for role in roles}, {}
     starter = starting_process()

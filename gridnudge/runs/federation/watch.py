@@ -21,7 +21,9 @@ ENDLESS = 10  # time-outs after which even a busy step is given up
 AT_WORK = (Phase.STARTING, Phase.WORKING)
 
 
-class Watch:
+class FederationWatch:
+    """Polls the status files and the processes of a running federation."""
+
     def __init__(
         self,
         roster: Roster,
@@ -39,7 +41,10 @@ class Watch:
             self._follow(name, pid)
 
     def until_done(self, on_step: Callable[[int], None]) -> None:
-        """Raises `RunError`. The processes may still be there, after either outcome."""
+        """Wait until all our federates are done, or raise `RunError` naming the one at fault.
+
+        In either case, processes may still be running afterwards.
+        """
         last, shown, suspected_s = time.monotonic(), 0, 0.0
         while not all(self._phase(name) == Phase.DONE for name in self._roster.own):
             time.sleep(POLL_S)
@@ -56,7 +61,7 @@ class Watch:
                     raise RunError(fault)
 
     def until_all_left(self) -> None:
-        """Give the broker time to see off others' federates, such as a recorder."""
+        """Give the broker time to disconnect external federates, such as a recorder."""
         deadline = time.monotonic() + self._roster.timeout_s
         while any(v.alive for v in self._activity.values()) and time.monotonic() < deadline:
             time.sleep(POLL_S / 5)
@@ -98,7 +103,7 @@ class Watch:
             activity.sample(interval_s, dwells and self._phase(name) in AT_WORK)
 
     def _causes(self) -> Iterator[str]:
-        """Faults that nothing else can have brought about."""
+        """Yield the faults that cannot be the effect of another fault."""
         yield from (s.cause for s in self._status.values() if s.phase == Phase.FAILED)
         timeout_s = self._roster.timeout_s
         for name in self._roster.own:
@@ -113,10 +118,11 @@ class Watch:
         if name in self._gone:  # `helics run` kills the federates once the broker has died
             return None if BROKER in self._gone else f"was killed or crashed; see {name}.log"
         if name not in self._activity:
-            return f"never joined: it did not start within {limit}" * (unchanged_s > timeout_s)
+            is_late = unchanged_s > timeout_s
+            return f"never joined: it did not start within {limit}" if is_late else None
         activity = self._activity[name]
         verdict = "never joined" if self._phase(name) < Phase.JOINING else "hung"
-        patience_s = timeout_s + self._roster.solve_s * (name in ("dso", "aggregator"))
+        patience_s = timeout_s + (self._roster.solve_s if name in ("dso", "aggregator") else 0)
         if activity.stopped_s > timeout_s:
             return f"{verdict}: it was suspended for {limit}"
         if activity.idle_s > patience_s:
@@ -126,7 +132,7 @@ class Watch:
         return None
 
     def _effects(self) -> Iterator[str]:
-        """Faults that are the broker's or an outsider's, unless one of `_causes` explains them."""
+        """Yield the faults of the broker or an external federate, which may only be effects."""
         roster = self._roster
         for phase in (Phase.ABANDONED, Phase.CUT_OFF):
             yield from (status.cause for status in self._status.values() if status.phase == phase)

@@ -27,11 +27,16 @@ class BindingLimit:
     other_limits_broken: int = 0  # voltages and the total, likewise
 
     def within(self, tolerance: float) -> bool:
+        """Tell whether the run converged, and broke no limit beyond the tolerance."""
         return self.share_of_time <= tolerance * (1 + 1e-12) and not self.unconverged_steps
 
 
 def binding_limit(run: Run, baseline: Run, tolerance: float = 0.0) -> BindingLimit:
-    """Each limit is set against itself at the same step, so no relief can hide any harm."""
+    """Find the limit that the devices break for longest.
+
+    Each limit is compared with the baseline at the same step, so relief at one time or place cannot
+    hide harm at another.
+    """
     steps, depth = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
     for caused in map(_caused, beside_baseline(run, baseline)):
         by_limit = caused.groupby(["kind", "element"])["excess"]

@@ -1,4 +1,4 @@
-"""The most devices that pass, in few trials."""
+"""Finds the largest number of devices that passes, in few trials."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ from functools import cache
 
 @dataclass(frozen=True)
 class Bracket:
+    """The counts of devices between which the hosting capacity lies."""
+
     passing: int | None  # None if it fails even with none
     failing: int | None  # the lowest count seen to fail; None if the ceiling passes
     monotone: bool  # no count was seen to pass above one that fails

@@ -23,7 +23,7 @@ from gridnudge.studies.capacity.results import conclude
 from gridnudge.studies.cluster import scheduler_problems
 from gridnudge.studies.jobs import Job, Message, Tick, Ticks
 from gridnudge.studies.portable import portable
-from gridnudge.studies.workers import Workers, hired
+from gridnudge.studies.workers import Workers, worker_pool
 
 DEFAULT_STRATEGIES = (UNCONTROLLED, REFERENCE, DEFAULT)
 DEFAULT_TOLERANCE, DEFAULT_PLACEMENTS = "1%", 3
@@ -100,7 +100,7 @@ def capacity(
         folder = output_folder(out, f"{resolved.name}-capacity")
         inputs = [*scenario_files(scenario), *study.input_files]
         with (
-            hired(scheduler, workers) as run,
+            worker_pool(scheduler, workers) as run,
             claimed(folder, output_files.CAPACITY, overwrite, inputs),
         ):
             searches = [each | {"strategy": name} for name in strategies for each in seeded]

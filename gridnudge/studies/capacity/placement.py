@@ -24,7 +24,7 @@ from gridnudge.studies.portable import reopened
 
 
 def describe(study: Study, fleet: int) -> Message:
-    """What another process needs to run this study without compiling its feeder again."""
+    """Return what another process needs to run this study without compiling its feeder again."""
     nominal_kw = study.layout.home_nominal_kw
     as_list = {"home_nominal_kw": None if nominal_kw is None else nominal_kw.tolist()}
     return {
@@ -36,6 +36,7 @@ def describe(study: Study, fleet: int) -> Message:
 
 
 def with_count(request: Message, count: int) -> Study:
+    """Return the study of a request, with so many devices placed at random in the varied group."""
     group = f"fleet.{request['fleet']}"
     changes = {"seed": request["seed"], f"{group}.count": count, f"{group}.placement": "random"}
     changes[f"{group}.share"] = None
@@ -47,6 +48,7 @@ def with_count(request: Message, count: int) -> Study:
 
 
 def run_baseline(request: Message, tick: Tick) -> Message:
+    """Run a placement with no devices, and return its metrics."""
     run = execute(with_count(request, 0), BASELINE, _baseline_folder(request), in_process=True)
     tick()
     return {"seed": request["seed"], **run.metrics}
@@ -54,7 +56,7 @@ def run_baseline(request: Message, tick: Tick) -> Message:
 
 @reading_sessions_once()
 def search(request: Message, tick: Tick) -> Message:
-    """`row` is what was found, and `trials` holds every count that was tried."""
+    """Search for one placement's capacity. Return the result as `row`, and all `trials`."""
     strategy, baseline = request["strategy"], Run(_baseline_folder(request))
     metrics = [metric.name for metric in shown_in("capacity")]
     trials: dict[int, Message] = {}
@@ -101,20 +103,20 @@ def search(request: Message, tick: Tick) -> Message:
 
 
 def search_elsewhere(request: Message, tick: Tick) -> Message:
-    """On a host that shares no scratch folder, and so makes its own feeder and baseline."""
+    """Search on a host that shares no scratch folder, and so makes its own feeder and baseline."""
     with reopened(request) as study:
         request = request | describe(study, request["fleet"])
         return {"baseline": run_baseline(request, tick), **search(request, tick)}
 
 
 def ladder(ceiling: int, resolution: int) -> list[int]:
-    """The counts that every search also tries, to tell how many upgrades each would take."""
+    """Return the counts that every search also tries, to tell how many upgrades each would take."""
     quarters = (resolution * round(ceiling * share / resolution) for share in (0.25, 0.5, 0.75))
     return sorted({min(count, ceiling) for count in (*quarters, ceiling)} - {0})
 
 
 def _share_that_ran(run: Run, fleet: int) -> float | None:
-    """Of the devices of the varied group's kind."""
+    """Return the share of the devices of the varied group's kind that drew any power."""
     kind = run.description["scenario"]["fleet"][fleet]["kind"]
     own = np.flatnonzero(run.inputs("dso").read_table("nameplates")["kind"] == kind)
     ran = run.table("devices", columns=["device"])["device"].unique()

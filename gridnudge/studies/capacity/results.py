@@ -26,6 +26,7 @@ _COUNTS = ("devices", "fewest", "most", "first_failing")
 def conclude(
     folder: Path, scenario: Scenario, found: list[Message], about: Message, description: Message
 ) -> pd.DataFrame:
+    """Write the tables, capacity.json and the page, and return a row for each strategy."""
     rows = sorted((each["row"] for each in found), key=lambda row: row["seed"])
     trials = [trial for each in found for trial in each["trials"]]
     strategies = [
@@ -55,7 +56,7 @@ def conclude(
 
 
 def _upgrades(found: list[Message], about: Message) -> list[Message]:
-    """Over placements. A count that was not tried lies within the capacity, and takes none."""
+    """Summarise the upgrades over placements. A count that was not tried needs none."""
     rows = []
     for name in distinct([each["row"]["strategy"] for each in found]):
         own = [each["trials"] for each in found if each["row"]["strategy"] == name]

@@ -11,7 +11,7 @@ from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.formats.any_table import read_table
 from gridnudge.readers.numbers import numbers
 from gridnudge.readers.source import Source
-from gridnudge.readers.table import Table, words
+from gridnudge.readers.table import DataTable, words
 from gridnudge.readers.units import currency_in
 from gridnudge.scenario.data_files import TableOptions
 
@@ -109,7 +109,7 @@ def read_costs(
     return [row for table in tables for row in _sizes(table, currency)]
 
 
-def _sizes(table: Table, currency: str) -> list[Size]:
+def _sizes(table: DataTable, currency: str) -> list[Size]:
     kind_column, size_column, cost_column = _columns(table)
     _check_stated_units(table, currency)
     phases_column = next(iter(table.matching(r"\bphases?$")), None)
@@ -131,7 +131,7 @@ def _sizes(table: Table, currency: str) -> list[Size]:
     return list(map(Size, kinds, phases.astype(int).tolist(), size.tolist(), cost.tolist()))
 
 
-def _columns(table: Table) -> list[str]:
+def _columns(table: DataTable) -> list[str]:
     """Return the columns of kind, size and cost. A heading in another unit is refused."""
     found = {name: table.find(name) for name in ("kind", "size", "cost")}
     if missing := [name for name, column in found.items() if column is None]:
@@ -144,7 +144,7 @@ def _columns(table: Table) -> list[str]:
     return list(map(str, found.values()))
 
 
-def _check_stated_units(table: Table, currency: str) -> None:
+def _check_stated_units(table: DataTable, currency: str) -> None:
     """Refuse another unit or currency, whether it stands in a title, a heading or a cell."""
     cells = (cell for column in table.columns for cell in table.text(column).unique())
     texts = [*map(" ".join, table.titles), *table.columns, *cells]

@@ -27,7 +27,7 @@ from gridnudge.studies.plan.pathway import follow
 from gridnudge.studies.plan.results import conclude
 from gridnudge.studies.plan.years import plan_keys
 from gridnudge.studies.tables import json_records, write_table
-from gridnudge.studies.workers import Workers, hired
+from gridnudge.studies.workers import Workers, worker_pool
 
 _STARTED = "plan_request"
 
@@ -97,7 +97,7 @@ def plan(
     writes = output_files.plan(cases if several else (), sorted(models))
     kept = [*users_files(folder), f"{WRITTEN}.json"]
     with (
-        hired(scheduler, workers) as run,
+        worker_pool(scheduler, workers) as run,
         claimed(folder, writes, overwrite, inputs, resumes, kept),
     ):
         Folder(folder).write_json(_STARTED, {"schema_version": SCHEMA_VERSION, "sha256": digest})

@@ -34,7 +34,7 @@ NO_PREVIOUS = (
 
 
 def described_inputs(study: Study, day: date, due: int) -> dict[str, Any]:
-    """What was read for a day whose prices are due at step `due`."""
+    """Describe what was read for a day whose prices are due at step `due`."""
     run = describe_run(study, DAY_AHEAD)
     del run["sessions"]  # the day's own are not used
     run["notes"] = [note for note in run["notes"] if not note.startswith(NOTES_OF_A_RUN)]
@@ -47,11 +47,14 @@ def described_inputs(study: Study, day: date, due: int) -> dict[str, Any]:
 
 
 def described(study: Study, listed: PriceList, risks: Risks, day: date, due: int) -> dict[str, Any]:
+    """Return the content of prices.json: the inputs, range of prices, risks and caveats."""
     run = described_inputs(study, day, due)
     assert listed.plain_per_mwh is not None
     alone = bool((np.bincount(study.inputs.price_zone_of_home) == 1).any())
     caveats = run.pop("caveats")
-    caveats += [_conditions(study, run), _about_chances(study, risks), *[SINGLE_HOMES] * alone]
+    caveats += [_conditions(study, run), _about_chances(study, risks)]
+    if alone:
+        caveats.append(SINGLE_HOMES)
     if not len(study.inputs.devices):
         caveats.append("The scenario has no devices, so there is nothing to steer.")
     return run | {

@@ -10,17 +10,22 @@ OBJECT_ID = re.compile(r"[a-zA-Z0-9_-]{1,128}")
 
 
 def target_of(node: int) -> str:
+    """Return the OpenADR target that names a price zone."""
     return f"node-{node}"
 
 
 def program(name: str, currency: str) -> dict[str, Any]:
+    """Return the body of the request that creates the program."""
     return {"programName": name[:128] or "gridnudge", "payloadDescriptors": [_price(currency)]}
 
 
 def events(
     prices: pd.DataFrame, end: pd.Timestamp, day: date, currency: str, program_id: str
 ) -> list[dict[str, Any]]:
-    """Times are in UTC and each interval has its own, so no client need know the clock changes."""
+    """Return the body of one event for each node.
+
+    Each interval has its own start in UTC, so that no client needs to know when the clocks change.
+    """
     edges = [*prices["time"].drop_duplicates(), end]
     periods = [_period(*edges[at : at + 2]) for at in range(len(edges) - 1)]
     return [

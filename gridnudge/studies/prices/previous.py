@@ -15,7 +15,7 @@ FILES = "prices.json", "prices.parquet", "targets.parquet"
 
 
 def read_previous(folder: Path, study: Study, day: date) -> PriceList:
-    """On the steps of `study`, so below 0. Raises `InputError`."""
+    """Read the day before's prices, whose steps are negative in `study`. Raises `InputError`."""
     before, clock = day - timedelta(1), study.inputs.clock
     fix = f"name the output folder of `gridnudge prices --day {before}`"
     try:

@@ -88,9 +88,9 @@ def publish_prices(
     program_id: str = "gridnudge",
     previous: str | Path | None = None,
 ) -> tuple[Path, dict[str, Any]]:
-    """The output folder, and what its prices.json says. Raises `InputError`.
+    """Make and write a day's prices. Return the output folder and the content of its prices.json.
 
-    `previous` is the output folder of the day before.
+    `previous` is the output folder of the day before. Raises `InputError`.
     """
     problems = output_problems(output_folder(out, ""), overwrite) if out is not None else []
     if not openadr.OBJECT_ID.fullmatch(program_id):
@@ -109,7 +109,8 @@ def publish_prices(
             at_risk = _write_risks(folder, study, risks)
             content = described(study, listed, risks, day, due) | {"at_risk": at_risk}
             content["previous"] = None if previous is None else str(previous)
-            content["caveats"] += [NO_PREVIOUS] * (previous is None)
+            if previous is None:
+                content["caveats"].append(NO_PREVIOUS)
             Folder(folder).write_json("prices", content)
             write_report(folder)
     return folder, content

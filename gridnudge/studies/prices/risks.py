@@ -34,7 +34,10 @@ def assess(
     prices: PriceList,
     before: PriceList | None,
 ) -> Risks:
-    """`estimator` stands where the prices were published, and `before` were then in force."""
+    """Estimate each asset's chance of breaking its limit on the priced day.
+
+    `due` is the step at which the prices were published, and `before` holds those then in force.
+    """
     folder, total_kw, steps = known.folder.network, known.settings.total_kw, int(prices.edges[-1])
     network = DayNetwork(folder, schedule=read_schedule(folder))
     tally = Tally(network.limits, total_kw, prices.edges)
@@ -47,7 +50,7 @@ def assess(
     first = list(islice(days, np.clip(SOLVED_STEPS // steps, 2, MOST_SOLVED_DAYS)))
     network.fit(first, _solved(study, first), prices.edges)
     for day in islice(chain(first, days), count):
-        total = [(day[0] + day[1]).sum(axis=0)] * (total_kw is not None)
+        total = [] if total_kw is None else [(day[0] + day[1]).sum(axis=0)]
         tally.add(np.vstack([network.predict_day(day), *total]))
     return tally.risks(known.setup.step_h)
 
@@ -61,7 +64,7 @@ def _past_kw(known: PublicKnowledge, due: int) -> np.ndarray:
 
 
 def _solved(study: Study, days: Sequence[Day]) -> np.ndarray:
-    """(rows, days, steps), by OpenDSS."""
+    """Solve the days in OpenDSS, and return the values with shape (rows, days, steps)."""
     flow = PowerFlow(study.network, schedule=expected_schedule(study))
     keys, solar, now = study.scenario.solar, study.inputs.solar, study.inputs.demand.past_steps
     rows = read_limits(study.network).home_voltage_row

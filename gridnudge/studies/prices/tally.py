@@ -13,6 +13,8 @@ MOST_SHOWN = {"total": 1, "transformer": 8, "line": 3, "voltage": 3}  # a line's
 
 @dataclass(frozen=True)
 class Risks:
+    """The chance that each asset breaks its limit on a day, and its expected load."""
+
     assets: pd.DataFrame  # a row each, the most at risk first
     loads: pd.DataFrame  # a row for each step and each of those at most risk
     days: int  # that were drawn
@@ -21,13 +23,14 @@ class Risks:
 
 
 class Tally:
-    """Its rows are the network's limits, and then the total. A line's phases are one asset."""
+    """Accumulates sampled days. Its rows are the network's limits, and then the total.
+
+    The phases of a line count as one asset.
+    """
 
     def __init__(self, limits: Limits, total_kw: float | None, edges: np.ndarray) -> None:
-        total, names = (
-            np.full(int(total_kw is not None), total_kw or 0.0),
-            ["total"] * bool(total_kw),
-        )
+        total = np.array([] if total_kw is None else [total_kw])
+        names = [] if total_kw is None else ["total"]
         self._lower = np.append(limits.lower, -total)[:, None]
         self._upper = np.append(limits.upper, total)[:, None]
         kind = np.array([*limits.kind, *names])
@@ -43,6 +46,7 @@ class Tally:
         self._broken: list[np.ndarray] = []
 
     def add(self, values: np.ndarray) -> None:
+        """Count one sampled day, given as values of shape (rows, steps)."""
         excess = np.maximum(self._lower - values, values - self._upper).clip(0)
         hours = np.add.reduceat(np.add.reduceat(excess, self._edges[:-1], 1), self._firsts) > 0
         self.mean += values
@@ -53,6 +57,7 @@ class Tally:
         self._highest.append(values.max(axis=1))
 
     def risks(self, step_h: float) -> Risks:
+        """Return the risks over all the days counted."""
         broken, days = np.array(self._broken), len(self._broken)
         assets = self._nearest_bounds().assign(
             chance=broken.mean(axis=0),

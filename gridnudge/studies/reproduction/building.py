@@ -18,6 +18,7 @@ _DEVICE_TINTS = {"EV": "#0072b2", "HVAC": "#d55e00"}
 
 
 def building(cache: RunCache) -> Finding:
+    """Reproduce Fig. 8: one home's power, thresholds and price under the MILP."""
     steps, events = _watch(cache)
     both = steps.dropna(subset=["EV threshold", "HVAC threshold"])
     lower = percent_of((both["EV threshold"] < both["HVAC threshold"]).sum(), len(both))

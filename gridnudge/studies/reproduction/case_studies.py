@@ -9,6 +9,7 @@ NEAR_OPTIMAL_PERCENT = 80  # of direct control's saving
 
 
 def ev(cache: RunCache) -> Finding:
+    """Reproduce case study 1 (Fig. 5): thirty EVs behind a limit."""
     runs = cache.run("ev")
     cut, extra = runs.cut_percent, runs.extra_cost_percent
     rise = percent_of(runs.overload_kwh("top-down"), runs.overload_kwh("uncontrolled")) - 100
@@ -38,6 +39,7 @@ def ev(cache: RunCache) -> Finding:
 
 
 def opt_out(cache: RunCache) -> Finding:
+    """Reproduce Fig. 6, in which half of the drivers ignore prices."""
     runs = cache.run("opt-out")
     overload = runs.overload_kwh
     below_direct = "<", overload("direct")
@@ -56,6 +58,7 @@ def opt_out(cache: RunCache) -> Finding:
 
 
 def hvac(cache: RunCache) -> Finding:
+    """Reproduce case study 2 (Fig. 7): a hundred heated buildings behind a limit."""
     runs = cache.run("hvac")
     overload, saving = runs.overload_kwh, _share_of_direct_saving(runs)
     little = "≤", ALMOST_NONE * overload("top-down")
@@ -85,6 +88,7 @@ def hvac(cache: RunCache) -> Finding:
 
 
 def table_ii(cache: RunCache) -> Finding:
+    """Run case study 2 with the units that the paper's Table II prints."""
     runs = cache.run(
         "table-ii", {k: VARIANTS[k] for k in ("uncontrolled", "top-down", "perturbed")}
     )

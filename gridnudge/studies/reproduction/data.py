@@ -30,6 +30,8 @@ _FIX = (
 
 @dataclass(frozen=True)
 class PaperData:
+    """The paths of the paper's data files, by what they hold."""
+
     actual: list[str]
     forecast: list[str]
     weather: list[str]
@@ -38,7 +40,7 @@ class PaperData:
 
 
 def find_data(folder: str | Path | None) -> PaperData:
-    """In the folder given, or else in $GRIDNUDGE_DATA. Raises `InputError`."""
+    """Find the files in the folder given, or else in $GRIDNUDGE_DATA. Raises `InputError`."""
     where = "GRIDNUDGE_DATA" if folder is None else "--data"
     if not (folder := folder or os.environ.get("GRIDNUDGE_DATA")):
         raise InputError([Problem("--data", "the paper's data does not ship with gridnudge", _FIX)])
@@ -47,7 +49,7 @@ def find_data(folder: str | Path | None) -> PaperData:
         raise InputError([Problem(where, f"{root} is not a folder", _FIX)])
     found = {name: _locate(root, name) for names in FILES.values() for name in names}
     if missing := [name for name, path in found.items() if path is None]:
-        named = ", ".join(missing[:3]) + ", ..." * (len(missing) > 3)
+        named = ", ".join([*missing[:3], "..."] if len(missing) > 3 else missing)
         cause = f"{root} lacks {len(missing)} of the paper's {len(found)} files ({named})"
         raise InputError([Problem(where, cause, _FIX)])
     return PaperData(**{key: [str(found[name]) for name in names] for key, names in FILES.items()})

@@ -24,6 +24,7 @@ _NAIVE, _OFF = "HVAC, bands unknown", "HVAC, 1 K of noise"
 
 
 def estimates(cache: RunCache) -> Finding:
+    """Measure how biased and noisy estimates change the cut in overload."""
     biases = BIASES[::2] if cache.quick else BIASES
     variants = {_label(what, bias): _variant(what, bias) for what in _TINTS for bias in biases}
     evs = cache.run("ev", {"top-down": VARIANTS["top-down"], **variants}, "estimates: ev")

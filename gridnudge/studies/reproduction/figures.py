@@ -23,15 +23,18 @@ _FIGURES = (
 
 
 def tint(label: str) -> str:
+    """Return the colour of a run."""
     return METERED_TINT if label == METERED else charts.colour(label)
 
 
 def curve(name: str, x: Sequence[float], y: Sequence[float], shade: str, **line: Any) -> Any:
+    """Return a Plotly trace with lines and markers."""
     points = {"x": charts.numbers(x), "y": charts.numbers(y), "mode": "lines+markers"}
     return {"name": name, **points, "line": {"color": shade, "width": 1.8, **line}}
 
 
 def strategies_section(title: str, text: str, runs: Runs, points: Sequence[str]) -> Section:
+    """Return a section with each run's load over time, and bars of cost and overload."""
     drawn = [
         *_load_panels(runs),
         _bars(runs, "Cost of the devices' energy", "cost_per_mwh", "USD/MWh", 2),
@@ -42,6 +45,7 @@ def strategies_section(title: str, text: str, runs: Runs, points: Sequence[str])
 
 
 def run_figures(runs: Runs) -> tuple[str, Table]:
+    """Return the title and the table of each run's main metrics."""
     shown = [metric_named(name) for name in _FIGURES]
     rows = [
         [label, *(metric_amount(m, runs.metric(label, m.name)) for m in shown)] for label in runs
@@ -50,6 +54,7 @@ def run_figures(runs: Runs) -> tuple[str, Table]:
 
 
 def caveats(runs: Runs) -> list[str]:
+    """Return sentences on repaired data, and on steps at which a solver failed."""
     repairs = next(iter(runs.values())).summary["repairs"]
     said = [
         f"Repaired in the data: {what} ({count:,})." for what, count in repairs.items() if count

@@ -12,7 +12,10 @@ _RELATIONS = {">": operator.gt, "≥": operator.ge, "<": operator.lt, "≤": ope
 
 @dataclass(frozen=True)
 class Row:
-    """`test` is our reading of the paper's claim: a relation that `ours` must bear to a bound."""
+    """One of our figures beside the paper's.
+
+    `test` is our reading of the paper's claim, as a relation that `ours` must bear to a bound.
+    """
 
     quantity: str  # with its unit
     ours: float  # NaN where it has no meaning, as for a cut in an overload that is not there
@@ -23,6 +26,7 @@ class Row:
 
     @property
     def holds(self) -> bool | None:
+        """Whether the claim holds, or None if it was not tested."""
         if self.test is None or math.isnan(self.ours) or math.isnan(self.test[1]):
             return None
         return bool(_RELATIONS[self.test[0]](self.ours, self.test[1]))
@@ -30,9 +34,12 @@ class Row:
 
 @dataclass(frozen=True)
 class Finding:
+    """The result of one study: its rows of the table, and its section of the page."""
+
     rows: Sequence[Row]
     section: Section
 
 
 def percent_of(part: float, whole: float) -> float:
+    """Return a part as a percentage of a whole, or NaN if the whole is not positive."""
     return 100 * part / whole if whole > 0 else math.nan

@@ -14,6 +14,7 @@ DECADES = 3  # of computing time above the fastest method's, at which the score 
 
 
 def methods(cache: RunCache) -> Finding:
+    """Reproduce Fig. 9 by measuring each method's flexibility, robustness, privacy and time."""
     runs = cache.run(
         "methods", {name: VARIANTS.get(name, (name,)) for name in ("uncontrolled", *METHODS)}
     )

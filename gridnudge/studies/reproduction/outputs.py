@@ -24,7 +24,7 @@ PAPER = (
 )
 READING = (
     "Overload is the energy above the limit. Cuts and extra costs are against top-down.",
-    "perturbed is our default controller on the paper's estimates, the true needs plus noise. "
+    "perturbed is the fast controller on the paper's estimates, the true needs plus noise. "
     "Neither it nor direct is private. perturbed, metered sees only meters, which the paper "
     "does not attempt.",
     "Test is how we judge the paper's claim: ours is at least as good as its figure, or meets "
@@ -36,31 +36,39 @@ _VERDICTS = {True: "yes", False: "NO", None: ""}
 
 @dataclass
 class Results:
+    """The studies that have finished, those that failed, and those still to run."""
+
     quick: bool
     findings: dict[str, Finding] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     pending: list[str] = field(default_factory=list)
 
     def records(self) -> list[dict[str, Any]]:
+        """Return every row of every study, as plain values."""
         return [self._record(s, row) for s, found in self.findings.items() for row in found.rows]
 
     def frame(self) -> pd.DataFrame:
+        """Return the rows as a DataFrame."""
         return pd.DataFrame(self.records(), columns=COLUMNS).astype(
             {"ours": float, "holds": "boolean"}
         )
 
     def table(self) -> Table:
+        """Return the rows as a table for the page, under a heading for each study."""
         rows = []
         for study, found in self.findings.items():
             rows.append([found.section.title])
             for row in found.rows:
                 cells = self._record(study, row)
-                ours = "≥ " * row.lower_bound + amount(row.ours, row.decimals)
+                ours = amount(row.ours, row.decimals)
+                if row.lower_bound:
+                    ours = f"≥ {ours}"
                 judged = [cells["test"], _VERDICTS[cells["holds"]]]
                 rows.append([row.quantity, row.paper or UNKNOWN, ours, *judged])
         return Table(["Quantity", "Paper", "Ours", "Test", "Holds"], rows)
 
     def answer(self) -> str:
+        """Say how many of the paper's claims held, and in which studies any did not."""
         verdicts = self.frame().dropna(subset="holds")
         if verdicts.empty:
             return "None of the paper's claims was put to the test."
@@ -69,11 +77,15 @@ class Results:
         return f"{held} Those that did not are in: {', '.join(missed)}." if len(missed) else held
 
     def warnings(self) -> list[str]:
-        said = [QUICK] * self.quick
+        """Say whether the runs were shortened, and which studies failed or have not run."""
+        said = [QUICK] if self.quick else []
         said += (f"{study} failed: {cause}" for study, cause in self.failures.items())
-        return said + [f"Not run yet: {', '.join(self.pending)}"] * bool(self.pending)
+        if self.pending:
+            said.append(f"Not run yet: {', '.join(self.pending)}")
+        return said
 
     def content(self, input_hashes: Mapping[str, str]) -> dict[str, Any]:
+        """Return the content of reproduction.json."""
         return {
             "schema_version": SCHEMA_VERSION,
             **{"quick": self.quick, "failures": self.failures, "not_run": self.pending},
@@ -83,6 +95,7 @@ class Results:
         }
 
     def write(self, folder: Path, input_hashes: Mapping[str, str]) -> None:
+        """Write the table, reproduction.json and the page."""
         write_table(self.frame(), folder / "reproduction")
         Folder(folder).write_json("reproduction", self.content(input_hashes))
         beside = Section("Ours beside the paper's", f"{PAPER}.", [self.table()], points=READING)

@@ -87,6 +87,7 @@ def run_studies(
     overwrite: bool,
     progress: Progress | None,
 ) -> Results:
+    """Run the studies as `reproduce` does, writing the results again after each."""
     asked = [name.lower() for name in distinct(only)]
     chosen = [name for name in STUDIES if name in asked or not asked]
     problems = [_unknown(name) for name in asked if name not in STUDIES]

@@ -27,24 +27,31 @@ class Runs(dict[str, Run]):
     """Runs of one scenario, by label, and the measures that the paper takes of them."""
 
     def metric(self, label: str, name: str) -> float:
+        """Return a run's metric, or NaN if it is not known."""
         value = self[label].metrics[name]
         return math.nan if value is None else value
 
     def overload_kwh(self, label: str) -> float:
+        """Return a run's energy above the limit."""
         return self.metric(label, "overload_kwh")
 
     def cost_per_mwh(self, label: str) -> float:
+        """Return the mean price that a run's devices paid."""
         return self.metric(label, "cost_per_mwh")
 
     def cut_percent(self, label: str) -> float:
+        """Return the percentage of top-down's overload that a run removes."""
         return 100 - percent_of(self.overload_kwh(label), self.overload_kwh("top-down"))
 
     def extra_cost_percent(self, label: str) -> float:
+        """Return the percentage by which a run's cost per MWh exceeds top-down's."""
         return percent_of(self.cost_per_mwh(label), self.cost_per_mwh("top-down")) - 100
 
 
 @dataclass(frozen=True)
 class RunCache:
+    """Makes the studies' runs, and keeps them for any other study that needs the same."""
+
     scenarios: Mapping[str, Study]
     folder: Path
     quick: bool
@@ -54,6 +61,7 @@ class RunCache:
     def run(
         self, scenario: str, variants: Mapping[str, Variant] = VARIANTS, label: str = ""
     ) -> Runs:
+        """Return a scenario's runs by label, and simulate those that have not been made yet."""
         study = self.scenarios[scenario]
         new = [
             variant

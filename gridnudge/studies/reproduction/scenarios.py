@@ -26,7 +26,7 @@ UNITS_AS_PRINTED = {
 
 
 def ev(data: PaperData, quick: bool) -> Content:
-    """Section VI-A and Table I. A last day without arrivals lets every charge finish."""
+    """Return the scenario of section VI-A and Table I, with a last day for charges to finish."""
     duration, drain, step = ("1d", "12h", "30min") if quick else ("9d", "1d", "5min")
     content = _street(
         data, "ev", 30, 30.0, duration=duration, drain=drain, step=step, horizon="24h"
@@ -35,12 +35,16 @@ def ev(data: PaperData, quick: bool) -> Content:
 
 
 def opt_out(data: PaperData, quick: bool) -> Content:
+    """Return the EV scenario with every second driver charging at once."""
     fleet = [_chargers(data) | {"modes": ["immediate", "economy"]}]
     return ev(data, quick) | {"name": "opt-out", "fleet": fleet}
 
 
 def methods(data: PaperData, quick: bool) -> Content:
-    """For Fig. 9. Under a total alone, a bound on the aggregator would be direct control."""
+    """Return the scenario of Fig. 9, which has the network's limits in place of the total.
+
+    Under a total alone, a bound on the aggregator would be the same as direct control.
+    """
     content: Content = ev(data, quick) | {"name": "methods", "limits": {}}
     content["feeder"]["transformer_kva"] = 50.0
     content["time"] |= {} if quick else {"step": "15min"}
@@ -48,7 +52,7 @@ def methods(data: PaperData, quick: bool) -> Content:
 
 
 def hvac(data: PaperData, quick: bool) -> Content:
-    """Section VI-B, with the units that the paper's authors ran."""
+    """Return the scenario of section VI-B, with the units that the paper's authors ran."""
     duration, step = ("12h", "15min") if quick else ("48h", "5min")
     content = _street(data, "hvac", 100, 75.0, duration=duration, step=step, horizon="6h")
     content["feeder"]["homes_per_node"] = 10
@@ -56,11 +60,12 @@ def hvac(data: PaperData, quick: bool) -> Content:
 
 
 def table_ii(data: PaperData, quick: bool) -> Content:
+    """Return the scenario of section VI-B, with the units that Table II prints."""
     return hvac(data, quick) | {"name": "table-ii", "fleet": [_BUILDING | UNITS_AS_PRINTED]}
 
 
 def building(data: PaperData, quick: bool) -> Content:
-    """Section VI-C, which gives only the length. The steps are coarse enough for the MILP."""
+    """Return the scenario of section VI-C, in steps that are coarse enough for the MILP."""
     timing = {"duration": "3h" if quick else "16h", "step": "30min", "horizon": "8h"}
     content = _street(data, "building", 4, 12.0, hour=16, **timing)
     content["dso"]["estimator"] = "noisy-truth"

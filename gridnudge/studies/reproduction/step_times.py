@@ -25,6 +25,8 @@ NEARLY_COLD_C = [19.1, 19.2, 19.3, 19.4, 19.5]  # so that every building needs h
 
 @dataclass(frozen=True)
 class StepTime:
+    """The processor time of one step, and the number of devices that were active in it."""
+
     step: int
     active: int  # devices
     seconds: float
@@ -55,8 +57,8 @@ class _Noting:
         return self._adders(situation)
 
 
-def time_default(study: Study) -> tuple[list[StepTime], list[Adders]]:
-    """Time all of the DSO's work under `fast`: estimates, forecasts, plan, prices and learning."""
+def time_fast(study: Study) -> tuple[list[StepTime], list[Adders]]:
+    """Time all of the `fast` controller's work at each step. Also return the adders it sent."""
     loop, times, sent = ClosedLoop(study, lambda setup: _Noting(PlanAndPrice(setup).adders)), [], []
     assert isinstance(loop.strategy, _Noting)
     for step in range(STEPS):

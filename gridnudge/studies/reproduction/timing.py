@@ -7,7 +7,7 @@ from gridnudge.report.page import Chart, Section
 from gridnudge.studies.reproduction.figures import curve
 from gridnudge.studies.reproduction.findings import Finding, Row
 from gridnudge.studies.reproduction.run_cache import RunCache
-from gridnudge.studies.reproduction.step_times import StepTime, evening, time_default, time_milp
+from gridnudge.studies.reproduction.step_times import StepTime, evening, time_fast, time_milp
 
 KINDS = {"ev": "EVs", "hvac": "HVAC units"}
 MILP_STEP, MILP_LIMIT_S = 6, 30
@@ -17,6 +17,7 @@ Size = tuple[str, int, int]  # kind, horizon in hours, devices
 
 
 def timing(cache: RunCache) -> Finding:
+    """Reproduce Fig. 4 by timing one step for several fleet sizes and horizons."""
     counts, horizons = ((3, 10), (6,)) if cache.quick else ((10, 30, 100), (6, 12, 24))
     sizes = [(kind, hours, count) for kind in KINDS for hours in horizons for count in counts]
     seconds: dict[Size, float] = {}
@@ -25,7 +26,7 @@ def timing(cache: RunCache) -> Finding:
         cache.progress("timing", len(seconds), len(sizes))
         kind, hours, count = size
         with evening(kind, count, hours) as study:
-            times, sent = time_default(study)
+            times, sent = time_fast(study)
             seconds[size] = mean(time.seconds for time in times)
             if (kind, hours) == ("ev", horizons[-1]):
                 [milp[size]] = time_milp(study, sent, [MILP_STEP], MILP_LIMIT_S)
@@ -36,19 +37,19 @@ def timing(cache: RunCache) -> Finding:
     second, slower = ("within 1", ("≤", 1.0)), ("slower than EVs", (">", seconds[evs]))
     literal = milp[evs]
     rows = [
-        Row(f"{of_evs}: default, s", seconds[evs], *second, decimals=3),
+        Row(f"{of_evs}: fast, s", seconds[evs], *second, decimals=3),
         Row(f"{of_evs}: MILP under HiGHS, s", literal.seconds, *second, 1, literal.cut_short),
-        Row(f"{of_units}: default, s", seconds[units], *slower, decimals=3),
+        Row(f"{of_units}: fast, s", seconds[units], *slower, decimals=3),
     ]
     drawn = [_chart(kind, horizons, counts, seconds, milp) for kind in KINDS]
     text = (
         "Processor time for one step on this computer, with five-minute steps and every device "
-        "active. The street is synthetic, with a limit of 2 kW a home. The default controller's "
+        "active. The street is synthetic, with a limit of 2 kW a home. The fast controller's "
         "time is the mean over an hour; the MILP's is for one step of that hour."
     )
     points = [
         "The paper solves its MILP with CPLEX on a laptop. Ours is built in Pyomo and solved by "
-        "HiGHS, and its time covers both. The default controller solves a small LP in its place.",
+        "HiGHS, and its time covers both. The fast controller solves a small LP in its place.",
         "The MILP is not timed on HVAC units, where it tends to run to any time limit.",
     ]
     if any(time.cut_short for time in milp.values()):

@@ -24,6 +24,8 @@ Vary = Sequence[str] | Mapping[str, Sequence[Any]]
 
 @dataclass(frozen=True)
 class Setting:
+    """One combination of the varied keys, with its checked scenario and its input files."""
+
     values: dict[str, Any]  # of the varied keys
     scenario: Scenario
     input_hashes: list[str]
@@ -31,7 +33,7 @@ class Setting:
 
 
 def parse_vary(vary: Vary, problems: list[Problem]) -> dict[str, list[Any]]:
-    """From `KEY=V1,V2` or `KEY=[V1, V2]`, or a mapping of keys to lists."""
+    """Return each varied key's values, from `KEY=V1,V2`, `KEY=[V1, V2]` or a mapping."""
     if isinstance(vary, Mapping):
         pairs = [(key, _as_list(values)) for key, values in vary.items()]
     else:
@@ -54,12 +56,14 @@ def parse_vary(vary: Vary, problems: list[Problem]) -> dict[str, list[Any]]:
 
 
 def shown(value: Any) -> str:
+    """Return a key's value as the user would write it."""
     if isinstance(value, list | dict | bool):
         return json.dumps(value, default=str, ensure_ascii=False)
     return "none" if value is None else str(value)
 
 
 def label(values: Mapping[str, Any]) -> str:
+    """Name a setting by its keys and values."""
     return ", ".join(f"{key}={shown(value)}" for key, value in values.items())
 
 
@@ -70,7 +74,7 @@ def checked_settings(
     runs_each: int,
     problems: list[Problem],
 ) -> list[Setting]:
-    """Raises one `InputError` with `problems` and all that is wrong with any combination."""
+    """Check every combination. Raises one `InputError`, which also holds the earlier `problems`."""
     if (runs := runs_each * math.prod(map(len, varied.values()))) > MAX_RUNS:
         cause = f"there are {runs:,} runs and the limit is {MAX_RUNS:,}"
         raise InputError([*problems, Problem("--vary", cause, "use fewer values or seeds")])
@@ -93,7 +97,8 @@ def checked_settings(
         if where.removeprefix("--set ") in varied:
             where = where.replace("--set", "--vary")
         elif len(labels) < len(combinations):
-            where += f" (with {labels[0]}{', and others' * (len(labels) > 1)})"
+            others = ", and others" if len(labels) > 1 else ""
+            where += f" (with {labels[0]}{others})"
         problems.append(replace(problem, where=where))
     if problems:
         raise InputError(problems)

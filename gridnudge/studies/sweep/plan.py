@@ -15,6 +15,7 @@ from gridnudge.studies.sweep.grid import Setting, shown
 
 
 def holds_sweep(folder: Path) -> bool:
+    """Tell whether a sweep was begun in this folder."""
     try:
         return (folder / MARKER).is_file() and Folder(folder).has("plan")
     except OSError:
@@ -22,7 +23,7 @@ def holds_sweep(folder: Path) -> bool:
 
 
 def make_plan(settings: Sequence[Setting], strategies: Sequence[str], seeds: int) -> Message:
-    """All that decides the results."""
+    """Return everything that decides a sweep's results, to be stored as plan.json."""
     return {
         "schema_version": SCHEMA_VERSION,
         "gridnudge": version("gridnudge"),
@@ -35,6 +36,7 @@ def make_plan(settings: Sequence[Setting], strategies: Sequence[str], seeds: int
 
 
 def check_same_plan(folder: Folder, plan: Message) -> None:
+    """Raise `InputError` if the folder holds a different sweep from the one to be resumed."""
     try:
         earlier = folder.read_json("plan")
         # Through today's schema, which gives the keys added since then their defaults.
@@ -49,7 +51,7 @@ def check_same_plan(folder: Folder, plan: Message) -> None:
 
 
 def requests_of(plan: Message) -> dict[str, Message]:
-    """Seeds count up from the scenario's own, and are the same for every setting and strategy."""
+    """Return a request for each run. All settings and strategies get the same seeds."""
     settings = enumerate(zip(plan["scenarios"], plan["input files"], strict=True))
     combinations = product(settings, plan["strategies"], range(plan["seeds"]))
     return {
@@ -65,6 +67,7 @@ def requests_of(plan: Message) -> dict[str, Message]:
 
 
 def finished_outcomes(stored: Folder, requests: Mapping[str, Message]) -> dict[str, Message]:
+    """Return the stored outcomes of the runs that succeeded earlier."""
     results = {}
     for name in requests:
         try:

@@ -23,6 +23,7 @@ def conclude(
     results: Mapping[str, Message],
     about: Message,
 ) -> pd.DataFrame:
+    """Write the sweep's tables, sweep.json and page, and return the table of means."""
     keys, values = list(settings[0].values), _columns(settings)
     done = [results[name] for name in requests if "metrics" in results[name]]
     rows = [
@@ -81,7 +82,7 @@ def _inputs_behind(done: Sequence[Message]) -> Message:
         "repairs": repairs,
         **{key: least_rated.get(key, 0) for key in ("lines", "unrated_lines")},
         "notes": done[0]["notes"] if done else [],
-        "warnings": distinct([said for outcome in done for said in outcome.get("warnings", ())]),
-        "found_in_meters": done[0].get("found_in_meters", []) if done else [],
+        "warnings": distinct([said for outcome in done for said in outcome["warnings"]]),
+        "found_in_meters": done[0]["found_in_meters"] if done else [],
         "versions": done[0]["versions"] if done else {},
     }

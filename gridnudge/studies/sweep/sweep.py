@@ -115,6 +115,7 @@ def sweep(
 
 
 def run_once(request: Message, _: Tick) -> Message:
+    """Run one setting under one strategy and seed, and return the part of its summary to keep."""
     with reopened(request) as study:
         summary = execute(study, request["strategy"], study.network.parent / "run", True).summary
     return {key: summary[key] for key in _KEPT}
