@@ -1,7 +1,7 @@
 """A federate's folder, which holds all that it may know and the logs that it writes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -18,7 +18,7 @@ FOLDER_VERSION = 1
 Table = dict[str, np.ndarray]
 SomeSettings = TypeVar("SomeSettings", bound=Settings)
 
-_validator_of = cache(TypeAdapter)
+_validator_of: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 @dataclass(frozen=True)

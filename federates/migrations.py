@@ -39,7 +39,7 @@ _SCENARIO = {
     "limits": {"ageing": "iec"},
     "prices": {"export": None},
 }
-_INPUTS = {"warnings": [], "found_in_meters": []}
+_INPUTS: dict[str, Any] = {"warnings": [], "found_in_meters": []}
 _RUN = {**_INPUTS, "recorder": "dso", "scenario": _SCENARIO}
 
 

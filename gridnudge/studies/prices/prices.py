@@ -107,7 +107,8 @@ def publish_prices(
             listed, risks = _first_day(study, day, before)
             _write(folder, study, listed, day, program_id)
             at_risk = _write_risks(folder, study, risks)
-            content = described(study, listed, risks, day, due) | {"at_risk": at_risk}
+            content = described(study, listed, risks, day, due)
+            content["at_risk"] = at_risk
             content["previous"] = None if previous is None else str(previous)
             if previous is None:
                 content["caveats"].append(NO_PREVIOUS)

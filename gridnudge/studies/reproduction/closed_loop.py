@@ -23,7 +23,7 @@ from gridnudge.runs.study import Study
 
 
 class ClosedLoop:
-    """A fleet and its DSO. The caller takes each step in turn, beginning with `publish`."""
+    """Each step is `publish`, `answer` and `learn`, so that the DSO's parts can be timed."""
 
     def __init__(self, study: Study, strategy: Callable[[Setup], Strategy]) -> None:
         with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
@@ -44,11 +44,11 @@ class ClosedLoop:
         )
 
     def answer(self, signal: Signal) -> Powers:
-        """Send the devices these adders, and return what the meters then show."""
+        """Return what the meters show once the devices have had these prices."""
         return self._fleet.step(signal)
 
     def learn(self, powers: Powers) -> None:
-        """Update the DSO's estimates with a step's readings, and advance to the next step."""
+        """End the step with those readings."""
         step, estimator, none = self._step, self._controller.estimator, np.zeros(0)
         flags = powers.plugged.astype(float)
         readings = MeterReadings(step, step + 1, powers.home_kw, powers.device_kw, flags)
