@@ -68,7 +68,8 @@ ADDED_KEYS: dict[str, dict[str, Any]] = {
 # Columns that were added to .npz and .parquet tables, each made from the stored columns.
 ADDED_COLUMNS: dict[str, dict[str, Callable[[Any], Any]]] = {
     "outcomes.npz": {
-        name: lambda table: np.full(len(table["device"]), np.nan) for name in ("sessions", "starts")
+        name: lambda table: np.full(len(table["device"]), np.nan)
+        for name in ("sessions", "starts", "energy_due_kwh")
     },
     "elements.parquet": {"rating": lambda table: table["upper"].where(table["kind"] != "voltage")},
     "steps.parquet": {"plain_price_per_mwh": lambda table: table["price_per_mwh"]},

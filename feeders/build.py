@@ -21,7 +21,7 @@ from feeders.model.circuit import Circuit, closed_edges, reached_buses, supplyin
 from feeders.model.coils import list_coils
 from feeders.model.compensation import find_relays
 from feeders.model.geometry import draw
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 from feeders.model.operating_point import no_load_volts, solve_volts
 from feeders.model.placement import Placement, place_homes
 from feeders.model.rows import choose_rows
@@ -198,7 +198,7 @@ def _notes(engine: Engine, script: Script, circuit: Circuit, placement: Placemen
     return [f"{what}: {some_of(which)}." for what, which in found.items() if which]
 
 
-def _mismatch_notes(network: Network) -> list[str]:
+def _mismatch_notes(network: FeederNetwork) -> list[str]:
     """Return a note if the linear model's own equations do not give OpenDSS's solution."""
     volts = solve_volts(network, network.state, network.port_kva, network.volts)
     if volts is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from feeders.errors import FeederError
 from feeders.model.geometry import read_geometry
-from feeders.model.network import Homes, Network
+from feeders.model.network import FeederNetwork, Homes
 from feeders.model.schedule import read_schedule
 from feeders.model.storage import read_model, read_record
 from feeders.opendss.clock import shape_commands, start_commands
@@ -31,7 +31,7 @@ def export_step(
     In a run's folder, generation and other scheduled elements are as at `step`. `earlier` gives the
     powers of the steps before it, and is read only if the model has storage.
     """
-    network, homes = read_record(folder, Network), read_record(folder, Homes)
+    network, homes = read_record(folder, FeederNetwork), read_record(folder, Homes)
     kva, timed = homes.port_kva(home_kw, device_kw), []
     if schedule := read_schedule(folder):
         flow = PowerFlow(folder, schedule=schedule)

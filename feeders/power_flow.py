@@ -7,8 +7,8 @@ import numpy as np
 
 from feeders.model.coils import Coils
 from feeders.model.limits import read_limits
-from feeders.model.network import Gauges, Homes, Network, slot_flows
-from feeders.model.schedule import Schedule
+from feeders.model.network import FeederNetwork, Gauges, Homes, slot_flows
+from feeders.model.schedule import FeederSchedule
 from feeders.model.storage import read_model, read_optional, read_record
 from feeders.opendss.clock import go_to_step, start_commands
 from feeders.opendss.controls import HOLD_CONTROLS, INVERTER_CONTROLS, Switchgear
@@ -67,9 +67,9 @@ class PowerFlow:
         *,
         hold_controls: bool = False,
         tolerance: float | None = None,
-        schedule: Schedule | None = None,
+        schedule: FeederSchedule | None = None,
     ) -> None:
-        self.network = read_record(folder, Network)
+        self.network = read_record(folder, FeederNetwork)
         self.gauges = read_record(folder, Gauges)
         self.homes = read_record(folder, Homes)
         self._coils, self._schedule = read_optional(folder, Coils), schedule

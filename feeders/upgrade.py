@@ -18,7 +18,7 @@ from feeders.model.compensation import find_relays
 from feeders.model.controls import Regulators
 from feeders.model.geometry import read_geometry
 from feeders.model.limits import asset_names, read_limits
-from feeders.model.network import Gauges, Network
+from feeders.model.network import FeederNetwork, Gauges
 from feeders.model.operating_point import solve_volts
 from feeders.model.storage import MODEL, read_model, read_optional, read_record, write_record
 from feeders.opendss.engine import Engine, load_script, new_engine
@@ -70,7 +70,7 @@ class Upgrader:
         engine.Solution.BuildYMatrix(YMatrixModes.WholeMatrix, False)
         for asset in assets:
             self._rerate(asset, sizes[asset.name] / asset.size)
-        network = self._with_new_admittances(read_record(self._folder, Network), list(sizes))
+        network = self._with_new_admittances(read_record(self._folder, FeederNetwork), list(sizes))
         relays = find_relays(read_optional(self._folder, Regulators), network, self._gauges)
         for record in filter(None, (network, self.limits, self._coils, relays)):
             write_record(self._folder, record)
@@ -89,7 +89,7 @@ class Upgrader:
             own = self._coils.transformer == self._row(asset.name) - self._first_transformer
             self._coils.rated_amps[own] *= factor
 
-    def _with_new_admittances(self, network: Network, names: Sequence[str]) -> Network:
+    def _with_new_admittances(self, network: FeederNetwork, names: Sequence[str]) -> FeederNetwork:
         blocks, node_name = network.blocks.tolil(), network.node_name[network.slot_node]
         engine_name = np.char.lower(["ground.0", *self._engine.Circuit.YNodeOrder()])
         for name in names:

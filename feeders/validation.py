@@ -9,7 +9,7 @@ import numpy as np
 from feeders.linear import FORMS, LinearNetwork
 from feeders.model.limits import Limits, read_limits
 from feeders.model.network import Homes
-from feeders.model.schedule import Schedule
+from feeders.model.schedule import FeederSchedule
 from feeders.model.storage import read_record
 from feeders.power_flow import PowerFlow, Solution
 
@@ -51,8 +51,8 @@ def sweep_loading(folder: Path | str, added_loads: Iterable[float] = ADDED_LOADS
 def replay_steps(
     folder: Path | str,
     steps: Iterable[tuple[np.ndarray, np.ndarray]],
-    truth: Schedule | None = None,
-    forecast: Schedule | None = None,
+    truth: FeederSchedule | None = None,
+    forecast: FeederSchedule | None = None,
 ) -> list[Row]:
     """Return each form's errors over a series of (home_kw, device_kw) steps, as the DSO meets them.
 

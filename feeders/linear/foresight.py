@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from feeders.model.controls import LANES, Capacitors, Regulators
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 from feeders.model.storage import read_optional
 
 _MOST_ROUNDS = 50
@@ -18,7 +18,7 @@ class Foresight:
     each sensed phase, followed by the current of each.
     """
 
-    def __init__(self, folder: Path | str, network: Network, hold: bool) -> None:
+    def __init__(self, folder: Path | str, network: FeederNetwork, hold: bool) -> None:
         self._regulators = None if hold else read_optional(folder, Regulators)
         self._capacitors = None if hold else read_optional(folder, Capacitors)
         self._groups = [group for group in (self._regulators, self._capacitors) if group]

@@ -11,9 +11,9 @@ from feeders.linear.probes import Probes
 from feeders.linear.sensitivity import Sensitivity
 from feeders.model.coils import Coils
 from feeders.model.limits import read_limits
-from feeders.model.network import Gauges, Homes, Network, slot_flows
+from feeders.model.network import FeederNetwork, Gauges, Homes, slot_flows
 from feeders.model.operating_point import Equations, no_load_volts
-from feeders.model.schedule import Schedule
+from feeders.model.schedule import FeederSchedule
 from feeders.model.storage import read_optional, read_record
 
 FORMS = ("no-load", "fixed-point", "tangent")
@@ -57,14 +57,14 @@ class LinearNetwork:
         form: str = DEFAULT_FORM,
         *,
         hold_controls: bool = False,
-        schedule: Schedule | None = None,
+        schedule: FeederSchedule | None = None,
     ) -> None:
         if form not in FORMS:
             raise ValueError(f"form must be one of {', '.join(FORMS)}, not {form!r}")
         self.form = form
         self.limits = read_limits(folder)
         self.revision = 0  # changes whenever sensitivities() would
-        self._network = network = read_record(folder, Network)
+        self._network = network = read_record(folder, FeederNetwork)
         self._controls = controls = Foresight(folder, network, hold_controls)
         self._follows_controls, self._equations = len(controls.slots) > 0, Equations(network)
         gauges, self._coils = read_record(folder, Gauges), read_optional(folder, Coils)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from feeders.model.coils import Coils
-from feeders.model.network import Gauges, Network, across, slot_flows
+from feeders.model.network import FeederNetwork, Gauges, across, slot_flows
 from feeders.model.operating_point import as_real, diagonal
 
 
@@ -17,7 +17,7 @@ class Probes:
 
     def __init__(
         self,
-        network: Network,
+        network: FeederNetwork,
         gauges: Gauges,
         coils: Coils | None,
         sensed_nodes: np.ndarray,

@@ -7,7 +7,7 @@ import numpy as np
 from feeders.linear.network import DEFAULT_FORM, LinearNetwork
 from feeders.model.compensation import Relays
 from feeders.model.operating_point import as_real, diagonal
-from feeders.model.schedule import Schedule
+from feeders.model.schedule import FeederSchedule
 from feeders.model.storage import read_record
 
 _LEAST_SHARE = 0.1  # of a relay's rise, for a voltage to count as behind its regulator
@@ -22,7 +22,11 @@ class RegulatedNetwork(LinearNetwork):
     """
 
     def __init__(
-        self, folder: Path | str, form: str = DEFAULT_FORM, *, schedule: Schedule | None = None
+        self,
+        folder: Path | str,
+        form: str = DEFAULT_FORM,
+        *,
+        schedule: FeederSchedule | None = None,
     ) -> None:
         self._relays = relays = read_record(folder, Relays)
         share = np.abs(relays.pu_per_volt * relays.top_volts).max(axis=1, initial=0)

@@ -10,12 +10,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from feeders.model.factors import Factors
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 
 MOST_HOMES = 128  # in a secondary
 
 
-def secondary_of_node(network: Network, transformer_slots: np.ndarray) -> np.ndarray:
+def secondary_of_node(network: FeederNetwork, transformer_slots: np.ndarray) -> np.ndarray:
     """Return a label for each node that is fed by one service transformer alone, and else -1."""
     element = _groups(network.block_row, network.block_column, len(network.slot_node))
     is_transformer = np.isin(element, element[transformer_slots])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from feeders.model.controls import Regulators
-from feeders.model.network import Gauges, Network, across
+from feeders.model.network import FeederNetwork, Gauges, across
 from feeders.model.operating_point import diagonal, solve_volts
 
 _TRIAL_TAP_PU = 0.005
@@ -30,14 +30,14 @@ class Relays:
     top_volts: np.ndarray  # of the band
     pu_per_volt: np.ndarray  # (voltage rows, relays): from taps that raise one relay alone
 
-    def volts_map(self, network: Network, state: np.ndarray) -> sparse.csr_array:
+    def volts_map(self, network: FeederNetwork, state: np.ndarray) -> sparse.csr_array:
         """Return the matrix that maps node voltages to relay voltages."""
         inflow = network.blocks[self.slot] @ network.slot_incidence(state)
         drop = diagonal(self.ohms * network.slot_scale(state)[self.slot]) @ inflow
         return diagonal(1 / self.pt_ratio) @ across(self.nodes, len(network.volts)) + drop
 
 
-def find_relays(regulators: Regulators | None, network: Network, gauges: Gauges) -> Relays:
+def find_relays(regulators: Regulators | None, network: FeederNetwork, gauges: Gauges) -> Relays:
     """Return the relays that sense one phase at their own terminals, if any of them compensates."""
     none = np.zeros(0, int)
     empty = Relays(
@@ -61,7 +61,7 @@ def find_relays(regulators: Regulators | None, network: Network, gauges: Gauges)
     return empty if pu_per_volt is None else replace(relays, pu_per_volt=pu_per_volt)
 
 
-def _response(relays: Relays, network: Network, gauges: Gauges) -> np.ndarray | None:
+def _response(relays: Relays, network: FeederNetwork, gauges: Gauges) -> np.ndarray | None:
     """Return the change in each limited voltage per relay volt, by moving each tap in turn.
 
     Regulators in series undo each other's moves, which the inverse allows for.

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 
 @dataclass(frozen=True)
-class Network:
+class FeederNetwork:
     """The network at the model's own solution, in volts, amperes, siemens and kVA."""
 
     node_name: np.ndarray
@@ -149,7 +149,7 @@ class Gauges:
 
 
 def slot_flows(
-    network: Network, volts: np.ndarray, state: np.ndarray
+    network: FeederNetwork, volts: np.ndarray, state: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the voltage and the inflowing current at every slot, referred to the stored taps."""
     slot_volts = volts[network.slot_node] * network.slot_scale(state)

@@ -9,20 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from feeders.model.factors import Factors
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 
 _SETTLED_PU = 1e-7
 _NEAR_PU = 1e-4  # a last move this small leaves an error of a few millionths
 _MAX_ITERATIONS = 40
 
 
-def no_load_volts(network: Network, state: np.ndarray) -> np.ndarray:
+def no_load_volts(network: FeederNetwork, state: np.ndarray) -> np.ndarray:
     """Return the node voltages, ground first, when no load or generator is connected."""
     return np.append(0, Factors(network.admittance(state)).solve(network.source_amps[1:]))
 
 
 def solve_volts(
-    network: Network, state: np.ndarray, kva: np.ndarray, start: np.ndarray
+    network: FeederNetwork, state: np.ndarray, kva: np.ndarray, start: np.ndarray
 ) -> np.ndarray | None:
     """Return the AC node voltages for these port powers, or None if there is no solution."""
     return Equations(network).solve(state, kva, start)
@@ -31,7 +31,7 @@ def solve_volts(
 class Equations:
     """The AC power flow equations, which reuse their last factorisation while the taps stay put."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: FeederNetwork) -> None:
         self._network, self._state = network, np.full(len(network.state) + 1, np.nan)
         self._to_nodes = sparse.csr_array(network.port_incidence.T)
         self._size = np.abs(network.port_incidence @ network.volts)
@@ -80,7 +80,7 @@ class Equations:
 
 
 def jacobian(
-    network: Network, admittance: sparse.csr_array, volts: np.ndarray, kva: np.ndarray
+    network: FeederNetwork, admittance: sparse.csr_array, volts: np.ndarray, kva: np.ndarray
 ) -> sparse.csr_array:
     """Return the real Jacobian of the current balance at `volts`.
 
@@ -93,7 +93,7 @@ def jacobian(
 
 
 def injection(
-    network: Network, volts: np.ndarray, kva_per_kw: sparse.csr_array
+    network: FeederNetwork, volts: np.ndarray, kva_per_kw: sparse.csr_array
 ) -> sparse.csr_array:
     """Return the current into the nodes per kW at each home, with port voltages held."""
     ports = network.port_incidence

@@ -12,7 +12,7 @@ from feeders.model.storage import read_optional
 
 
 @dataclass(frozen=True)
-class Schedule:
+class FeederSchedule:
     """Time series for a feeder: the truth for the power flow, or a forecast for the linear model.
 
     The fields are those of `Shapes`, with columns of `series` in place of curves.
@@ -56,6 +56,6 @@ class Schedule:
         return terms + 1j * (homes.device_map @ kvar)
 
 
-def read_schedule(folder: Path | str) -> Schedule | None:
+def read_schedule(folder: Path | str) -> FeederSchedule | None:
     """Return the schedule in a run's copy of a prepared feeder, or None for a plain snapshot."""
-    return read_optional(folder, Schedule)
+    return read_optional(folder, FeederSchedule)

@@ -46,7 +46,7 @@ def read_model(folder: Path | str) -> str:
 
 
 def write_record(folder: Path, record: Any) -> None:
-    """Store a dataclass of arrays under the name of its class."""
+    """Store a dataclass of arrays under the name of its class, less any leading "Feeder"."""
     arrays = {field.name: getattr(record, field.name) for field in fields(record)}
     np.savez(_record_path(folder, type(record)), **arrays)
 
@@ -68,4 +68,4 @@ def read_optional(folder: Path | str, kind: type[Record]) -> Record | None:
 
 
 def _record_path(folder: Path, kind: type) -> Path:
-    return folder / f"{kind.__name__.lower()}.npz"
+    return folder / f"{kind.__name__.removeprefix('Feeder').lower()}.npz"

@@ -1,4 +1,4 @@
-"""Put a circuit's elements together as a Network."""
+"""Put a circuit's elements together as a FeederNetwork."""
 
 from dataclasses import replace
 
@@ -6,13 +6,13 @@ import numpy as np
 from dss.enums import YMatrixModes
 
 from feeders.model.circuit import Branch, Circuit, Customer
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 from feeders.opendss.controls import Switchgear, capacitor_commands
 from feeders.opendss.engine import Engine
 from feeders.opendss.reading import read_branch
 
 
-def assemble(engine: Engine, circuit: Circuit) -> tuple[Network, dict[str, int]]:
+def assemble(engine: Engine, circuit: Circuit) -> tuple[FeederNetwork, dict[str, int]]:
     """Return the network's arrays, and the first slot of each branch by name.
 
     This switches the engine's capacitors, and does not switch them back.
@@ -28,7 +28,7 @@ def assemble(engine: Engine, circuit: Circuit) -> tuple[Network, dict[str, int]]
     starts = np.cumsum([0, *sizes])[:-1]
     entries = [np.nonzero(branch.siemens) for branch in branches]
     shift = np.repeat(starts, [len(rows) for rows, _ in entries])
-    network = Network(
+    network = FeederNetwork(
         node_name=circuit.node_name,
         volts=circuit.volts,
         source_amps=circuit.source_amps,

@@ -1,11 +1,11 @@
 """Take an engine through a schedule's steps in OpenDSS's daily mode."""
 
-from feeders.model.schedule import Schedule
+from feeders.model.schedule import FeederSchedule
 from feeders.opendss.engine import Engine
 from feeders.opendss.syntax import quote
 
 
-def start_commands(schedule: Schedule) -> list[str]:
+def start_commands(schedule: FeederSchedule) -> list[str]:
     """Return the commands that put the engine in daily mode.
 
     Setting the mode resets the controls, so place taps and capacitors after these.
@@ -13,7 +13,7 @@ def start_commands(schedule: Schedule) -> list[str]:
     return [*schedule.setup.tolist(), f"Set mode=daily number=1 stepsize={schedule.step_s}"]
 
 
-def shape_commands(schedule: Schedule, step: int) -> list[str]:
+def shape_commands(schedule: FeederSchedule, step: int) -> list[str]:
     """Return the commands that give each one-point shape its value for this step."""
     values, commands = schedule.series[step], []
     for name, (p, q) in zip(schedule.shape_name.tolist(), schedule.shape_columns, strict=True):
@@ -23,7 +23,7 @@ def shape_commands(schedule: Schedule, step: int) -> list[str]:
     return commands
 
 
-def go_to_step(engine: Engine, schedule: Schedule, step: int) -> None:
+def go_to_step(engine: Engine, schedule: FeederSchedule, step: int) -> None:
     """Set the engine's shapes and clock for a step. Timed controls see the step's start."""
     if commands := shape_commands(schedule, step):
         engine.Text.Commands("\n".join(commands))

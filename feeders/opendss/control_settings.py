@@ -8,7 +8,7 @@ import numpy as np
 from feeders.model import controls
 from feeders.model.circuit import Circuit
 from feeders.model.controls import LANES, Capacitors, Regulators
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 from feeders.opendss.engine import Engine
 
 Settings = dict[str, Any]
@@ -17,7 +17,7 @@ _LANE_OF_WORD = {"avg": controls.MEAN, "max": controls.HIGHEST, "min": controls.
 
 
 def read_controls(
-    engine: Engine, circuit: Circuit, network: Network, first_slot: dict[str, int]
+    engine: Engine, circuit: Circuit, network: FeederNetwork, first_slot: dict[str, int]
 ) -> tuple[Regulators | None, Capacitors | None]:
     """Return the regulator and the capacitor controls' settings, each None if there are none."""
     if engine.Solution.ControlMode() < 0:
@@ -38,7 +38,7 @@ def _columns(rows: Iterator[Settings]) -> dict[str, np.ndarray]:
 
 class _ControlReader:
     def __init__(
-        self, engine: Engine, circuit: Circuit, network: Network, first_slot: dict[str, int]
+        self, engine: Engine, circuit: Circuit, network: FeederNetwork, first_slot: dict[str, int]
     ) -> None:
         self._engine, self._network, self._first_slot = engine, network, first_slot
         self._branches = {branch.name: branch for branch in circuit.branches}

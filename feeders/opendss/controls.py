@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 from feeders.opendss.engine import Engine
 from feeders.opendss.syntax import quote
 
@@ -23,7 +23,7 @@ class Switchgear:
     parts: list[tuple[str, int]]
 
     @classmethod
-    def of(cls, network: Network) -> Self:
+    def of(cls, network: FeederNetwork) -> Self:
         """Return the taps and capacitor steps of a prepared network."""
         elements, indices = network.state_element.tolist(), network.state_index.tolist()
         return cls(list(zip(elements, indices, strict=True)))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from feeders.model.circuit import Circuit
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 from feeders.opendss.assembly import port_loads
 from feeders.opendss.controls import INVERTER_CONTROLS, Switchgear
 from feeders.opendss.engine import Engine
@@ -19,7 +19,7 @@ _CONSTANT_POWER = "model=1 vminpu=0 vlowpu=0 vmaxpu=100 status=fixed"
 
 
 def stored_model(
-    engine: Engine, commands: list[Command], circuit: Circuit, network: Network
+    engine: Engine, commands: list[Command], circuit: Circuit, network: FeederNetwork
 ) -> str:
     """Return the script of the model as solved, with one constant-power load for each port."""
     # Inverter controls close in on their curves by small steps.
@@ -46,7 +46,7 @@ def _without_time_series(command: Command) -> str:
     return command.text
 
 
-def _held_equipment(engine: Engine, circuit: Circuit, network: Network) -> Iterator[str]:
+def _held_equipment(engine: Engine, circuit: Circuit, network: FeederNetwork) -> Iterator[str]:
     for kind in PROTECTION:
         yield from (f"Edit {quote(name)} enabled=no" for name in active_elements(engine, kind))
     for _ in active_elements(engine, "regcontrol"):

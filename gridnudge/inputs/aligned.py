@@ -11,7 +11,7 @@ from gridnudge.readers.series import Series
 
 
 @dataclass(frozen=True)
-class Clock:
+class StepClock:
     """The run's steps, in elapsed time."""
 
     start: pd.Timestamp  # in the scenario's zone
@@ -40,7 +40,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class Prices:
-    """Wholesale prices over `Clock.covered_steps`."""
+    """Wholesale prices over `StepClock.covered_steps`."""
 
     actual_per_mwh: NDArray[np.float64]
     forecast_per_mwh: NDArray[np.float64]
@@ -51,7 +51,7 @@ class Prices:
 
 @dataclass(frozen=True)
 class PastPrices:
-    """The prices in force over the `Clock.past_steps` before the start.
+    """The prices in force over the `StepClock.past_steps` before the start.
 
     Where the files do not reach that far back, their earliest usable day repeats.
     """
@@ -100,7 +100,7 @@ class PastDemand:
 
 @dataclass(frozen=True)
 class Weather:
-    """Weather over `Clock.covered_steps`."""
+    """Weather over `StepClock.covered_steps`."""
 
     outdoor_c: NDArray[np.float64]
     irradiance_w_per_m2: NDArray[np.float64]
@@ -138,7 +138,7 @@ class Inputs:
     sessions that were over by step 0, and so has `under_way`, for those that span the start.
     """
 
-    clock: Clock
+    clock: StepClock
     prices: Prices
     demand: Demand
     weather: Weather
@@ -155,7 +155,7 @@ class Inputs:
     input_hashes: dict[str, str]  # file, as the scenario names it, to SHA-256
     warnings: tuple[str, ...] = ()  # of values that no home, charger or market has
     shapes: Shapes | None = None  # the feeder model's own time series
-    tariff_per_mwh: NDArray[np.float64] | None = None  # retail, over `Clock.covered_steps`
+    tariff_per_mwh: NDArray[np.float64] | None = None  # retail, over `StepClock.covered_steps`
     solar: Solar | None = None
     found_in_meters: tuple[str, ...] = ()  # what was, and on what assumptions
     # What the fleet drew from a past step on. It is the same for every strategy, so it is kept.

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridnudge.inputs.aligned import Clock
+from gridnudge.inputs.aligned import StepClock
 from gridnudge.synthetic.draws import Draws
 
 TIMER_WINDOW_H = 6  # a car that arrives this soon after its timer's time starts at once
 
 
 def with_settings(
-    sessions: pd.DataFrame, devices: pd.DataFrame, clock: Clock, seed: int
+    sessions: pd.DataFrame, devices: pd.DataFrame, clock: StepClock, seed: int
 ) -> pd.DataFrame:
     """Return the sessions with the columns that `device_fleet.ev` describes.
 
@@ -36,7 +36,9 @@ def with_settings(
     return sessions.assign(**columns)
 
 
-def _next_time(hour: NDArray[np.float64], after: np.ndarray, clock: Clock) -> NDArray[np.float64]:
+def _next_time(
+    hour: NDArray[np.float64], after: np.ndarray, clock: StepClock
+) -> NDArray[np.float64]:
     """Return when the wall clock next shows each `hour`, in steps, strictly after step `after`.
 
     It is NaN where `hour` is. A time that the clocks skip or repeat counts when it is first passed.

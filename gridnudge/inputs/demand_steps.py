@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feeders.model.shapes import Shapes
-from gridnudge.inputs.aligned import Clock, Demand, HouseMeters
+from gridnudge.inputs.aligned import Demand, HouseMeters, StepClock
 from gridnudge.inputs.missing_readings import with_past_estimated
 from gridnudge.inputs.model_series import PAST_DAYS, curves_on_steps, describe_peak
 from gridnudge.inputs.resampling import describe, on_steps, sound_days
@@ -42,7 +42,9 @@ class Households:
     shapes: Shapes | None
 
 
-def load_demand(scenario: Scenario, clock: Clock, findings: Findings, homes: Households) -> Demand:
+def load_demand(
+    scenario: Scenario, clock: StepClock, findings: Findings, homes: Households
+) -> Demand:
     """Return each home's demand: from its meter, or else its load's shape, or else synthetic."""
     layers = []
     recorded_steps = min(scenario.dso.history_s, RECORDED_DAYS * DAY_S) // clock.step_s
@@ -81,7 +83,7 @@ def _merged(layers: list[Demand]) -> Demand:
 
 def _synthetic(
     scenario: Scenario,
-    clock: Clock,
+    clock: StepClock,
     findings: Findings,
     homes: Households,
     mine: NDArray[np.bool_],
@@ -103,7 +105,11 @@ def _synthetic(
 
 
 def _from_shapes(
-    shapes: Shapes, clock: Clock, findings: Findings, mine: NDArray[np.bool_], recorded_steps: int
+    shapes: Shapes,
+    clock: StepClock,
+    findings: Findings,
+    mine: NDArray[np.bool_],
+    recorded_steps: int,
 ) -> Demand:
     past_steps = PAST_DAYS * DAY_S // clock.step_s
     curves, profile = np.unique(shapes.home_curve[mine], return_inverse=True)
@@ -123,7 +129,11 @@ def _from_shapes(
 
 
 def _metered(
-    options: DemandFiles, clock: Clock, findings: Findings, homes: Households, recorded_steps: int
+    options: DemandFiles,
+    clock: StepClock,
+    findings: Findings,
+    homes: Households,
+    recorded_steps: int,
 ) -> Demand:
     played = replay("demand", options, clock, findings)
     names, meters, files = _read_meters(options, played)
@@ -177,7 +187,7 @@ def _metered(
 
 
 def _recorded_kw(
-    meters: list[Series], options: DemandFiles, clock: Clock, steps: int
+    meters: list[Series], options: DemandFiles, clock: StepClock, steps: int
 ) -> NDArray[np.float32]:
     """Return the (steps, meters) readings before the start, NaN before a meter's sound days."""
     played = replay("demand", options, _past_alone(clock), Findings())
@@ -190,7 +200,7 @@ def _recorded_kw(
     return kw
 
 
-def _past_alone(clock: Clock) -> Clock:
+def _past_alone(clock: StepClock) -> StepClock:
     """Return a clock whose series end where the run starts."""
     return replace(clock, steps=0, horizon_steps=0)
 
@@ -228,7 +238,7 @@ def _assign(
 
 
 def _consumed(
-    options: DemandFiles, clock: Clock, kept: NDArray[np.int64], past_steps: int
+    options: DemandFiles, clock: StepClock, kept: NDArray[np.int64], past_steps: int
 ) -> NDArray[np.float32] | None:
     """Return the demand before generation is subtracted, or None if none is subtracted."""
     loads = tuple(column for column in options.subtract if not _GENERATION.search(column))

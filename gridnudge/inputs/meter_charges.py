@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dso_controller.devices.model import DRIVERS
-from gridnudge.inputs.aligned import Clock, Demand, HouseMeters
+from gridnudge.inputs.aligned import Demand, HouseMeters, StepClock
 from gridnudge.inputs.resampling import on_steps
 from gridnudge.inputs.timeline import first_publication, replay
 from gridnudge.phrases import counted
@@ -55,7 +55,7 @@ def may_be_in_meters(scenario: Scenario, group: object) -> bool:
 
 def find_in_meters(
     scenario: Scenario,
-    clock: Clock,
+    clock: StepClock,
     findings: Findings,
     demand: Demand,
     devices: pd.DataFrame,
@@ -131,7 +131,7 @@ class _Search:
     def __init__(
         self,
         scenario: Scenario,
-        clock: Clock,
+        clock: StepClock,
         demand: Demand,
         meters: HouseMeters,
         devices: pd.DataFrame,
@@ -238,7 +238,7 @@ def _one_after_another(series: Series, read: Mask, ratings_kw: Sequence[float]) 
 
 
 def _history(
-    charges: pd.DataFrame, devices: pd.DataFrame, clock: Clock, history_s: int, due: int
+    charges: pd.DataFrame, devices: pd.DataFrame, clock: StepClock, history_s: int, due: int
 ) -> pd.DataFrame:
     own = devices.iloc[charges["device"]]
     arrival = np.round(charges["start_s"] / clock.step_s)
@@ -252,7 +252,9 @@ def _history(
     return history[in_order & (charges["start_s"] >= -history_s) & (history["departure"] <= 0)]
 
 
-def _stays(charges: pd.DataFrame, devices: pd.DataFrame, clock: Clock, seed: int) -> pd.DataFrame:
+def _stays(
+    charges: pd.DataFrame, devices: pd.DataFrame, clock: StepClock, seed: int
+) -> pd.DataFrame:
     """Return the stays from the start on. No meter shows a departure, so that is drawn at random.
 
     A charge that is under way at the start arrives then, with the energy that it has yet to draw.

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from feeders.model.shapes import Shapes
-from gridnudge.inputs.aligned import Clock
+from gridnudge.inputs.aligned import StepClock
 from gridnudge.inputs.timeline import wall_hours
 
 PAST_DAYS = 7
@@ -13,7 +13,7 @@ _YEAR_H = 8760
 _FINEST_PEAK_STEPS = 35_040
 
 
-def clock_hours(clock: Clock, first: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def clock_hours(clock: StepClock, first: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return each step's start in hours from 1 January, and from the midnight before the run."""
     wall_h = wall_hours(clock, first, clock.covered_steps) - clock.step_h / 2
     wall_s = np.round(3600 * wall_h).astype("datetime64[s]")
@@ -23,14 +23,14 @@ def clock_hours(clock: Clock, first: int) -> tuple[NDArray[np.float64], NDArray[
 
 
 def curves_on_steps(
-    shapes: Shapes, curves: NDArray[np.int64], clock: Clock, first: int
+    shapes: Shapes, curves: NDArray[np.int64], clock: StepClock, first: int
 ) -> NDArray[np.float32]:
     """Return the (steps, curves) values from step `first`, below 0 for history, to the last."""
     return shapes.on_steps(curves, *clock_hours(clock, first), clock.step_h)
 
 
 def describe_peak(
-    shapes: Shapes, curves: NDArray[np.int64], kw: NDArray[np.floating], clock: Clock
+    shapes: Shapes, curves: NDArray[np.int64], kw: NDArray[np.floating], clock: StepClock
 ) -> str:
     """Return a sentence on when these curves, weighted by `kw`, peak together."""
     span_h = float(np.clip(shapes.span_h[curves].max(), 24, _YEAR_H + 24))

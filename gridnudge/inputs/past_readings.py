@@ -6,7 +6,7 @@ from scipy import sparse
 
 from device_fleet.tariff import Table
 from federates.settings import Metering
-from gridnudge.inputs.aligned import Clock, Inputs
+from gridnudge.inputs.aligned import Inputs, StepClock
 from gridnudge.inputs.timeline import wall_hours
 from gridnudge.inputs.warm_start import past_draws, past_sessions
 
@@ -54,7 +54,7 @@ def past_readings(inputs: Inputs, devices: Table, metering: Metering) -> Table:
     return table | {"home_kw": home_kw, "device_kw": drawn_kw, "plugged": plugged}
 
 
-def _interval_edges(clock: Clock, steps: int, interval_steps: int) -> NDArray[np.int64]:
+def _interval_edges(clock: StepClock, steps: int, interval_steps: int) -> NDArray[np.int64]:
     """Return the bounds of the clock's intervals in the last `steps`, up to the last reading."""
     stop = clock.metered_until or 0
     if -steps >= stop:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from gridnudge.inputs.aligned import Clock, PastPrices, Prices
+from gridnudge.inputs.aligned import PastPrices, Prices, StepClock
 from gridnudge.inputs.resampling import describe, on_steps, sound_days
 from gridnudge.inputs.timeline import Replay, replay, wall_hours
 from gridnudge.phrases import listing
@@ -21,7 +21,9 @@ from gridnudge.synthetic.prices import synthetic_prices
 PAST_DAYS = 28
 
 
-def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> tuple[Prices, PastPrices]:
+def load_prices(
+    scenario: Scenario, clock: StepClock, findings: Findings
+) -> tuple[Prices, PastPrices]:
     """Return the wholesale prices of the run, and those of the days before it."""
     options = scenario.prices
     if options.export is not None:
@@ -74,7 +76,7 @@ def load_prices(scenario: Scenario, clock: Clock, findings: Findings) -> tuple[P
     return Prices(actual, actual, always_known, currency, past), earlier
 
 
-def _before_start(series: Series, options: PriceFiles, clock: Clock) -> NDArray[np.float64]:
+def _before_start(series: Series, options: PriceFiles, clock: StepClock) -> NDArray[np.float64]:
     """Return the prices of the past steps. Before the file's usable days, the first one repeats."""
     played, day_steps = replay("prices", options, clock, Findings()), DAY_S // clock.step_s
     days = sound_days(series, played, options.max_gap_s, -(-clock.past_steps // day_steps))
@@ -88,7 +90,7 @@ def _repeated_back(day: np.ndarray, steps: int) -> np.ndarray:
     return day[np.arange(-steps, 0) % len(day)]
 
 
-def _past_per_mwh(series: Series, options: PriceFiles, clock: Clock) -> NDArray[np.float64]:
+def _past_per_mwh(series: Series, options: PriceFiles, clock: StepClock) -> NDArray[np.float64]:
     played = replay("prices", options, clock, Findings())
     steps = sound_days(series, played, options.max_gap_s, PAST_DAYS) * DAY_S // clock.step_s
     return on_steps(series, played, options.max_gap_s, steps)[:steps]

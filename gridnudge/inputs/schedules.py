@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from feeders.model.schedule import Schedule
+from feeders.model.schedule import FeederSchedule
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.model_series import PAST_DAYS, clock_hours, curves_on_steps
 from gridnudge.inputs.timeline import first_publication, wall_hours
@@ -27,7 +27,7 @@ class Schedules:
         self._irradiance_column = -1
         nothing = np.zeros((len(self._clock_h), 0), np.float32)
         no_text, step_s = np.zeros(0, str), np.array(clock.step_s)
-        self._whole = Schedule(
+        self._whole = FeederSchedule(
             *(nothing, self._clock_h, step_s, _NONE, _NONE, np.zeros(0), np.zeros(0, bool)),
             *(_NONE, _NONE, np.zeros(0, complex), _NONE, no_text, no_text, _NONE.reshape(0, 2)),
         )
@@ -37,12 +37,12 @@ class Schedules:
         if inputs.solar is not None and own_fleet:
             self._add_under_roofs(inputs, inputs.solar.homes, kvar_per_kw)
 
-    def truth(self) -> Schedule:
+    def truth(self) -> FeederSchedule:
         """Return the real series, from the run's first step on."""
         now = slice(self._past, None)
         return replace(self._whole, series=self._whole.series[now], clock_h=self._clock_h[now])
 
-    def forecast(self, perfect: bool, for_opendss: bool = False) -> Schedule:
+    def forecast(self, perfect: bool, for_opendss: bool = False) -> FeederSchedule:
         """Return the DSO's forecast: the mean day of the week before the start, unless `perfect`.
 
         PV without a shape follows the weather. With `for_opendss`, the result also has the shapes

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from device_fleet.taper import full_power_kwh, real_power_kw
-from gridnudge.inputs.aligned import Clock
+from gridnudge.inputs.aligned import StepClock
 
 _TOLERANCE_KWH = 1e-9
 
 
 def fit_to_steps(
-    stays: pd.DataFrame, devices: pd.DataFrame, clock: Clock, history_s: int
+    stays: pd.DataFrame, devices: pd.DataFrame, clock: StepClock, history_s: int
 ) -> tuple[pd.DataFrame, pd.DataFrame, Counter[str]]:
     """Return the run's sessions, those that began before it, and the repairs that were needed.
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridnudge.inputs.aligned import Clock
+from gridnudge.inputs.aligned import StepClock
 from gridnudge.inputs.charger_settings import with_settings
 from gridnudge.inputs.meter_charges import Found
 from gridnudge.inputs.recorded_stays import deal_chargers, read_chargers
@@ -28,7 +28,7 @@ _DEVICE_DAYS_AT_ONCE = 200_000
 
 def load_sessions(
     scenario: Scenario,
-    clock: Clock,
+    clock: StepClock,
     findings: Findings,
     devices: pd.DataFrame,
     counts: Sequence[int],
@@ -92,7 +92,7 @@ def _with_found(
 
 
 def _synthetic_stays(
-    group: SessionGroup, members: pd.DataFrame, draws: Draws, clock: Clock, history_s: int
+    group: SessionGroup, members: pd.DataFrame, draws: Draws, clock: StepClock, history_s: int
 ) -> Iterator[pd.DataFrame]:
     """In batches of devices, to bound the memory."""
     origin_s = clock.start.timestamp()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridnudge.inputs.aligned import Clock, Demand, Solar, Weather
+from gridnudge.inputs.aligned import Demand, Solar, StepClock, Weather
 from gridnudge.inputs.placing import place_roofs
 from gridnudge.inputs.timeline import first_publication, replay
 from gridnudge.phrases import counted
@@ -25,7 +25,7 @@ LEAST_EXPORT_KW = 0.1
 
 
 def homes_with_roofs(
-    keys: SolarKeys, seed: int, clock: Clock, findings: Findings, demand: Demand
+    keys: SolarKeys, seed: int, clock: StepClock, findings: Findings, demand: Demand
 ) -> NDArray[np.int64]:
     """Return the homes that have solar roofs: those placed, or those whose meters export."""
     exports = np.zeros(len(demand.profile), bool)
@@ -57,7 +57,11 @@ def before_roofs(demand: Demand, solar: Solar, growth: float) -> Demand:
 
 
 def load_solar(
-    scenario: Scenario, clock: Clock, findings: Findings, roofs: NDArray[np.int64], weather: Weather
+    scenario: Scenario,
+    clock: StepClock,
+    findings: Findings,
+    roofs: NDArray[np.int64],
+    weather: Weather,
 ) -> Solar:
     """Return one roof's yield and its forecast. `weather` must begin with the meters' history."""
     keys, steps = scenario.solar, len(weather.wall_h)

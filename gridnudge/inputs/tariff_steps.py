@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridnudge.inputs.aligned import Clock
+from gridnudge.inputs.aligned import StepClock
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.source import Source
 from gridnudge.readers.sources.tariffs import check_level, read_urdb, written_tariff
@@ -12,7 +12,7 @@ from gridnudge.scenario.tariff import TariffKeys
 
 
 def load_tariff(
-    keys: TariffKeys | None, clock: Clock, findings: Findings, currency: str | None
+    keys: TariffKeys | None, clock: StepClock, findings: Findings, currency: str | None
 ) -> NDArray[np.float64] | None:
     """Return the tariff over the past and the covered steps, or None if the scenario has none.
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dso_controller.clock import Clock as WallClock
-from gridnudge.inputs.aligned import Clock
+from dso_controller.clock import Clock
+from gridnudge.inputs.aligned import StepClock
 from gridnudge.readers.findings import Findings
 from gridnudge.readers.source import Source
 from gridnudge.scenario.data_files import DataOptions
@@ -21,7 +21,7 @@ class Replay:
 
     source: Source
     origin: datetime
-    clock: Clock
+    clock: StepClock
 
     @property
     def origin_s(self) -> float:
@@ -29,9 +29,9 @@ class Replay:
         return self.origin.timestamp()
 
 
-def make_clock(time: Time) -> Clock:
+def make_clock(time: Time) -> StepClock:
     """Return the steps that a scenario's [time] section describes."""
-    return Clock(
+    return StepClock(
         start=pd.Timestamp(_in_zone(time.start, time.zone)),
         step_s=time.step_s,
         steps=time.steps,
@@ -40,7 +40,7 @@ def make_clock(time: Time) -> Clock:
     )
 
 
-def replay(section: str, options: DataOptions, clock: Clock, findings: Findings) -> Replay:
+def replay(section: str, options: DataOptions, clock: StepClock, findings: Findings) -> Replay:
     """Return how a section's files line up with the run, given its `data_start`."""
     zone = clock.start.tz
     if options.data_start is None:
@@ -51,15 +51,15 @@ def replay(section: str, options: DataOptions, clock: Clock, findings: Findings)
     return Replay(Source(section, plain, findings), origin, clock)
 
 
-def first_publication(clock: Clock) -> int:
+def first_publication(clock: StepClock) -> int:
     """Return the step, below 0, at which `day-ahead` fixes the prices of the run's first day."""
     from dso_controller.clock import publishing_step
 
     start = clock.start.to_pydatetime()
-    return publishing_step(WallClock(start, clock.step_s), start.date())
+    return publishing_step(Clock(start, clock.step_s), start.date())
 
 
-def wall_hours(clock: Clock, first: int, stop: int) -> NDArray[np.float64]:
+def wall_hours(clock: StepClock, first: int, stop: int) -> NDArray[np.float64]:
     """Return the local clock's reading in the middle of each step, in hours since 1970."""
     wall_s = clock.times(first, stop).tz_localize(None).as_unit("s").asi8
     return (wall_s + clock.step_s / 2) / 3600

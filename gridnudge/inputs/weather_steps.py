@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from gridnudge.inputs.aligned import Clock, Weather
+from gridnudge.inputs.aligned import StepClock, Weather
 from gridnudge.inputs.resampling import describe, on_steps, spelled
 from gridnudge.inputs.timeline import replay, wall_hours
 from gridnudge.readers.findings import Findings, refusal
@@ -14,7 +14,7 @@ from gridnudge.synthetic.weather import synthetic_weather
 
 
 def load_weather(
-    scenario: Scenario, clock: Clock, findings: Findings, past_steps: int = 0
+    scenario: Scenario, clock: StepClock, findings: Findings, past_steps: int = 0
 ) -> Weather:
     """Return the weather at each step, from `past_steps` before the start."""
     options, wall_h = scenario.weather, wall_hours(clock, -past_steps, clock.covered_steps)

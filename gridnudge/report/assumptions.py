@@ -15,7 +15,7 @@ _AGEING_STANDARDS = {"iec": ("IEC 60076-7", 20), "ieee": ("IEEE C57.91", 30)}  #
 
 def ageing_assumption(description: dict[str, Any]) -> str:
     """Return the sentences that say how a run's transformer ageing was computed."""
-    standard, air_c = _AGEING_STANDARDS[description["scenario"]["limits"].get("ageing", "iec")]
+    standard, air_c = _AGEING_STANDARDS[description["scenario"]["limits"]["ageing"]]
     return (
         f"Ageing follows {standard} with the constants of a typical oil-filled distribution "
         f"transformer, not those of the units installed. An hour at rated load in air of {air_c} "

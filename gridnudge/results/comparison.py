@@ -7,7 +7,7 @@ import pandas as pd
 
 from federates.strategies import BASELINE, HINDSIGHT, REFERENCE
 from feeders.model.limits import asset_names
-from feeders.model.network import Gauges, Network
+from feeders.model.network import FeederNetwork, Gauges
 from feeders.model.storage import read_record
 from gridnudge.results.metrics import VIOLATIONS
 from gridnudge.results.run_folder import Run
@@ -69,7 +69,7 @@ def overloaded_assets(runs: Sequence[Run]) -> pd.DataFrame:
 def _kva_per_unit(run: Run) -> np.ndarray:
     """For each limit, the kVA in one of its units. A line's ampere counts at its voltage."""
     folder = run.inputs("dso").network
-    network, gauges = read_record(folder, Network), read_record(folder, Gauges)
+    network, gauges = read_record(folder, FeederNetwork), read_record(folder, Gauges)
     kva = np.ones(len(run.elements))
     line_volts = np.abs(network.volts[network.slot_node[gauges.line_slot]])
     kva[run.elements["kind"] == "line"] = line_volts / 1000

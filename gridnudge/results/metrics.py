@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridnudge.results.ageing import ageing_metrics
-from gridnudge.results.replay import Powers
+from gridnudge.results.replay import StoredPowers
 from gridnudge.results.run_folder import Run
 
 Group = Literal["Violations", "Network", "Devices"]
@@ -89,12 +89,12 @@ def cost_of_exports(run: Run) -> float:
     It is below 0 for devices that use or store a surplus which would have been exported.
     """
     scenario = run.description["scenario"]
-    export_per_mwh = scenario["prices"].get("export")
+    export_per_mwh = scenario["prices"]["export"]
     if export_per_mwh is None or "fleet" in scenario["federation"]["external"]:
         return 0.0
     more_exported_kw = [
         (-home_kw - device_kw).clip(0).sum() - (-home_kw).clip(0).sum()
-        for home_kw, device_kw in Powers(run)
+        for home_kw, device_kw in StoredPowers(run)
     ]
     underpaid_per_mwh = (run.steps["price_per_mwh"] - export_per_mwh).clip(lower=0)
     return float(underpaid_per_mwh @ more_exported_kw) * run.step_h / 1000

@@ -16,7 +16,7 @@ from gridnudge.inputs.feeder import as_input_error
 from gridnudge.results.run_folder import Run
 
 
-class Powers:
+class StoredPowers:
     """The household and device kW of a stored run. Iterating gives both, by home, for each step."""
 
     def __init__(self, run: Run) -> None:
@@ -80,10 +80,12 @@ def export(run: str | Path, time: str | datetime, out: str | Path) -> pd.Timesta
         cause = f"power flow did not converge at {start.isoformat()}, so no voltages are stored"
         raise InputError([Problem("--time", cause, "choose another step")])
     then = [("time", "==", start)]
-    powers = Powers(opened).at(step, opened.table("devices", filters=then))
+    powers = StoredPowers(opened).at(step, opened.table("devices", filters=then))
     state = np.array(opened.table("controls", filters=then)["state"].item())
     try:
-        export_step(opened.inputs("feeder").network, *powers, state, out, step, Powers(opened))
+        export_step(
+            opened.inputs("feeder").network, *powers, state, out, step, StoredPowers(opened)
+        )
     except FeederError as error:
         raise as_input_error(error) from None
     return start

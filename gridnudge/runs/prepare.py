@@ -17,7 +17,7 @@ from federates.settings import Metering
 from federates.shards import first_homes, shard_names
 from federates.strategies import strategy_named
 from feeders.model.network import Homes
-from feeders.model.schedule import Schedule
+from feeders.model.schedule import FeederSchedule
 from feeders.model.storage import read_record, write_record
 from gridnudge.conditions import metering_of, recorder_of
 from gridnudge.inputs.aligned import Inputs
@@ -73,7 +73,7 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
             aggregator.write_table("sessions", sessions)
 
 
-def expected_schedule(study: Study) -> Schedule:
+def expected_schedule(study: Study) -> FeederSchedule:
     """Return the DSO's forecast of all that is not a home, in a form that OpenDSS can solve."""
     return Schedules(study.inputs, _kvar_per_kw(study), True).forecast(False, for_opendss=True)
 
@@ -87,7 +87,7 @@ def _describe_homes(inputs_folder: Path, study: Study, devices: Table) -> None:
         Folder(inputs_folder / role).write_json("layout", {"homes": homes, "devices": nameplates})
 
 
-def _write_feeder(folder: Folder, study: Study, devices: Table, schedule: Schedule) -> None:
+def _write_feeder(folder: Folder, study: Study, devices: Table, schedule: FeederSchedule) -> None:
     folder.write_settings(shared_settings("feeder", study))
     folder.write_table("devices", {"home": devices["home"]})
     folder.write_table("homes", {"node": study.inputs.price_zone_of_home})
@@ -107,7 +107,7 @@ def _write_fleets(
     strategy: str,
     devices: Table,
     sessions: Table,
-    schedule: Schedule,
+    schedule: FeederSchedule,
 ) -> None:
     inputs, scenario = study.inputs, study.scenario
     shards = scenario.federation.fleet_shards

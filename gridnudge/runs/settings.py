@@ -12,7 +12,7 @@ from federates.settings import (
 )
 from federates.strategies import strategy_named
 from feeders.model.limits import read_limits
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 from feeders.model.storage import read_record
 from gridnudge.conditions import caps_of, metering_of, recorder_of, signal_of
 from gridnudge.runs.study import Study
@@ -68,7 +68,7 @@ def operator_settings(federate: str, study: Study, strategy: str | None) -> Oper
         total_kw=scenario.limits.total_kw,
         enforce=list(scenario.limits.enforce),
         limit_rows=len(read_limits(study.network).kind),
-        controls=len(read_record(study.network, Network).state),
+        controls=len(read_record(study.network, FeederNetwork).state),
         linear_model=scenario.feeder.linear_model,
         estimator=dso.estimator,
         estimate_errors=EstimateErrors(dso.noise, dso.energy_bias, dso.deadline_bias),

@@ -15,7 +15,7 @@ from feeders.validation import replay_steps, sweep_loading
 from gridnudge.errors import InputError, Problem
 from gridnudge.inputs.feeder import compile_feeder, model_files
 from gridnudge.report import write_report
-from gridnudge.results.replay import Powers
+from gridnudge.results.replay import StoredPowers
 from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress, execute
@@ -129,7 +129,7 @@ def _replay(
     with open_study(scenario, problems) as study:
         run = execute(study, strategy, study.network.parent / "run", True, progress)
         truth, forecast = (read_schedule(run.inputs(role).network) for role in ("feeder", "dso"))
-        replayed = replay_steps(study.network, Powers(run), truth, forecast)
+        replayed = replay_steps(study.network, StoredPowers(run), truth, forecast)
         about = {key: run.summary[key] for key in _ABOUT}
     rows = [{"feeder": scenario.feeder.model, "added_load": None, **row} for row in replayed]
     return rows, {"method": "replay", **about}, [*scenario_files(source), *study.input_files]

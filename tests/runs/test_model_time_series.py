@@ -8,7 +8,7 @@ from feeders.builtin.catalogue import find_master
 from feeders.model.schedule import read_schedule
 from feeders.opendss.engine import new_engine
 from feeders.power_flow import PowerFlow
-from gridnudge.results.replay import Powers
+from gridnudge.results.replay import StoredPowers
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import open_study
 from gridnudge.scenario import resolve
@@ -75,7 +75,7 @@ def assert_follows_opendss(run, master, mode, first_hour=0):
     plain.Text.Command(f"Set mode={mode} number=1 stepsize={run.step_h}h hour={first_hour}")
     one, other = flow.gauges.voltage_nodes.T
     head_kw, steps = [], run.steps
-    for step, powers in enumerate(Powers(run)):
+    for step, powers in enumerate(StoredPowers(run)):
         plain.Solution.Solve()
         head_kw.append(-plain.Circuit.TotalPower()[0])
         volts = np.array(plain.Circuit.AllBusVolts()).view(complex)

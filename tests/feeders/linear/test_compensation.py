@@ -5,7 +5,7 @@ import pytest
 
 from feeders.linear.regulated import RegulatedNetwork
 from feeders.model.compensation import Relays
-from feeders.model.network import Network
+from feeders.model.network import FeederNetwork
 from feeders.model.storage import read_record
 from feeders.power_flow import PowerFlow
 from feeders.prepare import read_layout
@@ -16,7 +16,7 @@ WIDEST_BAND_VOLTS = 2.0
 
 @pytest.mark.parametrize("name", COMPENSATED)
 def test_opendss_leaves_each_relay_in_its_band_or_its_tap_at_the_end(name, prepared):
-    relays, network = (read_record(prepared(name), kind) for kind in (Relays, Network))
+    relays, network = (read_record(prepared(name), kind) for kind in (Relays, FeederNetwork))
     below_top = relays.top_volts - np.abs(relays.volts_map(network, network.state) @ network.volts)
     in_band = (below_top >= 0) & (below_top <= WIDEST_BAND_VOLTS)
     assert in_band.any()
