@@ -100,6 +100,8 @@ def migrate_table(file_name: str, table: Any) -> Any:
 
 def _with_missing(content: dict[str, Any], added: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in added.items():
+        if key == "scenario" and key not in content:  # a validation of feeders alone has none
+            continue
         if key not in content:
             content[key] = deepcopy(value)
         elif isinstance(value, dict) and isinstance(content[key], dict):

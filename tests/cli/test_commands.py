@@ -121,5 +121,5 @@ def test_a_packages_strategy_and_estimator_plug_in_by_entry_point(cli, tmp_path)
         "[gridnudge.strategies]\ntilt = mine:Tilt\n[gridnudge.estimators]\nthree = mine:Three\n"
     )
     (tmp_path / "site" / "mine.py").write_text(PLUG_IN)
-    said = cli("run", *TINY, "--strategy", "tilt", "--set", "dso.estimator=three", "--json")
+    said = cli("run", "street-ev", *TINY, "--strategy=tilt", "--set=dso.estimator=three", "--json")
     assert json.loads(said)["metrics"]["max_mean_adder_per_mwh"] == pytest.approx(3)

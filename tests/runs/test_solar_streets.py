@@ -102,7 +102,7 @@ def test_roofs_change_the_kw_and_not_the_kvar(tmp_path):
 @pytest.mark.filterwarnings("ignore::gridnudge.InputWarning")
 def test_exports_are_billed_at_their_own_price_and_a_battery_keeps_more_at_home(tmp_path):
     def ran(name, changes):
-        changes |= {"feeder.homes": 1, "limits.total_kw": None}
+        changes |= {"feeder.homes": 1, "limits.total_kw": None, "dso.solver": "fast"}
         gridnudge.run(STREET, "top-down", out=tmp_path / name, overrides=changes, in_process=True)
         run = Run(tmp_path / name)
         return run, run.steps["base_kw"] + run.steps["flexible_kw"]

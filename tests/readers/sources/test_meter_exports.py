@@ -237,7 +237,7 @@ def test_nem12_readings_that_are_flagged_null_are_a_gap(load):
     ("old", "new"), [("0.25,", ""), ("0.75", "x"), ("300,20210113", "300,13/1/21")]
 )
 def test_an_unsound_nem12_record_is_named(load, old, new):
-    with pytest.raises(InputError, match="line 3: this NEM12 record is unsound"):
+    with pytest.raises(InputError, match="line 3: this NEM12 record is not valid"):
         load("demand.files", NEM12.replace(old, new, 1), zone="+10:00")
 
 
