@@ -1,6 +1,7 @@
 """All devices of all kinds, stepped together."""
 
 from collections.abc import Callable, Mapping
+from itertools import product
 from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
@@ -92,6 +93,11 @@ def listens_to_prices(devices: Table) -> Mask:
     return np.isin(devices["mode"], LISTENING_MODES)
 
 
+def can_be_commanded(devices: Table) -> Mask:
+    """Return which devices an aggregator may move: those that listen to prices and are enrolled."""
+    return np.asarray(listens_to_prices(devices) & devices.get("enrolled", True))
+
+
 def sessions_of(sessions: Table, devices: Ints) -> Table:
     """Return the sessions of some devices, with those devices renumbered from 0.
 
@@ -110,7 +116,8 @@ class Fleet:
     """All devices of a run, grouped by kind and stepped together.
 
     Args:
-        devices: One row per device, with its `kind`, `mode` and physical values.
+        devices: One row per device, with its `kind`, `mode` and physical values. If it has a
+            column `enrolled`, the other devices follow prices and never commands.
         sessions: One row per stay, sorted by `arrival`.
         weather: Outdoor temperature and irradiance at each step.
         step_h: The length of a step in hours.
@@ -126,10 +133,13 @@ class Fleet:
         classes: Mapping[str, type[Devices]],
     ) -> None:
         self.count = len(devices["kind"])
-        self._listens = listens_to_prices(devices)
+        self._listens = can_be_commanded(devices)
+        self._enrolled = devices.get("enrolled", np.ones(self.count, bool))
         self._kinds: list[tuple[Ints, Devices]] = []
-        for kind in np.unique(devices["kind"]):
-            members = np.flatnonzero(devices["kind"] == kind)
+        for kind, enrolled in product(np.unique(devices["kind"]), (True, False)):
+            members = np.flatnonzero((devices["kind"] == kind) & (self._enrolled == enrolled))
+            if not len(members):
+                continue
             own = select_rows(devices, members)
             group = classes[kind](own, sessions_of(sessions, members), weather, step_h)
             self._kinds.append((members, group))
@@ -172,7 +182,9 @@ class Fleet:
                 balancing.expect(ahead_kw)
                 now_kw[members] = ahead_kw[0]
         for members, group in self._kinds:
-            own_command_kw = None if command_kw is None else command_kw[members]
+            own_command_kw = None
+            if command_kw is not None and self._enrolled[members[0]]:
+                own_command_kw = command_kw[members]
             plugged[members] = group.plugged
             kw[members] = group.decide(step, tariff.of(members), own_command_kw)
         for members, balancing in self._balancing:

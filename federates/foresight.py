@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 from scipy import sparse
 
-from device_fleet.fleet import Fleet, listens_to_prices
+from device_fleet.fleet import Fleet, can_be_commanded
 from device_fleet.tariff import Tariff
 from dso_controller.beliefs.demand_forecast import Profiles
 from dso_controller.needs import Needs
@@ -20,10 +20,7 @@ def future_of(known: PublicKnowledge) -> Future:
     folder, settings = known.folder, known.settings
     devices, sessions, weather = map(folder.read_table, ("devices", "sessions", "weather"))
     fleet = Fleet(devices, sessions, weather, settings.step_h, fleet_classes())
-    demand, actual = (
-        Profiles(**folder.read_table("future_demand")),
-        folder.read_table("prices")["actual"],
-    )
+    demand, actual = Profiles(**folder.read_table("future_demand")), known.true_plain_per_mwh
 
     def needs() -> Needs:
         state = {name: np.copy(column) for name, column in fleet.true_needs().items()}
@@ -36,7 +33,7 @@ def future_of(known: PublicKnowledge) -> Future:
     steps = int(np.clip(sessions["departure"].max(initial=0), settings.steps, len(actual)))
     first, openings, fixed_kw = needs(), [], []
     overridden = sessions.get("overridden", np.zeros(len(sessions["device"]), bool))
-    taking_part = listens_to_prices(devices)[sessions["device"]] & ~overridden
+    taking_part = can_be_commanded(devices)[sessions["device"]] & ~overridden
     arrival, device = sessions["arrival"][taking_part], sessions["device"][taking_part]
     for step in range(settings.steps):
         openings.append(needs().take(device[slice(*np.searchsorted(arrival, [step, step + 1]))]))

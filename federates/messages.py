@@ -27,7 +27,7 @@ class PriceTable:
 
     step: int
     wholesale_per_mwh: float  # in this step
-    plain_per_mwh: float  # what the adders lie on: the same, or the day-ahead price
+    plain_per_mwh: float  # what the adders lie on: the same, the day-ahead price or the tariff
     period_of_step: np.ndarray  # (horizon,)
     per_mwh: np.ndarray  # (periods, zones)
 

@@ -31,9 +31,10 @@ _SETTINGS = {
     "checks_model": True,
     "caps": None,
     "export_per_mwh": None,
+    "programme_base": None,
 }
 _SCENARIO = {
-    **dict.fromkeys(("metering", "signal", "solar", "tariff", "plan")),
+    **dict.fromkeys(("metering", "signal", "solar", "tariff", "plan", "programme")),
     "dso": {"backstop": None, "overload_cost_per_mwh": None},
     "feeder": {"price_zones": "homes"},
     "limits": {"ageing": "iec"},
@@ -54,6 +55,21 @@ def _no_past_readings(read_table: Callable[[str], Arrays]) -> Arrays:
     }
 
 
+def _before_accounts(read_table: Callable[[str], Arrays]) -> Arrays:
+    homes = np.arange(len(read_table("homes")["node"]))
+    enrolled = np.isin(homes, read_table("nameplates")["home"])
+    return {"account": np.array([f"home-{home}" for home in homes]), "enrolled": enrolled}
+
+
+def _account_of_load(table: Any) -> Any:
+    """Name homes after their loads, as `gridnudge.inputs.accounts` does without other names."""
+    if "load" not in table:
+        return "home-" + table["home"].astype(str)
+    load, by_load = table["load"], table.groupby("load")["home"]
+    numbered = load + "#" + (by_load.cumcount() + 1).astype(str)
+    return numbered.where(by_load.transform("size") > 1, load)
+
+
 # Keys that were added to JSON files, by the file's name. A nested table is merged key by key.
 ADDED_KEYS: dict[str, dict[str, Any]] = {
     "settings": _SETTINGS,
@@ -72,12 +88,22 @@ ADDED_COLUMNS: dict[str, dict[str, Callable[[Any], Any]]] = {
         for name in ("sessions", "starts", "energy_due_kwh")
     },
     "elements.parquet": {"rating": lambda table: table["upper"].where(table["kind"] != "voltage")},
+    "homes.parquet": {
+        "account": _account_of_load,
+        "enrolled": lambda table: table["devices"] > 0,
+        "reward": lambda table: 0.0,
+        "bill": lambda table: table["bill_plain"],
+    },
+    "targets.parquet": {"account": _account_of_load, "enrolled": lambda table: True},
     "steps.parquet": {"plain_price_per_mwh": lambda table: table["price_per_mwh"]},
 }
 
 # Tables that were added to federate folders, each made from a function that reads the others.
 ADDED_TABLES: dict[str, Callable[[Callable[[str], Arrays]], Arrays]] = {
     "past_readings": _no_past_readings,
+    "accounts": _before_accounts,
+    "subscriptions": lambda _: {"homes": np.zeros(0, np.int64), "kw": np.zeros((0, 0))},
+    "rewards": lambda read_table: {"reward": 0 * read_table("homes")["bill_plain"]},
 }
 
 

@@ -26,6 +26,7 @@ from dso_controller.strategies.hindsight import Hindsight
 from dso_controller.strategies.monitor import Monitor
 from dso_controller.strategies.protocols import Commander, Pricer
 from dso_controller.strategies.retail import RetailPrices
+from federates.enrolled_prices import WithinProgramme
 from federates.foresight import future_of
 from federates.public_knowledge import PublicKnowledge
 
@@ -55,6 +56,8 @@ def steered_by(build: Callable[[Setup], Strategy]) -> Callable[[PublicKnowledge]
     def controller(known: PublicKnowledge) -> Controller:
         settings, setup, estimator = known.settings, known.setup, _planners_estimator(known)
         strategy, signal = build(_with_options(known, settings.strategy)), settings.signal
+        if setup.enrolled is not None:
+            strategy = WithinProgramme(strategy, setup.enrolled)
         forecast = known.forecast()
         if isinstance(estimator, StateEstimator) and not estimator.sees_devices_at_once:
             forecast, signal = deepcopy(estimator.forecast), signal or SignalFormat()

@@ -1,7 +1,9 @@
 """What the DSO, the aggregator and the meters find in their folders."""
 
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import cached_property
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -53,7 +55,10 @@ class PublicKnowledge:
             seed=settings.seed,
             clock=clock_of(settings),
             export_per_mwh=settings.export_per_mwh,
+            enrolled=self._enrolled_zones() if settings.programme_base else None,
         )
+        on_tariff = settings.programme_base == "tariff"
+        self._tariff_per_mwh = folder.read_table("tariff")["per_mwh"] if on_tariff else None
         self.shards = Shards(self.setup.devices.home, settings.homes, settings.fleet_shards)
 
     @cached_property
@@ -67,8 +72,9 @@ class PublicKnowledge:
         return RegulatedNetwork(folder, self.settings.linear_model, schedule=read_schedule(folder))
 
     def outlook(self, step: int, price_per_mwh: np.ndarray | None = None) -> Outlook:
-        """Return the actual prices as far as they are known, and then the forecast.
+        """Return the plain price and the weather over the horizon that begins at a step.
 
+        The wholesale price is the actual one as far as that is known, and then the forecast.
         A `price_per_mwh` from outside takes the place of as many steps as it covers.
         """
         ahead = np.arange(step, step + self.setup.horizon_steps)
@@ -77,7 +83,14 @@ class PublicKnowledge:
         if price_per_mwh is not None:
             price[: len(price_per_mwh)] = price_per_mwh[: len(price)]
         weather = self._weather["outdoor_c"][ahead], self._weather["irradiance_w_per_m2"][ahead]
+        if self._tariff_per_mwh is not None:
+            return Outlook(step, self.setup.step_h, self._tariff_per_mwh[ahead], *weather, price)
         return Outlook(step, self.setup.step_h, price, *weather)
+
+    @property
+    def true_plain_per_mwh(self) -> np.ndarray:
+        """The plain price that will really be in force at each step. Only `hindsight` uses it."""
+        return self._prices["actual"] if self._tariff_per_mwh is None else self._tariff_per_mwh
 
     def weather(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the outdoor temperature and the irradiance in some steps."""
@@ -86,6 +99,8 @@ class PublicKnowledge:
 
     def day_ahead_per_mwh(self, steps: np.ndarray) -> np.ndarray:
         """Return the price that adders go on, as it is known a day ahead."""
+        if self._tariff_per_mwh is not None:
+            return np.asarray(self._tariff_per_mwh[self._covered(steps)])
         return self.day_ahead_wholesale_per_mwh(steps)
 
     def day_ahead_wholesale_per_mwh(self, steps: np.ndarray) -> np.ndarray:
@@ -107,13 +122,9 @@ class PublicKnowledge:
 
         A second controller in one process asks for its `own_model`, since each corrects its model.
         """
-        enforce, kind = self.settings.enforce, read_limits(self.folder.network).kind
-        kinds = [kind for limit, kind in ROW_KIND_OF_LIMIT.items() if limit in enforce]
-        total_kw = self.settings.total_kw if "total" in enforce else None
-        kind = np.where(np.isin(kind, kinds), kind, "")
-        if not (kind != "").any():
-            return Protected(total_kw, None, kind)
-        return Protected(total_kw, self.new_network() if own_model else self.network, kind)
+        model = self.new_network if own_model else lambda: self.network
+        settings = self.settings
+        return protected_limits(self.folder.network, settings.enforce, settings.total_kw, model)
 
     def estimator_inputs(self, first_step: int = 0) -> EstimatorInputs:
         """Return what the estimator starts from, with the households as known by `first_step`."""
@@ -136,6 +147,8 @@ class PublicKnowledge:
             return None
         later = self.day_ahead_per_mwh(np.arange(self.setup.horizon_steps))
         prices = PriceList.of_steps(int(edges[0]), np.append(table["price_per_mwh"], later))
+        if self.folder.has("published_prices"):
+            prices = _overlaid(prices, PriceList(**self.folder.read_table("published_prices")))
         devices = table.get("device_kw"), table.get("plugged")
         return MeteredPast(edges, table["home_kw"], prices, *devices)
 
@@ -177,11 +190,42 @@ class PublicKnowledge:
             metered = MeteredForecast(past, step_h, stop_step)
         return PerfectForecast(self.future_demand, metered) if self.future_demand else metered
 
+    def _enrolled_zones(self) -> np.ndarray:
+        """No zone mixes enrolled homes with others, so one enrolled home marks its zone."""
+        zone, accounts = self.folder.read_table("homes")["node"], self.folder.read_table("accounts")
+        return np.bincount(zone[accounts["enrolled"]], minlength=self.settings.nodes) > 0
+
     def _covered(self, steps: np.ndarray) -> np.ndarray:
         """Return a series' rows for some steps. Beyond its ends the nearest day repeats."""
         count, day = len(self._prices["actual"]), DAY_S // self.settings.step_s
         rows = np.where(steps < 0, steps % day, steps)
         return np.where(rows >= count, count - day + (rows - count) % day, rows).clip(0, count - 1)
+
+
+def protected_limits(
+    network: Path,
+    enforce: Sequence[str],
+    total_kw: float | None,
+    model: Callable[[], RegulatedNetwork],
+) -> Protected:
+    """Return the limits of the kinds in `enforce`. `model` is called only if any needs it."""
+    kind = read_limits(network).kind
+    kinds = [kind for limit, kind in ROW_KIND_OF_LIMIT.items() if limit in enforce]
+    kind = np.where(np.isin(kind, kinds), kind, "")
+    total_kw = total_kw if "total" in enforce else None
+    return Protected(total_kw, model() if (kind != "").any() else None, kind)
+
+
+def _overlaid(plain: PriceList, published: PriceList) -> PriceList:
+    """Return a row for each zone: its published price, or the plain one where that is NaN."""
+    edges = np.union1d(plain.edges, published.edges.clip(plain.edges[0], plain.edges[-1]))
+    starts = edges[:-1]
+    sent_per_mwh = published.per_mwh[:, published.period_of(starts)]
+    is_known = (starts >= published.edges[0]) & (starts < published.edges[-1])
+    plain_per_mwh = plain.per_mwh[:, plain.period_of(starts)]
+    return PriceList(
+        edges, np.where(is_known & ~np.isnan(sent_per_mwh), sent_per_mwh, plain_per_mwh)
+    )
 
 
 def clock_of(settings: Settings) -> Clock:

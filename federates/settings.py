@@ -115,6 +115,7 @@ class OperatorSettings(Settings):
     checks_model: bool
     caps: str | None  # the strategy whose caps the DSO sends
     export_per_mwh: float | None  # for the bills
+    programme_base: str | None  # "wholesale" or "tariff"; None without a programme
 
     @property
     def sizes(self) -> dict[str, int]:

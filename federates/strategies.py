@@ -1,7 +1,8 @@
 """The strategies. CONTRIBUTING.md shows how to add one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from dso_controller.strategies.capping.bounds import Capper
 from dso_controller.strategies.protocols import Commander, Pricer
@@ -10,7 +11,7 @@ from federates.public_knowledge import PublicKnowledge
 
 BASELINE = "no-devices"
 UNCONTROLLED = "uncontrolled"
-REFERENCE = "top-down"  # what the others are measured against
+REFERENCE = "top-down"  # what the others are measured against, but see `reference_of`
 DIRECT = "direct"
 DEFAULT = "perturbed"
 DAY_AHEAD = "day-ahead"
@@ -37,6 +38,11 @@ class Strategy:
     knows_future: bool = False  # and its devices may run at any power
     compared: bool = False  # by `compare`, without being asked for
 
+    @property
+    def has_adders(self) -> bool:
+        """Whether it sends prices that differ between price zones."""
+        return self.prices is not None and not self.retail
+
 
 # The colours are Okabe and Ito's, which stay apart under colour blindness.
 STRATEGIES: dict[str, Strategy] = {
@@ -46,7 +52,7 @@ STRATEGIES: dict[str, Strategy] = {
     UNCONTROLLED: Strategy(
         "devices run as soon as they can", "#e69f00", "triangle-up", smart=False, compared=True
     ),
-    REFERENCE: Strategy("devices follow the wholesale price", "#d55e00", "square", compared=True),
+    REFERENCE: Strategy("devices follow the plain price", "#d55e00", "square", compared=True),
     DIRECT: Strategy(
         "an aggregator that is told the owners' needs switches their devices",
         "#009e73",
@@ -55,7 +61,7 @@ STRATEGIES: dict[str, Strategy] = {
         compared=True,
     ),
     DEFAULT: Strategy(
-        "devices follow the wholesale price plus their price zone's adder, which the "
+        "devices follow the plain price plus their price zone's adder, which the "
         "distribution operator (DSO) sets",
         "#0072b2",
         prices=operators.perturbing,
@@ -91,14 +97,13 @@ STRATEGIES: dict[str, Strategy] = {
         delayed=True,
     ),
     DIMMING: Strategy(
-        "devices follow the wholesale price, and the DSO caps those behind a broken limit at "
-        "4.2 kW",
+        "devices follow the plain price, and the DSO caps those behind a broken limit at 4.2 kW",
         "#999933",
         "cross",
         caps=operators.dimming,
     ),
     "envelopes": Strategy(
-        "devices follow the wholesale price within an import and an export limit for each home",
+        "devices follow the plain price within an import and an export limit for each home",
         "#44aa99",
         "cross",
         caps=operators.allotting_envelopes,
@@ -111,6 +116,11 @@ STRATEGIES: dict[str, Strategy] = {
         commands=operators.dispatching_within_a_bound,
     ),
 }
+
+
+def reference_of(scenario: Mapping[str, Any]) -> str:
+    """Name the strategy that others are measured against, given a scenario as it is stored."""
+    return TOU if (scenario["programme"] or {}).get("base") == "tariff" else REFERENCE
 
 
 def strategy_named(name: str) -> Strategy:

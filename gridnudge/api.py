@@ -22,7 +22,7 @@ from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Overrides, ScenarioSource, resolve, scenario_files
-from gridnudge.strategies import strategy_problems
+from gridnudge.strategies import strategy_problems, with_reference
 from gridnudge.studies.tables import write_table
 
 
@@ -104,6 +104,8 @@ def compare(
 ) -> pd.DataFrame:
     """Simulate the feeder without devices, the four strategies and any in `also`.
 
+    Under a programme on the retail tariff, `tou` takes the place of `top-down`.
+
     Args:
         scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
         also: Further strategies, by name.
@@ -126,12 +128,12 @@ def compare(
         >>> list(compare("street-ev", overrides=short, in_process=True).index)
         ['no-devices', 'uncontrolled', 'top-down', 'direct', 'perturbed']
     """
-    strategies = list(
-        dict.fromkeys([*(name for name, s in STRATEGIES.items() if s.compared), *also])
-    )
+    strategies = [name for name, strategy in STRATEGIES.items() if strategy.compared]
+    backstop = None
     with suppress(InputError):  # it is raised below, with all else that is wrong
-        if (backstop := resolve(scenario, overrides).dso.backstop) and backstop not in strategies:
-            strategies.append(backstop)
+        resolved = resolve(scenario, overrides)
+        strategies, backstop = with_reference(strategies, resolved), resolved.dso.backstop
+    strategies = list(dict.fromkeys(filter(None, [*strategies, *also, backstop])))
     ready = checked_and_claimed(scenario, overrides, strategies, out, overwrite, in_process)
     with ready as (study, folder):
         # With no devices there is nothing to co-simulate, and the tables are the same either way.

@@ -71,7 +71,8 @@ def _without_caps(scenario: Scenario, strategy: str, currency: str) -> dict[str,
         delay = f", with each start delayed by up to {most}" if most else ""
         return {"metering": "none", "signal": f"the retail tariff{delay}"}
     if not chosen.prices:
-        return {"metering": "none", "signal": "the wholesale price" if chosen.smart else "none"}
+        plain = "the retail tariff" if scenario.on_tariff else "the wholesale price"
+        return {"metering": "none", "signal": plain if chosen.smart else "none"}
     signal = signal_of(scenario) or SignalFormat()
     every, period = (_length(steps * step_s) for steps in (signal.every_steps, signal.period_steps))
     sent = f"{period} prices, published every {every}"

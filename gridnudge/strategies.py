@@ -1,13 +1,20 @@
 """Whether a strategy can run on a scenario, and what it is told."""
 
+from collections.abc import Sequence
 from difflib import get_close_matches
 from importlib.util import find_spec
 
 from federates import operators
-from federates.strategies import DEFAULT, STRATEGIES, strategy_named
+from federates.strategies import DEFAULT, REFERENCE, STRATEGIES, TOU, strategy_named
 from gridnudge.conditions import metering_of, signal_of
 from gridnudge.errors import Problem
 from gridnudge.scenario import Scenario
+
+
+def with_reference(usual: Sequence[str], scenario: Scenario) -> list[str]:
+    """Return a command's usual strategies, with `tou` for `top-down` where the two are the same."""
+    names = (TOU if name == REFERENCE and scenario.on_tariff else name for name in usual)
+    return list(dict.fromkeys(names))
 
 
 def discloses_to(scenario: Scenario, strategy: str) -> str | None:

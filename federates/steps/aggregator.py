@@ -1,5 +1,7 @@
 """The aggregator's step (eq. 11): true needs in, commands out."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from federates.folder import Folder
@@ -20,6 +22,9 @@ class AggregatorStep:
         assert build is not None, "only a strategy with commands has an aggregator"
         self._commander = build(self._known)
         self._meters = self._known.meters(Metering())
+        home = self._known.setup.devices.home
+        self._outsiders = np.flatnonzero(~folder.read_table("accounts")["enrolled"][home])
+        self._outsiders_home = home[self._outsiders]
         self._stopwatch = Stopwatch()
 
     def publish(self, step: int, price_per_mwh: np.ndarray | None = None) -> Commands:
@@ -31,8 +36,18 @@ class AggregatorStep:
     def observe(self, powers: Powers, measured: Measurements, truth: TrueNeeds) -> None:
         """End a step with its readings and the owners' needs."""
         with self._stopwatch:
+            powers = self._with_outsiders_as_households(powers)
             seen = self._meters.observation(measured.as_metered(powers), measured)
             self._commander.observe(seen, as_needs(truth))
+
+    def _with_outsiders_as_households(self, powers: Powers) -> Powers:
+        """Of a home that is not enrolled, the aggregator knows only the whole house's meter."""
+        if not len(self._outsiders):
+            return powers
+        device_kw, homes = powers.device_kw.copy(), len(powers.home_kw)
+        outside_kw = np.bincount(self._outsiders_home, device_kw[self._outsiders], homes)
+        device_kw[self._outsiders] = 0
+        return replace(powers, home_kw=powers.home_kw + outside_kw, device_kw=device_kw)
 
     def close(self) -> None:
         """Write the aggregator's log."""

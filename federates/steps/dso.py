@@ -8,17 +8,18 @@ from dso_controller.outlook import Adders, Outlook
 from dso_controller.price_list import PriceList
 from dso_controller.strategies.controller import Controller
 from dso_controller.strategies.protocols import Outcome, Pricer
+from federates.enrolled_prices import EnrolledPrices
 from federates.folder import Folder
 from federates.messages import Caps, Delivery, PriceTable, Signal, TrueNeeds
 from federates.public_knowledge import PublicKnowledge, as_needs
 from federates.steps.logbook import Stopwatch, log_outcome
-from federates.strategies import strategy_named
+from federates.strategies import REFERENCE, strategy_named
 
 
 class DsoStep:
     """The DSO, which sees only what the meters deliver.
 
-    Without a strategy it passes the wholesale price on.
+    Without a strategy it passes the plain price on.
     """
 
     def __init__(self, folder: Folder) -> None:
@@ -29,6 +30,10 @@ class DsoStep:
         self._pricer: Pricer | None = build(known) if build else None
         build_caps = strategy_named(known.settings.caps).caps if known.settings.caps else None
         self._capper = build_caps(known) if build_caps else None
+        self._programme = None
+        is_retail = strategy_named(known.settings.strategy or REFERENCE).retail
+        if known.setup.enrolled is not None and not is_retail:
+            self._programme = EnrolledPrices(known.setup.enrolled)
         self._stopwatch = Stopwatch()
 
     def publish(self, step: int, price_per_mwh: np.ndarray | None = None) -> Signal | PriceTable:
@@ -36,7 +41,10 @@ class DsoStep:
         with self._stopwatch:
             outlook = self._known.outlook(step, price_per_mwh)
             plain = Adders.zero(self.settings.nodes, outlook.horizon_steps)
-            return self._message(outlook, self._pricer.publish(outlook) if self._pricer else plain)
+            prices = self._pricer.publish(outlook) if self._pricer else plain
+            if self._programme is not None:
+                prices = self._programme.as_sent(outlook, prices)
+            return self._message(outlook, prices)
 
     def caps(self, step: int) -> Caps | None:
         """Return a step's caps, or None under a strategy that sends none."""
@@ -64,13 +72,15 @@ class DsoStep:
                 estimator.reveal(as_needs(truth))
 
     def _message(self, outlook: Outlook, prices: Adders | PriceList | None) -> Signal | PriceTable:
-        step, wholesale = outlook.step, outlook.price_per_mwh
+        step, plain = outlook.step, outlook.price_per_mwh
         if isinstance(prices, Adders):
-            return Signal(step, wholesale, prices.shapes_per_mwh, prices.shape_of_node)
+            return Signal(step, plain, prices.shapes_per_mwh, prices.shape_of_node)
         self._listed: PriceList = prices or self._listed
-        periods, plain = (
-            self._listed.period_of(step + np.arange(len(wholesale))),
-            self._listed.plain_per_mwh,
-        )
-        now = wholesale[0], wholesale[0] if plain is None else plain[periods[0]]
-        return PriceTable(step, *now, periods, self._listed.per_mwh.T[: None if prices else 0])
+        periods = self._listed.period_of(step + np.arange(len(plain)))
+        wholesale_now = plain_now = plain[0]
+        if outlook.wholesale_per_mwh is not None:
+            wholesale_now = outlook.wholesale_per_mwh[0]
+        elif self._listed.plain_per_mwh is not None:
+            plain_now = self._listed.plain_per_mwh[periods[0]]
+        table = self._listed.per_mwh.T[: None if prices else 0]
+        return PriceTable(step, wholesale_now, plain_now, periods, table)

@@ -9,7 +9,6 @@ from federates.folder import Folder
 from federates.messages import Delivery, Measurements, Powers, PriceTable, Signal
 from federates.public_knowledge import PublicKnowledge
 from federates.steps.record import ModelCheck, RunRecord
-from feeders.model.limits import read_limits
 
 
 class MetersStep:
@@ -22,9 +21,7 @@ class MetersStep:
         self._check = (
             ModelCheck(known.network, home_of_device) if known.settings.checks_model else None
         )
-        self._record = RunRecord(
-            known.folder, host.record, home_of_device, read_limits(known.folder.network)
-        )
+        self._record = RunRecord(known, host.record)
 
     def step(self, signal: Signal | PriceTable, powers: Powers, measured: Measurements) -> Delivery:
         """Record a step, and return the readings that reach the DSO as it ends."""

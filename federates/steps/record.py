@@ -9,8 +9,9 @@ from federates.folder import Folder
 from federates.inbox import Inbox
 from federates.journal import Journal
 from federates.messages import Measurements, Powers, PriceTable, Signal
-from federates.settings import OperatorSettings
-from feeders.model.limits import Limits
+from federates.public_knowledge import PublicKnowledge
+from federates.steps.bills import Bills
+from feeders.model.limits import read_limits
 
 
 class ModelCheck:
@@ -33,19 +34,16 @@ class ModelCheck:
 class RunRecord:
     """Writes a journal for each of the run's tables, and sums the bills and the extremes."""
 
-    def __init__(
-        self, folder: Folder, log: Folder, home_of_device: np.ndarray, limits: Limits
-    ) -> None:
-        self._log, self._limits, self._home_of_device = log, limits, home_of_device
-        self._zone_of_home = folder.read_table("homes")["node"]
-        self._export_per_mwh = folder.read_settings(OperatorSettings).export_per_mwh
-        self._step_h = folder.settings.step_h
+    def __init__(self, known: PublicKnowledge, log: Folder) -> None:
+        self._limits = limits = read_limits(known.folder.network)
+        self._log, self._home_of_device = log, known.setup.devices.home
+        self._enrolled = True if known.setup.enrolled is None else known.setup.enrolled
+        self._bills = Bills(known)
+        self._step_h = known.settings.step_h
         self._is_voltage = limits.kind == "voltage"
         self._transformers = np.flatnonzero(limits.kind == "transformer")
         self._inbox = Inbox()
         self._journals: dict[str, Journal] = {}
-        names = ("energy_kwh", "bill_plain", "bill_with_adder")
-        self._homes = {name: np.zeros(len(self._zone_of_home)) for name in names}
         names = ("lowest", "highest", "max_model_error")
         self._elements = {name: np.full(len(limits.kind), np.nan) for name in names}
         self._unmeasured_steps = np.zeros(len(limits.kind), np.int64)
@@ -62,6 +60,10 @@ class RunRecord:
         self._inbox.take(signal)
         whole, adder = self._inbox.in_force_per_mwh()
         drawing, perturbed = np.flatnonzero(kw), np.flatnonzero(adder)
+        # Outside the programme a zone's own price is its plain one, even where that of the
+        # enrolled zones was fixed the day before.
+        plain = np.where(self._enrolled, np.full(len(whole), self._inbox.plain_per_mwh), whole)
+        adder = np.where(self._enrolled, adder, 0.0)
         broken = np.flatnonzero(self._limits.excess(values) > 0)
         self._write("devices", step, device=drawing, kw=kw[drawing])
         self._write(
@@ -78,7 +80,8 @@ class RunRecord:
             )
         self._write("controls", step, state=measured.state[None])
         self._write("transformers", step, kva=values[None, self._transformers].astype(np.float32))
-        self._bill(powers, self._inbox.plain_per_mwh, whole)
+        device_kw = np.bincount(self._home_of_device, kw, len(powers.home_kw))
+        self._bills.add(step, powers.home_kw + device_kw, plain, whole)
         for name, keep, seen in (
             ("lowest", np.fmin, values),
             ("highest", np.fmax, values),
@@ -105,7 +108,8 @@ class RunRecord:
         for journal in self._journals.values():
             journal.close()
         unmeasured_h = self._unmeasured_steps * self._step_h
-        self._log.write_table("homes", self._homes)
+        self._log.write_table("homes", self._bills.totals)
+        self._log.write_table("rewards", {"reward": self._bills.rewards()})
         self._log.write_table("elements", self._elements | {"unmeasured_h": unmeasured_h})
 
     def _network_figures(self, values: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
@@ -119,20 +123,6 @@ class RunRecord:
         figures["max_voltage_error_pu"] = _largest(error[voltage])
         figures["max_loading_error"] = _largest(error[~voltage] / rating)
         return figures
-
-    def _bill(self, powers: Powers, price_per_mwh: float, whole_per_mwh: np.ndarray) -> None:
-        """Bill a step under both of the paper's options: with and without the adder."""
-        device_kw = np.bincount(self._home_of_device, powers.device_kw, len(powers.home_kw))
-        kwh = (powers.home_kw + device_kw) * self._step_h
-        self._homes["energy_kwh"] += kwh
-        options: dict[str, float | np.ndarray] = {
-            "bill_plain": price_per_mwh,
-            "bill_with_adder": whole_per_mwh[self._zone_of_home],
-        }
-        most_per_mwh = np.inf if self._export_per_mwh is None else self._export_per_mwh
-        for name, per_mwh in options.items():
-            paid_per_mwh = np.where(kwh < 0, np.minimum(per_mwh, most_per_mwh), per_mwh)
-            self._homes[name] += kwh * paid_per_mwh / 1000
 
     def _write(self, name: str, step: int, **columns: np.ndarray) -> None:
         if name not in self._journals:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import gridnudge
-from federates.strategies import DEFAULT
+from federates.strategies import DEFAULT, reference_of
 from gridnudge.cli import options
 from gridnudge.cli.display import (
     print_json,
@@ -99,7 +99,7 @@ def _print_runs(summaries: list[dict[str, Any]], folder: Path, caused: dict[str,
     names = [summary["strategy"] for summary in summaries]
     if caused and len(assets := overloaded_assets([gridnudge.Run(folder / n) for n in names])):
         print_page_table(overload_table(assets, names))
-    for section in charger_sections(folder, last["currency"]):
+    for section in charger_sections(folder, last["currency"], reference_of(last["scenario"])):
         print_page_table(section.tables[0])
     for sentence in caveats(summaries):
         say(sentence)

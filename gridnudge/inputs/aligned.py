@@ -82,6 +82,7 @@ class Demand:
     consumed_kw: NDArray[np.float32] | None = None  # the profiles before generation was taken off
     meters: HouseMeters | None = None  # only while the inputs are being loaded
     recorded_kw: NDArray[np.float32] | None = None  # likewise: `PastDemand.profiles_kw`
+    meter_names: tuple[str, ...] = ()  # a home, and "" for one without; empty if none has a meter
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,9 @@ class Inputs:
     past_prices: PastPrices
     past_demand: PastDemand
     price_zone_of_home: NDArray[np.int64]
+    accounts: tuple[str, ...]  # a home
+    enrolled: NDArray[np.bool_]  # a home. Without a programme, those that have a device
+    on_tariff: bool  # whether the plain price is the retail tariff
     synthetic: tuple[str, ...]  # which of "prices", "demand", "weather", "sessions" are generated
     repairs: dict[str, int]  # what was repaired or dropped, in words, and how many times
     notes: tuple[str, ...]  # what was read: file, span, step, unit, zone, gaps

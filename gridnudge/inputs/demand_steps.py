@@ -17,6 +17,7 @@ from gridnudge.inputs.timeline import Replay, replay, wall_hours
 from gridnudge.phrases import counted, listing
 from gridnudge.readers.findings import Findings, refusal
 from gridnudge.readers.series import Series, join_series
+from gridnudge.readers.sources.accounts import account_key
 from gridnudge.readers.sources.demand import read_demand
 from gridnudge.readers.time.stamps import DAY_S
 from gridnudge.scenario import Scenario
@@ -40,6 +41,7 @@ class Households:
     load: Sequence[str]  # at which each stands
     all_loads: Collection[str]
     shapes: Shapes | None
+    account: Sequence[str]  # from the placement table or the load
 
 
 def load_demand(
@@ -77,6 +79,7 @@ def _merged(layers: list[Demand]) -> Demand:
         source=np.select(own, [layer.source for layer in layers], ""),
         consumed_kw=consumed_kw,
         meters=layers[0].meters,
+        meter_names=layers[0].meter_names,
         recorded_kw=np.hstack([d.recorded_kw for d in layers if d.recorded_kw is not None]),
     )
 
@@ -136,7 +139,7 @@ def _metered(
     recorded_steps: int,
 ) -> Demand:
     played = replay("demand", options, clock, findings)
-    names, meters, files = _read_meters(options, played)
+    names, meters, files = read_meters(options, played)
     meter_of_home, scale, named = _assign(names, homes, findings)
     kept = np.unique(meter_of_home[meter_of_home >= 0])
     as_read = [meters[index] for index in kept]
@@ -162,14 +165,14 @@ def _metered(
     how = []
     if named.any():
         by_name = counted(len(np.unique(meter_of_home[named])), "meter")
-        how.append(f"{by_name} at the load of the same name")
+        how.append(f"{by_name} at the load or account of the same name")
     if (dealt := mine & ~named).any():
         in_turn = counted(len(np.unique(meter_of_home[dealt])), "meter")
         how.append(f"{in_turn} dealt to {counted(int(dealt.sum()), 'home')} in turn")
         if clock.metered_until is not None and homes.nominal_kw is not None:
             findings.warn(
                 f"demand: {how[-1]}, so a home's prices may rest on another home's readings. "
-                "Name each meter after its load in the model."
+                "Name each meter after its load in the model, or its account in feeder.placement."
             )
     against = ""
     if homes.nominal_kw is not None:
@@ -183,7 +186,10 @@ def _metered(
     read = HouseMeters(used, np.where(named, homes.count + profile, np.arange(homes.count)))
     source = np.full(homes.count, "meter")
     recorded_kw = _recorded_kw(used, options, clock, recorded_steps)
-    return Demand(profiles_kw, past_steps, profile, scale, source, consumed_kw, read, recorded_kw)
+    of_home = tuple(names[meter] if meter >= 0 else "" for meter in meter_of_home)
+    return Demand(
+        profiles_kw, past_steps, profile, scale, source, consumed_kw, read, recorded_kw, of_home
+    )
 
 
 def _recorded_kw(
@@ -210,23 +216,33 @@ def _assign(
 ) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.bool_]]:
     """Return each home's meter (or -1), its share of that meter, and whether it matched by name.
 
-    A meter that is named after a load measures that whole load. The other meters are dealt to the
-    remaining homes in turn.
+    A meter that is named after an account measures that home, and one that is named after a load
+    measures that whole load. The other meters are dealt to the remaining homes in turn.
     """
-    loads = set() if homes.nominal_kw is None else {*homes.load, *homes.all_loads}
-    names = [name.strip().lower().removeprefix("load.") for name in names]
-    index = {name: place for place, name in enumerate(names) if name in loads}
+    keys, accounts = list(map(account_key, names)), list(map(account_key, homes.account))
+    known = {*accounts, *homes.load, *homes.all_loads}
+    index = {key: place for place, key in enumerate(keys) if key in known}
     if not index:
+        if unused := names[homes.count :]:
+            findings.note(f"demand: more meters than homes, so {listing(unused)} are left out")
         return (
             np.arange(homes.count) % len(names),
             np.ones(homes.count),
             np.zeros(homes.count, bool),
         )
-    meter = np.array([index.get(load, -1) for load in homes.load])
-    named, spare = meter >= 0, [place for place, name in enumerate(names) if name not in index]
+    pairs = zip(accounts, homes.load or accounts, strict=True)
+    meter = np.array([index.get(account, index.get(load, -1)) for account, load in pairs])
+    named, spare = meter >= 0, [place for place, key in enumerate(keys) if key not in index]
     share = np.where(named, 1 / np.bincount(meter + 1)[meter + 1], 1.0)
     if spare and not named.all():
         meter[~named] = np.resize(spare, (~named).sum())
+        findings.warn(
+            "demand: these meters match no account or load, and are dealt to the homes that have "
+            f"none: {listing(names[place] for place in np.unique(meter[~named]))}."
+        )
+    elif not named.all():
+        unmetered = (homes.account[home] for home in np.flatnonzero(~named))
+        findings.note(f"demand: these accounts have no meter: {listing(unmetered)}")
     if (meter < 0).all():
         cause = "every meter is named after a load that has no homes"
         raise refusal("demand.files", cause, "give those loads homes in feeder.placement")
@@ -247,7 +263,7 @@ def _consumed(
     gross = options.model_copy(update={"subtract": loads})
     # The first reading of these files has already reported all findings.
     played = replay("demand", gross, clock, Findings())
-    meters = _read_meters(gross, played)[1]
+    meters = read_meters(gross, played)[1]
     used = _as_known([meters[index] for index in kept], played, gross)
     return _on_steps(used, played, gross, past_steps).clip(0)
 
@@ -271,7 +287,7 @@ def _check_size(steps: int, profiles: int, key: str, what: str) -> None:
         raise refusal(key, cause, "shorten the run, lengthen the step or use fewer")
 
 
-def _read_meters(options: DemandFiles, played: Replay) -> tuple[list[str], list[Series], int]:
+def read_meters(options: DemandFiles, played: Replay) -> tuple[list[str], list[Series], int]:
     """Return the meters' names, their series, and the number of files.
 
     Each file is one meter, unless it names its meters. A named meter may continue in another file.

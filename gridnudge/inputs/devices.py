@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from device_fleet.tariff import Table
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.fleet import FleetGroup
 from gridnudge.scenario.schema import Feeder
@@ -51,3 +52,13 @@ def _group_table(group: FleetGroup, homes: NDArray[np.int64], draws: Draws) -> p
     dealt = {name: np.resize(values, len(homes)) for name, values in group.lists().items()}
     dealt = group.completed(dealt, draws.uniform("start", np.arange(len(homes))))
     return pd.DataFrame({"kind": group.kind, "home": homes, **dealt})
+
+
+def as_arrays(devices: pd.DataFrame) -> Table:
+    """Return the table of devices as the fleet takes it: a NumPy array for each column."""
+    return {
+        "device": np.arange(len(devices)),
+        **{name: np.array(devices[name].tolist(), str) for name in ("kind", "mode")},
+        **{name: devices[name].to_numpy(np.int64) for name in ("home", "node")},
+        **{name: devices[name].to_numpy(float) for name in devices.select_dtypes(float)},
+    }

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,11 @@ from feeders.model.shapes import Shapes
 from feeders.model.storage import read_optional
 from feeders.prepare import FeederLayout
 from gridnudge.errors import InputError
+from gridnudge.inputs.accounts import accounts_of_loads, with_meter_names
 from gridnudge.inputs.aligned import Demand, Inputs, PastDemand, Solar, Weather
 from gridnudge.inputs.demand_steps import Households, load_demand
 from gridnudge.inputs.devices import device_table, price_zones_of_homes
+from gridnudge.inputs.enrolment import with_enrolment
 from gridnudge.inputs.meter_charges import Found, find_in_meters
 from gridnudge.inputs.placing import place_fleet, placement_table
 from gridnudge.inputs.price_steps import load_prices
@@ -31,13 +34,19 @@ from gridnudge.scenario.size_limits import MAX_DEVICE_DAYS, MAX_DEVICES, MAX_HOM
 LEAST_PAST_S = 3 * 86_400
 
 
-def inputs_on(layout: FeederLayout, scenario: Scenario, metered_until: int | None = None) -> Inputs:
-    """Return the inputs of a run on a prepared feeder. Raises `InputError`."""
+def inputs_on(
+    layout: FeederLayout, network: Path | None, scenario: Scenario, metered_until: int | None = None
+) -> Inputs:
+    """Return the inputs of a run on the feeder that is prepared in `network`.
+
+    Raises `InputError`. Without a `network` the files are only checked, and nobody is enrolled.
+    """
     shapes = read_optional(layout.shapes_folder, Shapes) if layout.shapes_folder else None
     homes = layout.homes, layout.home_nominal_kw, layout.home_load
-    return load_inputs(
+    inputs = load_inputs(
         scenario, *homes, layout.load_homes, shapes, metered_until, layout.home_transformer
     )
+    return inputs if network is None else with_enrolment(inputs, scenario, network)
 
 
 def load_inputs(
@@ -67,9 +76,15 @@ def load_inputs(
     with findings.collecting():
         tariff_per_mwh = load_tariff(scenario.tariff, clock, findings, currency)
     nominal_kw = None if home_nominal_kw is None else np.asarray(home_nominal_kw, float)
+    table = None
     with findings.collecting():
-        households = Households(homes, nominal_kw, home_load, all_loads, shapes)
+        table = placement_table(scenario, findings)
+    accounts = tuple(accounts_of_loads(homes, home_load, table))
+    with findings.collecting():
+        households = Households(homes, nominal_kw, home_load, all_loads, shapes, accounts)
         demand = load_demand(scenario, clock, findings, households)
+        if demand.meter_names:
+            accounts = with_meter_names(accounts, demand.meter_names, table)
         demand = replace(demand, scale=demand.scale * scenario.demand.scale)
         as_metered = demand
         past_steps, has_demand = demand.past_steps if scenario.solar else 0, True
@@ -86,13 +101,13 @@ def load_inputs(
                 demand = before_roofs(demand, solar, scenario.demand.scale)
             weather = Weather(*(series[past_steps:] for series in vars(weather).values()))
     with findings.collecting():
-        placed = place_fleet(scenario, homes, home_load, placement_table(scenario, findings))
+        placed = place_fleet(scenario, homes, home_load, table)
         devices, counts = device_table(scenario, placed, price_zone_of_home), list(map(len, placed))
         if not findings.problems:
             found = find_in_meters(scenario, clock, findings, demand, devices, counts)
             demand = replace(found.demand if found else demand, meters=None, recorded_kw=None)
         sessions, history, under_way = load_sessions(
-            scenario, clock, findings, devices, counts, found
+            scenario, clock, findings, devices, counts, accounts, found
         )
     if findings.problems:
         raise InputError(findings.problems)
@@ -123,6 +138,9 @@ def load_inputs(
         past_prices=past_prices,
         past_demand=_past_demand(scenario, as_metered, solar, found),
         price_zone_of_home=price_zone_of_home,
+        accounts=accounts,
+        enrolled=np.isin(np.arange(homes), devices["home"]),
+        on_tariff=scenario.on_tariff,
         synthetic=_synthetic_parts(scenario, counts, demand, shapes, found),
         shapes=shapes,
         solar=solar,

@@ -1,4 +1,4 @@
-"""What the meters read before the run, while the fleet followed the plain wholesale price."""
+"""What the meters read before the run, while the fleet followed the plain price."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,10 @@ def past_readings(inputs: Inputs, devices: Table, metering: Metering) -> Table:
     shape = means.shape[1], count if metering.reads_devices else homes
     drawn_kw = (means @ sparse.csr_array(cells, shape)).toarray()
 
-    prices = inputs.past_prices.actual_per_mwh
+    before = inputs.past_prices
+    prices = before.actual_per_mwh
+    if inputs.on_tariff and before.tariff_per_mwh is not None:
+        prices = before.tariff_per_mwh
     table = {"edges": edges, "price_per_mwh": prices[len(prices) + edges[0] :]}
     if not metering.reads_devices:
         return table | {"home_kw": home_kw + drawn_kw}

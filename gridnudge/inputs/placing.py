@@ -23,7 +23,9 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 def read_placement(scenario: Scenario) -> dict[str, int] | None:
     """Return the homes at each load, by lower-case name, or None if there is no placement table."""
     table = placement_table(scenario, Findings())
-    return None if table is None else {load: int(n) for load, n in table["homes"].items()}
+    if table is None:
+        return None
+    return {load: int(n) for load, n in table["homes"].groupby(level=0, sort=False).sum().items()}
 
 
 def placement_table(scenario: Scenario, findings: Findings) -> pd.DataFrame | None:
@@ -82,11 +84,19 @@ def _from_table(key: str, kind: str, table: pd.DataFrame | None, home_load: Sequ
         cause = f'feeder.placement has no column "{kind}"'
         raise refusal(f"{key}.placement", cause, "add it, with the number of devices at each load")
     homes_of = pd.Series(range(len(home_load))).groupby([n.lower() for n in home_load]).indices
-    counts = table[kind][table[kind] > 0]
-    if homeless := [load for load in counts.index if load not in homes_of]:
+    # The rows of a load take its homes in order.
+    first = table["homes"].groupby(level=0).cumsum().to_numpy() - table["homes"].to_numpy()
+    rows = [
+        (load, homes_of.get(load, [])[at : at + homes], count)
+        for load, at, homes, count in zip(
+            table.index, first, table["homes"], table[kind], strict=True
+        )
+        if count
+    ]
+    if homeless := [load for load, homes, _ in rows if not len(homes)]:
         cause = f"the table puts devices at loads that have no homes: {listing(homeless)}"
         raise refusal(f"{key}.placement", cause, "give those loads homes, or move the devices")
-    dealt = [np.resize(homes_of[load], count) for load, count in counts.items()]
+    dealt = [np.resize(homes, count) for _, homes, count in rows]
     return np.concatenate([np.empty(0, dtype=np.int64), *dealt])
 
 

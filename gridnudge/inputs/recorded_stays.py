@@ -1,25 +1,27 @@
-"""Deals the chargers in a group's files to its devices."""
+"""Gives the chargers in a group's files to its devices: by account, or else in turn."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from datetime import timedelta
-from functools import partial
 from itertools import count, takewhile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gridnudge.inputs.timeline import Replay
-from gridnudge.phrases import counted
+from gridnudge.phrases import counted, listing
 from gridnudge.readers.findings import Findings, refusal
+from gridnudge.readers.sources.accounts import account_key
 from gridnudge.readers.sources.sessions import read_sessions
 from gridnudge.readers.time.stamps import DAY_S
 from gridnudge.readers.time.zones import shown
 from gridnudge.scenario.fleet import SessionGroup
 
 RECENT_S = 7 * DAY_S
+JOINED = "at the account of the same name"
 
 _already_read: ContextVar[dict[object, tuple[pd.DataFrame, Findings]]] = ContextVar("already_read")
 
@@ -35,7 +37,10 @@ def reading_sessions_once() -> Iterator[None]:
 
 
 def read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
-    """Return the sessions in a group's files, with chargers numbered by file and then by name."""
+    """Return the sessions in a group's files, with chargers numbered by file and then by name.
+
+    `name` is the charger's name in its file, or else that of the file.
+    """
     known, source = _already_read.get({}), played.source
     options = group.model_dump_json(exclude={"count", "share", "placement"})
     key = options, source.section, source.zone, played.origin, repr(played.clock)
@@ -49,7 +54,11 @@ def read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
 
 def _read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
     source = played.source
-    read = partial(read_sessions, source=source, options=group)
+
+    def read(path: Path) -> pd.DataFrame:
+        sessions = read_sessions(path, source, group)
+        return sessions.assign(name=sessions["charger"].mask(sessions["charger"] == "", path.stem))
+
     files = source.read_each("sessions", group.sessions or (), read)
     one_a_file = all(file["charger"].nunique() == 1 for file in files)
     for index, file in enumerate(files):
@@ -69,6 +78,65 @@ def _read_chargers(group: SessionGroup, played: Replay) -> pd.DataFrame:
     return distinct.sort_values(["charger", "start_s", "end_s"], ignore_index=True)
 
 
+def join_chargers(
+    recorded: pd.DataFrame, played: Replay, account: pd.Series, members: pd.Index, history_s: int
+) -> pd.DataFrame | None:
+    """Give each device the sessions of the charger that is named after its home's account.
+
+    Args:
+        recorded: From `read_chargers`.
+        played: How the files line up with the run.
+        account: The account of every device of this kind, by device number.
+        members: The devices of this group.
+        history_s: How far back sessions are needed.
+
+    Returns:
+        The stays, as from `deal_chargers`. None if the files do not name accounts, which is when
+        fewer than half of the chargers, and fewer than half of the devices, find a match.
+    """
+    findings, section = played.source.findings, played.source.section
+    names = {account_key(name): name for name in recorded["name"].unique()}
+    keys = account.map(account_key)
+    first_of_home = keys.drop_duplicates()
+    joined = first_of_home[first_of_home.isin(names)]
+    if 2 * len(joined) < min(len(names), len(first_of_home)):
+        if len(joined):
+            findings.warn(
+                f"{section}: too few chargers are named after accounts (only "
+                f"{listing(account[joined.index])}), so all go to the devices in turn."
+            )
+        return None
+    own = joined[joined.index.isin(members)]
+    findings.note(f"{section}: {counted(len(own), 'charger')} {JOINED}")
+    if strays := sorted(names[key] for key in names.keys() - set(joined)):
+        findings.warn(
+            f"{section}: these chargers match no account that has such a device, and are left "
+            f"out: {listing(strays)}."
+        )
+    if len(idle := members.difference(own.index)):
+        findings.warn(
+            f"{section}: no charger is named for the devices of these accounts, so they have no "
+            f"sessions: {listing(account[idle])}."
+        )
+    device_of_key = dict(zip(own, own.index - members[0], strict=True))
+    device = recorded["name"].map(account_key).map(device_of_key)
+    stays = _within_reach(recorded.assign(device=device).dropna(subset="device"), played, history_s)
+    stays = stays.astype({"device": np.int64})
+    return stays.sort_values(["device", "start_s", "end_s"], ignore_index=True)
+
+
+def _within_reach(
+    recorded: pd.DataFrame, played: Replay, history_s: int, origin_s: float | None = None
+) -> pd.DataFrame:
+    """Return the sessions of the run and its history, in seconds from `origin_s` or the start."""
+    origin_s = played.origin_s if origin_s is None else origin_s
+    moved = recorded.drop(columns="name").assign(
+        start_s=recorded["start_s"] - origin_s, end_s=recorded["end_s"] - origin_s
+    )
+    run_s = played.clock.steps * played.clock.step_s
+    return moved[(moved["end_s"] >= -history_s) & (moved["start_s"] < run_s)]
+
+
 def deal_chargers(
     recorded: pd.DataFrame, played: Replay, devices: int, already_dealt: int, history_s: int
 ) -> pd.DataFrame:
@@ -81,14 +149,9 @@ def deal_chargers(
     origins_s = _week_origins_s(recorded, played)
     week = turn // chargers % len(origins_s)
     _note_dealing(played, chargers, already_dealt + devices, len(origins_s))
-    run_s = played.clock.steps * played.clock.step_s
     stays = []
     for index in np.unique(np.r_[0, week]):
-        moved = recorded.assign(
-            start_s=recorded["start_s"] - origins_s[index],
-            end_s=recorded["end_s"] - origins_s[index],
-        )
-        near = moved[(moved["end_s"] >= -history_s) & (moved["start_s"] < run_s)]
+        near = _within_reach(recorded, played, history_s, origins_s[index])
         takers = np.flatnonzero(week == index)
         stays.append(
             pd.DataFrame({"device": takers, "charger": turn[takers] % chargers}).merge(near)

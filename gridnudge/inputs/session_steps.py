@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gridnudge.inputs.aligned import StepClock
 from gridnudge.inputs.charger_settings import with_settings
 from gridnudge.inputs.meter_charges import Found
-from gridnudge.inputs.recorded_stays import deal_chargers, read_chargers
+from gridnudge.inputs.recorded_stays import deal_chargers, join_chargers, read_chargers
 from gridnudge.inputs.session_rules import fit_to_steps
 from gridnudge.inputs.timeline import replay
 from gridnudge.phrases import counted
@@ -32,11 +32,12 @@ def load_sessions(
     findings: Findings,
     devices: pd.DataFrame,
     counts: Sequence[int],
+    accounts: Sequence[str],
     found: Found | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Return the sessions of the run, those of its history, and those that span its start.
 
-    `counts` holds the number of devices in each group.
+    `counts` holds the number of devices in each group, and `accounts` each home's name.
     """
     history_s = scenario.dso.history_s
     sessions, history, faults = [], [], Findings()
@@ -51,9 +52,15 @@ def load_sessions(
             if group.sessions:
                 played = replay(section, group, clock, findings)
                 files = (group.sessions, str(group.where), played.origin_s)
-                recorded = read_chargers(group, played)
-                batches = iter([deal_chargers(recorded, played, count, dealt[files], history_s)])
-                dealt[files] += count
+                recorded, own_stays = read_chargers(group, played), None
+                if group.placement != "random":  # such devices stand for future ones
+                    owners = devices.loc[devices["kind"] == group.kind, "home"]
+                    account = owners.map(accounts.__getitem__)
+                    own_stays = join_chargers(recorded, played, account, members.index, history_s)
+                if own_stays is None:
+                    own_stays = deal_chargers(recorded, played, count, dealt[files], history_s)
+                    dealt[files] += count
+                batches = iter([own_stays])
             else:
                 batches = iter(())
                 if made_up := int((~metered).sum()):

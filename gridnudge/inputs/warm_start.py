@@ -32,12 +32,12 @@ def past_sessions(inputs: Inputs) -> Table:
 def past_draws(inputs: Inputs, devices: Table, first_step: int) -> Table:
     """Return the `device`, `step` and `kw` of what sessions drew from `first_step` to the start.
 
-    `devices` are in their owners' modes, and follow the wholesale price.
+    `devices` are in their owners' modes, and follow the plain price.
     """
     if first_step not in inputs.played:
         sessions = past_sessions(inputs)
         recent = select_rows(sessions, sessions["departure"] > first_step)
-        inputs.played[first_step] = _play(inputs, devices, recent, on_tariff=False).draws
+        inputs.played[first_step] = _play(inputs, devices, recent, inputs.on_tariff).draws
     return inputs.played[first_step]
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from federates.strategies import BASELINE, DEFAULT, HINDSIGHT, REFERENCE
+from federates.strategies import BASELINE, DEFAULT, HINDSIGHT, TOU, reference_of
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
     amount,
@@ -12,6 +12,7 @@ from gridnudge.report.wording import (
     listed,
     metric_amount,
     percent,
+    plain_price,
     rounded_down,
     violation,
 )
@@ -29,12 +30,13 @@ def of_runs(summaries: Sequence[Summary], added: Mapping[str, Amounts]) -> str:
     """Return the first sentence of a comparison, which has `added` violations, or of one run."""
     if not added:
         return of_run(summaries[0])
+    reference = reference_of(summaries[0]["scenario"])
     baseline, plain, priced = (
         next(s for s in summaries if s["strategy"] == name)
-        for name in (BASELINE, REFERENCE, DEFAULT)
+        for name in (BASELINE, reference, DEFAULT)
     )
     return of_comparison(
-        baseline, plain, priced, added[REFERENCE], added[DEFAULT], added.get(HINDSIGHT)
+        baseline, plain, priced, added[reference], added[DEFAULT], added.get(HINDSIGHT)
     )
 
 
@@ -71,12 +73,16 @@ def of_comparison(
 ) -> str:
     """Return the first sentence of a comparison.
 
-    `before`, `after` and `least` are the violations that devices add under `top-down`, `perturbed`
-    and `hindsight`.
+    `before`, `after` and `least` are the violations that devices add under the reference
+    strategy, `perturbed` and `hindsight`.
     """
     if not priced["devices"]:
         return of_run(baseline).removesuffix(".") + "; prices have nothing to move."
-    devices = counted(priced["devices"], "device")
+    devices, price = counted(priced["devices"], "device"), plain_price(priced["scenario"])
+    setting = f"With {devices}"
+    if priced["scenario"]["programme"]:
+        setting += f" and {counted(priced['metrics']['enrolled_homes'], 'home')} enrolled"
+    setting += f", against {price} alone"
     unsolved = [
         f"{counted(run['metrics']['unconverged_steps'], 'step')} of {run['strategy']}"
         for run in (baseline, plain, priced)
@@ -88,13 +94,11 @@ def of_comparison(
             "lower bounds and the effect of price adders on them is not known"
         )
     elif not any([*before.values(), *after.values()]):
-        found = (
-            f"On the wholesale price, with or without adders, no violation comes from the {devices}"
-        )
+        found = f"On {price}, with or without adders, no violation comes from the {devices}"
     elif least is not None:
-        found = f"With {devices}, price adders {_avoidable_effects(before, after, least)}"
+        found = f"{setting}, price adders {_avoidable_effects(before, after, least)}"
     else:
-        found = f"With {devices}, price adders {_effects(before, after)}"
+        found = f"{setting}, price adders {_effects(before, after)}"
     clauses = [found]
     if not unsolved and any(baseline["metrics"][name] for name in VIOLATIONS):
         clauses.append("the feeder also breaks limits with no devices")
@@ -105,6 +109,8 @@ def of_comparison(
         against = cost_against(*costs, priced["currency"])
         against += _energy_change(priced["metrics"], plain["metrics"])
         clauses.append(f"with adders the devices' energy costs {against}")
+        if plain["strategy"] == TOU:
+            clauses[-1] = f"at wholesale, the devices' energy then costs {against}"
     clauses += _payout(priced)
     if short := _shortfalls(priced["metrics"], plain["metrics"]):
         clauses.append(f"owners bear a further {short}")
@@ -124,7 +130,7 @@ def _why_lower_bounds(summary: Summary) -> str:
 def _effects(before: Amounts, after: Amounts) -> str:
     if not any(after.values()):
         removed = listed([violation(VIOLATIONS[name], old) for name, old in before.items() if old])
-        return f"remove every violation that devices cause on the wholesale price alone ({removed})"
+        return f"remove every violation that devices cause ({removed})"
     cuts, others = [], []
     for name, metric in VIOLATIONS.items():
         what, unit = metric.label.lower(), metric.unit
@@ -147,7 +153,7 @@ def _effects(before: Amounts, after: Amounts) -> str:
 
 
 def _avoidable_effects(before: Amounts, after: Amounts, least: Amounts) -> str:
-    """Avoidable is what the wholesale price leaves and hindsight does not."""
+    """Avoidable is what the plain price leaves and hindsight does not."""
     shares = {name: avoidable_share(before[name], after[name], least[name]) for name in VIOLATIONS}
     cut = {name: share for name, share in shares.items() if share > 0}
     parts = []
@@ -167,6 +173,13 @@ def _avoidable_effects(before: Amounts, after: Amounts, least: Amounts) -> str:
 
 
 def _payout(summary: Summary) -> list[str]:
+    if summary["scenario"]["programme"]:
+        if not summary["metrics"]["reward"]:
+            return []
+        each = amount(summary["metrics"]["reward_per_home_year"], 0)
+        return [
+            f"rewards cost the utility {each} {summary['currency']} for an enrolled home a year"
+        ]
     paid, share = (summary["metrics"].get(name) or 0 for name in ("dso_payout", "dso_payout_share"))
     if abs(paid) < _NEGLIGIBLE:
         return []

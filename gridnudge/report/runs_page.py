@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from federates.strategies import BASELINE, DEFAULT, REFERENCE
+from federates.strategies import BASELINE, DEFAULT, reference_of
 from gridnudge.phrases import counted
 from gridnudge.report import answer
 from gridnudge.report.assumptions import ageing_assumption, assumptions, facts, warnings
@@ -26,9 +26,10 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     opened = [Run(folder / name) for name in content["runs"]] if compared else [Run(folder)]
     runs = {run.summary["strategy"]: run for run in opened}
     summaries = [run.summary for run in opened]
+    reference = reference_of(summaries[0]["scenario"])
     if compared:
         added = {name: added_violations(run, runs[BASELINE]) for name, run in runs.items()}
-        focus = [runs[REFERENCE], runs[DEFAULT]]
+        focus = [runs[reference], runs[DEFAULT]]
     else:
         added, focus = {}, opened
     last = focus[-1].summary
@@ -38,13 +39,14 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
         {
             "Power flow did not always converge": any(s["unconverged_times"] for s in summaries),
             "Some limits were not measured": any(s["unmeasured_limits"] for s in summaries),
-            "Adders move much money": max(payouts) > LARGE_PAYOUT,
+            "Adders move much money": max(payouts) > LARGE_PAYOUT
+            and not last["scenario"]["programme"],
         }
     )
     sections = [
         strategy_section(summaries, added),
         *([overload_section(overloaded_assets(opened), list(runs))] if compared else ()),
-        *charger_sections(folder, last["currency"]),
+        *charger_sections(folder, last["currency"], reference),
         load_against_limits(opened, focus),
         cost_against_violations(summaries, added),
         feeder_maps(focus),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import get_args
 
 from dso_controller.devices.catalogue import MODELS
-from federates.strategies import BASELINE, HINDSIGHT, REFERENCE, strategy_named
+from federates.strategies import BASELINE, HINDSIGHT, reference_of, strategy_named
 from gridnudge.report.answer import Amounts, Summary
 from gridnudge.report.charts import axis, dots, figure, key_of, with_data
 from gridnudge.report.page import Chart, Section, Table
@@ -37,7 +37,7 @@ def strategy_table(
     first run is the baseline. A `brief` table omits rows of zeros about things that the runs lack.
     """
     first, names = summaries[0], [summary["strategy"] for summary in summaries]
-    present = _concerns(summaries)
+    present, reference = _concerns(summaries), reference_of(first["scenario"])
 
     def says_something(metric: Metric) -> bool:
         return metric.concerns in present or any(s["metrics"][metric.name] for s in summaries)
@@ -45,6 +45,9 @@ def strategy_table(
     def rows_of(group: Group) -> list[list[str]]:
         # A folder from an earlier release lacks the metrics added since.
         stored = [m for m in METRICS if m.group == group and m.name in first["metrics"]]
+        # A programme pays rewards in place of billing the adders.
+        other_billing = "adders" if first["scenario"]["programme"] else "programme"
+        stored = [metric for metric in stored if metric.concerns != other_billing]
         stored = list(filter(says_something, stored)) if brief else stored
         has_total = first["scenario"]["limits"]["total_kw"] is not None
         return [[group], *(row(m) for m in stored if has_total or m.limit_kind != "total")]
@@ -63,10 +66,10 @@ def strategy_table(
             values = [None if blind else added[name][metric.name] for name in names]
             cells = [_cell(s, metric, value) for s, value in zip(summaries, values, strict=True)]
             rows.append([metric.heading(), *cells])
-    if HINDSIGHT in added and (kinds := [name for name in VIOLATIONS if added[REFERENCE][name]]):
+    if HINDSIGHT in added and (kinds := [name for name in VIOLATIONS if added[reference][name]]):
         rows.append(["Avoidable violations removed"])
         for kind in kinds:
-            plain, least = added[REFERENCE][kind], added[HINDSIGHT][kind]
+            plain, least = added[reference][kind], added[HINDSIGHT][kind]
             shares = (avoidable_share(plain, added[name][kind], least) for name in names[1:])
             rows.append([VIOLATIONS[kind].label, UNKNOWN, *map(percent, map(rounded_down, shares))])
     others = (row for group in get_args(Group) if group != "Violations" for row in rows_of(group))
@@ -80,7 +83,8 @@ def _concerns(summaries: Sequence[Summary]) -> set[Concern]:
         "": True,
         "sessions": any(model.has_sessions for model in models),
         "comfort": any(model.is_thermal for model in models),
-        "adders": any(each.prices and not each.retail for each in chosen),
+        "adders": any(each.has_adders for each in chosen),
+        "programme": scenario["programme"],
         "caps": any(each.caps for each in chosen) or scenario["dso"]["backstop"],
         "solar": (scenario["solar"] or {}).get("volt_watt_pu"),
     }

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
+from typing import Any
 
-from federates.strategies import strategy_named
+from federates.strategies import TOU, reference_of, strategy_named
 from gridnudge.results.metrics import Metric
 
 UNKNOWN = "\N{EN DASH}"
@@ -90,6 +91,11 @@ def cost_against(cost: float, reference: float, currency: str) -> str:
     figures = f"{cost:,.2f} against {reference:,.2f} {currency}/MWh"
     share = f"{percent(abs(cost / reference - 1))} " if reference > 0 else ""
     return f"{share}{'more' if cost > reference else 'less'} ({figures})"
+
+
+def plain_price(scenario: Mapping[str, Any]) -> str:
+    """Name the price that adders go on, given a scenario as it is stored."""
+    return "the retail tariff" if reference_of(scenario) == TOU else "the wholesale price"
 
 
 def meanings(strategies: Sequence[str]) -> list[str]:

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from federates.strategies import DIMMING, REFERENCE, strategy_named
+from dso_controller.devices.catalogue import MODELS
+from federates.strategies import DIMMING, reference_of, strategy_named
 from gridnudge.conditions import conditions
 from gridnudge.results.ageing import FAILING_HOT_SPOT_C, any_transformer_fails
 from gridnudge.scenario import Scenario
@@ -36,7 +37,7 @@ def conditions_of(description: dict[str, Any], strategy: str) -> dict[str, str]:
     They are derived from the stored scenario, so that folders of every release have them.
     """
     stored = description["scenario"]
-    wanted = {key: stored[key] for key in ("time", "metering", "signal")}
+    wanted = {key: stored[key] for key in ("time", "metering", "signal", "programme")}
     wanted |= {"tariff": stored["tariff"], "dso": {"backstop": stored["dso"]["backstop"]}}
     return conditions(Scenario.model_validate(wanted), strategy, description["currency"])
 
@@ -67,6 +68,7 @@ def input_caveats(description: dict[str, Any]) -> list[str]:
             'cost: compare with feeder.price_zones = "homes".'
         )
     said += _of_roofs(description["scenario"])
+    said += _of_programme(description["scenario"])
     limits = description["scenario"]["limits"]
     if "total" in limits["enforce"] and not protected(limits):
         said.append("Nothing is protected: limits.enforce is the total, and total_kw is not set.")
@@ -91,6 +93,20 @@ def _of_roofs(scenario: dict[str, Any]) -> list[str]:
     ]
 
 
+def _of_programme(scenario: dict[str, Any]) -> list[str]:
+    if not scenario["programme"]:
+        return []
+    said = []
+    if any(not MODELS[group["kind"]].has_sessions for group in scenario["fleet"]):
+        said.append(
+            "Warning: heat pumps, water heaters and batteries are not simulated before the run, so "
+            "the subscriptions lack their usual draw, and their homes' rewards are only a guide."
+        )
+    if "fleet" in scenario["federation"]["external"]:
+        said.append("Subscriptions rest on the scenario's own fleet, not on the external one.")
+    return said
+
+
 def protected(limits: dict[str, Any]) -> list[str]:
     """Return the kinds of limit that the controller protects, from a stored [limits] section."""
     return [kind for kind in limits["enforce"] if kind != "total" or limits["total_kw"]]
@@ -98,14 +114,15 @@ def protected(limits: dict[str, Any]) -> list[str]:
 
 def _deferred_past_the_end(summaries: Sequence[dict[str, Any]]) -> list[str]:
     """Warn of strategies that look better only because their cars charge after the run."""
+    reference = reference_of(summaries[0]["scenario"])
     plain: dict[str, Any] = next(
-        (s["metrics"] for s in summaries if s["strategy"] == REFERENCE), {}
+        (s["metrics"] for s in summaries if s["strategy"] == reference), {}
     )
     if plain.get("energy_due_kwh") is None:
         return []
     most_kwh = max(MUCH_DEFERRED * plain["flexible_energy_kwh"], 1)
     return [
-        f"{summary['strategy']}: Warning: it leaves {more_kwh:,.0f} kWh more than {REFERENCE} to "
+        f"{summary['strategy']}: Warning: it leaves {more_kwh:,.0f} kWh more than {reference} to "
         "be charged after the run ends, where nothing is scored. Lengthen time.drain."
         for summary in summaries
         if (more_kwh := summary["metrics"]["energy_due_kwh"] - plain["energy_due_kwh"]) > most_kwh
@@ -136,7 +153,9 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
         told = "the aggregator" if chosen.commands else "the DSO (noisy-truth)"
         more = ", and all that is to come" if chosen.knows_future else ""
         said.append(f"not private, since {told} is told the owners' needs{more}.")
-    if abs(share := summary["metrics"].get("dso_payout_share") or 0) > LARGE_PAYOUT:
+    bills_adders = not summary["scenario"]["programme"]
+    share = summary["metrics"].get("dso_payout_share") or 0
+    if bills_adders and abs(share) > LARGE_PAYOUT:
         said.append(
             f"Warning: if adders are billed, the DSO {'pays out' if share > 0 else 'collects'} "
             f"{abs(summary['metrics']['dso_payout']):,.2f} {summary['currency']}, "

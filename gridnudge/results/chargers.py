@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from federates.shards import shard_names
-from federates.strategies import REFERENCE
+from federates.strategies import reference_of
 from gridnudge.results.run_folder import Run
 
 OVERLOADS = ("overload_kwh", "transformer_overload_kvah")
@@ -19,9 +19,10 @@ def by_kind_of_charger(runs: Sequence[Run]) -> pd.DataFrame:
     Each step's excess over a limit is shared among the devices behind that limit by their kW, and
     none is laid to more than it drew. A device counts as behind the total limit and its home's
     nearest transformer. `relief_` before a measure is the share of it that is gone, against
-    `top-down`. The table is empty without that run, or with another party's fleet.
+    the reference strategy. The table is empty without that run, or with another party's fleet.
     """
-    plain = next((run for run in runs if run.description["strategy"] == REFERENCE), None)
+    reference = reference_of(runs[0].description["scenario"])
+    plain = next((run for run in runs if run.description["strategy"] == reference), None)
     if plain is None or "fleet" in plain.description["scenario"]["federation"]["external"]:
         return pd.DataFrame(columns=_COLUMNS)
     names = shard_names(plain.inputs("feeder").settings.fleet_shards)
@@ -43,7 +44,7 @@ def by_kind_of_charger(runs: Sequence[Run]) -> pd.DataFrame:
     )
     table = table.reset_index()[_COLUMNS]
     for name in OVERLOADS:
-        before = table["mode"].map(totals[REFERENCE][name])
+        before = table["mode"].map(totals[reference][name])
         table[f"relief_{name}"] = 1 - table[name] / before.where(before > 0)
     return table
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from federates.strategies import BASELINE, HINDSIGHT, REFERENCE
+from federates.strategies import BASELINE, HINDSIGHT, reference_of
 from feeders.model.limits import asset_names
 from feeders.model.network import FeederNetwork, Gauges
 from feeders.model.storage import read_record
@@ -28,10 +28,11 @@ def side_by_side(runs: Sequence[Run]) -> pd.DataFrame:
     if BASELINE in index:
         caused = [added_violations(run, runs[index.get_loc(BASELINE)]) for run in runs]
         table = table.join(pd.DataFrame(caused, index).add_prefix("caused_"))
-    if {BASELINE, REFERENCE, HINDSIGHT} <= set(index):
+    reference = reference_of(runs[0].description["scenario"])
+    if {BASELINE, reference, HINDSIGHT} <= set(index):
         for name in VIOLATIONS:
             added = table[f"caused_{name}"]
-            shares = (avoidable_share(added[REFERENCE], own, added[HINDSIGHT]) for own in added)
+            shares = (avoidable_share(added[reference], own, added[HINDSIGHT]) for own in added)
             table[f"avoided_share_{name}"] = list(shares)
         table.loc[BASELINE, table.columns.str.startswith("avoided_share_")] = np.nan
     for name in ("private", "network_figures_are_lower_bounds"):
@@ -79,7 +80,7 @@ def _kva_per_unit(run: Run) -> np.ndarray:
 def avoidable_share(plain: float, own: float, least: float) -> float:
     """Return the share of the avoidable violation that a strategy removes, or NaN if there is none.
 
-    That is (plain - own) / (plain - least), from `top-down`, the strategy and `hindsight`.
+    That is (plain - own) / (plain - least), from the reference, the strategy and `hindsight`.
     """
     return (plain - own) / (plain - least) if plain - least > 1e-3 * plain else np.nan
 

@@ -23,7 +23,9 @@ Place = Literal[
     "capacity",  # taken at each placement's capacity
 ]
 
-Concern = Literal["", "sessions", "comfort", "adders", "caps", "solar", "failures", "waiting"]
+Concern = Literal[
+    "", "sessions", "comfort", "adders", "caps", "solar", "failures", "waiting", "programme"
+]
 
 
 class Tables:
@@ -40,6 +42,13 @@ class Tables:
     def metered_kw(self) -> pd.Series:
         """The sum of all meters at each step."""
         return self.steps["base_kw"] + self.steps["flexible_kw"]
+
+    @cached_property
+    def price_range_per_mwh(self) -> tuple[float, float]:
+        """The lowest and the highest price that was in force in any price zone."""
+        batches = self.run.batches("signals", ["price_per_mwh"])
+        ends = [end for rows in batches for end in rows["price_per_mwh"].agg(["min", "max"])]
+        return min(ends), max(ends)
 
     @cached_property
     def flexible_cost(self) -> float:
@@ -114,6 +123,11 @@ def _bill_changes(tables: Tables) -> pd.Series:
 
 def _payout(tables: Tables) -> float:
     return (tables.homes["bill_plain"] - tables.homes["bill_with_adder"]).sum()
+
+
+def _reward_per_home_year(tables: Tables) -> float:
+    years = len(tables.steps) * tables.step_h / (365 * 24)
+    return _ratio(tables.homes["reward"].sum(), tables.homes["enrolled"].sum() * years)
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -224,6 +238,22 @@ METRICS = [
     Metric("dso_payout_share", "The same, of all bills", "%",
            lambda t: _ratio(_payout(t), t.homes["bill_plain"].abs().sum()),
            group="Devices", concerns="adders"),
+    Metric("enrolled_homes", "Homes enrolled", "",
+           lambda t: t.homes["enrolled"].sum(),
+           decimals=0, shown_in=("capacity",)),
+    Metric("reward", "Rewards", "{currency}",
+           lambda t: t.homes["reward"].sum(),
+           decimals=2, group="Devices", concerns="programme"),
+    Metric("reward_per_home_year", "Reward for an enrolled home", "{currency} a year",
+           _reward_per_home_year,
+           decimals=2, group="Devices", shown_in=("sweep if it occurs", "capacity"),
+           concerns="programme"),
+    Metric("lowest_price_per_mwh", "Lowest price", "{currency}/MWh",
+           lambda t: t.price_range_per_mwh[0],
+           decimals=2, group="Devices"),
+    Metric("highest_price_per_mwh", "Highest price", "{currency}/MWh",
+           lambda t: t.price_range_per_mwh[1],
+           decimals=2, group="Devices"),
     Metric("starts_per_session", "Starts a session", "",
            lambda t: _ratio(*(t.homes[name].sum(skipna=False) for name in ("starts", "sessions"))),
            decimals=2, group="Devices", concerns="sessions"),

@@ -43,7 +43,8 @@ def home_totals(run: Run) -> pd.DataFrame:
     for roofs in run.batches("roofs") if dso.settings.curtailing_homes else ():
         kw = np.bincount(roofs["home"], roofs["curtailed_kw"], len(node))
         homes["pv_curtailed_kwh"] += kw * run.step_h
-    return homes
+    homes = homes.assign(**dso.read_table("accounts"), **run.record.read_table("rewards"))
+    return homes.assign(bill=homes["bill_plain"] - homes["reward"])
 
 
 def element_totals(run: Run) -> pd.DataFrame:

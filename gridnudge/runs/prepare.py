@@ -5,9 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from device_fleet.fleet import listens_to_prices, sessions_of, without_smart_control
+from device_fleet.fleet import can_be_commanded, sessions_of, without_smart_control
 from device_fleet.taper import real_power_kw
 from device_fleet.tariff import select_rows
 from dso_controller.devices.catalogue import nameplates_of
@@ -21,8 +20,10 @@ from feeders.model.schedule import FeederSchedule
 from feeders.model.storage import read_record, write_record
 from gridnudge.conditions import metering_of, recorder_of
 from gridnudge.inputs.aligned import Inputs
+from gridnudge.inputs.devices import as_arrays
 from gridnudge.inputs.past_readings import past_readings
 from gridnudge.inputs.schedules import Schedules
+from gridnudge.inputs.subscriptions import subscriptions
 from gridnudge.inputs.warm_start import sessions_as_found
 from gridnudge.runs.description import describe_run
 from gridnudge.runs.settings import fleet_settings, operator_settings, shared_settings
@@ -34,12 +35,14 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
     chosen = strategy_named(strategy)
     if not chosen.has_devices:
         study = replace(study, inputs=_without_devices(study.inputs))
-    devices = _device_table(study.inputs.devices)
+    devices = as_arrays(study.inputs.devices)
     if not chosen.smart:
         devices = without_smart_control(devices, fleet_classes())
+    if chosen.commands:
+        devices |= {"enrolled": study.inputs.enrolled[devices["home"]]}
     if chosen.knows_future:
-        devices |= {"modulates": listens_to_prices(devices)}
-    sessions = sessions_as_found(study.inputs, devices, chosen.retail)
+        devices |= {"modulates": can_be_commanded(devices)}
+    sessions = sessions_as_found(study.inputs, devices, chosen.retail or study.inputs.on_tariff)
     folder = out / "inputs"
     Folder(out).write_json("run", describe_run(study, strategy))
     own_fleet = "fleet" not in study.scenario.federation.external
@@ -57,15 +60,15 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
     if chosen.prices or chosen.caps:
         readings = past_readings(study.inputs, devices, metering_of(study.scenario))
         Folder(folder / "dso").write_table("past_readings", readings)
-    if chosen.retail and study.inputs.tariff_per_mwh is not None:
-        Folder(folder / "dso").write_table("tariff", {"per_mwh": study.inputs.tariff_per_mwh})
     recorder = recorder_of(study.scenario)
     meters = Folder(folder / recorder if recorder == "meters" else folder / recorder / "meters")
     _write_operator(meters, study, strategy, devices, schedules, plans=False)
+    if (programme := study.scenario.programme) and chosen.has_adders:
+        meters.write_table("subscriptions", subscriptions(study.inputs, programme, devices))
     _describe_homes(folder, study, devices)
     if chosen.commands:
         # An aggregator is told its members' needs, and with them the power that their cars take.
-        told_kw = np.where(listens_to_prices(devices), real_power_kw(devices), devices["power_kw"])
+        told_kw = np.where(can_be_commanded(devices), real_power_kw(devices), devices["power_kw"])
         aggregator, told = Folder(folder / "aggregator"), devices | {"power_kw": told_kw}
         _write_operator(aggregator, study, strategy, told, schedules, plans=True)
         if chosen.knows_future:
@@ -81,6 +84,7 @@ def expected_schedule(study: Study) -> FeederSchedule:
 def _describe_homes(inputs_folder: Path, study: Study, devices: Table) -> None:
     """For another party's federate: what the numbers in its topics stand for, as plain JSON."""
     homes = {"node": study.inputs.price_zone_of_home.tolist(), "load": list(study.layout.home_load)}
+    homes |= {"account": list(study.inputs.accounts), "enrolled": study.inputs.enrolled.tolist()}
     nameplates = {name: devices[name].tolist() for name in ("kind", "home", "node")}
     nameplates["power_kw"] = np.nan_to_num(devices["power_kw"]).tolist()
     for role in {"fleet", "feeder"}.intersection(study.scenario.federation.external):
@@ -135,10 +139,13 @@ def _write_operator(
     folder.write_settings(operator_settings(folder.path.name, study, strategy if plans else None))
     folder.write_table("nameplates", nameplates_of(devices).as_table())
     folder.write_table("homes", {"node": inputs.price_zone_of_home})
+    folder.write_table("accounts", {"account": inputs.accounts, "enrolled": inputs.enrolled})
     chosen = strategy_named(strategy)
+    if chosen.retail or inputs.on_tariff:
+        folder.write_table("tariff", {"per_mwh": inputs.tariff_per_mwh})
     metering = Metering() if chosen.commands else metering_of(scenario)
     # Only a plug flag shows when a car came and went.
-    seen = (plans and metering.reads_devices) & (listens_to_prices(devices) | (not chosen.commands))
+    seen = (plans and metering.reads_devices) & (can_be_commanded(devices) | (not chosen.commands))
     past = inputs.history[seen[inputs.history["device"].to_numpy(np.int64)]]
     history = {name: past[name].to_numpy(np.int64) for name in ("device", "arrival", "departure")}
     drawn_kwh = past["energy_kwh"].to_numpy(float) / devices["efficiency"][history["device"]]
@@ -168,15 +175,6 @@ def _write_operator(
             folder.write_table("roofs", {"homes": solar.homes, "kw": solar.forecast_kw})
     shutil.copytree(study.network, folder.network)
     write_record(folder.network, schedules.forecast(perfect))
-
-
-def _device_table(devices: pd.DataFrame) -> Table:
-    return {
-        "device": np.arange(len(devices)),
-        **{name: np.array(devices[name].tolist(), str) for name in ("kind", "mode")},
-        **{name: devices[name].to_numpy(np.int64) for name in ("home", "node")},
-        **{name: devices[name].to_numpy(float) for name in devices.select_dtypes(float)},
-    }
 
 
 def _kvar_per_kw(study: Study) -> np.ndarray:

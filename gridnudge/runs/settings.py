@@ -83,6 +83,7 @@ def operator_settings(federate: str, study: Study, strategy: str | None) -> Oper
         overload_cost_per_mwh=dso.overload_cost_per_mwh,
         checks_model=scenario.feeder.check_linear_model,
         export_per_mwh=scenario.prices.export,
+        programme_base=scenario.programme.base if scenario.programme else None,
         caps=caps_of(scenario, strategy) if strategy else None,
     )
 

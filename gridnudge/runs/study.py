@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from feeders.prepare import FeederLayout
@@ -37,6 +37,11 @@ class Study:
         """Every model file and data file that was read."""
         return [*model_files(self.scenario, self.layout), *map(Path, self.inputs.input_hashes)]
 
+    def with_scenario(self, scenario: Scenario) -> "Study":
+        """Return the study of another scenario on the same feeder. Raises `InputError`."""
+        inputs = inputs_on(self.layout, self.network, scenario)
+        return replace(self, scenario=scenario, inputs=inputs)
+
 
 @contextmanager
 def open_study(
@@ -56,7 +61,9 @@ def open_study(
         except InputError as error:
             problems += error.problems
         try:
-            inputs = inputs_on(layout, scenario, metered_until)
+            inputs = inputs_on(
+                layout, network if layout.home_load else None, scenario, metered_until
+            )
         except InputError as error:
             problems += error.problems
         if problems:

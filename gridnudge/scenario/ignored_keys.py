@@ -60,6 +60,8 @@ RULES = [
     Rule("solar.volt_watt_*", lambda s: "feeder" in s.federation.external,
          "the feeder is another party's"),
     Rule("solar.*", lambda s: "fleet" in s.federation.external, "the homes are another party's"),
+    Rule("programme.choose", lambda s: not isinstance(s.programme.enrolled, float),
+         "programme.enrolled names the accounts"),
     Rule("federation.listen", lambda s: s.federation.broker_address,
          "the broker is another party's"),
 ]

@@ -16,6 +16,7 @@ _PATH_KEYS = {
     "demand": ("files",),
     "tariff": ("file",),
     "plan": ("costs",),
+    "programme": ("enrolled",),
     "weather": ("file",),
     "fleet": ("sessions",),
 }
@@ -26,6 +27,8 @@ def anchor_paths(tree: dict[str, Any], folder_of: Callable[[Key], Path]) -> dict
     anchored = {}
     for key, table in _path_keys(tree):
         value, folder = table[key[-1]], folder_of(key)
+        if key == ("programme", "enrolled") and isinstance(value, list):
+            continue  # these are accounts, not files
         names = value if isinstance(value, list) else [value]
         if not all(isinstance(name, str) and name and "\0" not in name for name in names):
             continue

@@ -8,6 +8,7 @@ from gridnudge.scenario.data_files import DemandFiles, PriceFiles, WeatherFiles
 from gridnudge.scenario.field import MeteringKeys, SignalKeys
 from gridnudge.scenario.fleet import FleetGroup
 from gridnudge.scenario.plan import PlanKeys
+from gridnudge.scenario.programme import ProgrammeKeys
 from gridnudge.scenario.size_limits import MAX_DEVICES, MAX_HOMES
 from gridnudge.scenario.solar import SolarKeys
 from gridnudge.scenario.tariff import TariffKeys
@@ -180,6 +181,7 @@ class Scenario(ScenarioSection):
     metering: MeteringKeys | None = None
     signal: SignalKeys | None = None
     tariff: TariffKeys | None = None
+    programme: ProgrammeKeys | None = None
     dso: Dso = Dso()
     faults: Faults = Faults()
     federation: Federation = Federation()
@@ -190,6 +192,20 @@ class Scenario(ScenarioSection):
         """Whether `[solar]` follows a volt-watt curve, which takes our own fleet and feeder."""
         external = {"fleet", "feeder"}.intersection(self.federation.external)
         return bool(self.solar and self.solar.volt_watt_pu and not external)
+
+    @property
+    def on_tariff(self) -> bool:
+        """Whether the plain price is the retail tariff, and not the wholesale price."""
+        return self.programme is not None and self.programme.base == "tariff"
+
+    @model_validator(mode="after")
+    def _tariff_base_has_a_tariff(self) -> Self:
+        if self.on_tariff and self.tariff is None:
+            raise ValueError(
+                'programme.base is "tariff" but there is no [tariff]; '
+                "name an OpenEI file in tariff.file, or give tariff.price_per_mwh"
+            )
+        return self
 
     @model_validator(mode="after")
     def _named_estimator_gets_its_controller(self) -> Self:

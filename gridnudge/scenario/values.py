@@ -86,7 +86,8 @@ def _zone_name(name: str) -> str:
     return name
 
 
-def _moment(value: Any) -> datetime:
+def as_moment(value: Any) -> datetime:
+    """Return a TOML date, or ISO 8601 text, as a date and time."""
     try:
         if not isinstance(value, date | str):
             raise ValueError
@@ -136,7 +137,7 @@ def _text_or_texts(value: Any) -> str | tuple[str, ...]:
 Duration = Annotated[str, BeforeValidator(_duration)]
 PositiveDuration = Annotated[Duration, AfterValidator(_not_zero)]
 ZoneName = Annotated[str, AfterValidator(_zone_name)]
-Moment = Annotated[datetime, BeforeValidator(_moment)]
+Moment = Annotated[datetime, BeforeValidator(as_moment)]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
 TextOrTexts = Annotated[str | tuple[str, ...], BeforeValidator(_text_or_texts)]
 

@@ -43,7 +43,7 @@ def with_count(request: Message, count: int) -> Study:
     scenario, layout = resolve(request["scenario"], changes), FeederLayout(**request["layout"])
     if layout.home_nominal_kw is not None:
         layout = replace(layout, home_nominal_kw=np.array(layout.home_nominal_kw))
-    inputs = inputs_on(layout, scenario)
+    inputs = inputs_on(layout, Path(request["network"]), scenario)
     return Study(scenario, inputs, layout, Path(request["network"]))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from federates.strategies import BASELINE, DEFAULT, REFERENCE, TOU, UNCONTROLLED, strategy_named
@@ -10,7 +10,6 @@ from feeders.model.geometry import Geometry, read_geometry
 from feeders.model.limits import asset_names, read_limits
 from feeders.upgrade import source_script
 from gridnudge.errors import InputError
-from gridnudge.inputs import inputs_on
 from gridnudge.phrases import distinct
 from gridnudge.runs.description import describe_run
 from gridnudge.runs.federation.checks import check_federation
@@ -121,7 +120,7 @@ def _empty(scenario: Scenario) -> Scenario:
 
 def _in_year(study: Study, year: int) -> Study:
     scenario = resolve(study.scenario, changes_in(study.scenario, year, study.scenario.seed))
-    return replace(study, scenario=scenario, inputs=inputs_on(study.layout, scenario))
+    return study.with_scenario(scenario)
 
 
 def _describe(scenario: Scenario, studies: list[Study], days: list[float]) -> Message:

@@ -3,13 +3,11 @@
 import math
 import tempfile
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 from federates.strategies import strategy_named
 from feeders.upgrade import Upgrader
 from gridnudge.errors import RunError
-from gridnudge.inputs import inputs_on
 from gridnudge.inputs.recorded_stays import reading_sessions_once
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import Study
@@ -81,8 +79,7 @@ class _Pathway:
         changes = changes_in(study.scenario, year, self._request["seed"])
         if not strategy_named(self._request["strategy"]).has_devices:
             changes["fleet"] = []  # which spares reading their sessions
-        scenario = resolve(study.scenario, changes)
-        return replace(study, scenario=scenario, inputs=inputs_on(study.layout, scenario))
+        return study.with_scenario(resolve(study.scenario, changes))
 
     def _choose(self, year: int, failing: list[str], stresses: list[Stress]) -> dict[str, float]:
         """Return the smallest size that passes in every window, for each failing asset that has
