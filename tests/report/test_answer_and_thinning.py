@@ -15,6 +15,7 @@ def summary(strategy, devices=5, unmeasured=0, **metrics):
     usual |= dict.fromkeys(("unmet_energy_kwh", "discomfort_kh", "interruptions"), 0.0)
     return {
         "strategy": strategy,
+        "scenario": {"programme": None},
         "devices": devices,
         "currency": "EUR",
         "metrics": NONE | usual | metrics,
