@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any
 
+from dso_controller import tuning
 from dso_controller.beliefs.estimator import StateEstimator
 from dso_controller.beliefs.noisy_truth import NoisyTruthEstimator
 from dso_controller.clock import publishing_step
@@ -165,7 +166,9 @@ def _risk_model(
 ) -> "RiskModel":
     from dso_controller.strategies.risk.model import RiskModel
 
-    estimator = StateEstimator(known.setup, known.estimator_inputs(first_step), first_step)
+    stays = tuning.DAY_AHEAD_FORECAST_STAYS if first_step < 0 else tuning.LIVE_FORECAST_STAYS
+    inputs = known.estimator_inputs(first_step)._replace(forecast_stays=stays)
+    estimator = StateEstimator(known.setup, inputs, first_step)
     cost_per_mwh = known.settings.overload_cost_per_mwh
     return RiskModel(known.setup, estimator, known.protected(), shapes, cost_per_mwh)
 

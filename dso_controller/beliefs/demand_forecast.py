@@ -114,7 +114,10 @@ class MeteredForecast:
         """Return each home's mean kW over a few steps that follow the last one observed."""
         fading = np.exp(-(stop - first - 1) / 2 * self._step_h / tuning.DEPARTURE_FADES_H)
         departure_kw = self._latest_kw - self._usual_at(first - 1)
-        return np.asarray(self._usual_at((first + stop - 1) // 2) + fading * departure_kw)
+        return np.asarray(
+            self._usual_at((first + stop - 1) // 2)
+            + tuning.BASELINE_PERSISTENCE * fading * departure_kw
+        )
 
     def _usual_at(self, step: int) -> Floats:
         slot = self._slot(step)

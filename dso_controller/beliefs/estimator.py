@@ -39,6 +39,7 @@ class EstimatorInputs(NamedTuple):
     usual_price_per_mwh: float
     at_once: bool = False  # every device's reading of a step comes as that step ends
     past: MeteredPast | None = None
+    forecast_stays: int = tuning.LIVE_FORECAST_STAYS
 
 
 class SentPrices(NamedTuple):
@@ -84,6 +85,7 @@ class StateEstimator:
                 reads_each_step=inputs.at_once,
                 for_planner=for_planner,
                 usual_price_per_mwh=inputs.usual_price_per_mwh,
+                forecast_stays=inputs.forecast_stays,
                 random=np.random.default_rng([setup.seed, 4, number]),
             )
             belief = kind.belief(setup.devices.take(rows), context)
@@ -93,6 +95,10 @@ class StateEstimator:
         self._noise_kw = np.clip(error_kw, *tuning.HOUSEHOLD_NOISE_KW)
         self.home_kw = self.household_kw(self.read_until + np.arange(2))[:, 0]
         self.device_kw: Floats = np.zeros(len(setup.devices))
+        day = self.read_until + np.linspace(
+            0, min(24 / setup.step_h, setup.horizon_steps), 25
+        ).astype(int)
+        self._median_kw = np.median(self.household_kw(np.unique(day)), axis=1)
         self.catch_up(first_step)
 
     def catch_up(self, stop: int) -> None:
@@ -181,9 +187,9 @@ class StateEstimator:
         kw, noise_kw = readings.device_kw, tuning.DEVICE_METER_NOISE * devices.peak_kw
         if kw is None:
             # Each device is set against what the household and the home's other devices leave.
-            above_kw = readings.home_kw - usual_kw - self.by_home(mean_kw)
+            above_kw = readings.home_kw - self._baseline_kw(usual_kw) - self.by_home(mean_kw)
             others = (self._noise_kw**2 + self.by_home(variance))[devices.home] - variance
-            kw, noise_kw = above_kw[devices.home] + mean_kw, np.sqrt(others + noise_kw**2)
+            kw, noise_kw = above_kw[devices.home] + mean_kw, np.sqrt(others + (tuning.HOUSE_METER_NOISE * devices.peak_kw) ** 2)
         for rows, belief in beliefs:
             mean_kw[rows] = belief.weigh(kw[rows], noise_kw[rows])
         home_kw = readings.home_kw
@@ -199,6 +205,17 @@ class StateEstimator:
         self.device_kw = mean_kw
         self._move_to(stop)
 
+    def _baseline_kw(self, usual_kw: Floats) -> Floats:
+        """Return the household's level, above which a house reading counts as a device's.
+
+        It is kept near the home's median. Otherwise a charger that draws a little every night would
+        become a part of the usual day, and the DSO would never find out that it can be moved.
+        """
+        return np.minimum(usual_kw, self._median_kw + self._headway_kw())
+
+    def _headway_kw(self) -> Floats:
+        return np.maximum(tuning.HOUSEHOLD_SWING_KW, tuning.HOUSEHOLD_SWING_RATIO * self._median_kw)
+
     def _pass_unread(self, stop: int, beliefs: Sequence[tuple[Ints, Belief]]) -> None:
         """Predict through steps of which no reading will come."""
         if intervals := list(self._intervals(stop)):
@@ -213,6 +230,7 @@ class StateEstimator:
         # For a normal error, sigma is 1.25 times the mean absolute error, which an oven moves less.
         share = min((stop - first) * self._setup.step_h / tuning.HOUSEHOLD_NOISE_MEMORY_H, 1.0)
         self._noise_kw += share * (1.25 * np.abs(home_kw - usual_kw) - self._noise_kw)
+        self._median_kw += share * self._headway_kw() * np.sign(home_kw - self._median_kw)
         self._noise_kw = np.maximum(self._noise_kw, tuning.HOUSEHOLD_NOISE_KW[0])
 
     def _intervals(self, stop: int) -> Iterator[PriceInterval]:

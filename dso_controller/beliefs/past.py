@@ -55,7 +55,10 @@ class MeteredPast:
         kw = self.home_kw[np.minimum(reading, known - 1)]
         if len(kw):
             median_kw = np.ma.median(np.ma.masked_invalid(kw), axis=0).filled(0)
-            is_household = (kw - median_kw < rating_kw / 2) | ((rating_kw == 0) & ~np.isnan(kw))
+            is_household = (
+                kw - median_kw
+                < np.maximum(tuning.HOUSEHOLD_SWING_KW, tuning.HOUSEHOLD_SWING_RATIO * median_kw)
+            ) | ((rating_kw == 0) & ~np.isnan(kw))
             kw = np.where(is_household, kw, median_kw)
         return Profiles(kw, np.arange(homes), np.ones(homes))
 

@@ -7,7 +7,6 @@ from dso_controller.beliefs.arrivals import ArrivalForecast
 from dso_controller.beliefs.demand_forecast import DemandForecast
 from dso_controller.blocks import Blocks
 from dso_controller.needs import Needs
-from dso_controller.network.check import predict_unseen
 from dso_controller.network.headroom import Headroom
 from dso_controller.network.limit_set import Protected
 from dso_controller.outlook import Outlook
@@ -33,7 +32,6 @@ class Monitor:
         self._expected_kw: Floats | None = None
         self._state: Floats | None = None
         self._home_kw: Floats = np.zeros(homes)
-        self.predicted: Floats = np.zeros(0)  # the last step's values, before they were measured
 
     def situation(self, outlook: Outlook, needs: Needs) -> Situation:
         """Return all that a planner knows at the start of a step."""
@@ -68,9 +66,7 @@ class Monitor:
         if self._network is None or values is None:
             return
         by_home_kw = sum_by(self._home_of_device, device_kw, len(home_kw))
-        self.predicted = predict_unseen(
-            self._network, step, home_kw, by_home_kw, len(values), state
-        )
+        self._network.at_step(step)
         # A tap that moves is a regulator at work, not an error to guard against.
         before, self._state = self._state, state
         held = state is None or (before is not None and np.array_equal(state, before))

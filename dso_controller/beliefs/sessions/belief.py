@@ -58,6 +58,7 @@ class SessionBelief:
         self._model = SessionModel(
             day=DAY_S // context.clock.step_s,
             horizon=context.horizon_steps,
+            forecast_stays=context.forecast_stays,
             zone=devices.node.astype(np.int64),
             power_kw=devices.power_kw.astype(float),
             store=np.column_stack([ones, ones, drain, devices.power_kw, -devices.discharge_kw]),

@@ -86,7 +86,7 @@ def _possible_stays(
     Light stays are thinned by systematic resampling: each one kept stands for those skipped.
     """
     sells, day = model.store[d, DOWN_KW] < 0, model.day
-    least = 1 / (tuning.FORECAST_STAYS_TWO_WAY if sells else tuning.FORECAST_STAYS)
+    least = 1 / (tuning.FORECAST_STAYS_TWO_WAY if sells else model.forecast_stays)
     freed, free, pending = np.zeros(end - now + 2 * day), 1.0, 0.0
     stays = [Stay(0, 0, 0, 0.0, 0.0, 0.0, 0.0, False) for _ in range(0)]  # empty, but with a type
     for j in range(particles.weight.shape[1]):

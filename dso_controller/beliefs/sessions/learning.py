@@ -26,11 +26,16 @@ STRIDES = np.sqrt([2.0, 3, 5, 7, 11, 13, 17]) % 1
 
 
 def classes_of(library: Library, step_h: float) -> Ints:
-    """Sort samples into classes of arrival, need and laxity. Return (devices, samples, 3)."""
+    """Sort samples into classes of arrival, need and stay. Return (devices, samples, 3).
+
+    An overnight stay is classed by when it ends, and any other by the time that it has to spare.
+    """
     arrival = library.arrival * step_h // (24 / CLASSES)
     need = np.digitize(library.need * step_h, 0.4 * 1.5 ** np.arange(CLASSES - 1))
-    laxity = np.digitize((library.stay - library.need) * step_h, [0.5, 2, 6])
-    return np.stack([arrival, need, laxity], axis=2).astype(np.int8)
+    laxity = np.digitize((library.stay - library.need) * step_h, [0.5, 2])
+    leaves_h = (library.arrival * step_h - 4) % 24 + 4 + library.stay * step_h - 24
+    stay = np.where(leaves_h > 4, 3 + np.digitize(leaves_h, [7, 8, 10, 13]), laxity)
+    return np.stack([arrival, need, stay], axis=2).astype(np.int8)
 
 
 class Learner:

@@ -22,6 +22,7 @@ class SessionModel(NamedTuple):
 
     day: int
     horizon: int
+    forecast_stays: int  # how many stays stand for a certain session, in a forecast
     zone: Ints
     power_kw: Floats
     store: Floats  # for TWO_WAY: each device's constants for `store_responses`, in steps of charge

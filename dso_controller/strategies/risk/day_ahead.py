@@ -14,7 +14,7 @@ from dso_controller.outlook import Outlook
 from dso_controller.price_list import PriceList, SignalFormat, period_edges
 from dso_controller.situation import Setup
 from dso_controller.strategies.protocols import Outcome
-from dso_controller.strategies.risk.model import RiskModel
+from dso_controller.strategies.risk.model import Pass, RiskModel
 from dso_controller.strategies.risk.shapes import Shape
 from dso_controller.strategies.risk.terms import Terms, largest_adder, price_level, without_spikes
 
@@ -98,9 +98,11 @@ class DayAheadPrices:
         adders = (window.per_mwh - window.plain_per_mwh) * (terms.source < 0)
         model.estimator.project(window.edges)
         model.is_steered[:] = False
-        passes, surveys, full_trials = tuning.DAY_AHEAD_PASSES
-        no_discount = np.zeros(self._setup.nodes)
-        model.improve(window.edges, terms, adders, no_discount, passes, surveys, full_trials)
+        zones = self._setup.nodes
+        nudges = min(tuning.NUDGED_ZONE_PASSES // zones, tuning.MOST_NUDGE_PASSES)
+        passes = [Pass("last shape", True), Pass("every shape", True)]
+        passes += [Pass("every shape")] * (tuning.DAY_AHEAD_PASSES - 2) + [Pass("nudges")] * nudges
+        model.improve(window.edges, terms, adders, np.zeros(zones), passes)
         whole = self._rounded(plain.plain_per_mwh + adders[:, terms.share > 0])
         return PriceList(plain.edges, whole, plain.plain_per_mwh)
 
@@ -136,6 +138,7 @@ class DayAheadPrices:
             carry=np.asarray(late.any() * (is_open - makes_up)),
             slope_per_mwh=tuning.EARLY_SLOPE_AN_HOUR * level * (starts - first) * setup.step_h,
             resolution_per_mwh=resolution,
+            neighbour_steps=round(tuning.GATE_REACH_H / setup.step_h),
         )
 
     def _plain_list(self, first: int, stop: int) -> PriceList:

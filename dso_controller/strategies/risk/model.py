@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,13 @@ from dso_controller.strategies.risk.shapes import Shape, make_all_feasible
 from dso_controller.strategies.risk.terms import Terms
 from dso_controller.strategies.risk.trials import PLAIN, ZoneStates
 from dso_controller.strategies.risk.turns import Turns
+
+
+class Pass(NamedTuple):
+    """One round in which every zone takes its turn."""
+
+    tries: Literal["last shape", "every shape", "nudges"]
+    surveys: bool = False  # it begins by putting the expected load through the whole network model
 
 
 class RiskModel:
@@ -50,7 +58,7 @@ class RiskModel:
         zone_of_home = np.unique([devices.node, devices.home], axis=1)[0]
         self._is_shared = np.bincount(zone_of_home, minlength=zones) > 1
         flattened = [Shape(1.0, flattened=share) for share in tuning.FLATTENED_SHARES]
-        self._shapes = np.array([Shape(0.0), *shapes, *flattened])
+        self._shapes = np.array([Shape(0.0), *shapes, *flattened, Shape(1.0, nudge=tuning.NUDGE)])
         own = np.arange(1 + len(shapes))
         shared = np.append([PLAIN, 1], len(own) + np.arange(len(flattened)))
         count = max(len(own), len(shared))
@@ -83,20 +91,15 @@ class RiskModel:
         terms: Terms,
         adders: Floats,
         discount_per_mwh: Floats,
-        passes: int,
-        surveys: int,
-        full_trials: int,
+        passes: Sequence[Pass],
     ) -> None:
-        """Improve (zones, periods) `adders` in place, after `estimator.project` to these edges.
-
-        The first `surveys` passes begin with the whole network model. The last `full_trials` try
-        every shape, and the others only the one that each zone had last.
-        """
+        """Improve (zones, periods) `adders` in place, after `estimator.project` to these edges."""
         estimator, limits, devices = self.estimator, self._limits, self._setup.devices
         states, home_kw = self._states(adders, discount_per_mwh), estimator.household_kw(edges)
+        surveys = any(each.surveys for each in passes)
         make_all_feasible(terms, states.adders, states.prices)
         mean_kw, variance = np.zeros((2, 1, len(devices), len(edges) - 1))
-        counts = (np.diff(self._couplings.first_pair)[devices.node] > 0) | bool(surveys)
+        counts = (np.diff(self._couplings.first_pair)[devices.node] > 0) | surveys
         for rows, belief in estimator.beliefs:
             own = np.flatnonzero(counts[rows])
             members = Members(own, devices.node[rows[own]].astype(np.int64), rows[own])
@@ -104,16 +107,16 @@ class RiskModel:
         if surveys:
             self._correct_network()
         random = np.random.default_rng([self._setup.seed, 6, edges[0] % 2**32])
-        for done in range(passes):
+        for each in passes:
             device_kw = estimator.by_home(mean_kw[0])
-            if done < surveys and limits.survey(edges, home_kw, device_kw):
+            if each.surveys and limits.survey(edges, home_kw, device_kw):
                 self._couple()
             households = self._squared_effect @ estimator.forecast.error_kw**2
             common = (tuning.COMMON_ERROR * (limits.effect @ device_kw)) ** 2
             excess_kw = limits.excess_kw(edges, home_kw)
             loads = ExpectedLoads(mean_kw[0], variance[0], excess_kw, households[:, None] + common)
             add_zones(self._couplings.zones, self._couplings, loads, 1.0)
-            tried = self._all_trials if passes - done <= full_trials else states.shape[None].copy()
+            tried = self._tried(each)
             self._turns.take(loads, terms, states, self._shapes, tried, random)
 
     def outcome(self) -> Outcome:
@@ -123,6 +126,14 @@ class RiskModel:
             chances[rows] = belief.rule_chances
         learnt = dict(zip(RULE_NAMES, chances.T, strict=True))
         return Outcome(self._unmendable_steps, rule_chances=learnt)
+
+    def _tried(self, turn: Pass) -> Ints:
+        """Return the (trials, zones) shapes that a pass tries."""
+        if turn.tries == "every shape":
+            return self._all_trials
+        if turn.tries == "last shape":
+            return self._last_shape[None].copy()
+        return np.full((tuning.NUDGES_A_PASS, self._setup.nodes), len(self._shapes) - 1)
 
     def _couple(self) -> None:
         setup = self._setup

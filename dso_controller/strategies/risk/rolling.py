@@ -12,7 +12,7 @@ from dso_controller.outlook import Outlook
 from dso_controller.price_list import PriceList, SignalFormat, begins_period, period_edges
 from dso_controller.situation import Setup
 from dso_controller.strategies.protocols import Outcome
-from dso_controller.strategies.risk.model import RiskModel
+from dso_controller.strategies.risk.model import Pass, RiskModel
 from dso_controller.strategies.risk.shapes import Shape
 from dso_controller.strategies.risk.terms import Terms, largest_adder, price_level, without_spikes
 from dso_controller.strategies.risk.ties import untied
@@ -58,12 +58,7 @@ class RollingPrices:
             devices.node, devices.has_sessions & (device_kw > devices.power_kw / 2), setup.nodes
         )
         discount_per_mwh = tuning.RUNNING_DISCOUNT * level * (running > 0)
-        passes = 1 if self._adders else tuning.FIRST_PASSES
-        if surveys := (step - self._surveyed_at) * setup.step_h >= tuning.SURVEY_EVERY_H:
-            self._surveyed_at = step
-        if tries := (step - self._tried_at) * setup.step_h >= tuning.FULL_TRIAL_EVERY_H:
-            self._tried_at = step
-        model.improve(edges, terms, adders, discount_per_mwh, passes, passes * surveys, int(tries))
+        model.improve(edges, terms, adders, discount_per_mwh, self._passes(step))
         self._adders = PriceList(edges, adders)
         listed = signal.listed(setup.clock, outlook, edges, adders, self._listed)
         plain_per_mwh = Blocks(listed.edges - step).mean(outlook.price_per_mwh)
@@ -81,6 +76,16 @@ class RollingPrices:
     def outcome(self) -> Outcome:
         """Report on the finished run."""
         return self._model.outcome()
+
+    def _passes(self, step: int) -> list[Pass]:
+        """Return one pass, which now and then surveys the network or tries every shape."""
+        step_h = self._setup.step_h
+        if surveys := (step - self._surveyed_at) * step_h >= tuning.SURVEY_EVERY_H:
+            self._surveyed_at = step
+        if tries_all := (step - self._tried_at) * step_h >= tuning.FULL_TRIAL_EVERY_H:
+            self._tried_at = step
+        first = [Pass("last shape", True)] * (0 if self._adders else tuning.FIRST_PASSES - 1)
+        return [*first, Pass("every shape" if tries_all else "last shape", surveys)]
 
     def _carried_over(self, edges: Ints) -> Floats:
         """Return the adders in force on the new periods.
@@ -121,4 +126,5 @@ class RollingPrices:
             carry=carry,
             slope_per_mwh=tuning.EARLY_SLOPE_AN_HOUR * level * blocks.starts * setup.step_h,
             resolution_per_mwh=float(resolution),
+            neighbour_steps=round(tuning.GATE_REACH_H / setup.step_h),
         )

@@ -20,12 +20,13 @@ BISECTIONS = 50
 class Shape(NamedTuple):
     """One way to turn the risk into a price."""
 
-    stretch: (
-        float  # of the social price around its mean; 1 is the widest allowed, 0 the plain price
+    stretch: float  # of the social price: 1 is the widest allowed, and 0 is the plain price
+    gate: float = (
+        0.0  # this share of the periods, the best of their neighbours, is made far cheaper
     )
-    gate: float = 0.0  # the share of the best periods that are set far below all the others
     flattened: float = 0.0  # ignore the risk, and raise this share of the periods to one level
     carried: float = 1.0  # how far open periods are brought into line with fixed ones
+    nudge: float = 0.0  # keep the adders, but move a few at random by up to this share of the mean
 
 
 @compiled
@@ -46,9 +47,7 @@ def shape_adders(
         floor = min(tuning.SELLERS_FLOOR * mean_usual, _least(usual, share)) if sells else 0.0
         _centre(wanted, share, mean_usual - floor, stretch)
         if gate > 0:
-            cut = _quantile(wanted, share, gate)
-            for at in range(periods):
-                wanted[at] -= tuning.GATE_DEPTH * mean_usual * (wanted[at] <= cut)
+            _open_gate(wanted, terms.steps, terms.neighbour_steps, gate, mean_usual)
             _centre(wanted, share, mean_usual - floor, 1.0)
         for at in range(periods):
             wanted[at] += mean_usual - usual[at]
@@ -56,6 +55,20 @@ def shape_adders(
     for at in range(periods):
         if terms.source[at] == at:
             adder[at] = wanted[at] + gap * terms.carry[at]
+    make_feasible(terms, adder)
+
+
+@compiled
+def nudge_adders(size: float, draws: Floats, terms: Terms, adder: Floats) -> None:
+    """Raise or lower a few open periods in a row, as three uniform `draws` decide."""
+    first, last = len(adder), 0
+    for at in range(len(adder)):
+        if terms.source[at] == at:
+            first, last = min(first, at), at
+    start = first + int(draws[0] * (last + 1 - first))
+    change = (2 * draws[1] - 1) * size * _mean(terms.usual_per_mwh, terms.share)
+    for at in range(start, min(start + 1 + int(draws[2] * tuning.MOST_NUDGED_PERIODS), last + 1)):
+        adder[at] = _bounded(terms, at, adder[at] + change)
     make_feasible(terms, adder)
 
 
@@ -107,6 +120,22 @@ def make_all_feasible(terms: Terms, adders: Floats, prices: Floats) -> None:
 def _bounded(terms: Terms, at: int, adder: float) -> float:
     most = terms.most_adder_per_mwh
     return float(min(max(adder, terms.least_adder_per_mwh[at], -most), most))
+
+
+@compiled
+def _open_gate(values: Floats, steps: Floats, reach: int, share: float, mean_price: float) -> None:
+    """Lower each value that is among the lowest `share` of those within `reach` steps of it."""
+    before, times = values.copy(), np.cumsum(steps)
+    for at in range(len(values)):
+        lower, near = 0.0, 0.0
+        for other in range(len(values)):
+            if abs(times[other] - times[at]) <= reach:
+                lower, near = (
+                    lower + steps[other] * (before[other] < before[at]),
+                    near + steps[other],
+                )
+        if lower < share * near:
+            values[at] -= tuning.GATE_DEPTH * mean_price
 
 
 @compiled

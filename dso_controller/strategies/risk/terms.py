@@ -23,6 +23,7 @@ class Terms(NamedTuple):
     carry: Floats  # how far each period moves to that end. Its mean is 0
     slope_per_mwh: Floats  # a slight preference for earlier periods
     resolution_per_mwh: float
+    neighbour_steps: int  # how near two periods must be for a charger to choose between them
 
 
 def without_spikes(per_mwh: Floats) -> Floats:

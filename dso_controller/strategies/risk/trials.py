@@ -13,10 +13,11 @@ from dso_controller.strategies.risk.overload import (
     added_overload,
     marginal_risk,
 )
-from dso_controller.strategies.risk.shapes import set_prices, shape_adders
+from dso_controller.strategies.risk.shapes import Shape, nudge_adders, set_prices, shape_adders
 from dso_controller.strategies.risk.terms import Terms
 
 PLAIN = 0  # the first of the shapes
+NUDGE = Shape._fields.index("nudge")
 
 
 class ZoneStates(NamedTuple):
@@ -37,6 +38,7 @@ class Trials(NamedTuple):
     """Work space for one turn. Rows count the turn's zones, or their devices in that order."""
 
     shape: Ints  # (trials, zones)
+    draws: Floats  # (trials, zones, 3), uniform from 0 to 1. These two cover every zone
     adders: Floats  # (trials, zones, periods)
     prices: Floats
     mean_kw: Floats  # (trials, devices, periods)
@@ -64,7 +66,10 @@ def propose(
             adder, shape = trials.adders[trial, place], shapes[trials.shape[trial, zone]]
             _copy(states.adders[zone], adder)
             sells, discount_per_mwh = states.sells[zone], states.discount_per_mwh[zone]
-            shape_adders(shape, risk[0], terms, sells, discount_per_mwh, adder)
+            if shape[NUDGE] > 0:
+                nudge_adders(shape[NUDGE], trials.draws[trial, zone], terms, adder)
+            else:
+                shape_adders(shape, risk[0], terms, sells, discount_per_mwh, adder)
             set_prices(terms, adder, trials.prices[trial, place])
 
 

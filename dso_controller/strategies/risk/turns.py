@@ -64,7 +64,9 @@ class Turns:
         adders, prices = np.zeros((2, count, self._most_zones, periods))
         mean_kw, variance = np.zeros((2, count, self._most_devices, periods))
         risk = np.zeros((self._most_zones, 2, periods))
-        trials = Trials(tried, adders, prices, mean_kw, variance, risk)
+        trials = Trials(
+            tried, random.random((*tried.shape, 3)), adders, prices, mean_kw, variance, risk
+        )
         for turn in random.permutation(len(self._zones)):
             propose(self._zones[turn], couplings, loads, terms, states, shapes, trials)
             for belief, members in self._members[turn]:
