@@ -189,7 +189,10 @@ class StateEstimator:
             # Each device is set against what the household and the home's other devices leave.
             above_kw = readings.home_kw - self._baseline_kw(usual_kw) - self.by_home(mean_kw)
             others = (self._noise_kw**2 + self.by_home(variance))[devices.home] - variance
-            kw, noise_kw = above_kw[devices.home] + mean_kw, np.sqrt(others + (tuning.HOUSE_METER_NOISE * devices.peak_kw) ** 2)
+            kw, noise_kw = (
+                above_kw[devices.home] + mean_kw,
+                np.sqrt(others + (tuning.HOUSE_METER_NOISE * devices.peak_kw) ** 2),
+            )
         for rows, belief in beliefs:
             mean_kw[rows] = belief.weigh(kw[rows], noise_kw[rows])
         home_kw = readings.home_kw

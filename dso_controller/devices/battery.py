@@ -43,8 +43,9 @@ class BatteryModel(BidirectionalModel):
             usable_kwh = devices.more["storage_kwh"][:, None] * random.uniform(
                 *tuning.PRIOR_BATTERY_USABLE, shape
             )
-            level_kwh = usable_kwh * random.beta(0.3, 0.7, shape)  # mostly empty or full
             follows = random.random(shape) > tuning.PRIOR_BATTERY_IGNORES_PRICES
+            # One that follows prices holds no charge until a price has given it a reason to.
+            level_kwh = usable_kwh * random.random(shape) * ~follows
             return StoreParticles(level_kwh, np.zeros(shape), usable_kwh, follows)
 
         def as_needs(samples: StoreParticles) -> Needs:

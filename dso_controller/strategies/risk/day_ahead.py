@@ -17,6 +17,7 @@ from dso_controller.strategies.protocols import Outcome
 from dso_controller.strategies.risk.model import Pass, RiskModel
 from dso_controller.strategies.risk.shapes import Shape
 from dso_controller.strategies.risk.terms import Terms, largest_adder, price_level, without_spikes
+from dso_controller.strategies.risk.ties import rounded_in_order
 
 PriceSeries = Callable[[Ints], Floats]  # from some steps to the price in each
 
@@ -104,6 +105,11 @@ class DayAheadPrices:
         passes += [Pass("every shape")] * (tuning.DAY_AHEAD_PASSES - 2) + [Pass("nudges")] * nudges
         model.improve(window.edges, terms, adders, np.zeros(zones), passes)
         whole = self._rounded(plain.plain_per_mwh + adders[:, terms.share > 0])
+        signal, most = (
+            SignalFormat(resolution_per_mwh=self._resolution_per_mwh),
+            terms.most_adder_per_mwh,
+        )
+        whole[model.is_left_at_risk] = rounded_in_order(plain.plain_per_mwh, signal, most)
         return PriceList(plain.edges, whole, plain.plain_per_mwh)
 
     def _terms(self, window: PriceList, day: PriceList) -> Terms:

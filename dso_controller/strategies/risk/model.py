@@ -66,7 +66,17 @@ class RiskModel:
             self._is_shared, np.resize(shared, count)[:, None], np.resize(own, count)[:, None]
         )
         self.is_steered: Mask = np.zeros(zones, bool)
+        self._is_at_risk: Mask = np.zeros(zones, bool)
+        self._sells = sum_by(devices.node, devices.discharge_kw, zones) > 0
         self._last_shape = np.ones(zones, np.int64)
+
+    @property
+    def is_left_at_risk(self) -> Mask:
+        """The shared zones that steering would not help, though they are expected to overload.
+
+        Rounding must not change what their chargers do, since that could only be luck.
+        """
+        return self._is_shared & self._is_at_risk & ~self.is_steered & ~self._sells
 
     def overload_cost_per_mwh(self, level_per_mwh: float) -> float:
         """Return the cost put on overload, where wholesale prices have this level."""
@@ -151,9 +161,10 @@ class RiskModel:
             adders=adders,
             prices=np.zeros_like(adders),
             is_steered=self.is_steered,
+            is_at_risk=self._is_at_risk,
             shape=self._last_shape,
             discount_per_mwh=discount_per_mwh,
-            sells=sum_by(devices.node, devices.discharge_kw, zones) > 0,
+            sells=self._sells,
             steering_gain=tuning.STEERING_GAIN_H * per_hour,
             steering_share=tuning.SHARED_STEERING_GAIN * herded,
             moving_gain=(tuning.MOVING_GAIN_H + tuning.SHARED_MOVING_GAIN_H * herded) * per_hour,

@@ -15,7 +15,7 @@ from dso_controller.strategies.protocols import Outcome
 from dso_controller.strategies.risk.model import Pass, RiskModel
 from dso_controller.strategies.risk.shapes import Shape
 from dso_controller.strategies.risk.terms import Terms, largest_adder, price_level, without_spikes
-from dso_controller.strategies.risk.ties import untied
+from dso_controller.strategies.risk.ties import tied_as_plain, untied
 
 LEAST_PERIODS = 8  # in a short horizon
 
@@ -63,7 +63,10 @@ class RollingPrices:
         listed = signal.listed(setup.clock, outlook, edges, adders, self._listed)
         plain_per_mwh = Blocks(listed.edges - step).mean(outlook.price_per_mwh)
         steered = self._has_sessions & model.is_steered
-        self._listed = untied(listed, steered, plain_per_mwh, signal, terms.most_adder_per_mwh)
+        bounds = plain_per_mwh, signal, terms.most_adder_per_mwh
+        self._listed = tied_as_plain(
+            untied(listed, steered, *bounds), model.is_left_at_risk, *bounds
+        )
         if outlook.wholesale_per_mwh is not None:
             self._listed = replace(self._listed, plain_per_mwh=plain_per_mwh.round(9))
         model.estimator.note_prices(step, self._listed)

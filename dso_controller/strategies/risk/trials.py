@@ -26,6 +26,7 @@ class ZoneStates(NamedTuple):
     adders: Floats  # (zones, periods)
     prices: Floats
     is_steered: Mask
+    is_at_risk: Mask  # it is expected to add overload under the plain price
     shape: Ints  # the last that it was steered by
     discount_per_mwh: Floats  # off the first period
     sells: Mask
@@ -110,6 +111,7 @@ def choose(
             if steered:
                 gain += states.steering_gain[zone]
             else:
+                states.is_at_risk[zone] = overload > states.steering_gain[zone]
                 gain = -states.steering_share[zone] * max(overload, 0.0)
             if (cost := cost + terms.cost_per_mwh * (overload + gain)) < least - 1e-9:
                 best, least = trial, cost
