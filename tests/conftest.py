@@ -1,13 +1,17 @@
 import os
 import signal
+import sys
 import tarfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from warm_compiler import WarmCompiler
 
 # These stop, kill and limit processes by POSIX signals.
-collect_ignore = ["runs/federation/test_faults.py", "runs/test_windows.py"] * (os.name == "nt")
+if os.name == "nt":
+    collect_ignore = ["runs/federation/test_faults.py", "runs/test_windows.py"]
 
 # A shell's background job ignores Ctrl-C, and so would the commands that tests interrupt.
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
@@ -15,6 +19,15 @@ if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def feeders_compile_without_a_cold_start():
+    """Only Linux can safely fork a process that has loaded numerical libraries."""
+    with pytest.MonkeyPatch.context() as patch, closing(WarmCompiler()) as compiler:
+        if sys.platform == "linux":
+            patch.setattr("feeders.prepare.subprocess", compiler)
+        yield
 
 
 @pytest.fixture(scope="session")
