@@ -27,7 +27,7 @@ def households(net_kw):
     return lambda homes, steps: np.outer(net_kw[steps], np.ones(len(homes)))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_battery_pays_what_the_linear_programme_does(seed):
     random = np.random.default_rng(seed)
     prices, wear = random.uniform(5, 150, STEPS // 2).repeat(2), 15.0 * (seed % 3)
@@ -43,7 +43,7 @@ def test_a_battery_pays_what_the_linear_programme_does(seed):
     assert (both_ways @ ours < most_kwh + 1e-6).all()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_battery_has_the_least_bill_where_exports_are_paid_less(seed):
     random = np.random.default_rng(seed)
     prices, wear = random.uniform(5, 150, STEPS // 2).repeat(2), 10.0 * (seed % 2)
@@ -75,7 +75,7 @@ def test_batteries_left_alone_share_their_homes_surplus_and_give_it_back():
     assert kw == pytest.approx([0, 4, -1, 1 - 4 * 0.95**2, 0])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_water_heater_pays_what_the_linear_programme_does(seed):
     prices = np.random.default_rng(seed).uniform(5, 150, STEPS)
     devices = table(seed, kind="water_heater", hot_water_kwh=10.0, conductance_w_per_k=4.0)

@@ -77,7 +77,7 @@ def test_the_payout_is_what_the_stored_prices_and_powers_give(compared, strategy
 def test_one_price_for_the_whole_street_does_not_herd_it_further(compared, strategy, tmp_path):
     shared = {"feeder.homes_per_node": 16}
     table = gridnudge.run(SCENARIO, strategy, overrides=shared, out=tmp_path, in_process=True)
-    assert table["overload_kwh"].item() < 1.05 * compared.loc["top-down", "overload_kwh"]
+    assert table["overload_kwh"].item() <= compared.loc["top-down", "overload_kwh"]
 
 
 def test_heat_pumps_that_share_their_prices_are_steered_too(data, tmp_path):

@@ -8,6 +8,7 @@ import gridnudge
 from dso_controller.blocks import Blocks
 from federates.folder import Folder
 from federates.public_knowledge import PublicKnowledge
+from federates.strategies import STRATEGIES
 from gridnudge import InputError, Run
 from gridnudge.inputs import load_inputs
 from gridnudge.runs.prepare import prepare_run
@@ -118,11 +119,28 @@ def test_exports_are_billed_at_their_own_price_and_a_battery_keeps_more_at_home(
 @pytest.mark.parametrize(
     ("strategy", "changes"),
     [
+        *((name, {}) for name in STRATEGIES if name != "no-devices"),
+        ("perturbed", {"metering": {"reads": "house"}}),
+        ("perturbed", {"dso.estimator": "noisy-truth"}),
+        ("perturbed", {"dso.solver": "fast"}),
+        ("perturbed", {"dso.solver": "milp", "time.horizon": "3h", **EVENING}),
+    ],
+)
+def test_every_strategy_runs_them_and_keeps_the_water_hot(strategy, changes, tmp_path):
+    changes = {"tariff": {"price_per_mwh": 300}} | changes
+    table = gridnudge.run(STREET, strategy, out=tmp_path, overrides=changes, in_process=True)
+    assert table["discomfort_kh"].item() == 0
+    assert Run(tmp_path).steps["flexible_kw"].abs().max() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("strategy", "changes"),
+    [
         *((name, {}) for name in ("uncontrolled", "direct", "perturbed", "hindsight", "envelopes")),
         ("perturbed", {"dso.solver": "milp", "time.horizon": "2h", "time.duration": "4h"}),
     ],
 )
-def test_each_sort_of_strategy_runs_them_and_keeps_the_water_hot(strategy, changes, tmp_path):
+def test_a_barely_hot_tank_lasts_the_evening(strategy, changes, tmp_path):
     changes = EVENING | changes
     table = gridnudge.run(STREET, strategy, out=tmp_path, overrides=changes, in_process=True)
     assert table["discomfort_kh"].item() == 0
