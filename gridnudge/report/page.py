@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 
 from federates.strategies import STRATEGIES
 
@@ -68,11 +69,7 @@ def write_page(page: Page, folder: Path) -> Path:
 def render(page: Page) -> str:
     """Return a page as one HTML document that needs no other file."""
     own = files(__package__)
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.from_string((own / "page.html").read_text("utf-8")).render(
+    return _template().render(
         page=page,
         colours={name: s.colour for name, s in STRATEGIES.items() if s.colour},
         version=version("gridnudge"),
@@ -80,3 +77,12 @@ def render(page: Page) -> str:
         script=(own / "page.js").read_text("utf-8"),
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     )
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
