@@ -78,6 +78,9 @@ ADDED_KEYS: dict[str, dict[str, Any]] = {
     "capacity": {**_RUN, "share_that_ran": 1, "too_short": False, "upgrades": []},
     "sweep": {**_INPUTS, "scenario": _SCENARIO},
     "numbered run": _INPUTS,
+    "upgrade_plan": {"scenario": _SCENARIO},
+    "prices": {"scenario": _SCENARIO},
+    "plan_request": {"gridnudge": "0.1.0"},
     "validation": {**_INPUTS, "scenario": _SCENARIO},
 }
 

@@ -1,6 +1,5 @@
 """What the releases at 37620ef and 8816203 wrote still opens, redraws, exports and runs."""
 
-import json
 import re
 import sys
 from contextlib import contextmanager
@@ -164,15 +163,56 @@ def test_the_entries_that_a_prepared_federation_calls_still_answer():
         assert status == 0 and flag in said
 
 
-@each_release
-def test_a_sweep_resumes_with_its_runs_kept(unpack_release, commit):
-    out = unpack_release(commit) / "sweep"
-    then = pd.read_parquet(out / "sweep.parquet")
-    options = {"seeds": 2, "out": out, "overrides": {"dso.solver": "fast"}}
-    now = gridnudge.sweep(SCENARIO, ["limits.total_kw=15,20"], **options)
-    assert json.loads((out / "sweep.json").read_text())["resumed_runs"] == 8
-    now = now[now["metric"].isin(then["metric"])]
-    assert now["mean"].tolist() == pytest.approx(then["mean"].tolist(), nan_ok=True)
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def sweep_as_recorded(out, **options):
+    changes = {"dso.solver": "fast"}
+    vary = ["limits.total_kw=15,20"]
+    return gridnudge.sweep(SCENARIO, vary, out=out, overrides=changes, **{"seeds": 2} | options)
+
+
+def plan_as_recorded(out, **options):
+    return gridnudge.plan(FIELD, out=out, workers=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("commit", "name", "command"),
+    [
+        (FIRST, "sweep", sweep_as_recorded),
+        (SECOND, "sweep", sweep_as_recorded),
+        (SECOND, "plan", plan_as_recorded),
+    ],
+)
+def test_an_earlier_releases_study_is_not_resumed_and_stays_whole(
+    unpack_release, commit, name, command
+):
+    out = unpack_release(commit) / name
+    before = contents(out)
+    with pytest.raises(gridnudge.InputError, match=r"(?s)gridnudge 0\.1\.0 began it.*--overwrite"):
+        command(out)
+    assert contents(out) == before
+    assert gridnudge.write_report(out).is_file()
+
+
+@pytest.mark.parametrize(
+    ("name", "command", "options", "stored_runs"),
+    [
+        ("sweep", sweep_as_recorded, {"seeds": 1}, "runs/*.json"),
+        ("plan", plan_as_recorded, {}, "pathways/*.json"),
+    ],
+)
+def test_overwriting_it_keeps_the_users_files_and_none_of_its_runs(
+    unpack_release, name, command, options, stored_runs
+):
+    out = unpack_release(SECOND) / name
+    (out / "notes.txt").write_text("mine")
+    earlier = {path.read_bytes() for path in out.glob(stored_runs)}
+    command(out, overwrite=True, strategies=["top-down"], **options)
+    fresh = {path.read_bytes() for path in out.glob(stored_runs)}
+    assert earlier and len(fresh) == 2 and not earlier & fresh
+    assert (out / "notes.txt").read_text() == "mine"
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import pandas as pd
 from federates.folder import Folder
 from gridnudge.errors import InputError, InputWarning, Problem, RunError, count_problems
 from gridnudge.report import write_report
-from gridnudge.results.versions import SCHEMA_VERSION
+from gridnudge.results.versions import SCHEMA_VERSION, check_same_release
 from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress
 from gridnudge.runs.output import claimed, file_name, output_folder, output_problems
@@ -100,7 +101,8 @@ def plan(
         worker_pool(scheduler, workers) as run,
         claimed(folder, writes, overwrite, inputs, resumes, kept),
     ):
-        Folder(folder).write_json(_STARTED, {"schema_version": SCHEMA_VERSION, "sha256": digest})
+        started = {"schema_version": SCHEMA_VERSION, "gridnudge": version("gridnudge")}
+        Folder(folder).write_json(_STARTED, started | {"sha256": digest})
         years = {
             f"{name}-{job}": len(plan_keys(case.scenario).years)
             for name, case in cases.items()
@@ -154,10 +156,17 @@ def _checked(
 
 
 def _check_same(folder: Path, digest: str) -> None:
-    with suppress(OSError, ValueError, KeyError):
-        if Folder(folder).read_json(_STARTED)["sha256"] == digest:
-            return
-    cause = "it holds a different plan: a scenario, a file, an option or gridnudge has changed"
+    """Raise `InputError` unless the folder holds this same plan, begun by this release."""
+    try:
+        started = Folder(folder).read_json(_STARTED)
+        release, earlier_digest = started["gridnudge"], started["sha256"]
+    except (OSError, ValueError, KeyError):
+        earlier_digest = None
+    else:
+        check_same_release(release, folder)
+    if earlier_digest == digest:
+        return
+    cause = "it holds a different plan: a scenario, a file or an option has changed"
     fix = "repeat the earlier command to resume it, choose another --out, or add --overwrite"
     raise InputError([Problem(str(folder), cause, fix)])
 

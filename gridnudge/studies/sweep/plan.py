@@ -7,9 +7,8 @@ from pathlib import Path
 
 from federates.folder import Folder
 from gridnudge.errors import InputError, Problem
-from gridnudge.results.versions import SCHEMA_VERSION
+from gridnudge.results.versions import SCHEMA_VERSION, check_same_release
 from gridnudge.runs.output import MARKER
-from gridnudge.scenario import Scenario
 from gridnudge.studies.jobs import Message
 from gridnudge.studies.sweep.grid import Setting, shown
 
@@ -39,11 +38,9 @@ def check_same_plan(folder: Folder, plan: Message) -> None:
     """Raise `InputError` if the folder holds a different sweep from the one to be resumed."""
     try:
         earlier = folder.read_json("plan")
-        # Through today's schema, which gives the keys added since then their defaults.
-        stored = map(Scenario.model_validate, earlier["scenarios"])
-        earlier["scenarios"] = [scenario.model_dump(mode="json") for scenario in stored]
-    except (OSError, ValueError, KeyError):
+    except (OSError, ValueError):
         earlier = {}
+    check_same_release(earlier.get("gridnudge", plan["gridnudge"]), folder.path)
     if differing := [key for key, value in plan.items() if earlier.get(key) != value]:
         cause = f"it holds a different sweep (it differs in: {', '.join(differing)})"
         fix = "repeat the earlier command to resume it, choose another --out, or add --overwrite"
