@@ -67,6 +67,10 @@ class StateEstimator:
         self._setup, self.forecast, self._past = setup, inputs.forecast, inputs.past
         self.sees_devices_at_once, error_kw = inputs.at_once, inputs.forecast.error_kw
         self._to_homes = summing_by(setup.devices.home, len(error_kw))
+        # A planner's charger is the paper's, which draws a part of a step only as it finishes.
+        exact = setup.devices.has_sessions & (for_planner and inputs.at_once)
+        noise = np.where(exact, tuning.PLANNERS_METER_NOISE, tuning.DEVICE_METER_NOISE)
+        self._meter_noise_kw = noise * setup.devices.peak_kw
         self._own_row = np.arange(setup.nodes)
         self._sent: deque[SentPrices] = deque()
         self.read_until = self._replay_from(first_step, for_planner and inputs.reads_devices)
@@ -184,7 +188,7 @@ class StateEstimator:
             plugged = None if flags is None else flags[rows]
             mean_kw[rows], variance[rows] = belief.advance(intervals, plugged)
         usual_kw = self.forecast.next_kw(first, stop)
-        kw, noise_kw = readings.device_kw, tuning.DEVICE_METER_NOISE * devices.peak_kw
+        kw, noise_kw = readings.device_kw, self._meter_noise_kw
         if kw is None:
             # Each device is set against what the household and the home's other devices leave.
             above_kw = readings.home_kw - self._baseline_kw(usual_kw) - self.by_home(mean_kw)

@@ -59,7 +59,8 @@ class Headroom:
     def __init__(
         self, devices: Nameplates, homes: int, step_h: float, protected: Protected, seed: int = 0
     ) -> None:
-        self._devices, self._limits = devices, LimitSet(devices, homes, protected, seed)
+        self._devices = devices
+        self._limits = LimitSet(devices, homes, protected, seed, tuning.ALIKE_LIMITS_IN_PLANS)
         self._to_homes, kind = summing_by(devices.home, homes), protected.kind
         extra = np.zeros(0, np.int64) if protected.network is None else protected.network.extra_rows
         # A transformer's phases share its margin. They come before the other further rows.

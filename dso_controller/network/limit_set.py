@@ -46,7 +46,16 @@ class LimitSet:
         near_periods: The periods of the last survey in which any bound was near its limit.
     """
 
-    def __init__(self, devices: Nameplates, homes: int, protected: Protected, seed: int) -> None:
+    def __init__(
+        self,
+        devices: Nameplates,
+        homes: int,
+        protected: Protected,
+        seed: int,
+        alike: float = tuning.ALIKE_LIMITS,
+    ) -> None:
+        """Bounds merge where the cosine between their effects is above `alike`."""
+        self._alike = alike
         self._devices, self._homes, self._total_kw = devices, homes, protected.total_kw
         sides = np.zeros((0, 1)) if protected.total_kw is None else np.array([[1.0], [-1.0]])
         self.effect = sparse.csr_array(sides * np.ones(homes))
@@ -111,8 +120,8 @@ class LimitSet:
         offset_kw = self._offsets_kw(excess, home_kw[:, :periods] + device_kw)
         if periods == room.shape[1]:
             self._offset_kw = offset_kw
-        else:
-            self._offset_kw[:, :periods] = offset_kw
+        else:  # only ever tighter, or a planner could go round between two schedules
+            self._offset_kw[:, :periods] = np.maximum(self._offset_kw[:, :periods], offset_kw)
         return grew
 
     def excess_kw(self, edges: Ints, home_kw: Floats) -> Floats:
@@ -182,7 +191,7 @@ class LimitSet:
         leads = np.arange(len(others)) < known
         for at, bound in enumerate(bounds):
             nearest = (cosine[at] * leads).argmax()
-            if leads[nearest] and cosine[at, nearest] > tuning.ALIKE_LIMITS:
+            if leads[nearest] and cosine[at, nearest] > self._alike:
                 self._limit_of[bound] = self._limit_of[others[nearest]]
             elif not transformers_only or self._bound_kind[bound] == "transformer":
                 self._limit_of[bound], leads[known + at] = leads.sum(), True

@@ -80,7 +80,7 @@ class SessionBelief:
         self._edges = np.array([context.first_step])
         self._reading = context.first_step - 1, context.first_step, 0
         self._plugged = np.full(count, 0.0 if context.reads_devices else np.nan)
-        self._running, self._has_paused = np.zeros((2, count), bool)
+        self._running, self._has_paused, self._could_wait = np.zeros((3, count), bool)
 
     @property
     def rule_chances(self) -> Floats:
@@ -98,7 +98,7 @@ class SessionBelief:
     ) -> tuple[Floats, Floats]:
         """Predict through one reading's steps. Return the mean and variance of each device's kW."""
         first, stop, particles = intervals[0].first, intervals[-1].stop, self._read
-        self._reading = first, stop, self._step_of_week(first)
+        self._reading, self._last = (first, stop, self._step_of_week(first)), intervals[-1]
         self._learner.update(particles, first)
         particles.drawn[:] = 0
         if plugged is not None:
@@ -109,7 +109,15 @@ class SessionBelief:
 
     def weigh(self, kw: Floats, noise_kw: Floats) -> Floats:
         """Update with that reading's kW, NaN where it was lost. Return the kW now believed."""
-        update.weigh(self._model, self._read, kw, noise_kw, self._plugged, self._reading)
+        could_wait = self._plugged == 1
+        if could_wait.any():
+            last = self._last
+            stop = last.edges.searchsorted(last.first + self._model.horizon)
+            ahead = last.per_mwh[:, last.period : stop]
+            could_wait &= (ahead.min(axis=1) < ahead[:, 0])[last.row_of_zone[self._model.zone]]
+        self._could_wait = could_wait | (self._plugged != 1)
+        flags = self._plugged, could_wait & ~self._devices.uninterruptible & ~self._devices.sells
+        update.weigh(self._model, self._read, kw, noise_kw, *flags, self._reading)
         mean_kw = update.moments(self._model, self._read, self._reading[1] - self._reading[0])[0]
         self._running = mean_kw > self._devices.power_kw / 2
         self._has_paused = (self._has_paused | ~self._running) & (self._plugged != 0)
@@ -163,7 +171,11 @@ class SessionBelief:
         active = chance > (
             tuning.ACTIVE_IF_PLUGGED if self._context.reads_devices else tuning.ACTIVE
         )
-        forced = active & self._running & ((no_time > 0.5) | devices.uninterruptible)
+        forced = (
+            active
+            & self._running
+            & ((no_time > tuning.FORCED) & self._could_wait | devices.uninterruptible)
+        )
         # Until a device has shown that it cannot wait, it is worth trying to hold it.
         waits = np.maximum(laxity[:, 0], 1)
         steps = np.where(forced, np.maximum(need[:, 0], 1), need[:, 0])

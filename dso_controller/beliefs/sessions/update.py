@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dso_controller import tuning
-from dso_controller.arrays import Floats
+from dso_controller.arrays import Floats, Mask
 from dso_controller.beliefs.sessions import rules
 from dso_controller.beliefs.sessions.particles import (
     SPARE_SLOTS,
@@ -13,12 +13,14 @@ from dso_controller.beliefs.sessions.particles import (
     Particles,
     SessionModel,
     begin_session,
+    trait,
 )
 from dso_controller.beliefs.sessions.prediction import count_session
 from dso_controller.beliefs.store_responses import likelihood
 from dso_controller.compiling import compiled
 
 LEAST_WEIGHT = 1e-7  # a lighter particle is dropped
+OFF = 0.01  # the share of its rating under which a device's own meter shows it to be off
 NOTICEABLE = 0.02  # an unexplained draw that is less likely than this gets no particles
 
 
@@ -96,11 +98,13 @@ def weigh(
     kw: Floats,
     noise_kw: Floats,
     plugged: Floats,
+    could_wait: Mask,
     when: tuple[int, int, int],
 ) -> None:
     """Multiply each weight by the likelihood of a reading, and scale the weights to probabilities.
 
-    `plugged` is NaN without a plug flag, and `when` is as for `follow_plugs`.
+    `plugged` is NaN without a plug flag. `could_wait` marks the devices that have one, and were
+    sent a cheaper price for later. `when` is as for `follow_plugs`.
     """
     weight, steps = particles.weight, when[1] - when[0]
     for d in range(len(weight)):
@@ -113,6 +117,9 @@ def weigh(
                 idle -= weight[d, j]
                 if particles.drawn[d, j] == 0:
                     weight[d, j] *= if_off
+                elif could_wait[d] and abs(seen) < OFF * steps and particles.drawn[d, j] > 0:
+                    weight[d, j] *= tuning.FULL_EARLY * if_off
+                    _put_off(model, particles, d, j, when[1])
                 else:
                     weight[d, j] *= _fit(particles, d, j, seen, noise, steps, plugged[d] == 1)
                 particles.was_running[d, j] = particles.drawn[d, j] > 0
@@ -146,6 +153,18 @@ def _fit(
             particles.left[d, j], particles.drawn[d, j] = 0, max(seen, 0.0)
             return if_full
     return float(fit)
+
+
+@compiled
+def _put_off(model: SessionModel, particles: Particles, d: int, j: int, step: int) -> None:
+    """Take back what a particle drew while its device was off, and give it more time instead."""
+    particles.left[d, j] += particles.drawn[d, j] / trait(model, d, j, rules.POWER_SHARE)
+    particles.drawn[d, j] = 0
+    busy_until = max(particles.deadline[d, j], step + math.ceil(particles.left[d, j]))
+    particles.deadline[d, j] = busy_until + math.ceil(tuning.MORE_TIME_H * model.day / 24)
+    particles.departure[d, j] = max(particles.departure[d, j], particles.deadline[d, j])
+    if particles.rule[d, j] == rules.FIXED:
+        particles.rule[d, j] = rules.CHEAPEST
 
 
 @compiled

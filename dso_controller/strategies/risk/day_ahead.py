@@ -103,7 +103,7 @@ class DayAheadPrices:
         nudges = min(tuning.NUDGED_ZONE_PASSES // zones, tuning.MOST_NUDGE_PASSES)
         passes = [Pass("last shape", True), Pass("every shape", True)]
         passes += [Pass("every shape")] * (tuning.DAY_AHEAD_PASSES - 2) + [Pass("nudges")] * nudges
-        model.improve(window.edges, terms, adders, np.zeros(zones), passes)
+        model.improve(window.edges, terms, adders, passes)
         whole = self._rounded(plain.plain_per_mwh + adders[:, terms.share > 0])
         signal, most = (
             SignalFormat(resolution_per_mwh=self._resolution_per_mwh),

@@ -100,12 +100,11 @@ class RiskModel:
         edges: Ints,
         terms: Terms,
         adders: Floats,
-        discount_per_mwh: Floats,
         passes: Sequence[Pass],
     ) -> None:
         """Improve (zones, periods) `adders` in place, after `estimator.project` to these edges."""
         estimator, limits, devices = self.estimator, self._limits, self._setup.devices
-        states, home_kw = self._states(adders, discount_per_mwh), estimator.household_kw(edges)
+        states, home_kw = self._states(adders), estimator.household_kw(edges)
         surveys = any(each.surveys for each in passes)
         make_all_feasible(terms, states.adders, states.prices)
         mean_kw, variance = np.zeros((2, 1, len(devices), len(edges) - 1))
@@ -152,7 +151,7 @@ class RiskModel:
         enrolled = np.ones(setup.nodes, bool) if setup.enrolled is None else setup.enrolled
         self._turns = Turns(setup.devices, self.estimator.beliefs, self._couplings, enrolled)
 
-    def _states(self, adders: Floats, discount_per_mwh: Floats) -> ZoneStates:
+    def _states(self, adders: Floats) -> ZoneStates:
         devices, zones = self._setup.devices, self._setup.nodes
         per_hour = self._couplings.zone_kw / self._setup.step_h
         chargers_kw = sum_by(devices.node, devices.peak_kw * devices.has_sessions, zones)
@@ -163,7 +162,6 @@ class RiskModel:
             is_steered=self.is_steered,
             is_at_risk=self._is_at_risk,
             shape=self._last_shape,
-            discount_per_mwh=discount_per_mwh,
             sells=self._sells,
             steering_gain=tuning.STEERING_GAIN_H * per_hour,
             steering_share=tuning.SHARED_STEERING_GAIN * herded,

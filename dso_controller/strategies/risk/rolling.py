@@ -53,12 +53,8 @@ class RollingPrices:
             price_level(outlook.price_per_mwh, signal.resolution_per_mwh),
         )
         terms, adders = self._terms(outlook, blocks, level, price_holds), self._carried_over(edges)
-        devices, device_kw = setup.devices, model.estimator.project(edges)
-        running = np.bincount(
-            devices.node, devices.has_sessions & (device_kw > devices.power_kw / 2), setup.nodes
-        )
-        discount_per_mwh = tuning.RUNNING_DISCOUNT * level * (running > 0)
-        model.improve(edges, terms, adders, discount_per_mwh, self._passes(step))
+        model.estimator.project(edges)
+        model.improve(edges, terms, adders, self._passes(step))
         self._adders = PriceList(edges, adders)
         listed = signal.listed(setup.clock, outlook, edges, adders, self._listed)
         plain_per_mwh = Blocks(listed.edges - step).mean(outlook.price_per_mwh)

@@ -30,9 +30,7 @@ class Shape(NamedTuple):
 
 
 @compiled
-def shape_adders(
-    shape: Floats, risk: Floats, terms: Terms, sells: bool, discount_per_mwh: float, adder: Floats
-) -> None:
+def shape_adders(shape: Floats, risk: Floats, terms: Terms, sells: bool, adder: Floats) -> None:
     """Rewrite the open periods of `adder` in one `Shape`, which is given as a row of numbers."""
     stretch, gate, flattened, carried = shape[0], shape[1], shape[2], shape[3]
     usual, share, periods = terms.usual_per_mwh, terms.share, len(adder)
@@ -42,7 +40,6 @@ def shape_adders(
         for at in range(periods):
             social = usual[at] + terms.cost_per_mwh * risk[at] + terms.slope_per_mwh[at]
             wanted[at] = max(usual[at], level) if flattened > 0 else social
-        wanted[0] -= 0.0 if flattened > 0 else discount_per_mwh
         # A battery's losses are a share of the price. Near zero they no longer deter a trade.
         floor = min(tuning.SELLERS_FLOOR * mean_usual, _least(usual, share)) if sells else 0.0
         _centre(wanted, share, mean_usual - floor, stretch)

@@ -28,7 +28,6 @@ class ZoneStates(NamedTuple):
     is_steered: Mask
     is_at_risk: Mask  # it is expected to add overload under the plain price
     shape: Ints  # the last that it was steered by
-    discount_per_mwh: Floats  # off the first period
     sells: Mask
     steering_gain: Floats  # the overload that steering must save against the plain price
     steering_share: Floats  # and beyond that, the share of the plain price's overload
@@ -66,11 +65,10 @@ def propose(
         for trial in range(len(trials.shape)):
             adder, shape = trials.adders[trial, place], shapes[trials.shape[trial, zone]]
             _copy(states.adders[zone], adder)
-            sells, discount_per_mwh = states.sells[zone], states.discount_per_mwh[zone]
             if shape[NUDGE] > 0:
                 nudge_adders(shape[NUDGE], trials.draws[trial, zone], terms, adder)
             else:
-                shape_adders(shape, risk[0], terms, sells, discount_per_mwh, adder)
+                shape_adders(shape, risk[0], terms, states.sells[zone], adder)
             set_prices(terms, adder, trials.prices[trial, place])
 
 
