@@ -78,9 +78,12 @@ ADDED_KEYS: dict[str, dict[str, Any]] = {
     "capacity": {**_RUN, "share_that_ran": 1, "too_short": False, "upgrades": []},
     "sweep": {**_INPUTS, "scenario": _SCENARIO},
     "numbered run": _INPUTS,
-    "upgrade_plan": {"scenario": _SCENARIO},
-    "prices": {"scenario": _SCENARIO},
     "plan_request": {"gridnudge": "0.1.0"},
+    "upgrade_plan": {"scenario": _SCENARIO, "shares": []},
+    "prices": {
+        "scenario": _SCENARIO,
+        **dict.fromkeys(("issued_at", "programme", "chance_of_any_without_adders")),
+    },
     "validation": {**_INPUTS, "scenario": _SCENARIO},
 }
 
@@ -116,6 +119,8 @@ def migrate_json(name: str, content: Any) -> Any:
         name = "numbered run"
     if name not in ADDED_KEYS or not isinstance(content, dict):
         return content
+    if name == "prices":  # adders could go only on the wholesale price
+        content.setdefault("plain_per_mwh", content.get("wholesale_per_mwh"))
     return _with_missing(content, ADDED_KEYS[name])
 
 

@@ -43,6 +43,11 @@ class Strategy:
         """Whether it sends prices that differ between price zones."""
         return self.prices is not None and not self.retail
 
+    @property
+    def enrols(self) -> bool:
+        """Whether it steers enrolled homes, by adders or by commands."""
+        return self.has_adders or self.commands is not None
+
 
 # The colours are Okabe and Ito's, which stay apart under colour blindness.
 STRATEGIES: dict[str, Strategy] = {

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gridnudge.studies.plan.plan import plan
     from gridnudge.studies.prices.prices import prices
     from gridnudge.studies.reproduction.reproduce import reproduce
+    from gridnudge.studies.settlement.settle import settle
     from gridnudge.studies.sweep.sweep import sweep
     from gridnudge.studies.validate import validate
 
@@ -36,6 +37,7 @@ __all__ = [
     "prices",
     "reproduce",
     "run",
+    "settle",
     "sweep",
     "validate",
     "write_federation",
@@ -51,6 +53,7 @@ _MODULE_OF = {
     "capacity": "gridnudge.studies.capacity.capacity",
     "plan": "gridnudge.studies.plan.plan",
     "prices": "gridnudge.studies.prices.prices",
+    "settle": "gridnudge.studies.settlement.settle",
     "reproduce": "gridnudge.studies.reproduction.reproduce",
     "validate": "gridnudge.studies.validate",
     "export": "gridnudge.results.replay",

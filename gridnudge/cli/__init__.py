@@ -34,6 +34,7 @@ COMMANDS = (
     studying.capacity,
     planning.plan,
     pricing.prices,
+    pricing.settle,
     studying.sweep,
     studying.report,
     reproducing.reproduce,

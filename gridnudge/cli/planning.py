@@ -59,6 +59,11 @@ def plan(
                 print_page_table(each)
     else:
         say(plan_answer.answer(content))
+        for question, reply in plan_answer.essentials(content):
+            say(f"{question}: {reply}")
         print_page_table(plan_page.plan_table(content))
+        for section in plan_page.share_sections(content):
+            say(section.text)
+            print_page_table(section.tables[0])
         say("\n".join(plans_page.notes(content)))
     say("\n".join([*table.attrs["kept"], where_results_are(folder)]))

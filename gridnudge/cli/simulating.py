@@ -88,6 +88,7 @@ def _summaries(folders: Iterable[str]) -> list[dict[str, Any]]:
 def _print_runs(summaries: list[dict[str, Any]], folder: Path, caused: dict[str, Any]) -> None:
     from gridnudge.report.answer import of_runs
     from gridnudge.report.chargers import charger_sections
+    from gridnudge.report.essentials import of_comparison
     from gridnudge.report.overloads import overload_table
     from gridnudge.report.strategies import strategy_table
     from gridnudge.results.comparison import overloaded_assets
@@ -95,11 +96,18 @@ def _print_runs(summaries: list[dict[str, Any]], folder: Path, caused: dict[str,
     last = summaries[-1]
     say(f"{last['scenario']['name']}: {last['homes']:,} homes, {last['devices']:,} devices")
     say(of_runs(summaries, caused))
+    names, reference = (
+        [summary["strategy"] for summary in summaries],
+        reference_of(last["scenario"]),
+    )
+    if caused:
+        plain, priced = (gridnudge.Run(folder / name) for name in (reference, DEFAULT))
+        for question, reply in of_comparison(plain, priced, names):
+            say(f"{question}: {reply}")
     print_page_table(strategy_table(summaries, caused, brief=True))
-    names = [summary["strategy"] for summary in summaries]
     if caused and len(assets := overloaded_assets([gridnudge.Run(folder / n) for n in names])):
         print_page_table(overload_table(assets, names))
-    for section in charger_sections(folder, last["currency"], reference_of(last["scenario"])):
+    for section in charger_sections(folder, last["currency"], reference):
         print_page_table(section.tables[0])
     for sentence in caveats(summaries):
         say(sentence)

@@ -241,7 +241,7 @@ def _assign(
             f"none: {listing(names[place] for place in np.unique(meter[~named]))}."
         )
     elif not named.all():
-        unmetered = (homes.account[home] for home in np.flatnonzero(~named))
+        unmetered = (homes.account[home] for home in np.flatnonzero(~named).tolist())
         findings.note(f"demand: these accounts have no meter: {listing(unmetered)}")
     if (meter < 0).all():
         cause = "every meter is named after a load that has no homes"
@@ -253,11 +253,16 @@ def _assign(
     return meter, share, named
 
 
+def is_generation(column: str) -> bool:
+    """Tell whether a column of `demand.subtract` holds generation, and not a device's load."""
+    return bool(_GENERATION.search(column))
+
+
 def _consumed(
     options: DemandFiles, clock: StepClock, kept: NDArray[np.int64], past_steps: int
 ) -> NDArray[np.float32] | None:
     """Return the demand before generation is subtracted, or None if none is subtracted."""
-    loads = tuple(column for column in options.subtract if not _GENERATION.search(column))
+    loads = tuple(column for column in options.subtract if not is_generation(column))
     if len(loads) == len(options.subtract):
         return None
     gross = options.model_copy(update={"subtract": loads})

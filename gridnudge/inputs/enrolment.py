@@ -22,7 +22,7 @@ from gridnudge.scenario.programme import ProgrammeKeys
 Homes = NDArray[np.int64]
 
 
-def with_enrolment(inputs: Inputs, scenario: Scenario, network: Path) -> Inputs:
+def with_enrolment(inputs: Inputs, scenario: Scenario, network: Path | None) -> Inputs:
     """Return the inputs with the programme's homes enrolled. Raises `InputError`.
 
     A price zone that would mix enrolled homes with others is split in two.
@@ -32,8 +32,8 @@ def with_enrolment(inputs: Inputs, scenario: Scenario, network: Path) -> Inputs:
     findings, owners = Findings(), np.flatnonzero(inputs.enrolled)
     if isinstance(keys.enrolled, float):
         count = int(keys.enrolled * len(owners) + 0.5)
-        order = _shuffled(owners, inputs.accounts, scenario.seed)
-        if keys.choose == "risk" and 0 < count < len(owners):
+        order: Homes = _shuffled(owners, inputs.accounts, scenario.seed)
+        if keys.choose == "risk" and network and 0 < count < len(owners):
             order = by_relief(inputs, scenario, network, order, count, findings)
         homes = order[:count]
         how = "by risk" if keys.choose == "risk" else "at random"

@@ -39,14 +39,17 @@ def inputs_on(
 ) -> Inputs:
     """Return the inputs of a run on the feeder that is prepared in `network`.
 
-    Raises `InputError`. Without a `network` the files are only checked, and nobody is enrolled.
+    Raises `InputError`. Without a `network` the inputs serve only to check the files, since homes
+    cannot be chosen by risk.
     """
     shapes = read_optional(layout.shapes_folder, Shapes) if layout.shapes_folder else None
     homes = layout.homes, layout.home_nominal_kw, layout.home_load
     inputs = load_inputs(
         scenario, *homes, layout.load_homes, shapes, metered_until, layout.home_transformer
     )
-    return inputs if network is None else with_enrolment(inputs, scenario, network)
+    if not layout.home_load:  # the feeder did not compile, so its accounts are unknown
+        return inputs
+    return with_enrolment(inputs, scenario, network)
 
 
 def load_inputs(

@@ -18,6 +18,7 @@ PAGE_OF_FILE = {
     "upgrade_plan": "plan_page",
     "upgrade_plans": "plans_page",
     "prices": "prices_page",
+    "settlement": "settlement_page",
 }
 
 
@@ -25,7 +26,8 @@ def write_report(folder: str | Path) -> Path:
     """Draw a folder's report.html again.
 
     Args:
-        folder: From `run`, `compare`, `validate`, `sweep`, `capacity`, `plan` or `prices`.
+        folder: From `run`, `compare`, `validate`, `sweep`, `capacity`, `plan`, `prices`
+            or `settle`.
 
     Returns:
         The page's path.
@@ -41,7 +43,7 @@ def write_report(folder: str | Path) -> Path:
     stored = Folder(Path(folder))
     kind = next((name for name in PAGE_OF_FILE if stored.has(name)), None)
     if kind is None:
-        fix = "name the output folder of run, compare, validate, sweep, capacity, plan or prices"
+        fix = "name the output folder of a command such as run, compare, plan, prices or settle"
         cause = "it holds no finished results"
         if stored.has("reproduction"):
             cause = "only `gridnudge reproduce` itself can draw this folder's page"

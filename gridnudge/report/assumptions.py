@@ -81,15 +81,19 @@ def assumptions(description: dict[str, Any], caveats: Sequence[str]) -> Section:
         _controller(scenario),
         *(note.removesuffix(".") + "." for note in description["notes"]),
     ]
+    return Section("Assumptions and repairs", points=points, folded=settings_table(description))
+
+
+def settings_table(description: dict[str, Any]) -> tuple[str, Table]:
+    """Return the label and the table of every setting, version and input file, to be folded."""
     rows = [
-        *_settings(scenario),
+        *_settings(description["scenario"]),
         ["Versions"],
         *map(list, description["versions"].items()),
     ]
     if hashes := description["input_hashes"]:
         rows += [["Input files, SHA-256"], *map(list, hashes.items())]
-    folded = "Every setting, version and input file", Table(["Key", "Value"], rows, 2)
-    return Section("Assumptions and repairs", points=points, folded=folded)
+    return "Every setting, version and input file", Table(["Key", "Value"], rows, 2)
 
 
 def _controller(scenario: dict[str, Any]) -> str:

@@ -3,12 +3,13 @@
 from typing import Any
 
 from federates.kinds import KINDS
-from federates.strategies import DEFAULT, REFERENCE, UNCONTROLLED
+from federates.strategies import DEFAULT, UNCONTROLLED, reference_of
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
     amount,
     cost_against,
     listed,
+    plain_price,
 )
 from gridnudge.results.metrics import VIOLATIONS
 
@@ -32,9 +33,10 @@ def answer(content: Content) -> str:
     rows, noun = {row["strategy"]: row for row in content["strategies"]}, device_noun(content)
     if all(row["fails_with_none"] for row in content["placements"]):
         return f"The feeder is outside the tolerance before the first {noun} is added."
+    plain = reference_of(content["scenario"])
     ways = {
         DEFAULT: "with price adders",
-        REFERENCE: "on the wholesale price alone",
+        plain: f"on {plain_price(content['scenario'])} alone",
         UNCONTROLLED: UNCONTROLLED,
     }
     lead = DEFAULT if DEFAULT in rows else list(rows)[-1]
@@ -47,10 +49,10 @@ def answer(content: Content) -> str:
     against = [f"{device_count(rows[name], 'at least ')} {ways[name]}" for name in others]
     if against:
         said += f", against {listed(against)}"
-    if lead == DEFAULT and REFERENCE in rows:
-        said += _gain(first, rows[REFERENCE])
+    if lead == DEFAULT and plain in rows:
+        said += _gain(first, rows[plain])
     cost, reference = first["cost_per_mwh"], first["top_down_cost_per_mwh"]
-    if lead != REFERENCE and None not in (cost, reference):
+    if lead != plain and None not in (cost, reference):
         change = cost_against(cost, reference, content["currency"])
         if min(cost, reference) < 0:  # which earns more then depends on how much each draws
             change = f"{cost:,.2f} against {reference:,.2f} {content['currency']}/MWh"

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from federates.strategies import reference_of
 from gridnudge.phrases import counted
 from gridnudge.report.assumptions import assumptions, facts, study_caveats, warnings
 from gridnudge.report.capacity_answer import (
@@ -22,15 +23,21 @@ from gridnudge.report.wording import (
     meanings,
     metric_amount,
     money_change,
+    plain_price,
 )
 from gridnudge.results.metrics import shown_in
 
 _BILLS = (
-    ("top_down_bill", "Mean bill under top-down"),
-    ("change_plain", "Mean change, paying wholesale"),
+    ("top_down_bill", "Mean bill without adders"),
+    ("change_plain", "Mean change, at the plain price"),
     ("change_with_adder", "Mean change, paying adders"),
-    ("worst_change_plain", "Worst-off home, paying wholesale"),
+    ("worst_change_plain", "Worst-off home, at the plain price"),
     ("worst_change_with_adder", "Worst-off home, paying adders"),
+)
+_BILLS_OF_PROGRAMME = (
+    _BILLS[0],
+    ("change_with_reward", "Mean change, with rewards"),
+    ("worst_change_with_reward", "Worst-off home, with rewards"),
 )
 
 
@@ -48,10 +55,11 @@ def lay_out(_: Path, content: Content) -> Page:
     if not all(row["monotone"] for row in content["strategies"]):
         flags.append("Violations are not monotone")
     costs = (
-        "At each strategy's own capacity, against the same devices on the wholesale price alone "
-        "(top-down), which may break limits there. Bills are for a home's energy over the run, "
-        "with no network charges or taxes; what billing the adders changes, the DSO collects or "
-        "pays out. Bills at a retail tariff are not compared. Each figure is a mean over "
+        "At each strategy's own capacity, against the same devices on "
+        f"{plain_price(content['scenario'])} alone ({reference_of(content['scenario'])}), which "
+        "may break limits there. Bills are for a home's energy over the run, with no fixed charges "
+        "or taxes. The DSO pays any rewards, and collects or pays out what billing the adders "
+        "changes. A retail bill is not compared with a wholesale one. Each figure is a mean over "
         "placements."
     )
     how_many = Section(
@@ -128,18 +136,22 @@ def cost_table(content: Content) -> Table:
     lines = [
         [f"Devices' energy at the wholesale price, {currency}/MWh"],
         ["Under the strategy", *(amount(row["cost_per_mwh"], 2) for row in rows)],
-        ["Same devices under top-down", *(amount(row["top_down_cost_per_mwh"], 2) for row in rows)],
+        [
+            f"Same devices under {reference_of(content['scenario'])}",
+            *(amount(row["top_down_cost_per_mwh"], 2) for row in rows),
+        ],
     ]
     for group, whom in (("owner", "with"), ("neighbour", "without")):
         if any(row[f"{group}_top_down_bill"] is not None for row in rows):
             lines.append([f"Homes {whom} devices, {currency}"])
-            for key, label in _BILLS:
+            for key, label in _BILLS_OF_PROGRAMME if content["scenario"]["programme"] else _BILLS:
                 values = [row[f"{group}_{key}"] for row in rows]
                 cells = (money_change(v) if "change" in key else amount(v, 2) for v in values)
                 lines.append([label, *cells])
     lines.append(["Owners"])
     for metric in shown_in("capacity"):
-        if metric.name != "cost_per_mwh" and metric.name in rows[0]:
+        applies = metric.concerns != ("adders" if content["scenario"]["programme"] else "programme")
+        if applies and metric.name != "cost_per_mwh" and metric.name in rows[0]:
             amounts = (metric_amount(metric, row[metric.name]) for row in rows)
             lines.append([metric.heading(currency), *amounts])
     return Table(["", *(row["strategy"] for row in rows)], lines)

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from federates.strategies import TOU, reference_of
 from gridnudge.report.charts import SOFT, axis, colour, figure, numbers, over_time, time_axis
+from gridnudge.report.essentials import LEAST_LOSS
 from gridnudge.report.page import Chart, Section, Table
 from gridnudge.report.thinning import extremes
-from gridnudge.report.wording import amount, money_change
+from gridnudge.report.wording import amount, money_change, plain_price
 from gridnudge.results.run_folder import Run
 
 _WINDOW_H, _MOST_STEPS = 48, 1440
@@ -36,7 +38,10 @@ def one_home(runs: Sequence[Run]) -> Section:
     name, price = run.description["strategy"], steps["price_per_mwh"].to_numpy()
     plain = run.steps.set_index("time")["plain_price_per_mwh"]
     whole = adder + (price if plain is None else plain[time].to_numpy())
-    prices = [over_time("wholesale", time, price, SOFT)]
+    label = "wholesale"
+    if reference_of(run.description["scenario"]) == TOU:
+        label, price = "tariff", plain[time].to_numpy()
+    prices = [over_time(label, time, price, SOFT)]
     if (whole != price).any():
         prices.insert(0, over_time("as sent", time, whole, colour(name)))
     per_mwh = axis(f"{run.description['currency']}/MWh")
@@ -69,23 +74,35 @@ def bills(runs: Sequence[Run]) -> Section:
     """Return the section on how bills change under the last of `runs`, against the first."""
     run, homes, reference = runs[-1], runs[-1].homes, runs[0].homes["bill_plain"]
     name, currency = run.description["strategy"], run.description["currency"]
-    options = {"paying wholesale": homes["bill_plain"], "paying adders": homes["bill_with_adder"]}
+    programme = run.description["scenario"]["programme"]
+    options = {"plain price": homes["bill_plain"], "adders billed": homes["bill_with_adder"]}
+    groups = {"with devices": homes["devices"] > 0, "without devices": homes["devices"] == 0}
+    if programme:
+        options = {"with rewards": homes["bill"]} | options
+        groups = {name: own & ~homes["enrolled"] for name, own in groups.items()}
+        groups = {"that are enrolled": homes["enrolled"]} | {
+            f"that are not, {name}": own for name, own in groups.items()
+        }
     against = runs[0].description["strategy"]
     if len(runs) == 1:
-        against += ", paying wholesale"
+        against = "the plain bill"
     columns = {against: reference} | {f"{name}, {how}": bill for how, bill in options.items()}
     rows = []
-    for group, own in (("with", homes["devices"] > 0), ("without", homes["devices"] == 0)):
+    for group, own in groups.items():
         if own.any():
             means = (amount(bill[own].mean(), 2) for bill in columns.values())
             rises = (money_change((bill - reference)[own].max()) for bill in columns.values())
+            losers = (
+                f"{((bill - reference)[own] >= LEAST_LOSS).sum():,}" for bill in columns.values()
+            )
             rows += [
-                [f"Homes {group} devices ({own.sum():,})"],
+                [f"Homes {group} ({own.sum():,})"],
                 [f"Mean bill, {currency}", *means],
                 [f"Change for the worst-off home, {currency}", "", *list(rises)[1:]],
+                ["Homes that pay more", "", *list(losers)[1:]],
             ]
     traces = []
-    for (how, bill), dash in zip(options.items(), ("dot", "solid"), strict=True):
+    for (how, bill), dash in zip(options.items(), ("solid", "dot", "dash"), strict=False):
         change = np.sort((bill - reference).to_numpy())
         kept = extremes(change, 300)
         line = {"color": colour(name), "dash": dash, "width": 2}
@@ -96,11 +113,16 @@ def bills(runs: Sequence[Run]) -> Section:
     x = axis("Homes, from best off to worst off", showgrid=False)
     chart = Chart(f"Change in each home's bill, against {against}", figure(traces, x, y))
     text = (
-        "A home can be billed in two ways: at the wholesale price, so that adders only steer, or "
-        "with its price zone's adders as well. Bills are for all its energy over the run, with no "
-        "network charges or taxes."
+        f"A home can be billed at {plain_price(run.description['scenario'])}, so that adders only "
+        "steer, or with its price zone's adders as well. Bills are for all its energy over the "
+        "run, with no fixed charges or taxes."
     )
-    if collected := round(float((homes["bill_with_adder"] - homes["bill_plain"]).sum()), 6):
+    if programme:
+        text += (
+            " This programme bills the plain price, less a reward for drawing less than usual when "
+            "adders are high and more when they are low."
+        )
+    elif collected := round(float((homes["bill_with_adder"] - homes["bill_plain"]).sum()), 6):
         text += (
             f" If adders are billed, the DSO {'collects' if collected > 0 else 'pays out'} "
             f"{amount(abs(collected), 2)} {currency} in all: they sum to zero over each horizon, "

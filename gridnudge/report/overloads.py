@@ -31,7 +31,7 @@ def overload_table(assets: pd.DataFrame, strategies: list[str], most: int = MOST
     worst = assets.groupby("element")["overload_kvah"].max().nlargest(most).index
     cells = {
         (row.element, row.strategy): (
-            f"{amount(row.overload_kvah)} kVAh, {row.max_loading:.0%}, {amount(row.violation_h)} h"
+            f"{amount(row.overload_kvah)} kVAh\n{row.max_loading:.0%}, {amount(row.violation_h)} h"
         )
         for row in assets[assets["element"].isin(worst)].itertuples()
     }

@@ -57,6 +57,7 @@ class Page:
     facts: Sequence[str]
     warnings: Sequence[str]
     sections: Sequence[Section]
+    essentials: Sequence[tuple[str, str]] = ()  # questions and answers, under the first sentence
 
 
 def write_page(page: Page, folder: Path) -> Path:

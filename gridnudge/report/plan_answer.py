@@ -7,6 +7,7 @@ from typing import Any
 from federates.kinds import KINDS
 from federates.strategies import BASELINE, DAY_AHEAD, DEFAULT, REFERENCE, TOU, UNCONTROLLED
 from gridnudge.phrases import counted, listing
+from gridnudge.report.essentials import AGAINST, COST, WHO_PAYS
 from gridnudge.report.wording import amount, listed
 from gridnudge.results.caveats import LARGE_PAYOUT
 from gridnudge.scenario.plan import PlanKeys, share_in
@@ -20,6 +21,11 @@ _WAYS = {
     TOU: "under the time-of-use tariff",
     REFERENCE: "on the wholesale price",
     UNCONTROLLED: "with no control",
+}
+_PARTS_OF_TOTAL = {
+    "upgrades": "upgrade_cost_npv",
+    "energy": "energy_cost_npv",
+    "rewards": "reward_npv",
 }
 # Some discomfort comes of the weather under every strategy. More than this share above the least
 # of any strategy, and this many K·h a year, comes of the strategy.
@@ -41,7 +47,7 @@ def rows_of(content: Content) -> dict[str, Content]:
 def contest(rows: Rows) -> tuple[str, str | None]:
     """Return the strategy on trial, and the one that its saving is measured against.
 
-    Adders are measured against the plain wholesale price, so that they are credited only with what
+    Adders are measured against the plain price alone, so that they are credited only with what
     they change. Other strategies are measured against what the utility would otherwise do.
     """
     names = [name for name in rows if name != BASELINE] or [BASELINE]
@@ -64,8 +70,60 @@ def answer(content: Content) -> str:
             f" (over {len(saved)} placements, the saving runs from {money(min(saved))} to "
             f"{money(max(saved))})"
         )
-    opening = f"With {_grown(content)} of homes in {content['last_year']}, the feeder needs"
+    setting = f"With {_grown(content)} of homes in {content['last_year']}"
+    if content["scenario"]["programme"] and (enrolled := rows[lead]["enrolled_homes"]):
+        setting += f" and {counted(enrolled, 'home')} enrolled"
+    opening = f"{setting}, the feeder needs"
     return verdict(opening, rows, content["currency"], spread)
+
+
+def essentials(content: Content) -> list[tuple[str, str]]:
+    """Return what the plan is measured against, what it costs and who pays."""
+    rows, currency = rows_of(content), content["currency"]
+    lead, rival = contest(rows)
+    if rival is None:
+        return []
+    first, other = rows[lead], rows[rival]
+    against = (
+        f"The same homes and devices {_way(rival)} ({rival}), from {content['first_year']} to "
+        f"{content['last_year']}. That needs {counted(other['upgrades'], 'upgrade')}, for "
+        f"{money(other['upgrade_cost_npv'])} {currency} in present value."
+    )
+    changes = [
+        f"{label} {money(first[key] - other[key], '+')}"
+        for label, key in _PARTS_OF_TOTAL.items()
+        if key != "reward_npv" or first.get(key)
+    ]
+    cost = f"Under {lead}, in {currency} of present value: {listed(changes)}. "
+    cost += _break_even(content, first)
+    if content["scenario"]["programme"]:
+        who = (
+            "The utility, and so its customers as a whole, pays for upgrades and rewards. Enrolled "
+            "homes pay their plain bill less the reward, and the others the plain bill."
+        )
+    else:
+        paid = first["payout_npv"]
+        who = (
+            "The utility pays for upgrades, and owners for their devices' energy. If adders are "
+            f"billed, the DSO also {'pays out' if paid >= 0 else 'collects'} {money(abs(paid))} "
+            f"{currency}."
+        )
+    return [(AGAINST, against), (COST, cost.strip()), (WHO_PAYS, who)]
+
+
+def _break_even(content: Content, row: Content) -> str:
+    if (most := row.get("break_even_per_home_year")) is None:
+        return ""
+    spread, currency = "", content["currency"]
+    if content["scenario"]["plan"]["placements"] > 1:
+        low, high = (money(row[f"break_even_per_home_year_{end}"]) for end in ("low", "high"))
+        spread = f" ({low} to {high} over placements)"
+    said = f"It breaks even at {money(most)} {currency} for an enrolled home a year{spread}"
+    if most <= 0:
+        said += ", so it does not pay even if it is free"
+    if row["reward_npv"]:
+        said += f", and rewards alone take {money(row['reward_npv'] / row['enrolled_home_years'])}"
+    return f"{said}."
 
 
 def _grown(content: Content) -> str:
@@ -90,7 +148,10 @@ def verdict(opening: str, rows: Rows, currency: str, spread: str = "") -> str:
     else:
         clauses = [needs + _against(rows, lead, rival)]
         if lead not in short and rival not in short:
-            clauses.append(_saving(lead, rival, saved, currency, spread))
+            counts = (
+                "upgrades, energy and rewards" if first.get("reward_npv") else "upgrades and energy"
+            )
+            clauses.append(f"counting {counts} {_saving(lead, rival, saved, currency, spread)}")
     sound = [name for name in rows if name != BASELINE and name not in short]
     cheapest = min(sound, key=lambda name: rows[name]["total_npv"], default=lead)
     if rival and (lead in short or rival in short) and sound:
@@ -154,7 +215,7 @@ def _saving(lead: str, rival: str, saved: float, currency: str, spread: str) -> 
         outcome = f"cost {money(-saved)} {currency} more"
     else:
         outcome = "save nothing"
-    said = f"counting upgrades and energy in present value, {subject} {outcome} against {rival}"
+    said = f"in present value, {subject} {outcome} against {rival}"
     if round(saved) <= 0 and lead in (DEFAULT, DAY_AHEAD):
         return f"{said}{spread}, so they are not worth it here"
     return said + spread
@@ -185,8 +246,9 @@ def scaling(content: Content) -> str:
         for each in content["windows"]
     ]
     return (
-        f"In every year, {listed(windows)}: energy cost, payout and unmet needs are scaled in that "
-        "proportion, at the same prices each year. Assets are judged on those days alone."
+        f"In every year, {listed(windows)}: energy cost, rewards, payout and unmet needs are "
+        "scaled in that proportion, at the same prices each year. Assets are judged on those days "
+        "alone."
     )
 
 
@@ -228,6 +290,12 @@ def cautions(content: Content) -> list[str]:
             "Warning: a window ends before most of its sessions have drawn their energy, so the "
             "upgrades and the energy cost may be too low. Lengthen time.drain."
         )
+    if content["scenario"]["programme"]:
+        said.append(
+            "Rewards are scaled up from the days simulated. A real month nets bad days against "
+            "good ones before its reward is floored at zero, so they are more likely too high than "
+            "too low. A share of homes is chosen anew in each year and window."
+        )
     if any(window["days"] % 1 for window in content["windows"]):
         said.append("Warning: a window is not of whole days, so a year's energy is skewed.")
     if any(row["voltages_out_of_band"] for row in content["strategies"]):
@@ -251,7 +319,7 @@ def method(content: Content) -> list[str]:
         "not. Each year runs on the feeder as the years before left it, and the last is run again "
         "until nothing more fails. A new transformer keeps its impedance in percent, and a new "
         "conductor's resistance falls as its rating rises.",
-        "Not counted: losses, metering and signalling, salvage, and all later years. "
+        "Not counted: losses, metering, signalling and recruiting, salvage, and all later years. "
         "If adders are billed, the payout moves money from the DSO to customers, or below 0 the "
         "other way, and is no cost to both together. Notes on inputs "
         "are those of the year with the most devices.",

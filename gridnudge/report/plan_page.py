@@ -10,7 +10,7 @@ from feeders.model.geometry import Geometry
 from gridnudge.phrases import counted
 from gridnudge.report import plan_answer
 from gridnudge.report.assumptions import assumptions, facts, study_caveats, warnings
-from gridnudge.report.charts import axis, colour, figure, literal, numbers
+from gridnudge.report.charts import axis, colour, dots, figure, literal, numbers
 from gridnudge.report.feeder_map import marked_map
 from gridnudge.report.page import Chart, Page, Section, Table
 from gridnudge.report.plan_answer import Content, Rows, contest, money, rows_of
@@ -50,11 +50,13 @@ def lay_out(folder: Path, content: Content) -> Page:
                 [plan_table(content)],
                 points=points,
             ),
+            *share_sections(content),
             _spending(content),
             _maps(folder, content),
             *_lists(content),
             assumptions(content, caveats),
         ],
+        essentials=plan_answer.essentials(content),
     )
 
 
@@ -82,11 +84,15 @@ def value_rows(rows: Rows, currency: str) -> list[list[str]]:
         line("Upgrades", "upgrade_cost_npv"),
         line("Of this, beyond the feeder's own needs", "upgrade_cost_npv", BASELINE),
         line("Devices' energy at wholesale", "energy_cost_npv"),
-        line("Total", "total_npv"),
     ]
+    if any(row.get("reward_npv") for row in rows.values()):
+        lines.append(line("Rewards", "reward_npv"))
+    lines.append(line("Total", "total_npv"))
     if rival := contest(rows)[1]:
         lines.append(line(f"Total against {rival}", "total_npv", rival, "+"))
-    return [*lines, line("DSO's payout through adders (a transfer)", "payout_npv")]
+    if any(row["payout_npv"] for row in rows.values()):
+        lines.append(line("DSO's payout through adders (a transfer)", "payout_npv"))
+    return lines
 
 
 def plan_table(content: Content) -> Table:
@@ -97,6 +103,12 @@ def plan_table(content: Content) -> Table:
         return [label, *map(cell, rows.values())]
 
     lines = value_rows(rows, content["currency"])
+    if any(row.get("break_even_per_home_year") is not None for row in rows.values()):
+        lines += [
+            ["Enrolment"],
+            line(f"Homes in {content['last_year']}", lambda r: f"{r['enrolled_homes']:,}"),
+            line(f"Break-even, {content['currency']} a home a year", _break_even),
+        ]
     if content["scenario"]["plan"]["placements"] > 1:
         lines += [
             ["Over placements"],
@@ -120,6 +132,40 @@ def plan_table(content: Content) -> Table:
         if any(row[key] for row in rows.values()):
             lines.append([label, *(amount(row[key], 0) for row in rows.values())])
     return Table(["", *rows], lines)
+
+
+def _break_even(row: Content) -> str:
+    most = row["break_even_per_home_year"]
+    return UNKNOWN if most is None else money(most)
+
+
+def share_sections(content: Content) -> list[Section]:
+    """Return the section on upgrades avoided against the share enrolled, if any were tried."""
+    if not (shares := content["shares"]):
+        return []
+    lead, currency, year = shares[-1]["strategy"], content["currency"], content["last_year"]
+    header = ["Share enrolled", "Homes", "Upgrades", "Avoided", f"Cost avoided, {currency}"]
+    rows = [
+        [
+            f"{100 * row['enrolled']:g}%",
+            *(f"{row[key]:,}" for key in ("enrolled_homes", "upgrades", "upgrades_avoided")),
+            money(shares[0]["upgrade_cost"] - row["upgrade_cost"]),
+            money(row["reward"]),
+        ]
+        for row in shares
+    ]
+    header.append(f"Rewards, {currency} a year")
+    x, y = [100 * row["enrolled"] for row in shares], [row["upgrades_avoided"] for row in shares]
+    curve = dots(lead, x, y, mode="lines+markers", line={"color": colour(lead)})
+    axes = axis("Enrolled, % of the homes with a device"), axis("Upgrades", rangemode="tozero")
+    chart = Chart("Upgrades avoided", figure([curve], *axes, showlegend=False), 240)
+    how = "by risk" if content["scenario"]["programme"]["choose"] == "risk" else "at random"
+    text = (
+        f"The assets that the devices of {year} would make fail on today's feeder, under {lead}, "
+        f"with homes enrolled {how}. Each row is one run with the first placement, and is not "
+        "discounted. The plan above may count more, since it can replace an asset twice."
+    )
+    return [Section("Upgrades against the share enrolled", text, [Table(header, rows)], [chart])]
 
 
 def _spending(content: Content) -> Section:

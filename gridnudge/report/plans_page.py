@@ -14,7 +14,7 @@ from gridnudge.report.wording import UNKNOWN, those_that_hold
 _ADDED = (
     *("upgrades", "upgrade_cost_npv", "energy_cost_npv", "total_npv", "payout_npv"),
     *("unresolved", "unconverged_steps", "unmet_energy_kwh", "discomfort_kh"),
-    *("most_unmet_energy_kwh", "most_discomfort_kh"),
+    *("most_unmet_energy_kwh", "most_discomfort_kh", "reward_npv"),
 )
 
 

@@ -22,7 +22,7 @@ from gridnudge.report.charts import (
     time_axis,
 )
 from gridnudge.report.page import Chart, Page, Section, Table
-from gridnudge.report.wording import UNKNOWN, amount, capital
+from gridnudge.report.wording import UNKNOWN, amount, capital, plain_price
 
 Content = dict[str, Any]
 
@@ -64,9 +64,11 @@ def answer(content: Content) -> str:
     prices = (
         f"{content['day']}: {counted(content['periods'], 'price')} for each of "
         f"{counted(content['nodes'], 'node')}, from {content['lowest_per_mwh']:,.2f} to "
-        f"{content['highest_per_mwh']:,.2f} {content['currency']}/MWh, and {apart} the "
-        "wholesale price."
+        f"{content['highest_per_mwh']:,.2f} {content['currency']}/MWh, and {apart} "
+        f"{plain_price(content['scenario'])}."
     )
+    if (chance := content["chance_of_any_without_adders"]) is not None:
+        prices += f" Without adders, the chance of a broken limit would be {_chance(chance, days)}."
     if not first["chance"]:
         return f"{prices} With them, no limit is broken on any of {days} possible days."
     return (
@@ -78,17 +80,21 @@ def answer(content: Content) -> str:
 
 def risk_table(content: Content) -> Table:
     """Return the assets that are most likely to pass their limits."""
-    header = ["Asset", "Chance", "Likeliest at", "Limit", "Expected extreme", "1 day in 10"]
-    rows = [
-        [
-            capital(_name(asset).removeprefix("the ")),
-            _chance(asset["chance"], content["days_drawn"]),
-            _hour(asset["likeliest_at"], content),
-            *(_value(asset, key) for key in ("limit", "expected_extreme", "extreme_1_day_in_10")),
-        ]
-        for asset in _shown(content)
-    ]
-    return Table(header, rows)
+    days, assets = content["days_drawn"], _shown(content)
+    columns = {
+        "Asset": [capital(_name(asset).removeprefix("the ")) for asset in assets],
+        "Chance": [_chance(asset["chance"], days) for asset in assets],
+    }
+    compared = content["chance_of_any_without_adders"] is not None
+    if compared:
+        columns["Without adders"] = [_chance(a["chance_without_adders"], days) for a in assets]
+    columns["Likeliest at"] = [_hour(asset["likeliest_at"], content) for asset in assets]
+    values = {"Limit": "limit", "Expected extreme": "expected_extreme"}
+    if compared:
+        values["The same without adders"] = "expected_extreme_without_adders"
+    values["1 day in 10"] = "extreme_1_day_in_10"
+    columns |= {label: [_value(asset, key) for asset in assets] for label, key in values.items()}
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def _hour(stamp: str | None, content: Content) -> str:
@@ -103,7 +109,9 @@ def _repeats_an_hour(content: Content) -> bool:
 
 def _shown(content: Content) -> list[Content]:
     assets = content["at_risk"]
-    return [asset for asset in assets if asset["chance"] >= WORTH_A_LOOK] or assets[:2]
+    chances = (max(asset["chance"], asset.get("chance_without_adders", 0)) for asset in assets)
+    worth = [a for a, chance in zip(assets, chances, strict=True) if chance >= WORTH_A_LOOK]
+    return worth or assets[:2]
 
 
 def _name(asset: Content) -> str:
@@ -126,18 +134,19 @@ def _chance(share: float, days: int) -> str:
 
 def _about_prices(content: Content) -> str:
     return (
-        "Each node pays the wholesale price plus an adder, which is high where one more kW is "
+        f"Each {'enrolled ' if content['scenario']['programme'] else ''}node is sent "
+        f"{plain_price(content['scenario'])} plus an adder, which is high where one more kW is "
         "likely to break a limit. A node's adders sum to zero over the day, before rounding. "
         f"prices.csv has {'every node' if content['nodes'] > 1 else 'them'}, and targets.csv says "
-        "which homes belong to which."
+        "which accounts belong to which."
     )
 
 
 def _prices(prices: pd.DataFrame, content: Content) -> list[Chart]:
     table = prices.pivot(index="time", columns="node", values="price_per_mwh")
-    times, wholesale = _edges(table.index.to_series(), content), content["wholesale_per_mwh"]
+    times, plain_per_mwh = _edges(table.index.to_series(), content), content["plain_per_mwh"]
     tint, y = colour(DAY_AHEAD), axis(f"{content['currency']}/MWh")
-    plain = over_time("wholesale", times, _held(wholesale), INK)
+    plain = over_time(plain_price(content["scenario"]), times, _held(plain_per_mwh), INK)
     edge = {"line": {"width": 0, "shape": "hv"}, "legendgroup": "range"}
     filled = {"fill": "tonexty", "fillcolor": f"{tint}33"}
     band = [
@@ -146,7 +155,7 @@ def _prices(prices: pd.DataFrame, content: Content) -> list[Chart]:
         over_time("mean of the nodes", times, _held(table.mean(axis=1)), tint),
     ]
     charts = [Chart("All nodes", figure([*band, plain], _hours(times, content), y))]
-    moved = table.sub(wholesale, axis=0).abs().max()
+    moved = table.sub(plain_per_mwh, axis=0).abs().max()
     for node in moved[moved > 0].nlargest(MOST_NODES).index:
         own = over_time(f"node {node}", times, _held(table[node]), tint)
         drawn = figure([own, plain], _hours(times, content), y, showlegend=False)
@@ -164,7 +173,10 @@ def _load(asset: Content, loads: pd.DataFrame, content: Content) -> Chart:
         over_time(f"expected, {asset['unit']}", times, _held(own["expected"]), tint),
         over_time("chance in the hour, %", times, chance, RISK, yaxis="y2", **shaded),
     ]
-    low, high = np.quantile([*own["expected"], asset["limit"]], [0, 1])
+    plain = own.get("expected_without_adders", own["expected"])
+    if "expected_without_adders" in own:  # an earlier release's folder lacks it
+        traces.insert(1, over_time("without adders", times, _held(plain), INK))
+    low, high = np.quantile([*own["expected"], *plain, asset["limit"]], [0, 1])
     low = low if asset["kind"] == "voltage" else min(low, 0)
     bottom = low - 0.1 * (high - low) if low else 0.0
     y = axis(asset["unit"], range=[bottom, high + 0.15 * (high - low)])

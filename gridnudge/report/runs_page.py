@@ -5,7 +5,7 @@ from typing import Any
 
 from federates.strategies import BASELINE, DEFAULT, reference_of
 from gridnudge.phrases import counted
-from gridnudge.report import answer
+from gridnudge.report import answer, essentials
 from gridnudge.report.assumptions import ageing_assumption, assumptions, facts, warnings
 from gridnudge.report.chargers import charger_sections
 from gridnudge.report.feeder_map import feeder_maps
@@ -45,6 +45,7 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
     )
     sections = [
         strategy_section(summaries, added),
+        bills(focus),
         *([overload_section(overloaded_assets(opened), list(runs))] if compared else ()),
         *charger_sections(folder, last["currency"], reference),
         load_against_limits(opened, focus),
@@ -52,7 +53,6 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
         feeder_maps(focus),
         linear_against_ac(focus),
         one_home(focus),
-        bills(focus),
         assumptions(last, [*caveats(summaries), ageing_assumption(last)]),
     ]
     return Page(
@@ -69,4 +69,5 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
         ],
         warnings=flags,
         sections=sections,
+        essentials=essentials.of_comparison(focus[0], focus[1], list(runs)) if compared else (),
     )

@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from federates.strategies import DEFAULT, REFERENCE
+from federates.strategies import DEFAULT, REFERENCE, reference_of
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
     listed,
+    plain_price,
 )
 from gridnudge.results.metrics import VIOLATIONS
 
@@ -25,11 +26,17 @@ def answer(content: Content, runs: pd.DataFrame) -> str:
     if failed == len(runs):
         return f"No run finished, of {counted(failed, 'run')}."
     solved = runs[runs["unconverged_steps"] == 0].set_index(["setting", "seed"])
-    plain, priced = (solved[solved["strategy"] == name] for name in (REFERENCE, DEFAULT))
+    reference = reference_of(content["scenario"])
+    if reference not in content["strategies"] or "programme.base" in content["keys"]:
+        reference = REFERENCE  # which follows whatever the plain price is
+    plain, priced = (solved[solved["strategy"] == name] for name in (reference, DEFAULT))
     both, columns = plain.index.intersection(priced.index), [*VIOLATIONS, "cost_per_mwh"]
     if len(both):
         before, after = (r.loc[both, columns].groupby("setting").mean() for r in (plain, priced))
-        said = _comparison(before, after, content["currency"])
+        price = plain_price(content["scenario"])
+        if "programme.base" in content["keys"]:
+            price = "the plain price"
+        said = _comparison(before, after, content["currency"], price)
         if left_out := settings - len(before):
             said += f"; {counted(left_out, 'other setting')} could not be compared"
     else:
@@ -42,7 +49,7 @@ def answer(content: Content, runs: pd.DataFrame) -> str:
     return f"{said}."
 
 
-def _comparison(before: pd.DataFrame, after: pd.DataFrame, currency: str) -> str:
+def _comparison(before: pd.DataFrame, after: pd.DataFrame, currency: str, price: str) -> str:
     change = (after - before)[list(VIOLATIONS)]
     worse, better = (change > 1e-9).any(axis=1), (change < -1e-9).any(axis=1)
     verdicts = {
@@ -54,7 +61,7 @@ def _comparison(before: pd.DataFrame, after: pd.DataFrame, currency: str) -> str
     found = [f"{what} in {held.sum():,}" for what, held in verdicts.items() if held.any()]
     said = listed(found) if verdicts["lower violations"].any() else _naming(listed(found))
     settings = counted(len(change), "setting")
-    said = f"Over {settings}, against the wholesale price alone, adders on average {said}"
+    said = f"Over {settings}, against {price} alone, adders on average {said}"
     cost = (after - before)["cost_per_mwh"].dropna()
     if len(cost):
         span = " to ".join(dict.fromkeys(f"{value:+,.2f}" for value in (cost.min(), cost.max())))

@@ -240,7 +240,7 @@ METRICS = [
            group="Devices", concerns="adders"),
     Metric("enrolled_homes", "Homes enrolled", "",
            lambda t: t.homes["enrolled"].sum(),
-           decimals=0, shown_in=("capacity",)),
+           decimals=0),
     Metric("reward", "Rewards", "{currency}",
            lambda t: t.homes["reward"].sum(),
            decimals=2, group="Devices", concerns="programme"),

@@ -38,9 +38,11 @@ PRICES = [
     "prices.json",
     "report.html",
     *tables("prices", "targets", "risks", "loads"),
+    *("earlier_prices.parquet", "expected.parquet"),
     "openadr/program.json",
     "openadr/events.json",
 ]
+SETTLEMENT = ["settlement.json", "report.html", *tables("statements", "gaps", "relief")]
 SWEEP = ["plan.json", "sweep.json", "report.html", *tables("runs", "sweep"), "runs/*.json"]
 CAPACITY = ["capacity.json", "report.html", *tables("capacity", "placements", "trials", "upgrades")]
 REPRODUCTION = [
@@ -67,7 +69,7 @@ def plan(feeders: Iterable[str], models: Iterable[str]) -> list[str]:
     """`feeders` are the folders of a plan over several, and `models` its strategies' file names."""
     own = ["upgrade_plan.json", "report.html", "geometry.npz", "upgraded/homes.csv"]
     own += (f"upgraded/{name}.dss" for name in models)
-    own += tables("plan", "upgrades", "placements", "years", "costs")
+    own += tables("plan", "upgrades", "placements", "years", "costs", "shares")
     shared = ["plan_request.json", "plan_files.json", "upgrade_plans.json", "pathways/*.json"]
     return [*shared, *own, *(file for name in feeders for file in within(name, own))]
 

@@ -61,9 +61,7 @@ def open_study(
         except InputError as error:
             problems += error.problems
         try:
-            inputs = inputs_on(
-                layout, network if layout.home_load else None, scenario, metered_until
-            )
+            inputs = inputs_on(layout, network, scenario, metered_until)
         except InputError as error:
             problems += error.problems
         if problems:

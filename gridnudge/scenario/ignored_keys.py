@@ -62,6 +62,7 @@ RULES = [
     Rule("solar.*", lambda s: "fleet" in s.federation.external, "the homes are another party's"),
     Rule("programme.choose", lambda s: not isinstance(s.programme.enrolled, float),
          "programme.enrolled names the accounts"),
+    Rule("plan.enrolled_shares", lambda s: not s.programme, "there is no [programme]"),
     Rule("federation.listen", lambda s: s.federation.broker_address,
          "the broker is another party's"),
 ]

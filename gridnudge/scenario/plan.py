@@ -54,6 +54,7 @@ class PlanKeys(ScenarioSection):
     discount_rate: Rate = 0.07
     strategies: OneOrMore[Text] | None = None
     placements: Annotated[PositiveCount, Field(le=1000)] = 3
+    enrolled_shares: Listed[Fraction] = (0.1, 0.3, 1.0)  # tried in the last year, with a programme
     windows: Listed[Window] = ()  # that of [time]
     max_overload: Duration = "1h"  # past the planning limit, in any 24 hours
     max_ageing: Positive = 2.0  # times the normal rate, over a window

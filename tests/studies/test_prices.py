@@ -60,7 +60,8 @@ def test_they_are_the_prices_of_a_day_ahead_run(priced, tmp_path):
 def test_events_hold_the_same_prices_and_fill_the_day(priced):
     day, folder, prices = priced
     events = json.loads((folder / "openadr/events.json").read_text())
-    assert [event["targets"] for event in events] == [[f"node-{node}"] for node in range(4)]
+    targets = pd.read_csv(folder / "targets.csv")["target"]
+    assert [event["targets"] for event in events] == [[target] for target in targets]
     hours = pd.date_range(pd.Timestamp(day, tz=ZONE), periods=HOURS[day], freq="h")
     for node, event in enumerate(events):
         own, periods = (
@@ -82,6 +83,7 @@ def test_an_independent_client_reads_back_the_same_prices_and_times(priced):
 
     day, folder, prices = priced
     events = map(Event.from_raw, json.loads((folder / "openadr/events.json").read_text()))
+    targets = pd.read_csv(folder / "targets.csv")["target"]
     for event, (node, own) in zip(events, prices.groupby("node"), strict=True):
         intervals = event.resolved_intervals()
         starts, ends = np.array(
@@ -89,7 +91,7 @@ def test_an_independent_client_reads_back_the_same_prices_and_times(priced):
         ).T
         midnight = pd.Timestamp(day + timedelta(1), tz=ZONE)
         assert [*starts, ends[-1]] == [time.timestamp() for time in (*own["time"], midnight)]
-        assert (starts[1:] == ends[:-1]).all() and event.targets == [f"node-{node}"]
+        assert (starts[1:] == ends[:-1]).all() and event.targets == [targets[node]]
         per_mwh = [1000 * float(interval.payloads[0].values[0]) for interval in intervals]
         assert per_mwh == pytest.approx(own["price_per_mwh"].tolist())
 

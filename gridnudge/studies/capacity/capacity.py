@@ -16,7 +16,7 @@ from gridnudge.runs.federation.checks import check_federation
 from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.study import open_study
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve, scenario_files
-from gridnudge.strategies import strategy_problems
+from gridnudge.strategies import strategy_problems, with_reference
 from gridnudge.studies.capacity import placement
 from gridnudge.studies.capacity.binding_limit import WORSENING
 from gridnudge.studies.capacity.results import conclude
@@ -87,6 +87,7 @@ def capacity(
     share, strategies = _share(tolerance, problems), distinct(strategies) or DEFAULT_STRATEGIES
     problems += (problem for name in strategies for problem in _strategy_problems(name))
     resolved = resolve(scenario, overrides, problems)
+    strategies = with_reference(strategies, resolved)
     problems += _fleet_problems(resolved, fleet)
     problems += output_problems(output_folder(out, ""), overwrite)
     with open_study(resolved, problems) as study:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from federates.strategies import BASELINE, REFERENCE, strategy_named
+from federates.strategies import BASELINE, reference_of, strategy_named
 from feeders.prepare import FeederLayout
 from gridnudge.errors import RunError
 from gridnudge.inputs import inputs_on
@@ -21,6 +21,8 @@ from gridnudge.studies.capacity.binding_limit import binding_limit
 from gridnudge.studies.capacity.bisection import most_passing
 from gridnudge.studies.jobs import Message, Tick
 from gridnudge.studies.portable import reopened
+
+_BILL_OF_OPTION = {"plain": "bill_plain", "with_adder": "bill_with_adder", "with_reward": "bill"}
 
 
 def describe(study: Study, fleet: int) -> Message:
@@ -82,10 +84,12 @@ def search(request: Message, tick: Tick) -> Message:
     count = found.passing or 0
     failure = {} if found.failing is None else trials[found.failing]
     reference = trials[count]["cost_per_mwh"], homes[count]
-    if strategy != REFERENCE:
+    plain = reference_of(request["scenario"])
+    if strategy != plain:
         with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
-            run = _run(request, REFERENCE, count, Path(scratch), tick)
+            run = _run(request, plain, count, Path(scratch), tick)
             reference = run.metrics["cost_per_mwh"], run.homes
+    is_unlike = strategy_named(strategy).retail and not strategy_named(plain).retail
     names = {"strategy": strategy, "seed": request["seed"]}
     row = {
         **names,
@@ -97,7 +101,7 @@ def search(request: Message, tick: Tick) -> Message:
         **_binding(failure, request["tolerance"]),
         **{name: trials[count][name] for name in metrics},
         "top_down_cost_per_mwh": reference[0],
-        **_bill_effects(homes[count], reference[1]["bill_plain"], strategy_named(strategy).retail),
+        **_bill_effects(homes[count], reference[1]["bill_plain"], is_unlike),
     }
     return {"row": row, "trials": [names | trials[tried] for tried in sorted(trials)]}
 
@@ -143,15 +147,15 @@ def _binding(failure: Message, tolerance: float) -> Message:
 
 
 def _bill_effects(homes: pd.DataFrame, top_down_bill: pd.Series, is_retail: bool) -> Message:
-    """Against the same devices under top-down, over the run, under both billing options.
+    """Return the changes in bills from those of the same devices under the reference strategy.
 
     A retail bill also pays for the network, so it cannot be set against a wholesale one.
     """
     effects = {}
     for group, own in (("owner", homes["devices"] > 0), ("neighbour", homes["devices"] == 0)):
         effects[f"{group}_top_down_bill"] = top_down_bill[own].mean()
-        for option in ("plain", "with_adder"):
-            change = (homes[f"bill_{option}"] - top_down_bill)[own & (not is_retail)]
+        for option, bill in _BILL_OF_OPTION.items():
+            change = (homes[bill] - top_down_bill)[own & (not is_retail)]
             effects[f"{group}_change_{option}"] = change.mean()
             effects[f"{group}_worst_change_{option}"] = change.max()
     return {name: None if np.isnan(value) else float(value) for name, value in effects.items()}

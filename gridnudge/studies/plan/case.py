@@ -5,7 +5,15 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from federates.strategies import BASELINE, DEFAULT, REFERENCE, TOU, UNCONTROLLED, strategy_named
+from federates.strategies import (
+    BASELINE,
+    DAY_AHEAD,
+    DEFAULT,
+    REFERENCE,
+    TOU,
+    UNCONTROLLED,
+    strategy_named,
+)
 from feeders.model.geometry import Geometry, read_geometry
 from feeders.model.limits import asset_names, read_limits
 from feeders.upgrade import source_script
@@ -17,14 +25,14 @@ from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Scenario, resolve
 from gridnudge.scenario.paths import matching_files
 from gridnudge.scenario.plan import share_in
-from gridnudge.strategies import strategy_problems
+from gridnudge.strategies import strategy_problems, with_reference
 from gridnudge.studies.jobs import Message
 from gridnudge.studies.plan.costs import read_costs
 from gridnudge.studies.plan.years import changes_in, plan_keys, windows_of
 from gridnudge.studies.portable import portable
 
 # Raise this when a pathway's figures change, so that no plan resumes from the earlier ones.
-_METHOD = 2
+_METHOD = 3
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,35 @@ class Case:
     def seeds(self) -> range:
         """The seed of each random placement."""
         return range(self.scenario.seed, self.scenario.seed + plan_keys(self.scenario).placements)
+
+    @property
+    def reference(self) -> str:
+        """The strategy that has the same devices and the same plain price, without adders."""
+        return TOU if self.scenario.on_tariff else REFERENCE
+
+    def jobs(self) -> dict[str, tuple[Message, int]]:
+        """Return every job by name, with the number of years that it simulates."""
+        years = len(plan_keys(self.scenario).years)
+        pathways = {name: (request, years) for name, request in self.requests().items()}
+        return pathways | {name: (request, 1) for name, request in self.share_requests().items()}
+
+    def share_requests(self) -> dict[str, Message]:
+        """Return a job for each share enrolled that a programme is tried at, by name.
+
+        Each is one run of the last year, on today's feeder and with the first placement.
+        """
+        programme, shares = self.scenario.programme, plan_keys(self.scenario).enrolled_shares
+        priced = [name for name in self.strategies if strategy_named(name).has_adders]
+        if programme is None or not priced or not shares:
+            return {}
+        lead = next((name for name in (DEFAULT, DAY_AHEAD) if name in priced), priced[-1])
+        own = programme.enrolled if isinstance(programme.enrolled, float) else 0.0
+        return {
+            f"enrolled-{number}": self.terms
+            | {"strategy": lead if share else self.reference, "seed": self.seeds[0]}
+            | {"enrolled": share}
+            for number, share in enumerate(sorted({0.0, own, *shares}, reverse=True))
+        }
 
     def requests(self) -> dict[str, Message]:
         """Return a job for each strategy and seed, by name.
@@ -69,8 +106,9 @@ def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
         usual.remove(TOU)
     names = distinct([BASELINE, *(distinct(strategies) or keys.strategies or usual)])
     # What adders change can be told only against the same devices without them.
-    if any(chosen.prices and not chosen.retail for chosen in map(strategy_named, names)):
-        names = distinct([*names, REFERENCE])
+    if any(strategy_named(name).has_adders for name in names):
+        names.append(REFERENCE)
+    names = with_reference(names, scenario)
     problems = [problem for name in names for problem in strategy_problems(name)]
     try:
         read_costs(keys.costs, keys.decimal)

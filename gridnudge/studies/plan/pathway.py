@@ -25,11 +25,14 @@ UNKNOWN_LENGTH_M = 100.0
 
 @reading_sessions_once()
 def follow(request: Message, tick: Tick) -> Message:
-    """Simulate one pathway, and return its `years`, its `upgrades` and their OpenDSS `commands`."""
+    """Simulate one pathway, and return its `years`, its `upgrades` and their OpenDSS `commands`.
+
+    A request with a share `enrolled` gets only the last year, on the feeder as it is today.
+    """
     with ExitStack() as stack:
         studies = [stack.enter_context(reopened(window)) for window in request["windows"]]
         pathway, years = _Pathway(studies, request), []
-        for year in pathway.keys.years:
+        for year in pathway.keys.years[-1 if "enrolled" in request else 0 :]:
             try:
                 years.append(pathway.settle(year))
             except RunError as error:
@@ -71,14 +74,19 @@ class _Pathway:
             sizes = {} if attempt == MOST_ROUNDS else self._choose(year, failing, stresses)
             for feeder in self.feeders if sizes else ():
                 feeder.replace(sizes)
-            if not sizes or not (year == self.keys.years[-1] or figures["unconverged_steps"]):
+            is_last = year == self.keys.years[-1] and "enrolled" not in self._request
+            if not sizes or not (is_last or figures["unconverged_steps"]):
                 break
         return {"year": year, **figures, "unresolved": [n for n in failing if n not in sizes]}
 
     def _grown(self, study: Study, year: int) -> Study:
         changes = changes_in(study.scenario, year, self._request["seed"])
+        if "enrolled" in self._request:
+            changes["programme.enrolled"] = self._request["enrolled"]
         if not strategy_named(self._request["strategy"]).has_devices:
             changes["fleet"] = []  # which spares reading their sessions
+        if study.scenario.programme and not strategy_named(self._request["strategy"]).enrols:
+            changes["programme.enrolled"] = 0  # which spares choosing them
         return study.with_scenario(resolve(study.scenario, changes))
 
     def _choose(self, year: int, failing: list[str], stresses: list[Stress]) -> dict[str, float]:

@@ -26,7 +26,6 @@ from gridnudge.studies.plan.case import Case, checked_case
 from gridnudge.studies.plan.edits import WRITTEN, publish, users_files
 from gridnudge.studies.plan.pathway import follow
 from gridnudge.studies.plan.results import conclude
-from gridnudge.studies.plan.years import plan_keys
 from gridnudge.studies.tables import json_records, write_table
 from gridnudge.studies.workers import Workers, worker_pool
 
@@ -84,11 +83,10 @@ def plan(
     cases = _checked(sources or [None], overrides, strategies, problems)
     several = len(cases) > 1
     folder = named or output_folder(None, "plans" if several else f"{next(iter(cases))}-plan")
-    requests = {
-        f"{name}-{job}": request
-        for name, case in cases.items()
-        for job, request in case.requests().items()
+    jobs = {
+        f"{name}-{job}": each for name, case in cases.items() for job, each in case.jobs().items()
     }
+    requests = {name: request for name, (request, _) in jobs.items()}
     digest = hashlib.sha256(json.dumps(requests, sort_keys=True).encode()).hexdigest()
     if resumes:
         _check_same(folder, digest)
@@ -103,11 +101,7 @@ def plan(
     ):
         started = {"schema_version": SCHEMA_VERSION, "gridnudge": version("gridnudge")}
         Folder(folder).write_json(_STARTED, started | {"sha256": digest})
-        years = {
-            f"{name}-{job}": len(plan_keys(case.scenario).years)
-            for name, case in cases.items()
-            for job in case.requests()
-        }
+        years = {name: count for name, (_, count) in jobs.items()}
         outcomes = _pathways(Folder(folder / "pathways"), requests, years, run, progress)
         with tempfile.TemporaryDirectory(prefix="gridnudge-") as draft:
             table = _concluded(Path(draft), cases, outcomes)
@@ -121,7 +115,7 @@ def _concluded(folder: Path, cases: dict[str, Case], outcomes: dict[str, Message
     """Write every case's tables and page, and those of all together if there are several."""
     several, tables = len(cases) > 1, {}
     for name, case in cases.items():
-        own = {job: outcomes[f"{name}-{job}"] for job in case.requests()}
+        own = {job: outcomes[f"{name}-{job}"] for job in case.jobs()}
         (place := folder / name if several else folder).mkdir(exist_ok=True)
         tables[name] = conclude(place, case, own)
     return _together(folder, tables, cases) if several else tables[name]

@@ -19,6 +19,7 @@ from gridnudge.studies.plan.years import changes_in, plan_keys
 from gridnudge.studies.tables import json_records, write_table
 
 _UPGRADE = ["strategy", "year", "kind", "element", "old_rating", "new_rating", "cost"]
+_SHARE = ["strategy", "enrolled", "enrolled_homes", "upgrades", "upgrade_cost", "reward"]
 _LEFT = ("voltages_out_of_band", "min_voltage_pu", "max_voltage_pu", "overload_kwh")
 _GONE_WITHOUT = ("unmet_energy_kwh", "discomfort_kh", "curtailed_kwh")
 
@@ -32,10 +33,11 @@ def conclude(folder: Path, case: Case, outcomes: Mapping[str, Message]) -> pd.Da
     found = {(r["strategy"], r["seed"]): outcomes[name] for name, r in requests.items()}
     found = {(name, seed): found[name, seed] for name in case.strategies for seed in case.seeds}
     placements = pd.DataFrame([_valued(case, *key, pathway) for key, pathway in found.items()])
+    placements["break_even_per_home_year"] = _break_even(placements, case.reference)
     by_seed = placements.groupby("seed")["total_npv"].sum().sort_values(kind="stable")
     seed = int(by_seed.index[(len(by_seed) - 1) // 2])
     table = placements[placements["seed"] == seed].set_index("strategy")
-    for name in ("total_npv", "upgrades"):
+    for name in ("total_npv", "upgrades", "break_even_per_home_year"):
         spread = placements.groupby("strategy")[name].agg(mean="mean", low="min", high="max")
         table = table.join(spread.add_prefix(f"{name}_"))
     table["private"] = [discloses_to(case.scenario, name) is None for name in table.index]
@@ -48,6 +50,7 @@ def conclude(folder: Path, case: Case, outcomes: Mapping[str, Message]) -> pd.Da
     tables = {"plan": table.reset_index(), "upgrades": upgrades, "placements": placements}
     tables |= {
         "years": pd.DataFrame(years),
+        "shares": _shares(case, outcomes),
         "costs": pd.DataFrame(case.terms["sizes"], columns=Size._fields),
     }
     for name, rows in tables.items():
@@ -56,7 +59,10 @@ def conclude(folder: Path, case: Case, outcomes: Mapping[str, Message]) -> pd.Da
     write_record(folder, case.geometry)
     content = {
         **case.description,
-        **{name: json_records(tables[name]) for name in ("upgrades", "placements", "years")},
+        **{
+            name: json_records(tables[name])
+            for name in ("upgrades", "placements", "years", "shares")
+        },
         "strategies": json_records(tables["plan"]),
         "seed": seed,
         "first_year": keys.years[0],
@@ -82,12 +88,16 @@ def _valued(case: Case, strategy: str, seed: int, pathway: Message) -> Message:
         return round(sum(worth, 0.0), 2)
 
     upgrade, energy = npv(pathway["upgrades"], "cost"), npv(pathway["years"], "energy_cost")
+    reward = npv(pathway["years"], "reward")
     return {
         "strategy": strategy,
         "upgrades": len(pathway["upgrades"]),
         "upgrade_cost_npv": upgrade,
         "energy_cost_npv": energy,
-        "total_npv": round(upgrade + energy, 2),
+        "total_npv": round(upgrade + energy + reward, 2),
+        "reward_npv": reward,
+        "enrolled_homes": last["enrolled_homes"],
+        "enrolled_home_years": npv(pathway["years"], "enrolled_homes"),
         "payout_npv": npv(pathway["years"], "dso_payout"),
         "payout_share": max((y.get("payout_share", 0.0) for y in pathway["years"]), key=abs),
         "seed": seed,
@@ -99,6 +109,32 @@ def _valued(case: Case, strategy: str, seed: int, pathway: Message) -> Message:
             n: sum(y[n] for y in pathway["years"]) for n in ("unconverged_steps", "solver_failures")
         },
     }
+
+
+def _break_even(placements: pd.DataFrame, reference: str) -> pd.Series:
+    """Return the most that could be spent on an enrolled home a year, rewards included.
+
+    That is the present value of the upgrades and energy saved against the reference, over that of
+    the enrolled homes' years. It is NaN for a strategy that enrols nobody.
+    """
+    cost = placements["upgrade_cost_npv"] + placements["energy_cost_npv"]
+    plain_cost = cost.where(placements["strategy"] == reference)
+    saved = plain_cost.groupby(placements["seed"]).transform("max") - cost
+    home_years = placements["enrolled_home_years"]
+    return (saved / home_years.where(home_years > 0)).round(2)
+
+
+def _shares(case: Case, outcomes: Mapping[str, Message]) -> pd.DataFrame:
+    """Return the upgrades that the last year needs at each share enrolled, from none upwards."""
+    rows = []
+    for name, request in reversed(case.share_requests().items()):
+        (year,), upgrades = outcomes[name]["years"], outcomes[name]["upgrades"]
+        failing = len(upgrades) + len(year["unresolved"])
+        cost = round(sum(upgrade["cost"] for upgrade in upgrades), 2)
+        figures = year["enrolled_homes"], failing, cost, round(year["reward"], 2)
+        rows.append((request["strategy"], request["enrolled"], *figures))
+    table = pd.DataFrame(rows, columns=_SHARE)
+    return table.assign(upgrades_avoided=table["upgrades"].head(1).sum() - table["upgrades"])
 
 
 def _upgrades(found: Mapping[tuple[str, int], Message], seed: int) -> pd.DataFrame:

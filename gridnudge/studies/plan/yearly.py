@@ -9,6 +9,7 @@ from collections import Counter
 
 import numpy as np
 
+from federates.strategies import strategy_named
 from gridnudge.results.run_folder import Run
 from gridnudge.runs.study import Study
 from gridnudge.scenario.fleet import SessionGroup
@@ -26,10 +27,11 @@ def figures_of_year(studies: list[Study], runs: list[Run], days_a_year: list[flo
         totals.update({name: days * value for name, value in _per_day(study, run).items()})
         totals.update({name: run.metrics[name] or 0.0 for name in _SUMMED})
         out_of_band.update(run.elements.query("kind == 'voltage' and violation_h > 0")["element"])
-    bills = totals.pop("bills")
+    bills, steers = totals.pop("bills"), strategy_named(runs[0].description["strategy"]).enrols
     lowest, highest = ([r.metrics[f"{end}_voltage_pu"] for r in runs] for end in ("min", "max"))
     return {
         "devices": runs[0].description["devices"],
+        "enrolled_homes": int(runs[0].metrics["enrolled_homes"] or 0) if steers else 0,
         **totals,
         "payout_share": totals["dso_payout"] / bills if bills else 0.0,
         "charging_seen": min(map(_share_of_needs_seen, studies, runs)),
@@ -61,7 +63,11 @@ def _per_day(study: Study, run: Run) -> dict[str, float]:
     held_back_kwh = metrics["curtailed_kwh"] - solar_kwh
     return {
         "energy_cost": float(wholesale_cost + export_cost / device_days),
-        "dso_payout": float(metrics["dso_payout"] / device_days),
+        # A programme pays rewards, and does not bill the adders.
+        "dso_payout": 0.0
+        if study.scenario.programme
+        else float(metrics["dso_payout"] / device_days),
+        "reward": float(metrics["reward"] / device_days),
         "unmet_energy_kwh": metrics["unmet_energy_kwh"] / session_days,
         "discomfort_kh": metrics["discomfort_kh"] / run_days,
         "curtailed_kwh": float(held_back_kwh / device_days + solar_kwh / run_days),

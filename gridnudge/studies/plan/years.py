@@ -68,4 +68,6 @@ def moved(scenario: Scenario, window: Window) -> Scenario:
     for name, section in [*scenario, *((f"fleet.{n}", g) for n, g in enumerate(scenario.fleet))]:
         if origin := getattr(section, "data_start", None):
             changes[f"{name}.data_start"] = (origin + later).isoformat()
+    if scenario.programme:  # each window's subscriptions come from the days before it
+        changes["programme.start"] = None
     return resolve(scenario, changes | window.set)

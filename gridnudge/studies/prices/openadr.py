@@ -1,17 +1,27 @@
-"""Prices as the bodies of OpenADR 3.1 requests: one program, and one event for each node."""
+"""Prices as the bodies of OpenADR 3.1 requests: one program, and an event for each price zone."""
 
+import hashlib
 import re
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import pandas as pd
 
+from gridnudge.readers.sources.accounts import account_key
+
 OBJECT_ID = re.compile(r"[a-zA-Z0-9_-]{1,128}")
+# Priorities count the seconds down to this day, which keeps them within a 32-bit integer.
+LAST_ISSUE = datetime(2085, 1, 1, tzinfo=UTC)
 
 
-def target_of(node: int) -> str:
-    """Return the OpenADR target that names a price zone."""
-    return f"node-{node}"
+def target_of(account: str) -> str:
+    """Return an account's OpenADR target, which depends on nothing but the account's name."""
+    return f"account-{hashlib.sha256(account_key(account).encode()).hexdigest()[:20]}"
+
+
+def priority_of(issued_at: datetime) -> int:
+    """Return the priority of an issue. A later one has a lower number, which outranks."""
+    return max((LAST_ISSUE - issued_at) // timedelta(seconds=1), 0)
 
 
 def program(name: str, currency: str) -> dict[str, Any]:
@@ -20,9 +30,15 @@ def program(name: str, currency: str) -> dict[str, Any]:
 
 
 def events(
-    prices: pd.DataFrame, end: pd.Timestamp, day: date, currency: str, program_id: str
+    prices: pd.DataFrame,
+    targets: dict[int, list[str]],
+    end: pd.Timestamp,
+    day: date,
+    currency: str,
+    program_id: str,
+    priority: int,
 ) -> list[dict[str, Any]]:
-    """Return the body of one event for each node.
+    """Return the body of an event for each price zone in `targets`, addressed to its accounts.
 
     Each interval has its own start in UTC, so that no client needs to know when the clocks change.
     """
@@ -31,8 +47,9 @@ def events(
     return [
         {
             "programID": program_id,
-            "eventName": f"{day} {target_of(node)}",
-            "targets": [target_of(node)],
+            "eventName": f"node-{node} {day}",  # some clients read the date from the end
+            "priority": priority,
+            "targets": targets[node],
             "payloadDescriptors": [_price(currency)],
             "intervalPeriod": periods[0],
             "intervals": [
@@ -45,6 +62,7 @@ def events(
             ],
         }
         for node, own in prices.groupby("node")["price_per_mwh"]
+        if node in targets
     ]
 
 

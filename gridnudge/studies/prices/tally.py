@@ -9,6 +9,7 @@ from feeders.model.limits import Limits, asset_names
 
 UNITS = {"total": "kW", "transformer": "kVA", "line": "A", "voltage": "pu"}
 MOST_SHOWN = {"total": 1, "transformer": 8, "line": 3, "voltage": 3}  # a line's spans are all alike
+AT_RISK = 0.05  # the chance of a broken limit from which an asset, or one of its hours, is at risk
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Risks:
     days: int  # that were drawn
     chance_of_any: float
     expected_broken: float
+    chance_of_any_without_adders: float
 
 
 class Tally:
@@ -56,24 +58,45 @@ class Tally:
         self._lowest.append(values.min(axis=1))
         self._highest.append(values.max(axis=1))
 
-    def risks(self, step_h: float) -> Risks:
-        """Return the risks over all the days counted."""
+    def risks(self, step_h: float, without: "Tally") -> Risks:
+        """Return the risks over all the days counted, beside those of days `without` adders."""
         broken, days = np.array(self._broken), len(self._broken)
-        assets = self._nearest_bounds().assign(
-            chance=broken.mean(axis=0),
+        plain = without._assets()
+        assets = self._assets().assign(
             expected_excess_times_h=np.add.reduceat(self._excess, self._firsts) * step_h / days,
             worst_step=np.where(broken.any(axis=0), self._edges[self._broken_hours.argmax(1)], -1),
+            chance_without_adders=plain["chance"],
+            expected_extreme_without_adders=plain["expected_extreme"],
         )
-        assets = assets.sort_values(["chance", "nearness"], ascending=False, kind="stable")
-        shown = assets[assets.groupby("kind").cumcount() < assets["kind"].map(MOST_SHOWN)]
+        order = ["chance", "chance_without_adders", "nearness"]
+        assets = assets.sort_values(order, ascending=False, kind="stable")
+        relieved = _first_of_each_kind(plain[plain["chance"] >= AT_RISK])
+        shown = assets[assets.index.isin(_first_of_each_kind(assets).union(relieved))]
         steps, lengths = self._edges[-1], np.diff(self._edges)
         loads = shown.loc[shown.index.repeat(steps), ["kind", "element", "unit"]].assign(
             step=np.tile(np.arange(steps), len(shown)),
             expected=self.mean[shown["row"]].ravel() / days,
+            expected_without_adders=without.mean[shown["row"]].ravel() / days,
             chance_in_hour=self._broken_hours[shown.index].repeat(lengths, axis=1).ravel() / days,
         )
         assets = assets.drop(columns=["row", "nearness"])
-        return Risks(assets, loads, days, broken.any(axis=1).mean(), broken.sum(axis=1).mean())
+        any_without = np.array(without._broken).any(axis=1).mean()
+        chance, expected = broken.any(axis=1).mean(), broken.sum(axis=1).mean()
+        return Risks(assets, loads, days, chance, expected, any_without)
+
+    def hours_at_risk(self) -> pd.DataFrame:
+        """Return the `kind`, `element`, limit `row` and `period` of each hour that is at risk.
+
+        Lines and voltages come in runs that are all alike, so only the likeliest few are kept.
+        """
+        assets = self._assets()
+        is_kept = assets.index.isin(_first_of_each_kind(assets)) | (assets["kind"] == "transformer")
+        chances = self._broken_hours / len(self._broken) * is_kept.to_numpy()[:, None]
+        asset, period = np.nonzero(chances >= AT_RISK)
+        return assets.loc[asset, ["kind", "element", "row"]].assign(period=period)
+
+    def _assets(self) -> pd.DataFrame:
+        return self._nearest_bounds().assign(chance=np.mean(self._broken, axis=0))
 
     def _nearest_bounds(self) -> pd.DataFrame:
         """For each asset, the phase and the side, upper or lower, that come nearest to breaking."""
@@ -95,3 +118,9 @@ class Tally:
             }
         )
         return rows.loc[rows.groupby(asset)["nearness"].idxmax()].reset_index(drop=True)
+
+
+def _first_of_each_kind(assets: pd.DataFrame) -> pd.Index:
+    """Return the few assets of each kind that are most likely to break their limits."""
+    ranked = assets.sort_values(["chance", "nearness"], ascending=False, kind="stable")
+    return ranked.index[ranked.groupby("kind").cumcount() < ranked["kind"].map(MOST_SHOWN)]

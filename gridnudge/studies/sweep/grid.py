@@ -110,7 +110,7 @@ def _read(scenario: Scenario, studies: dict[str, Study]) -> Study:
     feeder = scenario.model_dump_json(include={"feeder": True, "limits": True})
     if feeder in studies and not dso_problems(scenario):
         layout = studies[feeder].layout
-        inputs = inputs_on(layout, scenario)
+        inputs = inputs_on(layout, None, scenario)  # its prepared folder is gone by now
         study = replace(studies[feeder], scenario=scenario, inputs=inputs)
     else:
         with open_study(scenario) as study:

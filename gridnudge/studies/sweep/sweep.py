@@ -15,7 +15,7 @@ from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress, execute
 from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.scenario import Overrides, ScenarioSource, scenario_files
-from gridnudge.strategies import strategy_problems
+from gridnudge.strategies import strategy_problems, with_reference
 from gridnudge.studies.cluster import connected, dask_problems, outcomes, scheduler_problems
 from gridnudge.studies.jobs import Message, Tick, cores
 from gridnudge.studies.portable import reopened
@@ -89,6 +89,8 @@ def sweep(
         problems += output_problems(named, overwrite or resumes)
     varied = parse_vary(vary, problems)
     settings = checked_settings(scenario, overrides, varied, seeds * len(strategies), problems)
+    if tuple(strategies) == DEFAULT_STRATEGIES and all(s.scenario.on_tariff for s in settings):
+        strategies = with_reference(strategies, settings[0].scenario)
     folder = Folder(named or output_folder(None, f"{settings[0].scenario.name}-sweep"))
     plan = make_plan(settings, strategies, seeds)
     if resumes:

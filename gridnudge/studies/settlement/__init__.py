@@ -1,0 +1,1 @@
+"""`gridnudge settle`: monthly statements from the published prices and the real meters."""
