@@ -27,6 +27,8 @@ from gridnudge.synthetic.homes import deal_profiles, profile_library
 
 RECORDED_DAYS = 28  # the most of `dso.history` for which the DSO is given readings
 
+# At the end of a column's heading, where it is no part of the meter's name.
+_UNIT = re.compile(r"(?i)(?<=\S)(\s*[(\[][km]?wh?[)\]]|[ _]([km]wh?|wh))$")
 _GENERATION = re.compile(
     r"(?i)export|generat|receiv|solar|inject|produc|(?<![a-z])(pv|gen)(?![a-z])"
 )
@@ -304,7 +306,7 @@ def read_meters(options: DemandFiles, played: Replay) -> tuple[list[str], list[S
             parts.setdefault(meter or path, []).append(series)
 
     files = len(played.source.read_each("files", options.files or (), read))
-    names = [key.stem if isinstance(key, Path) else key for key in parts]
+    names = [key.stem if isinstance(key, Path) else _UNIT.sub("", key) for key in parts]
     meters = [join_series(stretches, "demand") for stretches in parts.values()]
     return names, [_until_publication(series, played) for series in meters], files
 

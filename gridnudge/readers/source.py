@@ -29,6 +29,8 @@ class Source:
     zone: tzinfo = UTC  # of stamps for which neither the file nor the section gives one
     findings: Findings = field(default_factory=Findings)
     interpretations: list[Interpretation] = field(default_factory=list)  # of the files being read
+    # A pattern for the heading of a column of names. Such a table may hold no number at all.
+    names_heading: str | None = None
 
     def read_each(self, key: str, patterns: Sequence[str], read: Callable[[Path], T]) -> list[T]:
         """Read every file that the key names, and raise the problems of them all."""

@@ -14,7 +14,7 @@ HOURS = pd.date_range("2021-01-01", "2021-01-07", freq="h")
 
 
 def inputs_of(folder, enrolled="account\n0017\nstranger\n", placement=None):
-    kw = {"A-2": 2.0, "0017": 1.0, "Load.South": 6.0, "east": 4.0, "typo": 5.0}
+    kw = {"A-2": 2.0, "0017": 1.0, "Load.South": 6.0, "east (kW)": 4.0, "typo": 5.0}
     meters = [(time, name, value) for name, value in kw.items() for time in HOURS]
     pd.DataFrame(meters, columns=["time", "meter", "kW"]).to_csv(folder / "m.csv", index=False)
     stays = (
@@ -52,7 +52,7 @@ def test_every_file_joins_on_the_account_and_what_does_not_match_is_named(tmp_pa
 
 
 def test_a_column_enrolled_picks_the_rows(tmp_path):
-    inputs = inputs_of(tmp_path, "Account No;Enrolled\n0017;no\nEAST;Yes\n")
+    inputs = inputs_of(tmp_path, "Members\nAccount No;Enrolled\nA-2;no\nEAST;Yes\n")
     assert inputs.enrolled.tolist() == [False, False, False, False, True]
 
 

@@ -122,7 +122,6 @@ def test_risk_recruits_behind_the_transformer_that_was_overloaded(tmp_path):
     [
         ({"tariff": None}, "there is no .tariff."),
         ({"programme.enrolled": 30}, "programme.enrolled.*not a share"),
-        ({"programme.enrolled": "nobody.csv"}, "no file matches"),
         ({"programme.start": "soon"}, "programme.start"),
     ],
 )

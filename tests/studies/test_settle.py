@@ -40,7 +40,7 @@ def hours_of(day, days=1):
 
 def write_meters(folder, start, unread=lambda rows: False):
     times = hours_of(start - timedelta(35), 45)
-    usual = np.where(times.hour == 18, np.where(times.weekday < 5, 4.0, 2.0), 1.0)
+    usual = np.where(times.hour == 18, np.where(times.day_of_week < 5, 4.0, 2.0), 1.0)
     usual[times.date < start - timedelta(28)] = 9  # too early to count
     moved, more = 1 + 3.0 * (times.hour == 3), 1 + 5.0 * (times.hour == 18)
     after = {"mover": moved, "usual": usual, "glutton": more, "other": moved, "=twin": usual}

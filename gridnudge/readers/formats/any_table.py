@@ -104,7 +104,7 @@ def _data_rows(table: DataTable) -> DataTable:
     remarks = list(rows[no_data & (rows != "").any(axis=1)].head(20).itertuples(False, None))
     table = table.rows(np.delete(np.arange(len(cells)), suspects[no_data.to_numpy(dtype=bool)]))
     stop = len(table.cells)
-    while stop > max(1, len(table.cells) - 20) and _is_footer(list(table.cells.iloc[stop - 1])):
+    while stop > max(1, len(table.cells) - 20) and _is_footer(table, stop - 1):
         stop -= 1
     if stop < len(table.cells):
         table.note(f"left out {counted(len(table.cells) - stop, 'row')} of totals or remarks")
@@ -113,8 +113,10 @@ def _data_rows(table: DataTable) -> DataTable:
     return replace(table.rows(np.arange(stop)), remarks=words_alone)
 
 
-def _is_footer(row: list[str]) -> bool:
-    filled = [cell for cell in row if cell]
+def _is_footer(table: DataTable, row: int) -> bool:
+    filled, heading = [cell for cell in table.cells.iloc[row] if cell], table.source.names_heading
+    if heading and table.matching(heading):  # in a table of names, a word alone is data
+        return bool(filled and _SUMMARY.fullmatch(filled[0].rstrip(": 0123456789")))
     if any(map(is_date, filled)):
         return False
     return any(map(_SUMMARY.match, filled)) or (len(filled) == 1 and not is_value(filled[0]))

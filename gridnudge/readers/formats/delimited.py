@@ -16,6 +16,7 @@ from gridnudge.readers.formats.layout import (
     Layout,
     find_layout,
     find_separator,
+    layout_under,
     split_lines,
 )
 from gridnudge.readers.formats.nem12 import is_nem12, read_nem12
@@ -31,7 +32,7 @@ def read_delimited(path: Path, source: Source, text: str) -> DataTable:
         head = split_lines(lines[:HEAD_ROWS], separator)
         if is_nem12(head):
             return read_nem12(path, source, split_lines(text.split("\n"), separator))
-        layout = layout_of(path, head)
+        layout = layout_of(path, source, head)
         body = "\n".join(lines[layout.first_data_row :]).rstrip()
         cells = _regular(body, separator, layout)
         if cells is None:
@@ -43,10 +44,14 @@ def read_delimited(path: Path, source: Source, text: str) -> DataTable:
     return DataTable(path, source, cells, above, separator=separator)
 
 
-def layout_of(path: Path, head: list[list[str]]) -> Layout:
+def layout_of(path: Path, source: Source, head: list[list[str]]) -> Layout:
     """Return the layout of a file's first rows, or raise `InputError` if they hold no data."""
+    if source.names_heading and (layout := layout_under(source.names_heading, head)):
+        return layout
     if layout := find_layout(head):
         return layout
+    if source.names_heading:
+        raise refusal(path, "it has no heading that is known", 'head the names with "account"')
     raise refusal(path, "it holds no rows of dates or numbers", "export the data again")
 
 

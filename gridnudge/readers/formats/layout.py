@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from gridnudge.readers.table import HEADER_JOINT, MISSING
+from gridnudge.readers.table import HEADER_JOINT, MISSING, words
 
 Row = Sequence[str]
 
@@ -105,6 +105,14 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     while top > 0 and _heads_header(rows[top - 1], _joined(rows[top:stop]), typical):
         top -= 1
     return Layout(_unique(_joined(rows[top:stop])), top, stop)
+
+
+def layout_under(heading: str, rows: Sequence[Row]) -> Layout | None:
+    """Return the layout whose header is the first row with a cell that matches a pattern."""
+    for index, row in enumerate(rows):
+        if any(re.search(heading, words(cell)) for cell in row) and not _value_columns(row):
+            return Layout(_unique(row), index, index + 1)
+    return None
 
 
 def _continues_header(row: Row, value_columns: tuple[int, ...]) -> bool:

@@ -25,7 +25,7 @@ def read_workbook(path: Path, source: Source, content: bytes, sheet: str | None)
     rows = sheets[_choose(path, source, sheets, sheet)]
     if is_nem12(rows[:HEAD_ROWS]):
         return read_nem12(path, source, rows)
-    layout = layout_of(path, rows[:HEAD_ROWS])
+    layout = layout_of(path, source, rows[:HEAD_ROWS])
     body = enumerate(rows[layout.first_data_row :], start=layout.first_data_row + 1)
     above = tuple(map(tuple, rows[: layout.header_row]))
     return DataTable(path, source, frame(path, layout, body), above, row_word="row")

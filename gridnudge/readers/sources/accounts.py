@@ -1,5 +1,6 @@
 """Accounts: the one name by which a home is known in every file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from gridnudge.phrases import listing
@@ -23,7 +24,7 @@ def account_key(name: str) -> str:
 
 def read_accounts(path: Path, source: Source) -> list[str]:
     """Return the accounts in a table. If it has a column `enrolled`, only those that say yes."""
-    table = read_table(path, source, TableOptions())
+    table = read_table(path, replace(source, names_heading=ACCOUNT), TableOptions())
     if len(columns := table.matching(ACCOUNT)) != 1:
         cause = f"its columns are {listing(table.columns)}"
         raise refusal(path, cause, 'put the accounts in one column, under the heading "account"')

@@ -93,7 +93,7 @@ def _meters_by_row(
     is_net = len(columns) > 1 or labels is not None
     if is_net:
         what += ", import less export,"
-    lines, faults = _lines(table), Findings()
+    lines, faults, last_times = _lines(table), Findings(), b""
     for number, (meter, rows) in enumerate(_rows_of_meters(table, meter_column)):
         name = f'{table.path}, meter "{meter}"' if meter else str(table.path)
         with faults.collecting():
@@ -109,7 +109,11 @@ def _meters_by_row(
             for label, part in parts.items():
                 _check_not_a_total(own, own_axis, label, part, units[0])
             total = registers.net(parts) if is_net else parts[columns[0]]
-            periods = periods_of(own_axis, name, np.isnan(total))
+            blank = np.isnan(total)
+            stamps = own_axis.stamps.wall_s, own_axis.stamps.offset_s, own_axis.length_s, blank
+            times = b"".join(part.tobytes() for part in stamps if part is not None)
+            if times != last_times:  # most meters have the same, and clocks are slow to work out
+                periods, last_times = periods_of(own_axis, name, blank), times
             yield meter, _series(own, periods, total, units[0], name, columns[0], what)
     faults.raise_problems()
 

@@ -27,7 +27,7 @@ def read_placement_table(path: Path, source: Source) -> pd.DataFrame:
     The column `account` is "" where a row names none. A row that does is one home, and its load may
     have further rows.
     """
-    table = read_table(path, source, TableOptions())
+    table = read_table(path, replace(source, names_heading=ACCOUNT), TableOptions())
     table = replace(table, decimal="," if table.separator == ";" else ".")
     loads, named = table.matching(r"^(load|name|load ?(name|id))$"), table.matching(ACCOUNT)
     homes = table.matching(_COUNT.format("home|house|household|customer"))
