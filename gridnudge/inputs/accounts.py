@@ -32,16 +32,21 @@ def accounts_of_loads(
 def with_meter_names(
     accounts: Sequence[str], meter_of_home: Sequence[str], table: pd.DataFrame | None
 ) -> tuple[str, ...]:
-    """Name each home that has a meter to itself after that meter, unless the table names it."""
+    """Name homes after their meters, unless the placement table names them.
+
+    A meter that is dealt to several homes names the first. One that measures a whole load of
+    several homes names none of them.
+    """
     stated = set() if table is None else set(table["account"])
-    homes_of_meter = Counter(map(account_key, meter_of_home))
-    taken = set(map(account_key, accounts))
+    keys = list(map(account_key, accounts))
+    taken = {"", *keys, *(key.rpartition("#")[0] for key in keys)}
     named = []
-    for account, meter in zip(accounts, meter_of_home, strict=True):
+    for account, own_key, meter in zip(accounts, keys, meter_of_home, strict=True):
         key = account_key(meter)
-        is_free = key == account_key(account) or key not in taken
-        is_own = meter and homes_of_meter[key] == 1 and is_free and account not in stated
-        named.append(meter.strip() if is_own else account)
+        takes_name = account not in stated and (key == own_key or key not in taken)
+        named.append(meter.strip() if takes_name else account)
+        if takes_name:
+            taken.add(key)
     return tuple(named)
 
 

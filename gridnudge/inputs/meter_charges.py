@@ -281,8 +281,8 @@ def _described(section: str, past: pd.DataFrame, metered: int, count: int, days:
     return (
         f"{section}: {counted(len(past), 'past charge')} of {past['drawn_kwh'].sum():,.0f} kWh in "
         f"all were found in {days:.1f} days of house meters, at {past['device'].nunique():,} of "
-        f"{counted(metered, 'charger')}, and taken out of household demand.{rest} Each is taken "
-        "to have begun when the car came home, which is wrong of a car that waited for a timer or "
-        "a price. The lengths of stays are drawn from a population of drivers. Small charges are "
-        "missed, and stay in household demand."
+        f"{counted(metered, 'charger')}, and taken out of household demand.{rest} The DSO gets "
+        "only the readings. In a run, each car arrives as its charge began, which is too late for "
+        "one that waited for a timer or a price, and its stay is drawn from a population of "
+        "drivers. Small charges are missed, and stay in household demand."
     )

@@ -109,8 +109,8 @@ def _controller(scenario: dict[str, Any]) -> str:
     )
     if (scenario["metering"] or {}).get("reads") == "house":
         said += (
-            " It is taken to know each device's nameplate, and to have found the start and energy "
-            "of past charges in the houses' readings; how long cars stay is a population's."
+            " It is taken to know each device's nameplate, and the houses' past readings. When "
+            "cars come and how long they stay is a population's."
         )
     return said
 

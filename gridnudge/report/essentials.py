@@ -53,7 +53,7 @@ def _who_pays(plain: Run, priced: Run) -> str:
             "The utility pays the rewards, and no bill is above the plain bill for the same "
             f"energy. Against their bills under {reference}, {losers}."
         )
-    paid = priced.metrics["dso_payout"] or 0
+    paid = (homes["bill_plain"] - homes["bill_with_adder"]).sum()
     return (
         f"If adders are not billed, {_losers(homes['bill_plain'] - before, 'home', currency)}. If "
         f"they are, {_losers(homes['bill_with_adder'] - before, 'home', currency)}, and the DSO "

@@ -90,11 +90,12 @@ def essentials(content: Content) -> list[tuple[str, str]]:
         f"{money(other['upgrade_cost_npv'])} {currency} in present value."
     )
     changes = [
-        f"{label} {money(first[key] - other[key], '+')}"
+        f"{money(abs(first[key] - other[key]))} {'less' if first[key] < other[key] else 'more'} "
+        f"on {label}"
         for label, key in _PARTS_OF_TOTAL.items()
         if key != "reward_npv" or first.get(key)
     ]
-    cost = f"Under {lead}, in {currency} of present value: {listed(changes)}. "
+    cost = f"In {currency} of present value, {lead} spends {listed(changes)}. "
     cost += _break_even(content, first)
     if content["scenario"]["programme"]:
         who = (

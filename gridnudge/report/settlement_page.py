@@ -22,9 +22,10 @@ def lay_out(folder: Path, content: Content) -> Page:
     first, last = content["subscription_days"]
     rule = (
         f"The plain bill is for energy alone, at {plain_price(content['scenario'])}. An enrolled "
-        f"account's subscription is its usual day from {first} to {last}, weekdays and weekends "
-        "apart. Its reward for a month is the sum of adder \N{MULTIPLICATION SIGN} (subscription "
-        "\N{MINUS SIGN} reading), or zero if that is negative."
+        f"account's subscription is its usual day from {first} to {last}, as far as those days "
+        "were read, weekdays and weekends apart. Its reward for a month is the sum of adder "
+        "\N{MULTIPLICATION SIGN} (subscription \N{MINUS SIGN} reading), "
+        "or zero if that is negative."
     )
     missing = Section(
         "What is missing", "" if content["warnings"] else "Nothing.", points=content["warnings"]
@@ -129,7 +130,7 @@ def _accounts(statements: pd.DataFrame, currency: str) -> Section:
     ]
     header, folded = ["Account", "Month", *_headings(currency)], None
     if len(rows) > MOST_SHOWN:
-        folded = f"The first {len(rows):,}", Table(header, rows, 2)
+        folded = f"Show {len(rows):,}", Table(header, rows, 2)
     text = f"The largest rewards come first. statements.csv has all {len(statements):,}."
     return Section("Statements", text, [Table(header, rows[:MOST_SHOWN], 2)], folded=folded)
 

@@ -176,7 +176,8 @@ def test_the_sentence_compares_only_runs_that_both_strategies_solved():
     runs = pd.DataFrame({"setting": [0, 0, 1, 1, 2, 2], "strategy": ["top-down", "perturbed"] * 3})
     runs = runs.assign(**dict.fromkeys(VIOLATIONS, 0.0), seed=0, cost_per_mwh=[30, 31] * 3)
     runs = runs.assign(line_overload_ah=overloads, unconverged_steps=[0, 0, 0, 0, 0, 1])
-    said = answer({"failures": [], "currency": "USD"}, runs)
+    content = {"failures": [], "currency": "USD", "scenario": {"programme": None}}
+    said = answer(content | {"strategies": ["top-down", "perturbed"], "keys": []}, runs)
     assert (
         said.startswith("Over 2 settings") and "lower violations in 1 and raise them in 1" in said
     )

@@ -16,10 +16,10 @@ _YES, _NO = ("true", "yes", "y", "1", "x"), ("false", "no", "n", "0", "")
 def account_key(name: str) -> str:
     """Return the form in which names are matched.
 
-    Letter case, outer spaces and OpenDSS's "Load." do not count. Nor does the apostrophe that
+    Letter case, extra spaces and OpenDSS's "Load." do not count. Nor does the apostrophe that
     keeps a name from being taken for a formula in a spreadsheet.
     """
-    return name.strip().removeprefix("'").lower().removeprefix("load.")
+    return " ".join(name.split()).removeprefix("'").lower().removeprefix("load.")
 
 
 def read_accounts(path: Path, source: Source) -> list[str]:

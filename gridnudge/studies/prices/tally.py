@@ -123,4 +123,5 @@ class Tally:
 def _first_of_each_kind(assets: pd.DataFrame) -> pd.Index:
     """Return the few assets of each kind that are most likely to break their limits."""
     ranked = assets.sort_values(["chance", "nearness"], ascending=False, kind="stable")
-    return ranked.index[ranked.groupby("kind").cumcount() < ranked["kind"].map(MOST_SHOWN)]
+    most = [MOST_SHOWN[kind] for kind in ranked["kind"]]
+    return ranked.index[ranked.groupby("kind").cumcount().to_numpy() < most]

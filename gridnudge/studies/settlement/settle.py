@@ -61,9 +61,16 @@ def settle(
         InputError: Before anything is written, with all that is wrong.
 
     Example:
-        >>> settle("street-ev", prices="no-such-folder")
-        Traceback (most recent call last):
-        gridnudge.errors.InputError: ...
+        >>> street = {"time": {"step": "1h"}, "feeder": {"homes": 1}, "fleet": [{"kind": "ev"}]}
+        >>> street |= {"tariff": {"price_per_mwh": 200}, "programme": {"base": "tariff"}}
+        >>> _ = gridnudge.prices(street, day="2021-01-04", out="sent")
+        >>> import pandas as pd
+        >>> (account,) = pd.read_csv("sent/targets.csv")["account"]
+        >>> hours = pd.date_range("2021-01-01", periods=96, freq="h", name="time")
+        >>> pd.Series(1.0, hours, name="kW").to_csv(f"{account}.csv")
+        >>> table = settle(street | {"demand": {"files": f"{account}.csv"}}, prices="sent")
+        >>> table[["kwh", "bill_plain", "reward"]].to_numpy().tolist()
+        [[24.0, 4.8, 0.0]]
     """
     findings = Findings(output_problems(output_folder(out, ""), overwrite) if out else [])
     resolved = resolve(scenario, overrides, findings.problems)
