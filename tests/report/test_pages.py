@@ -57,8 +57,8 @@ def test_a_year_of_steps_stays_small_and_keeps_one_steps_peak_and_trough(compare
     steps.loc[[777, 55_555], ["base_kw", "flexible_kw"]] = [[999.0, 0.0], [-333.0, 0.0]]
     steps.to_parquet(folder / "steps.parquet")
     page = gridnudge.write_report(folder).read_text(encoding="utf-8")
-    load = json.loads(page.split('<script type="application/json">')[1].split("</script>")[0])
-    drawn_kw = [kw for trace in load["data"] for kw in trace["y"]]
+    _, _bills, load, *_ = page.split('<script type="application/json">')
+    drawn_kw = [kw for trace in json.loads(load.split("</script>")[0])["data"] for kw in trace["y"]]
     assert (min(drawn_kw), max(drawn_kw)) == (-333, 999) and len(page) < 7e6
 
 
