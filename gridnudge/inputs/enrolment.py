@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dso_controller.arrays import Ints
 from gridnudge.inputs.accounts import homes_by_account
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.recruiting import by_relief
@@ -18,8 +18,6 @@ from gridnudge.readers.source import Source
 from gridnudge.readers.sources.accounts import account_key, read_accounts
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.programme import ProgrammeKeys
-
-Homes = NDArray[np.int64]
 
 
 def with_enrolment(inputs: Inputs, scenario: Scenario, network: Path | None) -> Inputs:
@@ -32,7 +30,7 @@ def with_enrolment(inputs: Inputs, scenario: Scenario, network: Path | None) -> 
     findings, owners = Findings(), np.flatnonzero(inputs.enrolled)
     if isinstance(keys.enrolled, float):
         count = int(keys.enrolled * len(owners) + 0.5)
-        order: Homes = _shuffled(owners, inputs.accounts, scenario.seed)
+        order = _shuffled(owners, inputs.accounts, scenario.seed)
         if keys.choose == "risk" and network and 0 < count < len(owners):
             order = by_relief(inputs, scenario, network, order, count, findings)
         homes = order[:count]
@@ -77,7 +75,7 @@ def listed_accounts(keys: ProgrammeKeys, findings: Findings) -> list[str]:
     return [account for accounts in files for account in accounts]
 
 
-def _named_homes(names: Sequence[str], accounts: Sequence[str], findings: Findings) -> Homes:
+def _named_homes(names: Sequence[str], accounts: Sequence[str], findings: Findings) -> Ints:
     home_of = homes_by_account(accounts)
     unknown = [name for name in names if account_key(name) not in home_of]
     if names and len(unknown) == len(names):
@@ -89,7 +87,7 @@ def _named_homes(names: Sequence[str], accounts: Sequence[str], findings: Findin
     return np.array(sorted(homes), np.int64)
 
 
-def _shuffled(homes: Homes, accounts: Sequence[str], seed: int) -> Homes:
+def _shuffled(homes: Ints, accounts: Sequence[str], seed: int) -> Ints:
     """Order homes by a hash of their accounts, so that adding a home does not reorder the rest."""
 
     def lot(home: int) -> bytes:
