@@ -40,15 +40,6 @@ def total_kw(run):
     return run.steps["base_kw"] + run.steps["flexible_kw"]
 
 
-def test_a_night_tariff_gives_the_reference_overload_on_the_papers_street(data, tmp_path):
-    scenario = data / "scenarios" / "paper-ev.toml"
-    table = gridnudge.run(
-        scenario, "tou", out=tmp_path, overrides={"tariff": NIGHT}, in_process=True
-    )
-    # The reference, 1,225 kWh, leaves out the cars that are plugged in at the start.
-    assert 1225 < table.loc["tou", "overload_kwh"] < 1.03 * 1225
-
-
 def test_bills_are_at_the_tariff_and_cost_stays_at_wholesale(runs):
     run, steps = runs["tou"], runs["tou"].steps
     tariff = np.where(steps["time"].dt.hour < 7, 90, 300)
@@ -58,7 +49,7 @@ def test_bills_are_at_the_tariff_and_cost_stays_at_wholesale(runs):
 
 
 def test_a_tariff_is_asked_for_before_anything_runs(tmp_path):
-    with pytest.raises(InputError, match="tou needs one"):
+    with pytest.raises(InputError, match="tou needs a retail tariff"):
         ran(tmp_path / "out", "tou", tariff=None)
     assert not (tmp_path / "out").exists()
 

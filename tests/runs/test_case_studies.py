@@ -1,4 +1,8 @@
-"""The paper's case studies on its data. The reference figures come from a separate simulation."""
+"""The paper's case studies on its data. The reference figures come from a separate simulation.
+
+Most of the steered runs are shortened here. benchmarks/test_long_studies.py holds them to the same
+bounds at their full length.
+"""
 
 from contextlib import ExitStack
 from dataclasses import replace
@@ -10,15 +14,25 @@ from gridnudge.runs.execute import execute
 from gridnudge.runs.study import open_study
 from gridnudge.scenario import resolve
 
+NIGHT = {"price_per_mwh": 300, "periods": [{"start": "00:00", "end": "07:00", "price_per_mwh": 90}]}
+
 
 @pytest.fixture(scope="module")
-def runner(data, tmp_path_factory):
+def shortened():
+    """The keys that make each scenario short."""
+    days = {"time.duration": "3d", "time.drain": "12h", "time.step": "15min"}
+    return {"paper-ev": days, "paper-ev-opt-out": days, "paper-hvac": {"time.duration": "24h"}}
+
+
+@pytest.fixture(scope="module")
+def runner(data, shortened, tmp_path_factory):
     """Gives the metrics of runs, each a strategy followed by overrides, making each once."""
     with ExitStack() as stack:
 
         @cache
         def study_of(name):
-            return stack.enter_context(open_study(resolve(data / "scenarios" / f"{name}.toml")))
+            scenario = resolve(data / "scenarios" / f"{name}.toml", shortened.get(name, {}))
+            return stack.enter_context(open_study(scenario))
 
         @cache
         def metrics_of(name, run):
@@ -36,29 +50,31 @@ def against(metrics, top_down):
     return cut, metrics["cost_per_mwh"] / top_down["cost_per_mwh"] - 1
 
 
-def test_uncontrolled_and_top_down_match_the_reference(runner):
-    figures = [
-        (run["overload_kwh"], run["cost_per_mwh"], run["flexible_energy_kwh"])
-        for run in runner("paper-ev", "uncontrolled", "top-down")
-    ]
-    assert figures[0] == pytest.approx((498.2, 40.63, 2491.3), rel=1e-3)
-    assert figures[1] == pytest.approx((872.1, 27.02, 2491.3), rel=1e-3)
+def test_the_strategies_without_steering_match_the_reference(data, tmp_path):
+    """The reference begins with no car plugged in, so these runs do too."""
+    with open_study(resolve(data / "scenarios/paper-ev.toml", {"tariff": NIGHT})) as study:
+        inputs = replace(study.inputs, under_way=study.inputs.under_way.iloc[:0])
+        uncontrolled, top_down, tou = (
+            execute(replace(study, inputs=inputs), strategy, tmp_path / strategy, True).metrics
+            for strategy in ("uncontrolled", "top-down", "tou")
+        )
+    for run, reference in ((uncontrolled, (498.2, 40.63)), (top_down, (872.1, 27.02))):
+        assert (run["overload_kwh"], run["cost_per_mwh"]) == pytest.approx(reference, rel=1e-3)
+        assert run["flexible_energy_kwh"] == pytest.approx(2491.3, rel=1e-3)
+        assert run["unmet_energy_kwh"] == 0
+    assert tou["overload_kwh"] == pytest.approx(1225, rel=0.01)
 
 
 @pytest.mark.parametrize(
-    ("run", "least_cut", "most_extra_cost"),
-    [
-        ("direct", 0.98, 0.07),
-        ("perturbed dso.estimator=noisy-truth", 0.96, 0.085),
-        ("perturbed", 0.98, 0.11),
-    ],
+    ("run", "least_cut"),
+    [("direct", 0.98), ("perturbed dso.estimator=noisy-truth", 0.96), ("perturbed", 0.98)],
 )
-def test_overload_is_cut_at_little_cost_and_fairly(runner, run, least_cut, most_extra_cost):
-    top_down, controlled = runner("paper-ev", "top-down", run)
+def test_overload_is_cut_and_most_of_the_saving_is_kept(runner, run, least_cut):
+    """The bounds on extra cost and on bills need all nine days, so the long studies have them."""
+    uncontrolled, top_down, controlled = runner("paper-ev", "uncontrolled", "top-down", run)
     cut, extra_cost = against(controlled, top_down)
-    assert cut >= least_cut and extra_cost <= most_extra_cost
+    assert cut >= least_cut and extra_cost < against(uncontrolled, top_down)[1] / 2
     assert controlled["max_mean_adder_per_mwh"] <= 2
-    assert controlled["max_bill_increase"] <= 0.05
 
 
 def test_with_a_twentieth_of_all_messages_at_fault_overload_is_still_cut(runner):
@@ -81,6 +97,11 @@ def test_heat_pumps_on_shared_signals_keep_the_limit_and_most_of_the_saving(runn
     assert against(perturbed, top_down)[0] >= 0.95
     assert saving[1] >= 0.8 * saving[0] > 0
     assert perturbed["discomfort_kh"] <= uncontrolled["discomfort_kh"]
+
+
+def test_heat_pumps_that_share_rounded_prices_are_steered_too(runner):
+    plain, steered = runner("paper-hvac", "top-down", "perturbed signal.resolution_per_mwh=1")
+    assert steered["overload_kwh"] < 0.15 * plain["overload_kwh"]
 
 
 def test_field_conditions_keep_most_of_the_cut(runner):

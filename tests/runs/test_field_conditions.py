@@ -26,6 +26,8 @@ SCENARIO = {
     "metering": {"reads": "house", "interval": "15min", "delay": "15min", "sensors": "head"},
     "signal": {"every": "15min", "period": "30min", "resolution_per_mwh": 1},
 }
+# For tests of how prices are formed, in which it does not matter how much the DSO has learnt.
+BRIEF = {"time.duration": "6h", "time.drain": "6h", "dso.history": "3d"}
 MIXED = [{"kind": "ev"}, *({"kind": kind, "count": 4} for kind in ("v2g", "appliance", "hvac"))]
 
 
@@ -80,16 +82,6 @@ def test_one_price_for_the_whole_street_does_not_herd_it_further(compared, strat
     assert table["overload_kwh"].item() <= compared.loc["top-down", "overload_kwh"]
 
 
-def test_heat_pumps_that_share_their_prices_are_steered_too(data, tmp_path):
-    scenario = data / "scenarios/paper-hvac.toml"
-    changes = {"signal.resolution_per_mwh": 1}
-    plain, steered = (
-        gridnudge.run(scenario, name, overrides=changes, out=tmp_path / name, in_process=True)
-        for name in ("top-down", "perturbed")
-    )
-    assert steered["overload_kwh"].item() < 0.15 * plain["overload_kwh"].item()
-
-
 def test_every_output_states_the_conditions_and_the_avoidable_share(compared):
     folder = gridnudge.Run(compared.loc["perturbed", "folder"]).folder
     page = (folder.parent / "report.html").read_text("utf-8")
@@ -124,7 +116,9 @@ def changed(study, **inputs):
 
 def test_two_fleets_with_the_same_house_readings_get_the_same_prices(tmp_path):
     """In the second, cars leave the moment they are full, as they also did in its history."""
-    with open_study(resolve(SCENARIO, {"fleet.0.modes": ["immediate"]})) as study:
+    with open_study(
+        resolve(SCENARIO, {"fleet.0.modes": ["immediate"], "dso.history": "7d"})
+    ) as study:
         hurried = {
             name: stays.assign(
                 departure=stays["arrival"] + np.ceil(stays["energy_kwh"] / 1.575 - 1e-9).astype(int)
@@ -143,7 +137,9 @@ def test_two_fleets_with_the_same_house_readings_get_the_same_prices(tmp_path):
 
 def test_firm_prices_do_not_change_with_what_happens_after_they_are_published(tmp_path):
     published, midnight, next_midnight = 16, 48, 144  # the run begins at noon
-    with open_study(resolve(SCENARIO, {"dso.demand_forecast": "perfect"})) as study:
+    with open_study(
+        resolve(SCENARIO, {"dso.demand_forecast": "perfect", "dso.history": "7d"})
+    ) as study:
         sessions, demand, prices = study.inputs.sessions, study.inputs.demand, study.inputs.prices
         steps = np.arange(len(prices.actual_per_mwh))
         more_kw = demand.profiles_kw.copy()
@@ -187,7 +183,7 @@ def test_each_day_s_firm_adders_sum_to_zero_when_the_clocks_change_too(start, ho
 
 @pytest.mark.parametrize("cap", [None, 8.0])
 def test_adders_sum_to_zero_before_rounding_and_keep_their_cap(cap, tmp_path):
-    changes = {"signal.resolution_per_mwh": 0, "time.duration": "6h", "time.drain": "6h"}
+    changes = BRIEF | {"signal.resolution_per_mwh": 0}
     with open_study(resolve(SCENARIO | {"dso": {"max_adder_per_mwh": cap}}, changes)) as study:
         vectors, price = (
             exchange(study, "perturbed", tmp_path)[0],
@@ -199,7 +195,7 @@ def test_adders_sum_to_zero_before_rounding_and_keep_their_cap(cap, tmp_path):
 
 
 def test_no_later_period_costs_a_steered_charger_what_the_present_one_does(tmp_path):
-    with open_study(resolve(SCENARIO, {"time.duration": "6h", "time.drain": "6h"})) as study:
+    with open_study(resolve(SCENARIO, BRIEF)) as study:
         vectors = exchange(study, "perturbed", tmp_path)[0][::2]  # as each half hour begins
         price = study.inputs.prices.actual_per_mwh
     assert (vectors % 1 == 0).all()

@@ -44,6 +44,7 @@ def long_run(out, *options, **popen):
         "gridnudge",
         "run",
         "street-ev",
+        "--strategy=top-down",
         "--out",
         out,
         *keys,
@@ -191,7 +192,9 @@ def test_a_folder_that_a_live_run_is_using_is_refused(long_study, tmp_path):
 
     with long_run(tmp_path / "one", "--in-process"):
         assert_refused(tmp_path / "one")
-    with helics_run(gridnudge.write_federation(long_study.scenario, out=tmp_path / "two").parent):
+    with helics_run(
+        gridnudge.write_federation(long_study.scenario, "top-down", out=tmp_path / "two").parent
+    ):
         assert_refused(tmp_path / "two")
     for out in (tmp_path / "one", tmp_path / "two"):  # killed, they hold nothing
         wait_for(lambda out=out: not processes_of(out))

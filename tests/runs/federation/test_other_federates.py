@@ -140,7 +140,9 @@ def test_a_foreign_fleet_that_misses_a_step_is_named(study, mishap, verdict, tmp
     turn = "        since_arrival_s = step"
     source = (EXAMPLES / "fleet.py").read_text()
     script.write_text(source.replace(turn, f"        if step == 4: {mishap}\n{turn}"))
-    status, said = run_with(study, tmp_path / "out", ("fleet",), example("fleet", script))
+    status, said = run_with(
+        study, tmp_path / "out", ("fleet",), example("fleet", script), "top-down"
+    )
     assert status == 1 and verdict in said
 
 
