@@ -166,7 +166,7 @@ def test_the_dso_gets_the_past_of_the_shapes_and_nothing_of_their_future(tmp_pat
 
     def contents(folder):
         arrays = {
-            (f.name, key): x.tobytes()
+            (f.relative_to(folder), key): x.tobytes()
             for f in folder.rglob("*.npz")
             for key, x in np.load(f).items()
         }
