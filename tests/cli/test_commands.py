@@ -1,4 +1,4 @@
-"""The command line as a user meets it, in a process of its own."""
+"""The command line as a user meets it."""
 
 import json
 import os
@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
+
+from gridnudge.cli import main
 
 TINY = ["--set", "time.duration=20h", "--set", "time.drain=0d", "--set", "time.step=1h"]
 PLUG_IN = """
@@ -36,18 +38,39 @@ class Three:
 
 
 @pytest.fixture
-def cli(tmp_path):
+def cli(tmp_path, monkeypatch, capsys):
+    """Calls the program's entry point here, which saves the imports of a new process."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words, status=0):
+        monkeypatch.setattr(sys, "argv", ["gridnudge", *words])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return checked(status, ended.value.code or 0, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def process(tmp_path):
+    """Calls the program in a process of its own, which finds packages in the folder `site`."""
+
     def call(*words, status=0):
         command = [sys.executable, "-m", "gridnudge", *words]
-        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        paths = [str(tmp_path / "site"), str(Path(__file__).parents[2])]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
         done = subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, text=True
         )
-        assert done.returncode == status, done.stderr
-        assert "Traceback" not in done.stderr
-        return done.stderr if status else done.stdout
+        return checked(status, done.returncode, done.stdout, done.stderr)
 
     return call
+
+
+def checked(expected_status, status, output, errors):
+    assert status == expected_status, errors
+    assert "Traceback" not in errors
+    return errors if status else output
 
 
 def test_init_writes_a_scenario_that_checks_and_never_replaces_one(cli, tmp_path):
@@ -58,12 +81,12 @@ def test_init_writes_a_scenario_that_checks_and_never_replaces_one(cli, tmp_path
     assert (tmp_path / "scenario.toml").read_text() == "mine"
 
 
-def test_all_problems_are_told_at_once_and_nothing_is_written(cli, tmp_path):
+def test_all_problems_are_told_at_once_and_nothing_is_written(process, tmp_path):
     scenario = (
         '[feeder]\nmodel = "gone.dss"\n[prices]\nactual = "gone.csv"\n[dso]\nestimator = "meterd"'
     )
     (tmp_path / "s.toml").write_text(scenario)
-    said = cli("run", "s.toml", "--strategy", "topdown", "--out", "out", status=2)
+    said = process("run", "s.toml", "--strategy", "topdown", "--out", "out", status=2)
     assert all(word in said for word in ("gone.dss", "gone.csv", "mean metered", "mean top-down"))
     assert not (tmp_path / "out").exists()
 
@@ -113,7 +136,7 @@ def test_validate_measures_a_feeder_and_a_scenario(cli):
     assert "tangent" in cli("validate", "street-ev", *TINY)
 
 
-def test_a_packages_strategy_and_estimator_plug_in_by_entry_point(cli, tmp_path):
+def test_a_packages_strategy_and_estimator_plug_in_by_entry_point(process, tmp_path):
     metadata = tmp_path / "site" / "mine-1.0.dist-info"
     metadata.mkdir(parents=True)
     (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1.0\n")
@@ -121,5 +144,7 @@ def test_a_packages_strategy_and_estimator_plug_in_by_entry_point(cli, tmp_path)
         "[gridnudge.strategies]\ntilt = mine:Tilt\n[gridnudge.estimators]\nthree = mine:Three\n"
     )
     (tmp_path / "site" / "mine.py").write_text(PLUG_IN)
-    said = cli("run", "street-ev", *TINY, "--strategy=tilt", "--set=dso.estimator=three", "--json")
+    said = process(
+        "run", "street-ev", *TINY, "--strategy=tilt", "--set=dso.estimator=three", "--json"
+    )
     assert json.loads(said)["metrics"]["max_mean_adder_per_mwh"] == pytest.approx(3)
