@@ -17,6 +17,7 @@ from gridnudge.inputs.demand_steps import Households, load_demand
 from gridnudge.inputs.devices import device_table, price_zones_of_homes
 from gridnudge.inputs.enrolment import with_enrolment
 from gridnudge.inputs.meter_charges import Found, find_in_meters
+from gridnudge.inputs.past_households import reaching_back
 from gridnudge.inputs.placing import place_fleet, placement_table
 from gridnudge.inputs.price_steps import load_prices
 from gridnudge.inputs.session_steps import load_sessions
@@ -123,6 +124,8 @@ def load_inputs(
             f'prices.export: dso.solver = "{scenario.dso.solver}" expects batteries to sell at the '
             'import price, so `perturbed` may add overload. Use "risk", which does not.'
         )
+    past_demand = _past_demand(scenario, as_metered, solar, found)
+    past_demand = reaching_back(past_demand, history, clock, findings)
     if len(sessions):
         findings.note(
             f"fleet: {counted(len(sessions), 'session')} in the run, needing "
@@ -139,7 +142,7 @@ def load_inputs(
         history=history,
         under_way=under_way,
         past_prices=past_prices,
-        past_demand=_past_demand(scenario, as_metered, solar, found),
+        past_demand=past_demand,
         price_zone_of_home=price_zone_of_home,
         accounts=accounts,
         enrolled=np.isin(np.arange(homes), devices["home"]),

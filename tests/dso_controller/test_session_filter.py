@@ -162,3 +162,16 @@ def test_each_home_s_rule_is_learnt_from_its_house_meter_and_again_when_its_owne
 def test_a_car_that_draws_half_its_nameplate_is_learnt_to():
     (belief,) = learnt([["economy"] * 6], car_kw=[3.5, 7.0])
     assert belief.power_share == pytest.approx([0.5, 1.0] * 3, abs=0.12)
+
+
+def test_weeks_in_which_no_car_was_there_yet_leave_the_population_s_habits():
+    random, (fresh, taught) = (
+        np.random.default_rng(0),
+        (estimator_of(device_table(["ev"] * 12)) for _ in "ab"),
+    )
+    taught.note_prices(0, PriceList(np.arange(0, 16 * DAY, 4), np.full((12, 4 * DAY - 1), 30.0)))
+    for step in range(14 * DAY):
+        oven_kw = 2.4 * (72 <= step % DAY < 75) * (random.random(12) < 0.5)
+        taught.take(MeterReadings(step, step + 1, random.gamma(4, 0.25, 12) + oven_kw))
+    usual_kwh = expected_kw(fresh, 0, 2 * DAY).sum()
+    assert expected_kw(taught, 14 * DAY, 2 * DAY).sum() == pytest.approx(usual_kwh, rel=0.35)

@@ -70,6 +70,7 @@ class Learner:
             step,
         )
         self._hours_by_part += self._by_week_part(np.arange(since, step)) * self._step_h
+        self._forget_if_unused()
         self._learn_traits((step - since) * self._step_h / 24)
         self._model.weekly[:] = self._weekly_factors()
         offsets = self._random.random((len(self.chances), rules.TRAITS))
@@ -82,6 +83,18 @@ class Learner:
         odds = self.chances / dealt.clip(1e-12)
         _deal(self._model.traits, particles.weight, dealt.cumsum(axis=2), odds, offsets, self._odds)
         _set_hazards(self._model, self._odds, self._habit_factors())
+
+    def _forget_if_unused(self) -> None:
+        """Start afresh while the whole fleet shows hardly any charging.
+
+        The devices are then taken not to have been in use yet, as when a planner adds cars to a
+        street's recorded demand. What little was seen is the households'.
+        """
+        seen, expected = self.evidence.seen[:, 0].sum(), self.evidence.expected[:, 0].sum()
+        if expected > tuning.UNUSED_AFTER_SESSIONS and seen < tuning.UNUSED_SHARE * expected:
+            for table in self.evidence[:3]:
+                table[:] = 0
+            self.chances[:] = self._prior
 
     def _learn_traits(self, days: float) -> None:
         weight, chances = self.evidence.traits, self.chances

@@ -143,6 +143,7 @@ class DayAheadPrices:
             anchor=anchor / max(anchor.sum(), 1),
             carry=np.asarray(late.any() * (is_open - makes_up)),
             slope_per_mwh=tuning.EARLY_SLOPE_AN_HOUR * level * (starts - first) * setup.step_h,
+            counted_variance=np.full(len(starts), tuning.DA_VAR),
             resolution_per_mwh=resolution,
             neighbour_steps=round(tuning.GATE_REACH_H / setup.step_h),
         )

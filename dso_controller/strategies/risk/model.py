@@ -123,7 +123,13 @@ class RiskModel:
             households = self._squared_effect @ estimator.forecast.error_kw**2
             common = (tuning.COMMON_ERROR * (limits.effect @ device_kw)) ** 2
             excess_kw = limits.excess_kw(edges, home_kw)
-            loads = ExpectedLoads(mean_kw[0], variance[0], excess_kw, households[:, None] + common)
+            loads = ExpectedLoads(
+                mean_kw[0],
+                variance[0],
+                excess_kw,
+                households[:, None] + common,
+                terms.counted_variance,
+            )
             add_zones(self._couplings.zones, self._couplings, loads, 1.0)
             tried = self._tried(each)
             self._turns.take(loads, terms, states, self._shapes, tried, random)

@@ -26,6 +26,7 @@ class ExpectedLoads(NamedTuple):
     variance: Floats
     excess_kw: Floats  # (limits, periods): the load less the rating
     excess_variance: Floats
+    counted: Floats  # for each period, the share of the others' variance that is counted
 
 
 @compiled
@@ -41,7 +42,7 @@ def expected_excess(mean: float, sigma: float) -> float:
 @compiled
 def add_zones(zones: Ints, couplings: Couplings, loads: ExpectedLoads, sign: float) -> None:
     """Add these zones' devices to the limits that they move, or with a sign of -1 take them off."""
-    mean_kw, variance, excess_kw, excess_variance = loads
+    mean_kw, variance, excess_kw, excess_variance, _ = loads
     for zone in zones:
         for pair in range(couplings.first_pair[zone], couplings.first_pair[zone + 1]):
             limit = couplings.limit[pair]
@@ -76,7 +77,7 @@ def marginal_risk(zone: int, couplings: Couplings, loads: ExpectedLoads, risk: F
         least_variance, most = (tuning.LEAST_SPREAD * largest) ** 2, max(drawing, -selling)
         for at in range(risk.shape[1]):
             mean = loads.excess_kw[limit, at]
-            variance = max(loads.excess_variance[limit, at], 0) + least_variance
+            variance = loads.counted[at] * max(loads.excess_variance[limit, at], 0) + least_variance
             if mean + most < 0 and (mean + most) ** 2 > SAFE_SIGMAS**2 * variance:
                 continue
             sigma = math.sqrt(variance)
@@ -126,7 +127,10 @@ def added_overload(
                 own += effect * mean_kw[couplings.rank[device], at]
                 own_variance += effect * effect * variance[couplings.rank[device], at]
                 largest = max(largest, abs(effect) * couplings.peak_kw[device])
-            others = max(loads.excess_variance[limit, at], 0) + (tuning.LEAST_SPREAD * largest) ** 2
+            others = (
+                loads.counted[at] * max(loads.excess_variance[limit, at], 0)
+                + (tuning.LEAST_SPREAD * largest) ** 2
+            )
             mean = loads.excess_kw[limit, at]
             added = expected_excess(mean + own, math.sqrt(others + own_variance))
             added -= expected_excess(mean, math.sqrt(others))

@@ -124,6 +124,9 @@ class RollingPrices:
             anchor=anchor,
             carry=carry,
             slope_per_mwh=tuning.EARLY_SLOPE_AN_HOUR * level * blocks.starts * setup.step_h,
+            counted_variance=1
+            - (1 - tuning.LATER_VARIANCE)
+            * -np.expm1(-blocks.starts * setup.step_h / tuning.STEERING_H),
             resolution_per_mwh=float(resolution),
             neighbour_steps=round(tuning.GATE_REACH_H / setup.step_h),
         )
