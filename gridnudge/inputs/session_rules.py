@@ -9,6 +9,7 @@ from device_fleet.taper import full_power_kwh, real_power_kw
 from gridnudge.inputs.aligned import StepClock
 
 _TOLERANCE_KWH = 1e-9
+FULL_DRAIN_H = 12  # after a drain this long, every session has had ample time to finish
 
 
 def fit_to_steps(
@@ -16,8 +17,9 @@ def fit_to_steps(
 ) -> tuple[pd.DataFrame, pd.DataFrame, Counter[str]]:
     """Return the run's sessions, those that began before it, and the repairs that were needed.
 
-    An arrival rounds up to a step and a departure rounds down. A stay is not cut at the run's end,
-    since that would force its car to charge early and make a false peak.
+    An arrival rounds up to a step and a departure rounds down. After a full drain, stays end with
+    the run, so that every strategy delivers the same energy. After a shorter one they go on, since
+    cutting them would force cars to charge early and make a false peak.
 
     `stays` has `device`, `start_s` and `end_s` from the run's start, and `energy_kwh`. It is
     sorted by device and then by start.
@@ -30,6 +32,8 @@ def fit_to_steps(
     end_s = np.minimum(stated_end_s, next_s)
     arrival = np.maximum(np.ceil(start_s / clock.step_s).astype(np.int64), -clock.past_steps)
     departure = np.floor(end_s / clock.step_s).astype(np.int64)
+    if (clock.steps - clock.arrival_steps) * clock.step_h >= FULL_DRAIN_H:
+        departure = np.minimum(departure, clock.steps)
 
     step_kwh = _mean_stored_kw(devices)[device] * clock.step_h
     room_kwh = devices["battery_kwh"] * (devices["target_soc"] - devices["min_soc"])

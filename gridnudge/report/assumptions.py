@@ -109,8 +109,8 @@ def _controller(scenario: dict[str, Any]) -> str:
     )
     if (scenario["metering"] or {}).get("reads") == "house":
         said += (
-            " It is taken to know each device's nameplate, and the houses' past readings. When "
-            "cars come and how long they stay is a population's."
+            " It is taken to know each device's nameplate, and learns each home's rule and habits "
+            "from the house's readings alone, starting from those of a population of drivers."
         )
     return said
 

@@ -10,6 +10,7 @@ from gridnudge.report.assumptions import ageing_assumption, assumptions, facts, 
 from gridnudge.report.chargers import charger_sections
 from gridnudge.report.feeder_map import feeder_maps
 from gridnudge.report.homes import bills, one_home
+from gridnudge.report.learnt import learnt_sections
 from gridnudge.report.network_charts import linear_against_ac, load_against_limits
 from gridnudge.report.overloads import overload_section
 from gridnudge.report.page import Page
@@ -50,6 +51,7 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
         *charger_sections(folder, last["currency"], reference),
         load_against_limits(opened, focus),
         cost_against_violations(summaries, added),
+        *learnt_sections(focus[-1]),
         feeder_maps(focus),
         linear_against_ac(focus),
         one_home(focus),

@@ -12,6 +12,7 @@ from federates.topics import role_of
 from gridnudge.errors import RunError
 from gridnudge.results.ageing import with_ageing
 from gridnudge.results.caveats import caveats
+from gridnudge.results.learnt import learnt_rules
 from gridnudge.results.metrics import compute_metrics
 from gridnudge.results.run_folder import Run
 from gridnudge.results.tables import write_tables
@@ -29,6 +30,8 @@ def summarise(folder: Path, wall_s: float) -> None:
     homes = home_totals(run)
     homes.to_parquet(folder / "homes.parquet", index=False)
     with_ageing(run, element_totals(run)).to_parquet(folder / "elements.parquet", index=False)
+    if (learnt := learnt_rules(run)) is not None:
+        learnt.to_parquet(folder / "learnt.parquet", index=False)
     logs = {path.parent.name: Folder(path) for path in sorted(folder.glob("inputs/*/log"))}
     outcomes = {name: log.read_json("done") for name, log in logs.items() if log.has("done")}
     failures, events = (_counted(outcomes, key) for key in ("solver_failures", "solver_events"))

@@ -25,7 +25,7 @@ def within(folder: str, files: Iterable[str]) -> list[str]:
 RUN = [
     *("run.json", "summary.json", "runner.json", "report.html"),
     *("status", "traceback.txt", ".reserve"),
-    *(f"{name}.parquet" for name in (*_TABLES, "homes", "elements")),
+    *(f"{name}.parquet" for name in (*_TABLES, "homes", "elements", "learnt")),
     *(f"{name}.log" for name in (*_FEDERATES, "broker", "supervisor")),
     *(
         file

@@ -1,9 +1,14 @@
 """Cases in which steering once made things worse, or hid what it cost."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import gridnudge
 from gridnudge.report.answer import of_run
+from gridnudge.runs.execute import execute
+from gridnudge.runs.study import open_study
+from gridnudge.scenario import resolve
 
 
 def metrics(data, case, strategy, out, solver="fast", *more):
@@ -56,3 +61,69 @@ def test_under_risk_a_spike_reaches_the_customers(data, tmp_path):
     spike = run.signals[run.signals["time"] == wholesale.idxmax()]
     assert spike["price_per_mwh"].min() > 0.95 * wholesale.max()
     assert abs(run.metrics["dso_payout_share"]) < 0.05
+
+
+@pytest.mark.parametrize("strategy", ["perturbed", "day-ahead"])
+def test_idle_batteries_get_no_adders_under_a_flat_price(data, strategy, tmp_path):
+    run = gridnudge.Run(metrics(data, "flat-price-batteries", strategy, tmp_path, "risk")["folder"])
+    assert not run.signals["adder_per_mwh"].any()
+    assert run.metrics["peak_kw"] == pytest.approx(6.1, abs=0.05)
+
+
+@pytest.mark.parametrize("strategy", ["perturbed", "day-ahead"])
+def test_one_price_for_a_whole_street_is_no_worse_than_none(data, strategy, tmp_path):
+    steered = metrics(data, "shared-price-worse", strategy, tmp_path, "risk")
+    assert steered["overload_kwh"] < 28.45  # top-down has 28.4
+
+
+def test_schedules_count_what_exports_are_paid(data, tmp_path):
+    """`direct` forecasts the household, which a battery left to itself knows."""
+    runs = {
+        name: gridnudge.Run(metrics(data, "export-price-ignored", name, tmp_path)["folder"])
+        for name in ("top-down", "hindsight", "direct")
+    }
+    bill = {name: run.homes["bill_plain"].sum() for name, run in runs.items()}
+    assert bill["hindsight"] <= bill["top-down"] == pytest.approx(-0.03, abs=0.01)
+    assert bill["direct"] < bill["top-down"] + 0.5
+    assert runs["hindsight"].metrics["flexible_cost"] <= runs["top-down"].metrics["flexible_cost"]
+
+
+def random_street(seed, folder):
+    """Every second street shares its prices, every third has a flat price, and half batteries."""
+    random = np.random.default_rng(seed)
+    homes = int(random.integers(4, 11))
+    modes = random.choice(["economy", "economy", "window", "modulating", "immediate"], 3).tolist()
+    street = {
+        "seed": seed,
+        "time": {"start": "2021-01-04T12:00:00", "duration": "3d", "drain": "18h", "step": "1h"},
+        "feeder": {"homes": homes, "homes_per_node": homes if seed % 2 else 1},
+        "limits": {"total_kw": round(homes * random.uniform(1.8, 3), 1), "enforce": ["total"]},
+        "fleet": [{"kind": "ev", "modes": modes}],
+        "dso": {"history": "7d"},
+        "metering": {"reads": str(random.choice(["house", "device"]))},
+        # Rounding changes what a modulating or a window charger draws, for better or worse.
+        "signal": {"resolution_per_mwh": int(not {"window", "modulating"} & set(modes))},
+    }
+    if seed % 4 >= 2:
+        street["fleet"].append({"kind": "battery", "share": 0.5})
+    if seed % 3 == 0:
+        times = pd.date_range("2020-12-25", "2021-01-12", freq="h")
+        pd.DataFrame({"time": times, "USD/MWh": 50}).to_csv(folder / "flat.csv", index=False)
+        street["prices"] = {"actual": folder / "flat.csv"}
+    return street
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_steering_a_random_street_does_no_harm_and_keeps_prices_in_bounds(seed, tmp_path):
+    cost_per_mwh = 120.0
+    scenario = resolve(random_street(seed, tmp_path), {"dso.overload_cost_per_mwh": cost_per_mwh})
+    with open_study(scenario) as study:
+        plain, *steered = (
+            execute(study, name, tmp_path / name, in_process=True)
+            for name in ("top-down", "perturbed", "day-ahead")
+        )
+    for run in steered:
+        assert run.metrics["overload_kwh"] <= plain.metrics["overload_kwh"] + 1e-6
+        price, adder = run.signals["price_per_mwh"], run.signals["adder_per_mwh"]
+        assert ((price >= -1e-9) | (price - adder < 0)).all()
+        assert adder.abs().max() <= cost_per_mwh + 1e-9

@@ -66,3 +66,11 @@ def test_an_appliance_in_mid_cycle_runs_on(tmp_path):
 @pytest.mark.parametrize("strategy", ["top-down", "hindsight"])
 def test_a_stay_that_outlasts_the_run_waits_for_its_cheap_hours(strategy, tmp_path):
     assert kw_by_hour(tmp_path, strategy, (8, 20, 21), [10, 14, 15]) == {10: 7}
+
+
+def test_after_a_full_drain_every_stay_has_finished(tmp_path):
+    time = {"start": START.isoformat(), "duration": "12h", "drain": "12h", "step": "1h"}
+    assert kw_by_hour(tmp_path, "top-down", (8, 40, 14), [2, 3, 10], more={"time": time}) == {
+        8: 7,
+        10: 7,
+    }

@@ -15,18 +15,10 @@ from dso_controller.price_list import PriceList, SignalFormat, period_edges
 from dso_controller.situation import Setup
 from dso_controller.strategies.protocols import Outcome
 from dso_controller.strategies.risk.model import Pass, RiskModel
-from dso_controller.strategies.risk.shapes import Shape
 from dso_controller.strategies.risk.terms import Terms, largest_adder, price_level, without_spikes
 from dso_controller.strategies.risk.ties import rounded_in_order
 
 PriceSeries = Callable[[Ints], Floats]  # from some steps to the price in each
-
-
-def day_ahead_shapes() -> list[Shape]:
-    """Return the shapes that firm prices try."""
-    return [
-        Shape(stretch, gate, 0.0, carried) for stretch, gate, carried in tuning.DAY_AHEAD_SHAPES
-    ]
 
 
 class DayAheadPrices:
@@ -96,9 +88,8 @@ class DayAheadPrices:
         window = self._list(publishing_step(clock, day), first_step_at(clock, day + 2 * DAY))
         assert window.plain_per_mwh is not None and plain.plain_per_mwh is not None
         terms = self._terms(window, plain)
-        adders = (window.per_mwh - window.plain_per_mwh) * (terms.source < 0)
+        adders = self._starting_adders(window, terms, self.days.get(day - DAY))
         model.estimator.project(window.edges)
-        model.is_steered[:] = False
         zones = self._setup.nodes
         nudges = min(tuning.NUDGED_ZONE_PASSES // zones, tuning.MOST_NUDGE_PASSES)
         passes = [Pass("last shape", True), Pass("every shape", True)]
@@ -111,6 +102,20 @@ class DayAheadPrices:
         )
         whole[model.is_left_at_risk] = rounded_in_order(plain.plain_per_mwh, signal, most)
         return PriceList(plain.edges, whole, plain.plain_per_mwh)
+
+    def _starting_adders(self, window: PriceList, terms: Terms, eve: PriceList | None) -> Floats:
+        """Return the window's fixed adders, with those of the day before in the other periods.
+
+        So each day's search goes on from the last one's, and a home's prices stay familiar.
+        """
+        assert window.plain_per_mwh is not None
+        is_fixed, repeated = terms.source < 0, np.zeros(window.per_mwh.shape)
+        if eve is not None and eve.plain_per_mwh is not None:
+            repeated = (eve.per_mwh - eve.plain_per_mwh)[:, self._same_hour(eve, window.edges[:-1])]
+        steered = np.abs(repeated).max(axis=1, keepdims=True) > self._resolution_per_mwh + 1e-6
+        self.model.is_steered[:] = steered[:, 0]
+        fixed = window.per_mwh - window.plain_per_mwh
+        return np.ascontiguousarray(np.where(is_fixed, fixed, repeated * steered))
 
     def _terms(self, window: PriceList, day: PriceList) -> Terms:
         """Return the terms of a window in which only `day` is open. The day after repeats it."""
@@ -143,7 +148,7 @@ class DayAheadPrices:
             anchor=anchor / max(anchor.sum(), 1),
             carry=np.asarray(late.any() * (is_open - makes_up)),
             slope_per_mwh=tuning.EARLY_SLOPE_AN_HOUR * level * (starts - first) * setup.step_h,
-            counted_variance=np.full(len(starts), tuning.DA_VAR),
+            counted_variance=np.ones(len(starts)),
             resolution_per_mwh=resolution,
             neighbour_steps=round(tuning.GATE_REACH_H / setup.step_h),
         )

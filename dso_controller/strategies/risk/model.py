@@ -10,7 +10,7 @@ from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints, Mask, sum_by
 from dso_controller.beliefs.belief import Members
 from dso_controller.beliefs.estimator import StateEstimator
-from dso_controller.beliefs.sessions.rules import RULE_NAMES
+from dso_controller.beliefs.sessions.rules import CHEAPEST, MODULATING, RULE_NAMES, TWO_WAY
 from dso_controller.network.limit_set import LimitSet, Protected
 from dso_controller.observation import Observation
 from dso_controller.situation import Setup
@@ -77,6 +77,14 @@ class RiskModel:
         Rounding must not change what their chargers do, since that could only be luck.
         """
         return self._is_shared & self._is_at_risk & ~self.is_steered & ~self._sells
+
+    @property
+    def interruptible_share(self) -> float:
+        """The share of the devices' rating that a new price is expected to stop or start."""
+        chance, peak_kw = np.ones(len(self._setup.devices)), self._setup.devices.peak_kw
+        for rows, belief in self.estimator.session_beliefs:
+            chance[rows] = belief.rule_chances[:, [CHEAPEST, MODULATING, TWO_WAY]].sum(axis=1)
+        return float(chance @ peak_kw / max(peak_kw.sum(), 1e-9))
 
     def overload_cost_per_mwh(self, level_per_mwh: float) -> float:
         """Return the cost put on overload, where wholesale prices have this level."""

@@ -13,16 +13,10 @@ from dso_controller.price_list import PriceList, SignalFormat, begins_period, pe
 from dso_controller.situation import Setup
 from dso_controller.strategies.protocols import Outcome
 from dso_controller.strategies.risk.model import Pass, RiskModel
-from dso_controller.strategies.risk.shapes import Shape
 from dso_controller.strategies.risk.terms import Terms, largest_adder, price_level, without_spikes
 from dso_controller.strategies.risk.ties import tied_as_plain, untied
 
 LEAST_PERIODS = 8  # in a short horizon
-
-
-def live_shapes() -> list[Shape]:
-    """Return the shapes that live prices try."""
-    return [Shape(stretch, gate) for stretch, gate in tuning.LIVE_SHAPES]
 
 
 class RollingPrices:
@@ -112,6 +106,9 @@ class RollingPrices:
             blocks.mean(outlook.price_per_mwh).round(9),
             self._model.overload_cost_per_mwh(level),
         )
+        # Later publications keep some devices from coinciding, if those can be stopped and started.
+        removable = (1 - tuning.LATER_VARIANCE) * self._model.interruptible_share
+        ahead_h = blocks.starts * setup.step_h
         return Terms(
             steps=blocks.lengths.astype(float),
             plain_per_mwh=plain,
@@ -123,10 +120,8 @@ class RollingPrices:
             source=source,
             anchor=anchor,
             carry=carry,
-            slope_per_mwh=tuning.EARLY_SLOPE_AN_HOUR * level * blocks.starts * setup.step_h,
-            counted_variance=1
-            - (1 - tuning.LATER_VARIANCE)
-            * -np.expm1(-blocks.starts * setup.step_h / tuning.STEERING_H),
+            slope_per_mwh=tuning.EARLY_SLOPE_AN_HOUR * level * ahead_h,
+            counted_variance=1 - removable * -np.expm1(-ahead_h / tuning.STEERING_H),
             resolution_per_mwh=float(resolution),
             neighbour_steps=round(tuning.GATE_REACH_H / setup.step_h),
         )
