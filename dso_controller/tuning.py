@@ -120,7 +120,7 @@ LIVE_FORECAST_STAYS = 48
 DAY_AHEAD_FORECAST_STAYS = 200
 MOST_NUDGED_PERIODS = 3
 GATE_REACH_H = 3.0
-NUDGE = 0.6
+NUDGE = 0.15
 NUDGES_A_PASS = 12
 NUDGED_ZONE_PASSES = 1000
 MOST_NUDGE_PASSES = 8
@@ -201,21 +201,27 @@ COMMON_ERROR = 0.2
 LEAST_SPREAD = 0.15
 LATER_VARIANCE = 0.35
 STEERING_H = 0.75
-WARM = 1
-DA_VAR = 1.0
 LEAST_RISK = 1e-3
 EARLY_SLOPE_AN_HOUR = 0.0017
 SELLERS_FLOOR = 0.5
 GATE_DEPTH = 0.7
 FLATTENED_SHARES = (0.4, 0.7, 1.0)
-LIVE_SHAPES = ((1.0, 0.0), (0.45, 0.0), (0.2, 0.0), (0.4, 0.2))
+LIVE_SHAPES = (
+    {"stretch": 1.0},
+    {"stretch": 1.0, "weight": 0.2},
+    {"stretch": 0.45},
+    {"stretch": 0.2},
+    {"stretch": 0.4, "gate": 0.2},
+)
+ADDER_COST = 0.05
 DAY_AHEAD_SHAPES = (
-    (1.0, 0.0, 0.7),
-    (1.0, 0.0, 0.0),
-    (0.45, 0.0, 0.7),
-    (0.2, 0.0, 0.7),
-    (0.4, 0.1, 0.7),
-    (0.4, 0.25, 0.7),
+    {"stretch": 1.0, "carried": 0.7},
+    {"stretch": 1.0, "carried": 0.0},
+    {"stretch": 1.0, "weight": 0.2, "carried": 0.7},
+    {"stretch": 0.45, "carried": 0.7},
+    {"stretch": 0.2, "carried": 0.7},
+    {"stretch": 0.4, "gate": 0.1, "carried": 0.7},
+    {"stretch": 0.4, "gate": 0.25, "carried": 0.7},
 )
 DAY_AHEAD_PASSES = 4
 EVENING_H = 19

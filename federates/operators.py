@@ -3,7 +3,7 @@
 Controllers that import Numba or Pyomo are imported only when they are built, since that is slow.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict, replace
 from importlib.metadata import entry_points
@@ -34,7 +34,6 @@ from federates.public_knowledge import PublicKnowledge
 if TYPE_CHECKING:
     from dso_controller.strategies.risk.day_ahead import DayAheadPrices
     from dso_controller.strategies.risk.model import RiskModel
-    from dso_controller.strategies.risk.shapes import Shape
 
 STRATEGY_GROUP = "gridnudge.strategies"
 ESTIMATOR_GROUP = "gridnudge.estimators"
@@ -76,9 +75,9 @@ def perturbing(known: PublicKnowledge) -> Pricer:
     """Build `perturbed`, with the solver that the settings name."""
     settings = known.settings
     if settings.solver == "risk":
-        from dso_controller.strategies.risk.rolling import RollingPrices, live_shapes
+        from dso_controller.strategies.risk.rolling import RollingPrices
 
-        model = _risk_model(known, live_shapes())
+        model = _risk_model(known, tuning.LIVE_SHAPES)
         return RollingPrices(known.setup, model, settings.signal or SignalFormat())
     if settings.solver == "milp":
         from dso_controller.strategies.milp.strategy import MilpStrategy
@@ -90,10 +89,12 @@ def perturbing(known: PublicKnowledge) -> Pricer:
 
 def pricing_a_day_ahead(known: PublicKnowledge) -> "DayAheadPrices":
     """Build `day-ahead`, from what had been metered when the first day's prices were due."""
-    from dso_controller.strategies.risk.day_ahead import DayAheadPrices, day_ahead_shapes
+    from dso_controller.strategies.risk.day_ahead import DayAheadPrices
 
     clock, signal = known.setup.clock, known.settings.signal or SignalFormat()
-    model = _risk_model(known, day_ahead_shapes(), publishing_step(clock, clock.time(0).date()))
+    model = _risk_model(
+        known, tuning.DAY_AHEAD_SHAPES, publishing_step(clock, clock.time(0).date())
+    )
     prices = known.day_ahead_per_mwh, known.day_ahead_wholesale_per_mwh
     return DayAheadPrices(known.setup, model, *prices, signal.resolution_per_mwh)
 
@@ -162,7 +163,7 @@ def _planners_estimator(known: PublicKnowledge) -> StateEstimator | Estimator:
 
 
 def _risk_model(
-    known: PublicKnowledge, shapes: "Sequence[Shape]", first_step: int = 0
+    known: PublicKnowledge, shapes: Sequence[Mapping[str, float]], first_step: int = 0
 ) -> "RiskModel":
     from dso_controller.strategies.risk.model import RiskModel
 

@@ -1,7 +1,7 @@
 """What live and day-ahead prices share: follow the homes, survey the feeder, and take turns."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ class RiskModel:
     """Finds the adders of least expected cost: energy at the plain price, plus overload.
 
     Args:
-        shapes: Those that are tried on a zone of one home. The first is tried most often.
+        shapes: The fields of each `Shape` that is tried on a zone of one home.
         cost_per_mwh: The cost put on overload, or None for a multiple of the usual price.
     """
 
@@ -43,7 +43,7 @@ class RiskModel:
         setup: Setup,
         estimator: StateEstimator,
         protected: Protected,
-        shapes: Sequence[Shape],
+        shapes: Sequence[Mapping[str, float]],
         cost_per_mwh: float | None = None,
     ) -> None:
         self.estimator, self._setup, self._network = estimator, setup, protected.network
@@ -58,7 +58,14 @@ class RiskModel:
         zone_of_home = np.unique([devices.node, devices.home], axis=1)[0]
         self._is_shared = np.bincount(zone_of_home, minlength=zones) > 1
         flattened = [Shape(1.0, flattened=share) for share in tuning.FLATTENED_SHARES]
-        self._shapes = np.array([Shape(0.0), *shapes, *flattened, Shape(1.0, nudge=tuning.NUDGE)])
+        self._shapes = np.array(
+            [
+                Shape(0.0),
+                *(Shape(**each) for each in shapes),
+                *flattened,
+                Shape(1.0, nudge=tuning.NUDGE),
+            ]
+        )
         own = np.arange(1 + len(shapes))
         shared = np.append([PLAIN, 1], len(own) + np.arange(len(flattened)))
         count = max(len(own), len(shared))
@@ -179,6 +186,7 @@ class RiskModel:
             sells=self._sells,
             steering_gain=tuning.STEERING_GAIN_H * per_hour,
             steering_share=tuning.SHARED_STEERING_GAIN * herded,
+            adder_cost=float(tuning.ADDER_COST),
             moving_gain=(tuning.MOVING_GAIN_H + tuning.SHARED_MOVING_GAIN_H * herded) * per_hour,
         )
 

@@ -21,24 +21,23 @@ class Shape(NamedTuple):
     """One way to turn the risk into a price."""
 
     stretch: float  # of the social price: 1 is the widest allowed, and 0 is the plain price
-    gate: float = (
-        0.0  # this share of the periods, the best of their neighbours, is made far cheaper
-    )
+    weight: float = 1.0  # of the risk in the social price
+    gate: float = 0.0  # this share of the periods, the best of their neighbours, gets far cheaper
     flattened: float = 0.0  # ignore the risk, and raise this share of the periods to one level
     carried: float = 1.0  # how far open periods are brought into line with fixed ones
-    nudge: float = 0.0  # keep the adders, but move a few at random by up to this share of the mean
+    nudge: float = 0.0  # move a few adders at random, by up to this share of the overload's cost
 
 
 @compiled
 def shape_adders(shape: Floats, risk: Floats, terms: Terms, sells: bool, adder: Floats) -> None:
     """Rewrite the open periods of `adder` in one `Shape`, which is given as a row of numbers."""
-    stretch, gate, flattened, carried = shape[0], shape[1], shape[2], shape[3]
+    stretch, weight, gate, flattened, carried = shape[0], shape[1], shape[2], shape[3], shape[4]
     usual, share, periods = terms.usual_per_mwh, terms.share, len(adder)
     wanted, mean_usual = np.zeros(periods), _mean(usual, share)
     if stretch > 0 and (flattened > 0 or _spread(risk, share) > tuning.LEAST_RISK):
         level = _quantile(usual, share, flattened) if flattened > 0 else 0.0
         for at in range(periods):
-            social = usual[at] + terms.cost_per_mwh * risk[at] + terms.slope_per_mwh[at]
+            social = usual[at] + weight * (terms.cost_per_mwh * risk[at] + terms.slope_per_mwh[at])
             wanted[at] = max(usual[at], level) if flattened > 0 else social
         # A battery's losses are a share of the price. Near zero they no longer deter a trade.
         floor = min(tuning.SELLERS_FLOOR * mean_usual, _least(usual, share)) if sells else 0.0
@@ -63,7 +62,7 @@ def nudge_adders(size: float, draws: Floats, terms: Terms, adder: Floats) -> Non
         if terms.source[at] == at:
             first, last = min(first, at), at
     start = first + int(draws[0] * (last + 1 - first))
-    change = (2 * draws[1] - 1) * size * _mean(terms.usual_per_mwh, terms.share)
+    change = (2 * draws[1] - 1) * size * terms.cost_per_mwh
     for at in range(start, min(start + 1 + int(draws[2] * tuning.MOST_NUDGED_PERIODS), last + 1)):
         adder[at] = _bounded(terms, at, adder[at] + change)
     make_feasible(terms, adder)

@@ -31,6 +31,7 @@ class ZoneStates(NamedTuple):
     sells: Mask
     steering_gain: Floats  # the overload that steering must save against the plain price
     steering_share: Floats  # and beyond that, the share of the plain price's overload
+    adder_cost: float  # the share of an adder's size that counts as a cost, to keep adders small
     moving_gain: Floats  # the overload that a new price must save against the one in force
 
 
@@ -101,11 +102,15 @@ def choose(
             added_overload(
                 zone, couplings, loads, trials.risk[place], mean_kw, variance, overload_kw
             )
-            overload, cost = 0.0, 0.0
+            adder = states.adders[zone] if trial < 0 else trials.adders[trial, place]
+            overload, cost, energy, size = 0.0, 0.0, 0.0, 0.0
             for at in range(periods):
                 overload += overload_kw[at] * terms.steps[at]
+                size += abs(adder[at]) * terms.share[at]
                 for member in range(len(members)):
                     cost += dearer[at] * mean_kw[member, at]
+                    energy += abs(mean_kw[member, at]) * terms.steps[at]
+            cost += states.adder_cost * size * energy
             if steered:
                 gain += states.steering_gain[zone]
             else:
