@@ -21,7 +21,7 @@ DIMMING = "dimming"
 
 
 @dataclass(frozen=True)
-class Strategy:
+class StrategyEntry:
     """One way to run the street: what it means, how it is drawn, and what builds its controller."""
 
     meaning: str  # a clause for the report
@@ -50,35 +50,35 @@ class Strategy:
 
 
 # The colours are Okabe and Ito's, which stay apart under colour blindness.
-STRATEGIES: dict[str, Strategy] = {
-    BASELINE: Strategy(
+STRATEGIES: dict[str, StrategyEntry] = {
+    BASELINE: StrategyEntry(
         "the feeder with household demand alone", "#8b949e", has_devices=False, compared=True
     ),
-    UNCONTROLLED: Strategy(
+    UNCONTROLLED: StrategyEntry(
         "devices run as soon as they can", "#e69f00", "triangle-up", smart=False, compared=True
     ),
-    REFERENCE: Strategy("devices follow the plain price", "#d55e00", "square", compared=True),
-    DIRECT: Strategy(
+    REFERENCE: StrategyEntry("devices follow the plain price", "#d55e00", "square", compared=True),
+    DIRECT: StrategyEntry(
         "an aggregator that is told the owners' needs switches their devices",
         "#009e73",
         "diamond",
         commands=operators.dispatching,
         compared=True,
     ),
-    DEFAULT: Strategy(
+    DEFAULT: StrategyEntry(
         "devices follow the plain price plus their price zone's adder, which the "
         "distribution operator (DSO) sets",
         "#0072b2",
         prices=operators.perturbing,
         compared=True,
     ),
-    DAY_AHEAD: Strategy(
+    DAY_AHEAD: StrategyEntry(
         "devices follow firm hourly prices for their price zone, fixed at 16:00 the day before",
         "#56b4e9",
         prices=operators.pricing_a_day_ahead,
         firm=True,
     ),
-    HINDSIGHT: Strategy(
+    HINDSIGHT: StrategyEntry(
         "the schedule of least violation and then least cost, with everything known ahead and "
         "devices that run at any power: a yardstick that no controller can reach",
         "#000000",
@@ -86,14 +86,14 @@ STRATEGIES: dict[str, Strategy] = {
         commands=operators.with_hindsight,
         knows_future=True,
     ),
-    TOU: Strategy(
+    TOU: StrategyEntry(
         "devices follow the retail time-of-use tariff, at which homes are billed",
         "#cc79a7",
         "square",
         prices=operators.charging_the_tariff,
         retail=True,
     ),
-    "tou-delayed": Strategy(
+    "tou-delayed": StrategyEntry(
         "devices follow the retail tariff, and wait a random time before each start",
         "#882255",
         "triangle-up",
@@ -101,19 +101,19 @@ STRATEGIES: dict[str, Strategy] = {
         retail=True,
         delayed=True,
     ),
-    DIMMING: Strategy(
+    DIMMING: StrategyEntry(
         "devices follow the plain price, and the DSO caps those behind a broken limit at 4.2 kW",
         "#999933",
         "cross",
         caps=operators.dimming,
     ),
-    "envelopes": Strategy(
+    "envelopes": StrategyEntry(
         "devices follow the plain price within an import and an export limit for each home",
         "#44aa99",
         "cross",
         caps=operators.allotting_envelopes,
     ),
-    "aggregator-limit": Strategy(
+    "aggregator-limit": StrategyEntry(
         "an aggregator that is told the owners' needs keeps its total power under one bound, "
         "which is safe wherever that power is drawn (Ross and Mathieu)",
         "#332288",
@@ -128,11 +128,11 @@ def reference_of(scenario: Mapping[str, Any]) -> str:
     return TOU if (scenario["programme"] or {}).get("base") == "tariff" else REFERENCE
 
 
-def strategy_named(name: str) -> Strategy:
+def strategy_named(name: str) -> StrategyEntry:
     """Return a strategy. One that is not in the table is a plug-in, loaded only when it is run."""
     if name in STRATEGIES:
         return STRATEGIES[name]
-    return Strategy(
+    return StrategyEntry(
         "a plug-in sets the prices",
         symbol="cross",
         prices=operators.steered_by(

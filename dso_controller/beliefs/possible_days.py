@@ -6,13 +6,13 @@ from itertools import islice
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats
 from dso_controller.beliefs.estimator import StateEstimator
 from dso_controller.clock import DAY_S, Clock
 from dso_controller.price_list import PriceList, period_edges
 
 LEAST_PRICE_DAYS = 3
-LEVEL_CHANGE = 0.15  # of the wholesale price from one day to the next, where fewer days tell
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,9 @@ def _with_days_around(
     days = past.wholesale_per_mwh.reshape(-1, day_steps)
     changes = np.diff(days[:, (after[:-1] - stop)], axis=0)
     while True:
-        back, on = (LEVEL_CHANGE * random.normal() * plain[at] for at in (earlier, later))
+        back, on = (
+            tuning.PRICE_LEVEL_CHANGE * random.normal() * plain[at] for at in (earlier, later)
+        )
         if len(days):
             back = days[-1, before - before[0]] - plain[earlier]
         if len(days) >= LEAST_PRICE_DAYS:

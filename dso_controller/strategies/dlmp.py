@@ -6,15 +6,13 @@ weighed by the zone's effect on them. It does not sum to zero, and has no loss p
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.devices.catalogue import device_columns
 from dso_controller.network.headroom import Constraints
 from dso_controller.outlook import Adders
 from dso_controller.schedule.planner import forced_kw
 from dso_controller.schedule.programme import solve_schedule
 from dso_controller.situation import Setup, Situation
-
-LEAST_SCARCITY_PER_MWH = 1.0
-TIE_BREAK_PER_MWH = 0.02  # shadow prices leave devices indifferent, and they would all start now
 
 
 class MarginalPricing:
@@ -36,10 +34,10 @@ class MarginalPricing:
         cost = columns.kw @ (blocks.mean(outlook.price_per_mwh) * blocks.lengths)
         left = Constraints(limits.effect[:, free], limits.room_kw - fixed_kw)
         # Room that is not there is priced just high enough to send a device to any other hour.
-        scarcity = np.ptp(outlook.price_per_mwh) + LEAST_SCARCITY_PER_MWH
+        scarcity = np.ptp(outlook.price_per_mwh) + tuning.DLMP_LEAST_SCARCITY_PER_MWH
         schedule = solve_schedule(columns, cost, left, scarcity * blocks.lengths)
         shadow_price = schedule.shadow_price / blocks.lengths
-        shadow_price[:, 0] += TIE_BREAK_PER_MWH * (shadow_price[:, 0] > 1e-6)
+        shadow_price[:, 0] += tuning.DLMP_TIE_BREAK_PER_MWH * (shadow_price[:, 0] > 1e-6)
 
         by_zone = np.zeros((zones, len(blocks)))
         np.add.at(by_zone, devices.node, limits.effect.T @ shadow_price)

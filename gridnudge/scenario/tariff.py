@@ -29,7 +29,7 @@ TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 Month = Annotated[int, Field(ge=1, le=12)]
 
 
-class Period(ScenarioSection):
+class TariffPeriod(ScenarioSection):
     """A time of day, on some days and in some months, that has a price of its own."""
 
     start: TimeOfDay
@@ -45,7 +45,7 @@ class TariffKeys(ScenarioSection):
     file: Text | None = None  # from OpenEI's Utility Rate Database
     label: Text | None = None  # or name, of one tariff in a file of several
     price_per_mwh: Number | None = None  # outside the periods
-    periods: Listed[Period] = ()
+    periods: Listed[TariffPeriod] = ()
     max_delay: Duration = "10min"  # of each start, under tou-delayed
 
     @property

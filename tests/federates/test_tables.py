@@ -9,7 +9,7 @@ from dso_controller.devices.catalogue import MODELS
 from dso_controller.devices.model import DeviceModel
 from federates.kinds import KINDS, Kind
 from federates.operators import steered_by
-from federates.strategies import STRATEGIES, Strategy
+from federates.strategies import STRATEGIES, StrategyEntry
 from gridnudge.plugins import Adders
 
 SCENARIO = {
@@ -50,7 +50,9 @@ def compared(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(KINDS, "kiln", Kind("kiln", Kilns))
         patch.setitem(MODELS, "kiln", DeviceModel())
-        patch.setitem(STRATEGIES, "curfew", Strategy("no night firing", prices=steered_by(Curfew)))
+        patch.setitem(
+            STRATEGIES, "curfew", StrategyEntry("no night firing", prices=steered_by(Curfew))
+        )
         table = gridnudge.compare(SCENARIO, also=["curfew"], out=out, in_process=True)
     return table, out
 

@@ -4,11 +4,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints, Mask
 from dso_controller.network.limit_set import Protected
 from dso_controller.observation import Observation
-
-BEHIND = 0.3  # of the effect of the home that moves a limit most
 
 
 class HomeCaps(NamedTuple):
@@ -87,5 +86,5 @@ class Bounds:
             self._effect[rows.pop()] = np.ones(self._homes, np.int8)
         if rows and self._network is not None:
             for row, per_kw in zip(rows, self._network.sensitivities(np.array(rows)), strict=True):
-                counts = np.abs(per_kw) > BEHIND * np.abs(per_kw).max()
+                counts = np.abs(per_kw) > tuning.BEHIND_A_LIMIT * np.abs(per_kw).max()
                 self._effect[row] = (np.sign(per_kw) * counts).astype(np.int8)

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats, Mask
 from dso_controller.nameplates import Nameplates
 from dso_controller.observation import Observation
@@ -11,7 +12,6 @@ from dso_controller.strategies.capping.bounds import Bounds, HomeCaps
 from dso_controller.strategies.capping.loads import Loads
 
 FLOOR_KW = 4.2
-_AT_THE_CAP = 0.7  # of it: a house's meter gives its devices' power only roughly
 
 
 class Dimming:
@@ -46,5 +46,5 @@ class Dimming:
         while self._sent[0][0] < step:
             self._sent.popleft()
         loads = self._loads
-        held = self._sent[0][1] & (loads.device_kw > _AT_THE_CAP * FLOOR_KW)
+        held = self._sent[0][1] & (loads.device_kw > tuning.AT_THE_CAP * FLOOR_KW)
         return np.minimum(loads.device_kw + held * self._withheld_kw, loads.most_kw)

@@ -8,15 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dso_controller import tuning
 from dso_controller.arrays import Floats
 from dso_controller.observation import Observation
 from dso_controller.strategies.capping.bounds import Bounds, HomeCaps
 from dso_controller.strategies.capping.loads import Loads
 
 LEVELS = 24
-# Of the room, for the errors of the forecast and the model. With none, homes at their envelopes put
-# the walk-through's transformers up to 1.7 % over, which counts as a broken limit.
-KEPT_BACK = 0.05
 
 
 class Envelopes:
@@ -32,7 +30,7 @@ class Envelopes:
         """Return the highest limits at which the linear model passes with every home at its own."""
         loads, home_kw = self._loads, self._loads.expected_kw(step)[:, None]
         room = self._bounds.room(step, home_kw[:, 0], loads.device_kw)
-        room = np.minimum(room, (1 - KEPT_BACK) * room)
+        room = np.minimum(room, (1 - tuning.ENVELOPE_KEPT_BACK) * room)
         draws_kw, sells_kw = loads.most_kw[:, None], loads.sells_kw[:, None]
         lowest_kw = np.where(self._export_kw[:, None] > 0, -self._export_kw[:, None], home_kw)
         lowest_kw = np.minimum(lowest_kw, home_kw) - sells_kw

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dso_controller.beliefs.possible_days import LEAST_PRICE_DAYS, LEVEL_CHANGE
+from dso_controller.beliefs.possible_days import LEAST_PRICE_DAYS
 from dso_controller.blocks import Blocks
 from dso_controller.price_list import PriceList
+from dso_controller.tuning import PRICE_LEVEL_CHANGE
 from federates.strategies import DAY_AHEAD
 from gridnudge.conditions import metering_of
 from gridnudge.inputs.recorded_stays import JOINED
@@ -111,7 +112,7 @@ def _about_chances(study: Study, risks: Risks) -> str:
     days = round(np.asarray(inputs.prices.past_per_mwh).size * inputs.clock.step_h / 24)
     how = f"the next wholesale price to move as in the last {days} days"
     if days < LEAST_PRICE_DAYS:
-        how = f"the next wholesale price to move by about {LEVEL_CHANGE:.0%}"
+        how = f"the next wholesale price to move by about {PRICE_LEVEL_CHANGE:.0%}"
     if inputs.on_tariff:
         how = "the next day's tariff to be today's"
     metered = counted(round(inputs.demand.past_steps * inputs.clock.step_h / 24), "day")
