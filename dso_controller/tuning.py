@@ -4,7 +4,7 @@ A number's unit ends its name; one with none is a share, a ratio or a count. Tol
 sizes, which change no result, stay beside their code. Each comment ends with its evidence:
 
 - *Loop*: the closed loop on weeks 1 and 2 of benchmarks/chargers.py, as the share of the avoidable
-  overload removed and the cost added. It is a mean of six runs, good to about a point.
+  overload removed and the cost added. It is a mean of 6 to 8 runs, good to about a point.
 - *Forecast*: the mean squared error, in kW², of each home's forecast for the next 16 hours, from
   the same recorded readings of three fleets on week 1. It is good to about 0.03.
 - *Source*: a published figure, or the behaviour of a real product.
@@ -74,7 +74,7 @@ PRIOR_LATEST_TIE = 0.3  # the share that takes the last of equal prices
 PRIOR_THRESHOLD_RANGE = (0.35, 1.5)  # of a price limit, as multiples of the median price
 # Each of these maps a value to its weight. None is no ready-by time.
 PRIOR_READY_BY_H = {None: 0.4, 5: 0.06, 5.5: 0.07, 6: 0.1, 6.5: 0.1, 7: 0.12, 7.5: 0.08, 8: 0.07}
-PRIOR_TIMER_H = {20: 1, 21: 1, 21.5: 1, 22: 2, 22.5: 1, 23: 3, 23.5: 2, 0: 4, 0.5: 3, 1: 2}
+PRIOR_TIMER_H = {20: 1.0, 21: 1, 21.5: 1, 22: 2, 22.5: 1, 23: 3, 23.5: 2, 0: 4, 0.5: 3, 1: 2}
 PRIOR_TIMER_H |= {1.5: 1, 2: 1, 2.5: 0.5, 3: 0.5, 10: 0.5, 11: 0.5, 12: 0.5}
 PRIOR_POWER_SHARE = {1.0: 0.72, 0.8: 0.06, 0.65: 0.06, 0.5: 0.12, 0.33: 0.04}  # of the nameplate
 TIMER_OPEN_H = 6.0  # a car that arrives so soon after its timer's time starts at once
@@ -247,7 +247,8 @@ GATE_DEPTH = 0.7  # of the mean price, by which a gate lowers a period. Assumed
 GATE_REACH_H = 3.0  # within which periods compete for a gate. Assumed
 FLATTENED_SHARES = (0.4, 0.7, 1.0)  # of the periods, that a shared zone's shapes level. Assumed
 # The share of an adder's size that counts as a cost. On night-tariff.toml, firm prices pay an
-# enrolled home 74 USD a year at 0.05 and 30 at 0.15, for the same relief.
+# enrolled home 74 USD a year at 0.05 and 30 at 0.15, for the same relief. Loop, a day ahead: 83.1 %
+# at 0, 82.5 % at 0.05 and 79.8 % at 0.15.
 ADDER_COST = 0.05
 # The overload that steering must save against the plain price, and that a new price must save
 # against the one in force, in hours at the zone's rating. Loop: 89.6 % at 0.001, 89.2 % at 0.01.
