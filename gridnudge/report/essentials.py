@@ -31,7 +31,7 @@ def _cost(plain: Run, priced: Run) -> str:
     currency, days = about["currency"], about["steps"] * priced.step_h / 24
     cost, before = (run.metrics["flexible_cost"] or 0 for run in (priced, plain))
     said = (
-        f"Over these {days:.3g} days, the devices' energy costs {abs(cost - before):,.2f} "
+        f"In this {days:.3g}-day run, the devices' energy costs {abs(cost - before):,.2f} "
         f"{currency} {'more' if cost >= before else 'less'} at wholesale "
         f"({cost:,.2f} against {before:,.2f})."
     )
