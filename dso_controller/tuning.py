@@ -45,7 +45,10 @@ APPLIANCES: dict[str, Any] = {
 }
 # The fewest and the most particles of a device, and the fleet's budget between them. Forecast: 2.33
 # with 160, 2.19 with 512 and 2.03 with 1,500, while the filter's time grows in proportion.
-PARTICLES_A_DEVICE = (160, 1024)
+# Loop, a day ahead on the mix: 78.7 % with 1,024 and 200 stays, and 81.8 % with 2,400 and 500.
+FEWEST_PARTICLES = 160
+LIVE_PARTICLES = 1024
+DAY_AHEAD_PARTICLES = 2400
 PARTICLES_IN_ALL = 300_000
 # With plug flags: a device's own sessions count as much as the fleet's at so many, and the fleet's
 # as much as the population at so many. Its own rate counts half after so many days. Assumed.
@@ -128,7 +131,7 @@ LEAST_REPLAYED_READING_H = 0.25
 # The stays that stand for one certain session. Loop, live: 89.6 % at 32 and at 64, and 88.7 % at
 # 160. Firm prices take more, since their longer search would fit a few. Batteries are slow.
 LIVE_FORECAST_STAYS = 48
-DAY_AHEAD_FORECAST_STAYS = 200
+DAY_AHEAD_FORECAST_STAYS = 500
 FORECAST_STAYS_TWO_WAY = 12
 # 0 counts a charger that runs for a part of a period at its mean power, and 1 at the geometric mean
 # of that and its full power. Assumed.
@@ -265,7 +268,8 @@ SURVEY_EVERY_H = 2.0  # between two runs of the whole network model. Assumed
 DAY_AHEAD_PASSES = 4  # over the shapes. Loop: 6 do no better
 # Passes of random nudges: at most so many, and so many times zones. Loop, a day ahead: 81.7 % with
 # none and 83.2 % with 8. With price limits alone, on week 1: 48 % and 70 %.
-MOST_NUDGE_PASSES = 8
+# On the mix: 78.7 % with 8 and 81.0 % with 24.
+MOST_NUDGE_PASSES = 24
 NUDGED_ZONE_PASSES = 1000
 NUDGES_A_PASS = 12
 NUDGE = 0.15  # the largest, as a share of the cost put on overload. Assumed

@@ -167,8 +167,12 @@ def _risk_model(
 ) -> "RiskModel":
     from dso_controller.strategies.risk.model import RiskModel
 
-    stays = tuning.DAY_AHEAD_FORECAST_STAYS if first_step < 0 else tuning.LIVE_FORECAST_STAYS
-    inputs = known.estimator_inputs(first_step)._replace(forecast_stays=stays)
+    inputs = known.estimator_inputs(first_step)
+    if first_step < 0:  # firm prices cannot be corrected later, so they get a finer forecast
+        inputs = inputs._replace(
+            most_particles=tuning.DAY_AHEAD_PARTICLES,
+            forecast_stays=tuning.DAY_AHEAD_FORECAST_STAYS,
+        )
     estimator = StateEstimator(known.setup, inputs, first_step)
     cost_per_mwh = known.settings.overload_cost_per_mwh
     return RiskModel(known.setup, estimator, known.protected(), shapes, cost_per_mwh)

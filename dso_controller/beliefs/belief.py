@@ -31,6 +31,7 @@ class BeliefContext:
     reads_each_step: bool  # every device's reading of a step comes as that step ends
     for_planner: bool  # it serves `needs` alone, so every charger is taken to be the paper's
     usual_price_per_mwh: float  # the scale of the price limits that owners might set
+    most_particles: int  # of one device
     forecast_stays: int  # how many stays stand for a certain session, in a forecast
     random: np.random.Generator
 

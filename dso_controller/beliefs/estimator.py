@@ -39,6 +39,7 @@ class EstimatorInputs(NamedTuple):
     usual_price_per_mwh: float
     at_once: bool = False  # every device's reading of a step comes as that step ends
     past: MeteredPast | None = None
+    most_particles: int = tuning.LIVE_PARTICLES
     forecast_stays: int = tuning.LIVE_FORECAST_STAYS
 
 
@@ -89,6 +90,7 @@ class StateEstimator:
                 reads_each_step=inputs.at_once,
                 for_planner=for_planner,
                 usual_price_per_mwh=inputs.usual_price_per_mwh,
+                most_particles=inputs.most_particles,
                 forecast_stays=inputs.forecast_stays,
                 random=np.random.default_rng([setup.seed, 4, number]),
             )

@@ -123,6 +123,7 @@ class DirectController:
     def __init__(self, setup: Setup, monitor: Monitor, dispatcher: DirectControl) -> None:
         self._monitor, self._dispatcher = monitor, dispatcher
         self._needs, self._meters = Needs.of(len(setup.devices)), DeviceMeters(len(setup.devices))
+        self._was_due = np.zeros(len(setup.devices), bool)
         self._failures: Counter[str] = Counter()
 
     def commands_kw(self, outlook: Outlook) -> Floats:
@@ -138,10 +139,15 @@ class DirectController:
         """Take a finished step's readings, and the needs of the devices that take part."""
         step, readings, takes_part = observation.step, observation.readings, ~needs.ignores_prices
         assert readings is not None, "an aggregator reads every step"
+        # A session counts as over at its ready-by time, though its car may stay plugged in.
+        is_due = self._needs.steps_left == 1
+        was_due, self._was_due = self._was_due & is_due & ~self._needs.active, is_due
         self._needs = needs
         self._meters.take(readings)
         device_kw = self._meters.kw * takes_part
-        self._monitor.arrivals.observe(step, device_kw, self._meters.plugged & takes_part)
+        self._monitor.arrivals.observe(
+            step, device_kw, self._meters.plugged & takes_part & ~was_due
+        )
         self._monitor.observe(
             step, readings.home_kw, device_kw, observation.values, observation.state
         )

@@ -52,7 +52,7 @@ def by_kind_of_charger(runs: Sequence[Run]) -> pd.DataFrame:
 def _device_totals(run: Run, home_of_device: np.ndarray) -> pd.DataFrame:
     steps, count = run.steps.set_index("time"), len(home_of_device)
     total_kw = run.description["scenario"]["limits"]["total_kw"] or np.inf
-    above_total_kw = (steps["base_kw"] + steps["flexible_kw"] - total_kw).clip(lower=0)
+    above_total_kw = (steps["base_kw"] + steps["flexible_kw"] - total_kw).round(9).clip(lower=0)
     broken = run.table("violations", filters=[("kind", "==", "transformer")])
     above_kva = (broken["value"] - broken["limit"]).set_axis(
         pd.MultiIndex.from_frame(broken[["time", "element"]])

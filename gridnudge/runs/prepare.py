@@ -148,6 +148,8 @@ def _write_operator(
     seen = (plans and metering.reads_devices) & (can_be_commanded(devices) | (not chosen.commands))
     past = inputs.history[seen[inputs.history["device"].to_numpy(np.int64)]]
     history = {name: past[name].to_numpy(np.int64) for name in ("device", "arrival", "departure")}
+    if chosen.commands and "ready" in past:  # an aggregator knows when each car had to be ready
+        history["departure"] = past["ready"].to_numpy(np.int64)
     drawn_kwh = past["energy_kwh"].to_numpy(float) / devices["efficiency"][history["device"]]
     folder.write_table("meter_history", history | {"drawn_kwh": drawn_kwh})
     prices = inputs.prices

@@ -61,7 +61,9 @@ def library_of(devices: Nameplates, context: BeliefContext, population: Populati
     """Mix each device's past sessions with everyone's, and with the population's."""
     history, random, step_h = context.history, context.random, context.step_h
     count, day = len(devices), round(24 / step_h)
-    samples = int(np.clip(tuning.PARTICLES_IN_ALL // count, *tuning.PARTICLES_A_DEVICE))
+    samples = min(
+        max(tuning.PARTICLES_IN_ALL // count, tuning.FEWEST_PARTICLES), context.most_particles
+    )
     shape = count, samples
     order, own = np.argsort(history.device, kind="stable"), np.bincount(history.device, None, count)
     # Evenly spaced, so that every past session has its share of the samples.
