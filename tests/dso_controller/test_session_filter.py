@@ -14,6 +14,7 @@ from device_fleet.tariff import Tariff
 from dso_controller.beliefs.belief import Members
 from dso_controller.beliefs.demand_forecast import MeteredForecast, Profiles
 from dso_controller.beliefs.estimator import EstimatorInputs, StateEstimator
+from dso_controller.beliefs.past import MeteredPast
 from dso_controller.beliefs.sessions import rules
 from dso_controller.beliefs.sessions.responses import BOUGHT, Stay, new_view, respond, set_prices
 from dso_controller.devices.catalogue import by_kind
@@ -175,3 +176,19 @@ def test_weeks_in_which_no_car_was_there_yet_leave_the_population_s_habits():
         taught.take(MeterReadings(step, step + 1, random.gamma(4, 0.25, 12) + oven_kw))
     usual_kwh = expected_kw(fresh, 0, 2 * DAY).sum()
     assert expected_kw(taught, 14 * DAY, 2 * DAY).sum() == pytest.approx(usual_kwh, rel=0.35)
+
+
+def test_past_readings_do_not_change_how_often_past_sessions_came():
+    arrival = np.arange(-28, 0, 2) * DAY + 72
+    history = MeterHistory(0 * arrival, arrival, arrival + 20, np.full(14, 14.0))
+    setup = replace(
+        Case(device_table(["ev"]), [], *np.zeros((2, 1)), 9, DAY, DAY).setup, history=history
+    )
+    edges, unread = np.array([-28 * DAY, 0]), np.full((1, 1), np.nan)
+    past = MeteredPast(
+        edges, unread, PriceList(edges, np.ones((1, 1))), unread, np.zeros((1, 1), bool)
+    )
+    forecast = MeteredForecast(Profiles(np.ones((DAY, 1)), np.zeros(1, int), np.ones(1)), 0.25)
+    inputs = EstimatorInputs(by_kind(setup.devices), forecast, None, True, 30.0, past=past)
+    model = StateEstimator(setup, inputs).beliefs[0][1]._model
+    assert model.library_hazard.sum() == pytest.approx(0.6, abs=0.2)

@@ -127,3 +127,10 @@ def test_steering_a_random_street_does_no_harm_and_keeps_prices_in_bounds(seed, 
         price, adder = run.signals["price_per_mwh"], run.signals["adder_per_mwh"]
         assert ((price >= -1e-9) | (price - adder < 0)).all()
         assert adder.abs().max() <= cost_per_mwh + 1e-9
+
+
+def test_firm_prices_take_a_step_that_does_not_divide_an_hour(tmp_path):
+    time = {"start": "2021-01-04T12:00:00", "duration": "18h", "drain": "0d", "step": "18min"}
+    street = {"time": time, "feeder": {"homes": 3}, "fleet": [{"kind": "ev"}]}
+    gridnudge.run(street | {"dso": {"history": "0d"}}, "day-ahead", out=tmp_path, in_process=True)
+    assert len(gridnudge.Run(tmp_path).steps) == 60

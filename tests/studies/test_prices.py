@@ -129,7 +129,8 @@ def test_homes_of_one_transformer_share_a_price_wherever_they_stand_in_the_model
     (model := tmp_path / "model.dss").write_text(
         "\n".join([*lines, "Set VoltageBases=[12.47 0.41569]", "CalcVoltageBases"])
     )
-    scenario = STREET | {"feeder": {"model": str(model), "price_zones": "transformers"}}
+    feeder = {"model": str(model), "price_zones": "transformers"}
+    scenario = STREET | {"feeder": feeder, "fleet": [{"kind": "battery"}]}  # cars get no adder
     folder, made = publish_prices(scenario, date(2021, 1, 5), tmp_path / "prices")
     node = pd.read_csv(folder / "targets.csv", index_col="load")["node"]
     assert node["h0"] == node["h2"] != node["h1"] == node["h3"]

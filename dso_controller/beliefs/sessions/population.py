@@ -99,11 +99,9 @@ def library_of(devices: Nameplates, context: BeliefContext, population: Populati
 
 def _sessions_a_day(own: Ints, context: BeliefContext, population: Population) -> Floats:
     """Shrink each device's rate towards the fleet's, and the fleet's towards the population's."""
-    first = context.history.arrival.min(initial=context.first_step)
-    days, weight = (
-        (context.first_step - first) * context.step_h / 24,
-        tuning.POOLED_HISTORY_SESSIONS,
-    )
+    history, weight = context.history, tuning.POOLED_HISTORY_SESSIONS
+    steps = history.departure.max() - history.arrival.min() if len(history.arrival) else 0
+    days = steps * context.step_h / 24
     pooled = (own.sum() + weight) / (days * len(own) + weight / population.sessions_a_day)
     return np.asarray((own + tuning.OWN_RATE_DAYS * pooled) / (days + tuning.OWN_RATE_DAYS))
 

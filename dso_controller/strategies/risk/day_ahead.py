@@ -44,7 +44,9 @@ class DayAheadPrices:
         self._setup, self.model, self._plain, self._wholesale = setup, model, plain, wholesale
         self._resolution_per_mwh = float(resolution_per_mwh)
         self._rounded = SignalFormat(resolution_per_mwh=resolution_per_mwh).rounded
-        self._hour_steps = max(3600 // setup.clock.step_s, 1)
+        # A price holds for an hour, or for the longest time under that which divides the day.
+        longest, day = max(3600 // setup.clock.step_s, 1), DAY_S // setup.clock.step_s
+        self._hour_steps = next(steps for steps in range(longest, 0, -1) if day % steps == 0)
         self._next_day = setup.clock.time(0).date()
         self.days: dict[date, PriceList] = {}
         self._listed_until = 0

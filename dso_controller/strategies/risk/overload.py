@@ -32,7 +32,7 @@ class ExpectedLoads(NamedTuple):
 @compiled
 def expected_excess(mean: float, sigma: float) -> float:
     """Return E[max(X, 0)] for X ~ N(mean, sigma²), from a table."""
-    if abs(mean) >= SAFE_SIGMAS * sigma:
+    if not abs(mean) < SAFE_SIGMAS * sigma:  # true of NaN too, which must not index the table
         return max(mean, 0.0)
     at = (mean / sigma + SAFE_SIGMAS) * _POINTS_A_SIGMA
     below, above = _STANDARD_EXCESS[int(at)], _STANDARD_EXCESS[int(at) + 1]

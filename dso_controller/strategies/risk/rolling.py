@@ -46,7 +46,8 @@ class RollingPrices:
             Blocks(edges - step),
             price_level(outlook.price_per_mwh, signal.resolution_per_mwh),
         )
-        terms, adders = self._terms(outlook, blocks, level, price_holds), self._carried_over(edges)
+        terms = self._terms(outlook, blocks, level, price_holds)
+        adders = self._carried_over(edges, terms.most_adder_per_mwh)
         model.estimator.project(edges)
         model.improve(edges, terms, adders, self._passes(step))
         self._adders = PriceList(edges, adders)
@@ -80,7 +81,7 @@ class RollingPrices:
         first = [Pass("last shape", True)] * (0 if self._adders else tuning.FIRST_PASSES - 1)
         return [*first, Pass("every shape" if tries_all else "last shape", surveys)]
 
-    def _carried_over(self, edges: Ints) -> Floats:
+    def _carried_over(self, edges: Ints, most: float) -> Floats:
         """Return the adders in force on the new periods.
 
         The steps that have passed hand their adders to the last period, so the sum stays zero.
@@ -89,7 +90,7 @@ class RollingPrices:
             return np.zeros((self._setup.nodes, len(edges) - 1))
         adders = np.ascontiguousarray(self._adders.per_mwh[:, self._adders.period_of(edges[:-1])])
         if len(lengths := np.diff(edges)) > 1:
-            adders[:, -1] -= adders @ lengths / lengths[-1]
+            adders[:, -1] = (adders[:, -1] - adders @ lengths / lengths[-1]).clip(-most, most)
             adders[~self._model.is_steered, 1:] = 0
         return adders
 

@@ -58,7 +58,11 @@ def test_every_study_on_the_data_is_tabled_and_drawn(data, tmp_path):
     assert ours["ev", "perturbed: overload cut, %"] == pytest.approx(-overload)
     assert ours["ev", "perturbed: extra cost, %"] == pytest.approx(cost)
     cut = "EV energy 50% too {}: overload cut, %"
-    assert ours["estimates", cut.format("low")] < ours["estimates", cut.format("high")]
+    assert ours["estimates", cut.format("low")] <= ours["estimates", cut.format("high")] + 1e-9
+    # In so short a run both may leave only what is unavoidable, but a high need costs more.
+    runs = [gridnudge.Run(path.parent) for path in tmp_path.glob("runs/ev/*/summary.json")]
+    cost = {run.summary["scenario"]["dso"]["energy_bias"]: run.metrics for run in runs}
+    assert cost[0.5]["cost_per_mwh"] > cost[-0.5]["cost_per_mwh"]
     with opened(tmp_path / "report.html") as page:
         assert page.locator("section").count() == 1 + len(studies)
         assert "cannot be compared" in page.locator(".warning").inner_text()
