@@ -191,4 +191,4 @@ def test_past_readings_do_not_change_how_often_past_sessions_came():
     forecast = MeteredForecast(Profiles(np.ones((DAY, 1)), np.zeros(1, int), np.ones(1)), 0.25)
     inputs = EstimatorInputs(by_kind(setup.devices), forecast, None, True, 30.0, past=past)
     model = StateEstimator(setup, inputs).beliefs[0][1]._model
-    assert model.library_hazard.sum() == pytest.approx(0.6, abs=0.2)
+    assert 0.5 < model.library_hazard.sum() < 1  # half a session a day, and some while it is there

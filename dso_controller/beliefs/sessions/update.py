@@ -178,16 +178,19 @@ def _start_unexplained(
 ) -> float:
     """Fill the spare slots with sessions that have just drawn `on`. Return the weight added.
 
-    Half of them cannot wait. The others follow the rule that they were dealt.
+    Half of them cannot wait. The others follow the rule that they were dealt. A slot that
+    holds a likelier session is left alone.
     """
-    (first, stop, step_of_week), samples, added = when, model.need.shape[1], chance
+    (first, stop, step_of_week), samples, added = when, model.need.shape[1], 0.0
     for spare in range(SPARE_SLOTS):
         j, sample = samples + spare, (spare * 37 + stop) % samples
+        if particles.weight[d, j] >= chance / SPARE_SLOTS:
+            continue
         need = max(model.need[d, sample] - on, model.need[d, sample] / 2)
         stay = max(math.ceil(need), model.stay[d, sample] * (spare % 2))
         time_of_day = (step_of_week + stop - first) % model.day
         begin_session(model, particles, d, j, stop, time_of_day, stay, need)
-        added -= particles.weight[d, j]
+        added += chance / SPARE_SLOTS - particles.weight[d, j]
         particles.weight[d, j], particles.drawn[d, j] = chance / SPARE_SLOTS, on
         particles.was_running[d, j] = True
     return added
