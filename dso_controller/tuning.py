@@ -86,15 +86,17 @@ MODULATING_LEAST_SHARE = 0.19  # of its power. Source: IEC 61851 signals no curr
 
 # ---- Weighing sessions by a reading --------------------------------------------------------------
 
-# How far a particle's power may be from the reading, as a share of the rating, besides the
-# household's noise. Forecast: 2.16 at 0.08, 2.10 at 0.14 and 2.08 at 0.2.
+# How far a reading may be from a particle's power, as a share of the rating, besides the
+# household's noise. Assumed.
+DEVICE_METER_NOISE = 0.08
+# Further doubt in what a running particle draws, under a house meter. Forecast, with this doubt in
+# every particle: 2.16 at 0.08, 2.10 at 0.14 and 2.08 at 0.2.
 HOUSE_METER_NOISE = 0.16
-DEVICE_METER_NOISE = 0.08  # the same with a meter on the device. Assumed
-# The same for a planner, whose charger is on or off. On european-lv-ev, `fast` leaves 0.13 pu h of
-# violation at 0.08 and 0.06 at 0.01, since it then sees when a charge is over.
+# A planner's `DEVICE_METER_NOISE`, for chargers that are on or off. On european-lv-ev, `fast`
+# leaves 0.13 pu h of violation at 0.08 and 0.06 at 0.01, since it then sees when a charge is over.
 PLANNERS_METER_NOISE = 0.01
 MODULATING_NOISE = 0.15  # further doubt in a modulating charger's power. Assumed
-UNEXPLAINED_DRAW = 1e-2  # the chance at a reading of a draw that no particle has. Assumed
+UNEXPLAINED_DRAW = 2e-3  # the chance of a draw that no particle has. Forecast: alike at 1e-2
 FULL_EARLY = 0.02  # the chance at a reading that a running particle stops early. Assumed
 MORE_TIME_H = 0.5  # given to a particle whose device was seen to wait longer. Assumed
 OUTSTAYED = 0.05  # the likelihood of a plug flag for a particle that has left. Assumed

@@ -197,7 +197,7 @@ class StateEstimator:
             others = (self._noise_kw**2 + self.by_home(variance))[devices.home] - variance
             kw, noise_kw = (
                 above_kw[devices.home] + mean_kw,
-                np.sqrt(others + (tuning.HOUSE_METER_NOISE * devices.peak_kw) ** 2),
+                np.sqrt(others + noise_kw**2),
             )
         for rows, belief in beliefs:
             mean_kw[rows] = belief.weigh(kw[rows], noise_kw[rows])

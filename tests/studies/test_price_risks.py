@@ -69,7 +69,7 @@ def test_the_page_shows_the_stored_chances_and_loads_and_is_drawn_again(poles):
         name = first["element"].removeprefix("transformer.")
         assert f"most at risk is transformer {name}, at " in page.inner_text("#answer")
         chart = page.locator(f"[aria-label$='Transformer {name}']")
-        expected_kva, chance = chart.evaluate("chart => chart.data.map(trace => trace.y)")
+        expected_kva, _, chance = chart.evaluate("chart => chart.data.map(trace => trace.y)")
     own = loads[loads["element"] == first["element"]]
     assert expected_kva[:-1] == pytest.approx(own["expected"].tolist(), rel=1e-5)
     assert 0 < max(chance) <= 100 * first["chance"] + 1e-6

@@ -50,7 +50,8 @@ class Learner:
         count = len(model.zone)
         self.chances = np.tile(prior, (count, 1, 1))
         seen, expected = np.zeros((2, count, model.classes.shape[2], CLASSES))
-        arrival = context.history.arrival
+        # Later sessions are counted as their readings are taken.
+        arrival = context.history.arrival[context.history.arrival < context.first_step]
         past = np.arange(arrival.min(initial=context.first_step), context.first_step)
         self._clock, hourly = context.clock, max(round(1 / context.step_h), 1)
         self._hours_by_part = self._by_week_part(past[::hourly]) * hourly * context.step_h

@@ -143,9 +143,10 @@ def _fit(
     have just become full, if that explains the reading better.
     """
     drawn, rule = particles.drawn[d, j], particles.rule[d, j]
-    spread = (
-        math.hypot(noise, tuning.MODULATING_NOISE * steps) if rule == rules.MODULATING else noise
-    )
+    doubt = 0.0 if plugged else tuning.HOUSE_METER_NOISE
+    if rule == rules.MODULATING:
+        doubt = math.hypot(doubt, tuning.MODULATING_NOISE)
+    spread = math.hypot(noise, doubt * steps)
     fit = likelihood(seen - drawn, spread) * noise / spread
     if seen < drawn and rule != rules.TWO_WAY and (plugged or particles.was_running[d, j]):
         if_full = tuning.FULL_EARLY * likelihood(min(seen, 0.0), noise)
