@@ -21,6 +21,7 @@ def test_a_journal_cut_at_any_byte_gives_its_whole_steps(steps_at_once, tmp_path
     content = file.read_bytes()
     assert pa.ipc.open_stream(content).read_all()["kw"].to_pylist() == kw.tolist()
     for length in [*range(0, len(content), 7), *sizes]:
+        file.unlink()  # writing over a file would wait for the disk each time
         file.write_bytes(content[:length])
         whole = sum(ROWS_OF_STEP[: min(5, sum(size <= length for size in sizes))])
         if not has_journal(path):
