@@ -85,7 +85,7 @@ def helics_run(out, **options):
 
 
 def outcome(process):
-    said, _ = process.communicate(timeout=60)
+    said, _ = process.communicate(timeout=240)  # a first run also compiles the controller
     return process.returncode, said
 
 
