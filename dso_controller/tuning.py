@@ -220,7 +220,7 @@ LEAST_LEVEL_TICKS = 4.0  # the same, in multiples of the signal's resolution. As
 # The share of later periods' variance that is counted where every device can be interrupted, and
 # the time within which that share is reached. Loop, for all devices alike: 89.6 % and +15.6 % at 1;
 # 89.0 % and +14.3 % at 0.5; 86.2 % and +12.9 % at 0.25.
-LATER_VARIANCE = 0.35
+LATER_VARIANCE = 0.45
 STEERING_H = 0.75
 # The error that is common to all the devices' load, since a day is busy or quiet for every home at
 # once. Loop: no change at 0, with 30 homes. On a large feeder it is most of the variance.
