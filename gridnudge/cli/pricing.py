@@ -29,7 +29,7 @@ def prices(
         typer.Option(
             "--by-transformer",
             help="One price for all the homes of a transformer: it reveals less of their habits, "
-            'and may not relieve it. The same as feeder.price_zones = "transformers".',
+            'and seldom relieves it. The same as feeder.price_zones = "transformers".',
         ),
     ] = False,
     changes: options.Set = None,

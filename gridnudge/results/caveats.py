@@ -64,8 +64,8 @@ def input_caveats(description: dict[str, Any]) -> list[str]:
     if description["scenario"]["feeder"]["price_zones"] == "transformers":
         said.append(
             "The homes of a transformer share one price, so their devices favour the same hours "
-            "and cannot take turns. Expect little or no relief of that transformer, at a higher "
-            'cost: compare with feeder.price_zones = "homes".'
+            "and cannot take turns. Their chargers are mostly sent the plain price, so expect "
+            'little or no relief: compare with feeder.price_zones = "homes".'
         )
     said += _of_roofs(description["scenario"])
     said += _of_programme(description["scenario"])

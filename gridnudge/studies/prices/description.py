@@ -22,7 +22,8 @@ from gridnudge.studies.prices.tally import Risks
 NOTES_OF_A_RUN = "fleet: ", "demand: the data end", "prices: with no forecast"
 SINGLE_HOMES = (
     "A price that is made for one home can reveal its habits: send it to that home alone, or "
-    "give the homes of each transformer one price, with --by-transformer."
+    "give the homes of each transformer one price, with --by-transformer, which gives up most of "
+    "the relief."
 )
 CHANCES = (
     "The chances are counted over {days} days drawn from what the DSO believes, through its model "
