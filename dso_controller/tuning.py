@@ -282,7 +282,8 @@ MORNING_H = 9  # from which the day makes up for a move of the night. Assumed
 # ---- Planners. Assumed unless it says otherwise; checked together by `gridnudge reproduce` -------
 
 # The quantiles of need and of laxity that are planned on, and those that bound the doubt in them.
-PLANNED_NEED_QUANTILE = 0.7
+# Mixed fleets with no history kept 3.8 % of their overload at a need of 0.7, and 1.6 % at 0.8.
+PLANNED_NEED_QUANTILE = 0.8
 PLANNED_LAXITY_QUANTILE = 0.2
 HIGH_NEED_QUANTILE = 0.97
 HIGH_LAXITY_QUANTILE = 0.7

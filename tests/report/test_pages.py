@@ -22,7 +22,7 @@ def test_a_comparison_has_one_page_which_shows_the_stored_figures(compared):
     assert list(compared.rglob("*.html")) == [compared / "report.html"]
     plain, priced = (gridnudge.Run(compared / name) for name in ("top-down", "perturbed"))
     with opened(compared / "report.html") as page:
-        assert page.locator("h2").count() == 10
+        assert page.locator("h2").count() == 11
         assert page.inner_text("h1") == MARKUP
         assert page.locator("img, a[href]").count() == 0
         costs = (f"{run.metrics['cost_per_mwh']:.2f}" for run in (priced, plain))

@@ -91,7 +91,7 @@ def choose(
         members = couplings.member[couplings.first_member[zone] : couplings.first_member[zone + 1]]
         alone, rows = zones[place : place + 1], slice(row, row + len(members))
         add_zones(alone, couplings, loads, -1.0)
-        best, least, row = -1, np.inf, row + len(members)
+        best, least, plain_overload, row = -1, np.inf, np.inf, row + len(members)
         for trial in range(-1, len(trials.shape)):
             if trial < 0:
                 mean_kw, variance = loads.mean_kw[members], loads.variance[members]
@@ -113,7 +113,10 @@ def choose(
             cost += states.adder_cost * size * energy
             if steered:
                 gain += states.steering_gain[zone]
+                if overload + states.steering_gain[zone] >= plain_overload:
+                    continue  # adders are for overload, and never for a cheaper charge alone
             else:
+                plain_overload = overload
                 states.is_at_risk[zone] = overload > states.steering_gain[zone]
                 gain = -states.steering_share[zone] * max(overload, 0.0)
             if (cost := cost + terms.cost_per_mwh * (overload + gain)) < least - 1e-9:

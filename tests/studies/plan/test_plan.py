@@ -120,7 +120,11 @@ def test_solar_alone_overloads_a_transformer_by_its_exports(tmp_path):
     assert pd.read_csv(tmp_path / "upgrades.csv")["year"].tolist() == [2031, 2031]
 
 
-def test_a_large_share_of_bills_moved_by_adders_is_warned_of_as_in_a_run(scenario, tmp_path):
+def test_a_large_share_of_bills_moved_by_adders_is_warned_of_as_in_a_run(
+    scenario, tmp_path, monkeypatch
+):
+    # The adders of this small case move 2 % of its bills.
+    monkeypatch.setattr("gridnudge.report.plan_answer.LARGE_PAYOUT", 0.01)
     keys = {"plan.adoption": {2030: 1}, "signal.resolution_per_mwh": 1, "limits.total_kw": 25}
     keys |= {"limits.enforce": ["total"], "limits.transformer_loading": 3, "plan.max_ageing": 1e9}
     keys |= {"limits.line_loading": 3, "dso.overload_cost_per_mwh": 5000}
