@@ -18,8 +18,8 @@ import gridnudge
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "compare.png"
 # Of the report, only its four panels of load.
 ONLY_THE_PANELS = """
-    section:nth-of-type(3) figure.whole { display: none }
-    section:nth-of-type(3) .charts { margin: 0 -16px; padding: 14px 16px 6px; row-gap: 4px }
+    figure.whole { display: none }
+    .charts { margin: 0 -16px; padding: 14px 16px 6px; row-gap: 4px }
 """
 
 
@@ -35,7 +35,7 @@ def main() -> None:
         page.goto(Path(folder, "report.html").as_uri())
         page.wait_for_selector("body[data-drawn]")
         page.add_style_tag(content=ONLY_THE_PANELS)
-        shot = page.locator("section:nth-of-type(3) .charts").screenshot()
+        shot = page.locator("section:has(h2:text('Load against the limits')) .charts").screenshot()
     small = Image.open(io.BytesIO(shot)).quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
     small.save(PICTURE, optimize=True)
     print(f"Wrote {PICTURE}, {PICTURE.stat().st_size / 1000:.0f} kB")
