@@ -15,6 +15,7 @@ import psutil
 
 from feeders.base_case import SAME_SOLUTION_PU, base_case_warnings, check_stored_model
 from feeders.builtin import generated
+from feeders.builtin.ampacities import with_ampacities
 from feeders.builtin.catalogue import COORDINATES
 from feeders.errors import FeederError, some_of
 from feeders.model.circuit import Circuit, closed_edges, reached_buses, supplying_transformers
@@ -119,6 +120,7 @@ def _read_script(vocabulary: Vocabulary, spec: FeederSpec, master: Path) -> Scri
         script.add_coordinates(COORDINATES[spec.model])
     if script.problems:
         raise FeederError(script.problems)
+    script.commands = with_ampacities(spec.model, script.commands)
     if spec.source_pu is not None:
         edit = f"Edit Vsource.source pu={spec.source_pu}"
         script.commands.append(Command("source_pu", "edit", "vsource.source", edit))

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from dss.enums import YMatrixModes
 
+from feeders.builtin.ampacities import with_ampacities
 from feeders.builtin.catalogue import find_master
 from feeders.model.coils import Coils
 from feeders.model.compensation import find_relays
@@ -118,7 +119,7 @@ def source_script(model: str, prepared: Path) -> str:
     The script reads load shapes from their original files.
     """
     if master := find_master(model):
-        commands = Script(master, Vocabulary()).commands
+        commands = with_ampacities(model, Script(master, Vocabulary()).commands)
         lines = [command.text for command in commands if command.verb != "place"]
     else:
         lines = read_model(prepared).splitlines()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from feeders.builtin.catalogue import find_master
 from gridnudge.cli import main
 
 TINY = ["--set", "time.duration=20h", "--set", "time.drain=0d", "--set", "time.step=1h"]
@@ -109,7 +110,9 @@ def test_check_says_how_hours_are_numbered_and_sets_meters_beside_the_model(cli)
 
 
 def test_unrated_lines_are_not_shown_as_free_of_overload_and_a_step_exports(cli, tmp_path):
-    said = cli("run", "ieee13-ev", *TINY, "--strategy", "no-devices", "--in-process", "--out", "o")
+    (tmp_path / "bare.dss").write_text(find_master("ieee13").read_text())  # it states no rating
+    run = ["run", "ieee13-ev", *TINY, "--set", "feeder.model=bare.dss", "--in-process"]
+    said = cli(*run, "--strategy", "no-devices", "--out", "o")
     assert re.search(r"Line overload, Ah +unrated", said) and "limits.line_amps" in said
     wrote = cli("export", "o", "--time", "2021-01-04T18:20", "--out", "new/step.dss", "--json")
     assert json.loads(wrote) == {"file": "new/step.dss", "time": "2021-01-04T18:00:00+00:00"}

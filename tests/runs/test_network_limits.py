@@ -52,8 +52,11 @@ def test_ieee13_is_kept_within_its_transformers_and_voltages(caused):
 
 
 def test_regulators_are_not_driven_into_overvoltage_on_ieee123(data, caused):
-    before, after = caused("ieee123-ev", "top-down", "perturbed")
-    assert_removed(before, after, 0.95, "transformer", "voltage")
+    before, direct, after = caused("ieee123-ev", "top-down", "direct", "perturbed")
+    # Households alone overload the first lines, and some cars cannot wait until that has passed.
+    for run in (before, after):
+        run["line_overload_ah"] -= direct["line_overload_ah"]
+    assert_removed(before, after, 0.95, "transformer", "line", "voltage")
 
 
 def test_voltage_violations_come_back_when_only_the_total_is_enforced(data, caused):

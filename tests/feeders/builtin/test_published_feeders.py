@@ -11,7 +11,7 @@ import pytest
 from feeders.builtin.catalogue import PUBLISHED, download, find_master, published_files
 from feeders.errors import FeederError
 from feeders.linear import DEFAULT_FORM
-from feeders.model.limits import read_limits
+from feeders.model.limits import asset_names, read_limits
 from feeders.power_flow import PowerFlow
 from feeders.prepare import read_layout
 from feeders.validation import sweep_loading
@@ -78,6 +78,22 @@ def test_the_default_form_is_the_best_and_within_its_bound_at_five_percent_more_
     errors = {r["model"]: r["max_voltage_error_pu"] for r in sweep_loading(prepared(name), [0.05])}
     assert errors[DEFAULT_FORM] < (0.004 if name == "ieee8500" else 0.001)
     assert errors[DEFAULT_FORM] == min(errors.values())
+
+
+@pytest.mark.parametrize(
+    ("name", "switches", "amps"),
+    [
+        ("ieee13", 1, {"650632": 730, "632633": 340, "684611": 230, "692675": 260, "684652": 165}),
+        ("ieee34", 0, {"l1": 230, "l4": 140, "l9": 180, "l31": 180}),
+        ("ieee37", 1, {"l35": 550, "l1": 385, "l3": 200, "l2": 135}),
+        ("ieee123", 8, {"l115": 530, "l1": 230, "l61": 175}),
+    ],
+)
+def test_the_ieee_feeders_lines_have_their_conductors_ampacities(name, switches, amps, prepared):
+    limits = read_limits(prepared(name))
+    rating = dict(zip(asset_names(limits.kind, limits.element), limits.upper, strict=True))
+    assert {line: rating[f"line.{line}"] for line in amps} == amps
+    assert read_layout(prepared(name)).unrated_lines == switches
 
 
 def test_three_wire_delta_is_judged_between_phases(prepared):

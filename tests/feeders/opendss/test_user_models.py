@@ -122,8 +122,8 @@ def test_each_customer_voltage_has_its_own_base_and_neutrals_are_left_out(prepar
 def test_a_stated_400_amps_is_a_rating_and_the_default_is_not(prepared):
     limits = read_limits(prepared("oddities.dss"))
     assert limits.upper[limits.element == "line.a.1"] == 400
-    assert "line" not in read_limits(prepared("ieee13")).kind
-    published = read_layout(prepared("ieee13"))
+    assert "line" not in read_limits(prepared("13Bus/IEEE13Nodeckt.dss")).kind
+    published = read_layout(prepared("13Bus/IEEE13Nodeckt.dss"))
     assert published.unrated_lines == published.lines == 12
 
 
