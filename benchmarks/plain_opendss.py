@@ -1,15 +1,23 @@
-"""Whole runs beside a plain OpenDSS script: `python benchmarks/plain_opendss.py [--year STRATEGY]`.
+"""Whole runs beside a plain OpenDSS script.
 
-Both step epri-ckt5 through the same days, and read every voltage and loading at each step. Times
-are processor time, from the first step's set-up to the last table, without compiling the model.
+    python benchmarks/plain_opendss.py [STRATEGY]... [--chargers textbook|mixed] [--rounds N]
+    python benchmarks/plain_opendss.py [STRATEGY]... --year
+
+Both step epri-ckt5 through the same days, and read every voltage and loading at each step. The
+script has the model's energy meter switched off, which halves its time. Times are processor time,
+from the first step's set-up to the last table, without compiling the model. Each ratio is of two
+times from the same round, and is printed as the median, lowest and highest over the rounds.
 """
 
+import argparse
 import resource
-import sys
 import tempfile
 import time
-from functools import partial
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -17,7 +25,7 @@ from feeders.builtin.catalogue import find_master
 from feeders.opendss.engine import new_engine
 from gridnudge.runs.execute import execute
 from gridnudge.runs.study import Study, open_study
-from gridnudge.scenario import resolve
+from gridnudge.scenario import Scenario, resolve
 
 DAYS, STEPS_A_DAY, FIRST_DAY = 8, 96, 48
 SCENARIO = {
@@ -27,18 +35,35 @@ SCENARIO = {
     "metering": {"reads": "house", "interval": "15min", "delay": "15min", "sensors": "head"},
     "signal": {"every": "15min", "period": "30min", "resolution_per_mwh": 1},
 }
+CHARGERS = {
+    "textbook": {},
+    # Four in ten ignore prices, and the others sometimes charge at once.
+    "mixed": {
+        "fleet.0.modes": [
+            *("economy", "timer", "window", "immediate", "economy"),
+            *("limit", "timer", "window", "modulating", "immediate"),
+        ],
+        "fleet.0.timer": ["23:00", "00:00", "00:30"],
+        "fleet.0.override_share": 0.15,
+        "fleet.0.ready_by": ["05:30", "06:00", "06:30", "07:00"],
+        "fleet.0.threshold_per_mwh": [23, 26, 29],
+    },
+}
 STRATEGIES = ("top-down", "day-ahead", "perturbed")
-ROUNDS = 3  # of which the fastest counts: on a shared machine one in a few takes twice as long
 
 
-def plain_s(metered: bool = True) -> float:
-    """The model has an energy meter, which a script that is in a hurry would switch off."""
+def scenario(chargers: str, changes: dict | None = None) -> Scenario:
+    """Return the benchmark's scenario with one of the sets of `CHARGERS`."""
+    return resolve(SCENARIO, CHARGERS[chargers] | (changes or {}))
+
+
+def plain_s() -> float:
+    """Return the time that a plain script takes to step the model and read it."""
     engine = new_engine()
     with tempfile.TemporaryDirectory() as scratch:
         engine.Basic.DataPath(scratch)
         engine.Text.Command(f'Redirect "{find_master("epri-ckt5")}"')
-        if not metered:
-            engine.Text.Command("BatchEdit EnergyMeter..* enabled=no")
+        engine.Text.Command("BatchEdit EnergyMeter..* enabled=no")
         started = time.process_time()
         engine.Text.Command(f"Set mode=yearly stepsize=15m number=1 hour={24 * FIRST_DAY}")
         lowest_pu, highest_loading = np.inf, 0.0
@@ -50,35 +75,58 @@ def plain_s(metered: bool = True) -> float:
 
 
 def ours_s(study: Study, strategy: str) -> float:
+    """Return the time that one run takes in this process."""
     with tempfile.TemporaryDirectory() as scratch:
         started = time.process_time()
         execute(study, strategy, Path(scratch) / "run", in_process=True)
         return time.process_time() - started
 
 
-def measure() -> dict[str, float]:
-    with open_study(resolve("street-field", ["time.duration=1d", "time.drain=0d"])) as small:
-        for name in STRATEGIES:  # imports, and compiles the kernels
-            ours_s(small, name)
-    with open_study(resolve(SCENARIO)) as study:
-        trials = {"plain": plain_s, "plain_without_meter": partial(plain_s, metered=False)}
-        for name in STRATEGIES:
-            trials[name] = partial(ours_s, study, name)
-        rounds = [{name: trial() for name, trial in trials.items()} for _ in range(ROUNDS)]
-    least_s = {name: min(each[name] for each in rounds) for name in trials}
-    figures = {f"{name}_s": seconds for name, seconds in least_s.items()}
-    return figures | {f"{name}_ratio": least_s[name] / least_s["plain"] for name in STRATEGIES}
+def measure(strategies: Sequence[str], chargers: Sequence[str], rounds: int) -> dict[str, list]:
+    """Return each time and each ratio by name, with a value for each round."""
+    short = {"time.duration": "2h", "time.drain": "0d", "dso.history": "1d"}
+    with open_study(scenario(chargers[-1], short)) as study:
+        for strategy in strategies:  # imports the modules, and compiles or loads the kernels
+            ours_s(study, strategy)
+    figures = defaultdict(list)
+    with ExitStack() as stack:
+        studies = {name: stack.enter_context(open_study(scenario(name))) for name in chargers}
+        for _ in range(rounds):
+            figures["script, s"].append(script_s := plain_s())
+            for name, study in studies.items():
+                for strategy in strategies:
+                    seconds = ours_s(study, strategy)
+                    figures[f"{strategy}, {name} chargers, s"].append(seconds)
+                    figures[f"{strategy}, {name} chargers, ratio"].append(seconds / script_s)
+    return figures
 
 
-def measure_year(strategy: str) -> dict[str, float]:
-    keys = ["time.start=2021-01-01", "time.duration=365d"]
-    with open_study(resolve(SCENARIO, keys)) as study:
+def measure_year(strategy: str, chargers: str) -> dict[str, list]:
+    """Return the time of a whole year's run, and this process's peak memory."""
+    year = {"time.start": "2021-01-01", "time.duration": "365d"}
+    with open_study(scenario(chargers, year)) as study:
         seconds = ours_s(study, strategy)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    return {f"{strategy}_year_s": seconds, f"{strategy}_year_peak_mb": peak_mb}
+    return {f"{strategy}, a year, s": [seconds], f"{strategy}, a year, peak MB": [peak_mb]}
+
+
+def main() -> None:
+    """Measure what the command line asks for, and print it."""
+    parser = argparse.ArgumentParser(description="Whole runs beside a plain OpenDSS script.")
+    parser.add_argument("strategies", nargs="*", default=STRATEGIES, metavar="STRATEGY")
+    parser.add_argument("--chargers", choices=CHARGERS, help="only this set of chargers")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--year", action="store_true", help="run the first strategy for a year")
+    asked = parser.parse_args()
+    chargers = [asked.chargers] if asked.chargers else list(CHARGERS)
+    if asked.year:
+        figures = measure_year(asked.strategies[0], chargers[0])
+    else:
+        figures = measure(asked.strategies, chargers, asked.rounds)
+    print(f"{'':44}{'median':>10}{'lowest':>10}{'highest':>10}")
+    for name, values in figures.items():
+        print(f"{name:44}{median(values):10.2f}{min(values):10.2f}{max(values):10.2f}")
 
 
 if __name__ == "__main__":
-    found = measure_year((*sys.argv, "top-down")[2]) if "--year" in sys.argv else measure()
-    for key, figure in found.items():
-        print(f"{key:44}{figure:10.2f}")
+    main()
