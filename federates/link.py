@@ -123,12 +123,15 @@ class Link:
             raise unusable(key, step, str(error)) from None
 
     def send_plain(self, topics: Sequence[Topic], values: Sequence[Any]) -> None:
-        """Publish one plain HELICS value on each topic."""
+        """Publish one plain HELICS value on each of these topics that the config lists."""
         for topic, value in zip(topics, values, strict=True):
-            _PUBLISH[topic.type](self._outputs[topic.key], value)
+            if self.publishes(topic.key):
+                _PUBLISH[topic.type](self._outputs[topic.key], value)
 
     def offered(self, topic: Topic) -> bool:
         """Tell whether anyone publishes the topic. Raises `PeerError` if they use another unit."""
+        if not self.subscribes(topic.key):
+            return False
         source = self._inputs[topic.key]
         if not helics.helicsInputGetOption(source, helics.HelicsHandleOption.CONNECTIONS):
             return False
@@ -136,6 +139,10 @@ class Link:
         if topic.unit and unit not in ("", topic.unit):
             raise unusable(topic.key, 0, f"it is in {unit}, not {topic.unit}")
         return True
+
+    def is_fresh(self, key: str) -> bool:
+        """Tell whether a value has arrived on the topic since it was last read."""
+        return bool(helics.helicsInputIsUpdated(self._inputs[key]))
 
     def receive_numbers(self, topics: Sequence[Topic], step: int) -> np.ndarray:
         """Return this step's number from each topic, with NaN for text that is not a number."""
@@ -172,7 +179,7 @@ class Link:
         return [key for key, offset_s in offsets_s.items() if offset_s > self._offset_s]
 
     def _require_fresh(self, key: str, step: int) -> None:
-        if not helics.helicsInputIsUpdated(self._inputs[key]):
+        if not self.is_fresh(key):
             raise PeerError(f"{sender_of(key)} did not publish {key} in its turn of step {step}")
 
     @contextmanager

@@ -105,6 +105,19 @@ class Measurements:
         return replace(powers, home_kw=powers.home_kw + self.curtailed_kw)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ExternalMeasurements(Measurements):
+    """What an external feeder's plain values amount to. It never travels as a packed message.
+
+    A limit that was measured too coarsely is NaN in `values`, so that no controller takes it for
+    the true load. It is scored on its entry in `lower_bounds`.
+    """
+
+    lower_bounds: np.ndarray  # one a limit row; NaN for all the others
+    transformer_kva: np.ndarray  # each unit's total
+    transformer_current_pu: np.ndarray  # in its most loaded coil
+
+
 @dataclass(frozen=True)
 class Delivery:
     """Meters to DSO: an `Observation` as arrays. Readings have one row, or none if none are due."""

@@ -74,7 +74,11 @@ def _account_of_load(table: Any) -> Any:
 ADDED_KEYS: dict[str, dict[str, Any]] = {
     "settings": _SETTINGS,
     "run": _RUN,
-    "summary": {**_RUN, "homes_in_credit": 0, "unsettled_steps": 0, "unsettled_times": []},
+    "summary": {
+        **_RUN,
+        **dict.fromkeys(("homes_in_credit", "unsettled_steps", "lower_bound_limits"), 0),
+        "unsettled_times": [],
+    },
     "capacity": {**_RUN, "share_that_ran": 1, "too_short": False, "upgrades": []},
     "sweep": {**_INPUTS, "scenario": _SCENARIO},
     "numbered run": _INPUTS,
@@ -93,7 +97,11 @@ ADDED_COLUMNS: dict[str, dict[str, Callable[[Any], Any]]] = {
         name: lambda table: np.full(len(table["device"]), np.nan)
         for name in ("sessions", "starts", "energy_due_kwh")
     },
-    "elements.parquet": {"rating": lambda table: table["upper"].where(table["kind"] != "voltage")},
+    "elements.npz": {"lower_bound_h": lambda table: 0 * table["unmeasured_h"]},
+    "elements.parquet": {
+        "rating": lambda table: table["upper"].where(table["kind"] != "voltage"),
+        "lower_bound_h": lambda table: 0.0,
+    },
     "homes.parquet": {
         "account": _account_of_load,
         "enrolled": lambda table: table["devices"] > 0,

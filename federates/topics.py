@@ -12,6 +12,7 @@ COMMANDS = "aggregator/commands"
 MEASUREMENTS = "feeder/measurements"
 
 UNIT_OF_LIMIT = {"voltage": "pu", "line": "A", "transformer": "kVA"}
+_COIL = "feeder/transformer/{}/winding/{}/phase/{}"
 
 
 @dataclass(frozen=True)
@@ -102,9 +103,24 @@ def limit_values(kinds: Iterable[str], elements: Iterable[str]) -> list[Topic]:
     ]
 
 
-def gauges(homes: int, kinds: Iterable[str], elements: Iterable[str]) -> list[Topic]:
-    """Return all the plain topics that a feeder can publish, in reading order."""
-    return [CONVERGED, HEAD_POWER, LOSS, *home_voltages(homes), *limit_values(kinds, elements)]
+def coil_powers(coils: Iterable[tuple[str, int, int]]) -> list[Topic]:
+    """Return the plain topic of the apparent power of each (transformer, winding, phase)."""
+    return [Topic(_COIL.format(*coil) + "/power", "double", "kVA") for coil in coils]
+
+
+def coil_currents(coils: Iterable[tuple[str, int, int]]) -> list[Topic]:
+    """Return the plain topic of the current in each (transformer, winding, phase)."""
+    return [Topic(_COIL.format(*coil) + "/current", "double", "A") for coil in coils]
+
+
+def control_states(elements: Iterable[str], numbers: Iterable[int]) -> list[Topic]:
+    """Return the plain topic of each regulated winding's tap, and of each capacitor step."""
+    return [
+        Topic(f"feeder/tap/{element}/winding/{number}", "double", "pu")
+        if element.startswith("transformer.")
+        else Topic(f"feeder/capacitor/{element}/step/{number}", "double")
+        for element, number in zip(elements, numbers, strict=True)
+    ]
 
 
 def _each(pattern: str, numbers: Iterable[int], kind: str, unit: str) -> list[Topic]:

@@ -6,13 +6,13 @@ import numpy as np
 
 from federates import topics
 from federates.errors import PeerError
+from federates.feeder_values import FeederValues
 from federates.folder import Folder
 from federates.link import Link, unusable
 from federates.messages import Measurements, Powers, TrueNeeds
 from federates.settings import OperatorSettings
 from federates.shards import Part, Shards
 from federates.topics import Topic
-from feeders.model.limits import read_limits
 
 PRICE_HOLDS_S = 3600
 
@@ -58,51 +58,35 @@ class FeederSource:
     """Receives the feeder's measurements. What an external feeder does not publish is NaN."""
 
     def __init__(self, folder: Folder, link: Link) -> None:
-        self._link, self._settings = link, folder.read_settings(OperatorSettings)
-        self._sizes = self._settings.sizes
-        self._plain: list[Topic] = []
-        if "feeder" in folder.settings.external:
-            self._limits = limits = read_limits(folder.network)
-            self._plain = topics.gauges(folder.settings.homes, limits.kind, limits.element)
+        self._link, self._sizes = link, folder.read_settings(OperatorSettings).sizes
+        is_external = "feeder" in folder.settings.external
+        self._plain = FeederValues(folder.network) if is_external else None
+        self._silent: list[int] = []  # topics that the feeder has declared, and not yet used
+        self._heard: list[int] = []
 
     def measurements(self, step: int) -> Measurements:
         """Return the AC solution of a step."""
-        if not self._plain:
+        if self._plain is None:
             return self._link.receive(topics.MEASUREMENTS, Measurements, step, self._sizes)
-        numbers = self._numbers(step)
-        converged = bool(numbers[0] != 0)
-        head_kw, loss_kw = numbers[1:3] if converged else (np.nan, np.nan)
-        home_pu, values = np.split(numbers[3:], [self._settings.homes])
-        values = self._with_homes(values, home_pu) if converged else np.full_like(values, np.nan)
-        state = np.full(self._settings.controls, np.nan)
-        return Measurements(step, converged, values, state, head_kw, loss_kw)
+        numbers = self._numbers(self._plain.topics, step)
+        if self._plain.converged(numbers):
+            for cause, wrong in self._plain.faults(numbers).items():
+                _refuse(wrong, self._plain.topics, step, cause)
+        return self._plain.measurements(step, numbers)
 
-    def _numbers(self, step: int) -> np.ndarray:
+    def _numbers(self, plain: Sequence[Topic], step: int) -> np.ndarray:
+        """Return each topic's value. Once a topic has had one, it needs one at every step."""
+        link = self._link
         if step == 0:
-            self._offered = [
-                at for at, topic in enumerate(self._plain) if self._link.offered(topic)
-            ]
-            if not self._offered:
-                raise PeerError(
-                    "feeder publishes none of its topics, such as " + self._plain[3].key
-                )
-        numbers = np.full(len(self._plain), np.nan)
-        offered = [self._plain[at] for at in self._offered]
-        numbers[self._offered] = self._link.receive_numbers(offered, step)
-        if numbers[0] != 0:
-            _refuse(np.isinf(numbers), self._plain, step, "it is infinite")
-            _refuse(numbers[3:] < 0, self._plain[3:], step, "it is a magnitude below 0")
-            per_unit = np.array([topic.unit == "pu" for topic in self._plain])
-            _refuse(per_unit & (numbers > 3), self._plain, step, "it is not in per unit")
+            self._silent = [at for at, topic in enumerate(plain) if link.offered(topic)]
+        if begun := {at for at in self._silent if link.is_fresh(plain[at].key)}:
+            self._silent = [at for at in self._silent if at not in begun]
+            self._heard = sorted([*self._heard, *begun])
+        if not self._heard:
+            raise PeerError(f"feeder publishes none of its topics, such as {plain[0].key}")
+        numbers = np.full(len(plain), np.nan)
+        numbers[self._heard] = link.receive_numbers([plain[at] for at in self._heard], step)
         return numbers
-
-    def _with_homes(self, values: np.ndarray, home_pu: np.ndarray) -> np.ndarray:
-        """Fill each voltage row that has no value from its home that is nearest a limit."""
-        lowest, highest = np.full((2, len(values)), np.nan)
-        np.fmin.at(lowest, self._limits.home_voltage_row, home_pu)
-        np.fmax.at(highest, self._limits.home_voltage_row, home_pu)
-        sags = lowest - self._limits.lower < self._limits.upper - highest
-        return np.where(np.isnan(values), np.where(sags, lowest, highest), values)
 
 
 class PriceSource:

@@ -29,6 +29,11 @@ class FeederStep:
         self._unsettled_steps: list[int] = []
         self._stopwatch = Stopwatch()
 
+    @property
+    def volts(self) -> np.ndarray:
+        """The complex node voltages of the last step that converged."""
+        return self._power_flow.volts
+
     def step(self, powers: Powers) -> Measurements:
         """Solve the power flow, with any volt-watt inverters settled, and return the solution."""
         with self._stopwatch:

@@ -8,7 +8,7 @@ from dso_controller.network.model import Network
 from federates.folder import Folder
 from federates.inbox import Inbox
 from federates.journal import Journal
-from federates.messages import Measurements, Powers, PriceTable, Signal
+from federates.messages import ExternalMeasurements, Measurements, Powers, PriceTable, Signal
 from federates.public_knowledge import PublicKnowledge
 from federates.steps.bills import Bills
 from feeders.model.limits import read_limits
@@ -41,12 +41,12 @@ class RunRecord:
         self._bills = Bills(known)
         self._step_h = known.settings.step_h
         self._is_voltage = limits.kind == "voltage"
-        self._transformers = np.flatnonzero(limits.kind == "transformer")
         self._inbox = Inbox()
         self._journals: dict[str, Journal] = {}
         names = ("lowest", "highest", "max_model_error")
         self._elements = {name: np.full(len(limits.kind), np.nan) for name in names}
         self._unmeasured_steps = np.zeros(len(limits.kind), np.int64)
+        self._lower_bound_steps = np.zeros(len(limits.kind), np.int64)
 
     def add(
         self,
@@ -57,6 +57,10 @@ class RunRecord:
     ) -> None:
         """Record one step. `predicted` is the linear model's value for each limit row."""
         step, values, kw = signal.step, measured.values, powers.device_kw
+        error = np.abs(predicted - values)
+        if isinstance(measured, ExternalMeasurements):
+            values = np.fmax(values, measured.lower_bounds)
+            self._add_external(measured)
         self._inbox.take(signal)
         whole, adder = self._inbox.in_force_per_mwh()
         drawing, perturbed = np.flatnonzero(kw), np.flatnonzero(adder)
@@ -79,13 +83,12 @@ class RunRecord:
                 "roofs", step, home=held_kw.nonzero()[0], curtailed_kw=held_kw[held_kw != 0]
             )
         self._write("controls", step, state=measured.state[None])
-        self._write("transformers", step, kva=values[None, self._transformers].astype(np.float32))
         device_kw = np.bincount(self._home_of_device, kw, len(powers.home_kw))
         self._bills.add(step, powers.home_kw + device_kw, plain, whole)
         for name, keep, seen in (
             ("lowest", np.fmin, values),
             ("highest", np.fmax, values),
-            ("max_model_error", np.fmax, np.abs(predicted - values)),
+            ("max_model_error", np.fmax, error),
         ):
             keep(self._elements[name], seen, out=self._elements[name])
         if measured.converged:
@@ -98,7 +101,7 @@ class RunRecord:
             "head_kw": measured.head_kw,
             "loss_kw": measured.loss_kw,
             "converged": measured.converged,
-            **self._network_figures(values, predicted),
+            **self._network_figures(values, predicted, error),
             "plain_price_per_mwh": self._inbox.plain_per_mwh,
         }
         self._write("steps", step, **{name: np.array([value]) for name, value in figures.items()})
@@ -107,14 +110,28 @@ class RunRecord:
         """Close the journals, and write the totals by home and by limit."""
         for journal in self._journals.values():
             journal.close()
-        unmeasured_h = self._unmeasured_steps * self._step_h
+        hours = {
+            "unmeasured_h": self._unmeasured_steps * self._step_h,
+            "lower_bound_h": self._lower_bound_steps * self._step_h,
+        }
         self._log.write_table("homes", self._bills.totals)
         self._log.write_table("rewards", {"reward": self._bills.rewards()})
-        self._log.write_table("elements", self._elements | {"unmeasured_h": unmeasured_h})
+        self._log.write_table("elements", self._elements | hours)
 
-    def _network_figures(self, values: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
+    def _add_external(self, measured: ExternalMeasurements) -> None:
+        """Record the transformers' loads, which the built-in feeder keeps in its own log."""
+        self._lower_bound_steps += ~np.isnan(measured.lower_bounds)
+        self._write(
+            "transformers",
+            measured.step,
+            kva=measured.transformer_kva[None].astype(np.float32),
+            current_pu=measured.transformer_current_pu[None].astype(np.float32),
+        )
+
+    def _network_figures(
+        self, values: np.ndarray, predicted: np.ndarray, error: np.ndarray
+    ) -> dict[str, float]:
         voltage, rating = self._is_voltage, self._limits.rating[~self._is_voltage]
-        error = np.abs(predicted - values)
         figures = {}
         for prefix, rows in (("", values), ("predicted_", predicted)):
             figures[f"{prefix}min_voltage_pu"] = -_largest(-rows[voltage])

@@ -124,6 +124,8 @@ def _why_lower_bounds(summary: Summary) -> str:
         reasons.append(f"power flow does not converge at {counted(steps, 'step')}")
     if limits:
         reasons.append(f"the external feeder leaves {counted(limits, 'limit')} unmeasured")
+    if coarse := summary["lower_bound_limits"]:
+        reasons.append(f"the worst phase of {counted(coarse, 'transformer')} is not measured")
     return ", ".join(reasons)
 
 

@@ -55,6 +55,8 @@ def feeder_maps(runs: Sequence[Run]) -> Section:
         text += " Steps that did not converge are missing, and may have been worse."
     if any(run.summary["unmeasured_limits"] for run in runs):
         text += " What the external feeder did not measure has no colour, and may have been worse."
+    if any(run.summary["lower_bound_limits"] for run in runs):
+        text += " A transformer whose worst phase was not measured is shown at a lower bound."
     return Section("Where on the feeder", text, charts=charts)
 
 

@@ -52,6 +52,8 @@ def load_against_limits(runs: Sequence[Run], focus: Sequence[Run]) -> Section:
     text = "The sum of all meters: households in grey, and devices on top in the strategy's colour."
     if limits["total_kw"] is None:
         text += " This scenario puts no limit on that sum, only on voltages and ratings."
+    if any(run.summary["lower_bound_limits"] for run in runs):
+        text += " The loading is a lower bound, since not every transformer phase was measured."
     if _is_long(runs[0]):
         text += " The run is long, so the curves show each day's highest and lowest."
     elif runs[0].description["steps"] > 2 * BUCKETS:

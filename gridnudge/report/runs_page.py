@@ -40,6 +40,7 @@ def lay_out(folder: Path, content: dict[str, Any]) -> Page:
         {
             "Power flow did not always converge": any(s["unconverged_times"] for s in summaries),
             "Some limits were not measured": any(s["unmeasured_limits"] for s in summaries),
+            "Transformer loads are lower bounds": any(s["lower_bound_limits"] for s in summaries),
             "Adders move much money": max(payouts) > LARGE_PAYOUT
             and not last["scenario"]["programme"],
         }

@@ -6,6 +6,7 @@ from typing import Any
 from dso_controller.devices.catalogue import MODELS
 from federates.strategies import DIMMING, reference_of, strategy_named
 from gridnudge.conditions import conditions
+from gridnudge.phrases import counted
 from gridnudge.results.ageing import FAILING_HOT_SPOT_C, any_transformer_fails
 from gridnudge.scenario import Scenario
 
@@ -172,6 +173,12 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
         said.append(
             f"the external feeder left {summary['unmeasured_limits']:,} limits unmeasured, "
             "so network figures are lower bounds or missing."
+        )
+    if coarse := summary["lower_bound_limits"]:
+        said.append(
+            f"the external feeder did not give every phase of {counted(coarse, 'transformer')}. "
+            "A transformer is scored on its worst phase, so overload, loading and ageing are "
+            "lower bounds. Publish each phase's power, as inputs/feeder/helics.json lists."
         )
     if summary["unconverged_times"]:
         said.append(

@@ -75,9 +75,11 @@ def _network_caveats(run: Run) -> dict[str, Any]:
     unmendable = elements[(elements["unmendable_h"] > 0) & (elements["violation_h"] > 0)]
     named = unmendable.nlargest(MOST_NAMED, "excess_times_h")[["kind", "element", "unmendable_h"]]
     unmeasured = int((elements["unmeasured_h"] > 0).sum())
+    coarse = int((elements["lower_bound_h"] > 0).sum())
     return {
-        "network_figures_are_lower_bounds": not unsolved.empty or unmeasured > 0,
+        "network_figures_are_lower_bounds": not unsolved.empty or unmeasured + coarse > 0,
         "unmeasured_limits": unmeasured,
+        "lower_bound_limits": coarse,
         "unconverged_times": [time.isoformat() for time in unsolved[:MOST_NAMED]],
         "unmendable_limits": len(unmendable),
         "unmendable": named.to_dict("records"),

@@ -99,14 +99,14 @@ class _Journals:
             }
 
     def transformers(self) -> Iterator[Columns]:
-        """Another party's feeder gives only kVA, which then stands for the current too."""
+        """An external feeder's loads are in the record. Where that has only kVA, it stands for
+        the current too.
+        """
         transformers = np.flatnonzero(self._limits.kind == "transformer")
         journal = self.run.inputs("feeder").log.path / "transformers"
         own = has_journal(journal)
         for rows in self._read("transformers", journal.parent if own else None):
-            current_pu = (
-                rows["current_pu"] if own else rows["kva"] / self._limits.rating[transformers]
-            )
+            current_pu = rows.get("current_pu", rows["kva"] / self._limits.rating[transformers])
             yield {
                 "step": rows["step"].repeat(len(transformers)),
                 "element": _names(self._limits.element, np.tile(transformers, len(rows["step"]))),

@@ -20,6 +20,7 @@ def summary(strategy, devices=5, unmeasured=0, **metrics):
         "currency": "EUR",
         "metrics": NONE | usual | metrics,
         "unmeasured_limits": unmeasured,
+        "lower_bound_limits": 0,
         "network_figures_are_lower_bounds": "unconverged_steps" in metrics or unmeasured > 0,
     }
 

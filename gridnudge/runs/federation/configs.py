@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from federates import topics
+from federates.feeder_values import FeederValues
 from federates.folder import Folder
 from federates.settings import FleetSettings
 from federates.shards import shard_names
 from federates.topics import Topic
-from feeders.model.limits import read_limits
 from gridnudge.conditions import caps_of
 from gridnudge.runs.study import Study
 from gridnudge.strategies import discloses_to
@@ -95,7 +95,7 @@ class _Interfaces:
 
     def feeder(self) -> Interface:
         if "feeder" in self._external:
-            return topics.home_voltages(self._homes), topics.home_powers(range(self._homes))
+            return self._gauges(), topics.home_powers(range(self._homes))
         plain = self._gauges() if self._plain else []
         sends, hears = [Topic(topics.MEASUREMENTS), *plain], self._readings()
         return [*sends, Topic(topics.observation("feeder"))], [*hears, Topic(topics.SIGNAL)]
@@ -121,8 +121,7 @@ class _Interfaces:
         return _packed([topics.readings(fleet) for fleet in self._fleets])
 
     def _gauges(self) -> list[Topic]:
-        limits = read_limits(self._study.network)
-        return topics.gauges(self._homes, limits.kind, limits.element)
+        return FeederValues(self._study.network).topics
 
 
 def _packed(keys: Sequence[str]) -> list[Topic]:

@@ -89,6 +89,15 @@ def outcome(process):
     return process.returncode, said
 
 
+def run_with(study, out, external, outsiders, strategy="perturbed", **sections):
+    """`helics run`, with more entries in runner.json."""
+    changed = with_keys(study, federation={"external": external}, **sections)
+    with written(changed, strategy, out):
+        edit_runner(out, lambda commands: commands | outsiders(out))
+        with helics_run(out) as process:
+            return outcome(process)
+
+
 def wait_for(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (result := condition()):

@@ -15,9 +15,8 @@ from runs.federation.federations import (
     PROGRAMS,
     STEPS,
     assert_same_results,
-    edit_runner,
-    helics_run,
     outcome,
+    run_with,
     started,
     with_keys,
     written,
@@ -35,15 +34,6 @@ STEP_S = 1800
 
 def broker_of(out):
     return json.loads((out / "inputs/dso/helics.json").read_text())["broker_address"]
-
-
-def run_with(study, out, external, outsiders, strategy="perturbed", **sections):
-    """`helics run`, with more entries in runner.json."""
-    changed = with_keys(study, federation={"external": external}, **sections)
-    with written(changed, strategy, out):
-        edit_runner(out, lambda commands: commands | outsiders(out))
-        with helics_run(out) as process:
-            return outcome(process)
 
 
 def example(role, script=None):
