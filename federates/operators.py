@@ -6,14 +6,14 @@ Controllers that import Numba or Pyomo are imported only when they are built, si
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict, replace
-from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dso_controller import tuning
 from dso_controller.beliefs.estimator import StateEstimator
 from dso_controller.beliefs.noisy_truth import NoisyTruthEstimator
 from dso_controller.clock import publishing_step
 from dso_controller.network.norm_bound import NormBound
+from dso_controller.observation import Observation
 from dso_controller.price_list import SignalFormat
 from dso_controller.situation import DirectControl, Estimator, Setup, Strategy
 from dso_controller.strategies.capping.bounds import Bounds, Capper
@@ -29,33 +29,37 @@ from dso_controller.strategies.protocols import Commander, Pricer
 from dso_controller.strategies.retail import RetailPrices
 from federates.enrolled_prices import WithinProgramme
 from federates.foresight import future_of
+from federates.plug_ins import ESTIMATOR_GROUP, load_plug_in
 from federates.public_knowledge import PublicKnowledge
 
 if TYPE_CHECKING:
     from dso_controller.strategies.risk.day_ahead import DayAheadPrices
     from dso_controller.strategies.risk.model import RiskModel
 
-STRATEGY_GROUP = "gridnudge.strategies"
-ESTIMATOR_GROUP = "gridnudge.estimators"
-ESTIMATORS = ("metered", "noisy-truth")
 
+class ReadingController(Controller):
+    """A `Controller` that also shows a strategy of the user's what the meters deliver."""
 
-def plugged_in(group: str) -> list[str]:
-    """Return the names of the installed plug-ins of an entry-point group."""
-    return sorted(entry_points(group=group).names)
+    read_meters: Callable[[Observation], None]
 
-
-def load_plug_in(group: str, name: str) -> Any:
-    """Return a plug-in's class, or whatever else it offers to be called with a `Setup`."""
-    return entry_points(group=group)[name].load()
+    def observe(self, observation: Observation) -> None:
+        """Learn from an observation, and pass on a copy that the strategy is free to change."""
+        super().observe(observation)
+        self.read_meters(deepcopy(observation))
 
 
 def steered_by(build: Callable[[Setup], Strategy]) -> Callable[[PublicKnowledge], Controller]:
-    """Put a `Strategy` inside the loop that estimates needs and watches the limits for it."""
+    """Put a `Strategy` inside the loop that estimates needs and watches the limits for it.
+
+    A strategy that has `read_history` or `read_meters` is also handed the DSO's own readings.
+    """
 
     def controller(known: PublicKnowledge) -> Controller:
         settings, setup, estimator = known.settings, known.setup, _planners_estimator(known)
         strategy, signal = build(_with_options(known, settings.strategy)), settings.signal
+        if hasattr(strategy, "read_history") and known.past is not None:
+            strategy.read_history(deepcopy(known.past))
+        read_meters = getattr(strategy, "read_meters", None)
         if setup.enrolled is not None:
             strategy = WithinProgramme(strategy, setup.enrolled)
         forecast = known.forecast()
@@ -66,7 +70,11 @@ def steered_by(build: Callable[[Setup], Strategy]) -> Callable[[PublicKnowledge]
         monitor = Monitor(
             setup, settings.homes, forecast, known.protected(), settings.solver == "milp"
         )
-        return Controller(known.setup, monitor, estimator, strategy, signal)
+        if read_meters is None:
+            return Controller(known.setup, monitor, estimator, strategy, signal)
+        reading = ReadingController(known.setup, monitor, estimator, strategy, signal)
+        reading.read_meters = read_meters
+        return reading
 
     return controller
 
@@ -179,4 +187,6 @@ def _risk_model(
 
 
 def _with_options(known: PublicKnowledge, name: str | None) -> Setup:
-    return replace(known.setup, options=known.settings.options.get(name or "", {}))
+    spelled = (name or "").lower().replace("-", "_")  # as all of a scenario's keys are
+    options = known.settings.options
+    return replace(known.setup, options=options.get(name or "", options.get(spelled, {})))

@@ -62,6 +62,8 @@ def _simulate(folder: Folder, status: StatusFile, broker: str | None, listen: st
     try:
         if name in ("feeder", folder.settings.recorder):
             import_module("pyarrow")  # it can crash on Linux if HELICS 3.6 is loaded first
+        if folder.has("own_classes"):  # before HELICS too, since they may import pandas
+            import_module("federates.kinds").take_classes(folder.read_json("own_classes"))
         from federates.link import Link
 
         link = Link(folder, status, broker, listen)

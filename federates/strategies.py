@@ -7,6 +7,7 @@ from typing import Any
 from dso_controller.strategies.capping.bounds import Capper
 from dso_controller.strategies.protocols import Commander, Pricer
 from federates import operators
+from federates.plug_ins import STRATEGY_GROUP, load_plug_in
 from federates.public_knowledge import PublicKnowledge
 
 BASELINE = "no-devices"
@@ -135,7 +136,5 @@ def strategy_named(name: str) -> StrategyEntry:
     return StrategyEntry(
         "a plug-in sets the prices",
         symbol="cross",
-        prices=operators.steered_by(
-            lambda setup: operators.load_plug_in(operators.STRATEGY_GROUP, name)(setup)
-        ),
+        prices=operators.steered_by(lambda setup: load_plug_in(STRATEGY_GROUP, name)(setup)),
     )

@@ -10,6 +10,7 @@ from gridnudge.errors import FailedRunsWarning, InputError, InputWarning, RunErr
 
 if TYPE_CHECKING:
     from gridnudge.api import compare, run, write_federation
+    from gridnudge.environment.making import make_env
     from gridnudge.report import write_report
     from gridnudge.results.replay import export
     from gridnudge.results.run_folder import Run
@@ -33,6 +34,7 @@ __all__ = [
     "compare",
     "export",
     "load_scenario",
+    "make_env",
     "plan",
     "prices",
     "reproduce",
@@ -49,6 +51,7 @@ _MODULE_OF = {
     "run": "gridnudge.api",
     "compare": "gridnudge.api",
     "write_federation": "gridnudge.api",
+    "make_env": "gridnudge.environment.making",
     "sweep": "gridnudge.studies.sweep.sweep",
     "capacity": "gridnudge.studies.capacity.capacity",
     "plan": "gridnudge.studies.plan.plan",

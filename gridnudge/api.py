@@ -22,7 +22,7 @@ from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Overrides, ScenarioSource, resolve, scenario_files
-from gridnudge.strategies import strategy_problems, with_reference
+from gridnudge.strategies import StrategyChoice, strategy_names, strategy_problems, with_reference
 from gridnudge.studies.tables import write_table
 
 
@@ -48,12 +48,12 @@ def checked_and_claimed(
         with claimed(folder, writes, overwrite, [*scenario_files(scenario), *study.input_files]):
             for sentence in study.warnings:
                 warnings.warn(sentence, InputWarning, stacklevel=4)
-            yield study, folder
+            yield study.stored_in(folder), folder
 
 
 def run(
     scenario: ScenarioSource = None,
-    strategy: str = DEFAULT,
+    strategy: StrategyChoice = DEFAULT,
     *,
     out: str | Path | None = None,
     overrides: Overrides = (),
@@ -65,7 +65,7 @@ def run(
 
     Args:
         scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
-        strategy: A built-in strategy's name, or a plug-in's.
+        strategy: A built-in strategy's name, a plug-in's, or a class of your own.
         out: The output folder. The default is a new one under runs/.
         overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
         in_process: Give the same results without HELICS, and sooner.
@@ -86,6 +86,7 @@ def run(
         >>> table.loc["top-down", "unmet_energy_kwh"].item()
         0.0
     """
+    (strategy,) = strategy_names([strategy])
     ready = checked_and_claimed(scenario, overrides, [strategy], out, overwrite, in_process)
     with ready as (study, folder):
         finished = execute(study, strategy, folder, in_process, progress)
@@ -95,7 +96,7 @@ def run(
 def compare(
     scenario: ScenarioSource = None,
     *,
-    also: Sequence[str] = (),
+    also: Sequence[StrategyChoice] = (),
     out: str | Path | None = None,
     overrides: Overrides = (),
     in_process: bool = False,
@@ -108,7 +109,7 @@ def compare(
 
     Args:
         scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
-        also: Further strategies, by name.
+        also: Further strategies, by name or as classes of your own.
         out: The output folder. The default is a new one under runs/.
         overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
         in_process: Give the same results without HELICS, and sooner.
@@ -133,7 +134,7 @@ def compare(
     with suppress(InputError):  # it is raised below, with all else that is wrong
         resolved = resolve(scenario, overrides)
         strategies, backstop = with_reference(strategies, resolved), resolved.dso.backstop
-    strategies = list(dict.fromkeys(filter(None, [*strategies, *also, backstop])))
+    strategies = list(dict.fromkeys(filter(None, [*strategies, *strategy_names(also), backstop])))
     ready = checked_and_claimed(scenario, overrides, strategies, out, overwrite, in_process)
     with ready as (study, folder):
         # With no devices there is nothing to co-simulate, and the tables are the same either way.
@@ -154,7 +155,7 @@ def compare(
 
 def write_federation(
     scenario: ScenarioSource = None,
-    strategy: str = DEFAULT,
+    strategy: StrategyChoice = DEFAULT,
     *,
     out: str | Path | None = None,
     overrides: Overrides = (),
@@ -164,7 +165,7 @@ def write_federation(
 
     Args:
         scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
-        strategy: A built-in strategy's name, or a plug-in's.
+        strategy: A built-in strategy's name, a plug-in's, or a class of your own.
         out: The output folder. The default is a new one under runs/.
         overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
         overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
@@ -179,6 +180,7 @@ def write_federation(
         >>> write_federation("street-ev", out="own").name
         'runner.json'
     """
+    (strategy,) = strategy_names([strategy])
     ready = checked_and_claimed(scenario, overrides, [strategy], out, overwrite, in_process=False)
     with ready as (study, folder):
         prepare_run(study, strategy, folder)

@@ -1,14 +1,49 @@
 """Whether a strategy can run on a scenario, and what it is told."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from importlib.util import find_spec
+from typing import cast
 
-from federates import operators
+from federates import plug_ins
 from federates.strategies import DEFAULT, REFERENCE, STRATEGIES, TOU, strategy_named
 from gridnudge.conditions import metering_of, signal_of
-from gridnudge.errors import Problem
+from gridnudge.errors import InputError, Problem
 from gridnudge.scenario import Scenario
+
+StrategyChoice = str | type  # a built-in or installed strategy's name, or a class of the user's
+
+
+def strategy_names(choices: StrategyChoice | Sequence[StrategyChoice]) -> list[str]:
+    """Return the strategies' names without repeats, and make each class known under its own.
+
+    Raises `InputError` for a choice that is neither a name nor a strategy's class.
+    """
+    named: dict[str, StrategyChoice] = {}
+    is_one = isinstance(choices, str) or not isinstance(choices, Iterable)
+    for choice in cast(Iterable[StrategyChoice], [choices] if is_one else choices):
+        name = choice if isinstance(choice, str) else _name_of_class(choice)
+        if named.setdefault(name, choice) != choice:
+            cause = f"two different strategies are named {name}"
+            raise InputError([Problem("strategy", cause, "give each class a name of its own")])
+    for name, choice in named.items():
+        if not isinstance(choice, str):
+            plug_ins.give(plug_ins.STRATEGY_GROUP, name, choice)
+    return list(named)
+
+
+def _name_of_class(choice: object) -> str:
+    if not isinstance(choice, type):
+        cause = f"an object of type {type(choice).__name__} is neither a name nor a class"
+        fix = "pass the class itself, which each run builds anew. Its options go in dso.options"
+    elif not callable(getattr(choice, "adders", None)):
+        cause, fix = f"{choice.__name__} has no method adders", "add adders(self, situation)"
+    elif choice.__name__.lower() in STRATEGIES or not choice.__name__.isidentifier():
+        cause = f"{choice.__name__} is a built-in strategy's name, or cannot name a folder"
+        fix = "rename the class"
+    else:
+        return choice.__name__
+    raise InputError([Problem("strategy", cause, fix)])
 
 
 def with_reference(usual: Sequence[str], scenario: Scenario) -> list[str]:
@@ -36,14 +71,14 @@ def _uses_estimator(scenario: Scenario, strategy: str) -> bool:
 
 def strategy_problems(strategy: str) -> list[Problem]:
     """Return the problems of a strategy that is unknown, or whose plug-in does not load."""
-    return _name_problems("strategy", strategy, tuple(STRATEGIES), operators.STRATEGY_GROUP)
+    return _name_problems("strategy", strategy, tuple(STRATEGIES), plug_ins.STRATEGY_GROUP)
 
 
 def dso_problems(scenario: Scenario) -> list[Problem]:
     """Return the problems of `[dso]` and `[signal]` settings that cannot work together."""
     dso = scenario.dso
     problems = _name_problems(
-        "dso.estimator", dso.estimator, operators.ESTIMATORS, operators.ESTIMATOR_GROUP
+        "dso.estimator", dso.estimator, plug_ins.BUILT_IN_ESTIMATORS, plug_ins.ESTIMATOR_GROUP
     )
     if (dso.solver, dso.milp_solver) == ("milp", "gurobi") and find_spec("gurobipy") is None:
         fix = 'run `pip install gurobipy`, or set dso.milp_solver = "highs"'
@@ -67,12 +102,12 @@ def dso_problems(scenario: Scenario) -> list[Problem]:
 def _name_problems(key: str, name: str, built_in: tuple[str, ...], group: str) -> list[Problem]:
     if name in built_in:
         return []
-    known = [*built_in, *operators.plugged_in(group)]
+    known = [*built_in, *plug_ins.plugged_in(group)]
     if name not in known:
         near = "".join(f"did you mean {match}? Or " for match in get_close_matches(name, known, 1))
         return [Problem(key, f"{name!r} is not known", f"{near}use one of: {', '.join(known)}")]
     try:
-        operators.load_plug_in(group, name)
+        plug_ins.load_plug_in(group, name)
     except Exception as error:  # a plug-in's import may raise anything
         cause = f"the plug-in {name!r} does not load ({type(error).__name__}: {error})"
         return [Problem(key, cause, "repair or reinstall the package that provides it")]

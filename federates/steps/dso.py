@@ -19,15 +19,15 @@ from federates.strategies import REFERENCE, strategy_named
 class DsoStep:
     """The DSO, which sees only what the meters deliver.
 
-    Without a strategy it passes the plain price on.
+    Without a strategy it passes the plain price on. A `pricer` takes the place of the strategy's.
     """
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, pricer: Pricer | None = None) -> None:
         self._folder, self._known = folder, PublicKnowledge(folder)
         known, self.settings = self._known, self._known.settings
         self.shards = known.shards
         build = strategy_named(known.settings.strategy).prices if known.settings.strategy else None
-        self._pricer: Pricer | None = build(known) if build else None
+        self._pricer = pricer or (build(known) if build else None)
         build_caps = strategy_named(known.settings.caps).caps if known.settings.caps else None
         self._capper = build_caps(known) if build_caps else None
         self._programme = None

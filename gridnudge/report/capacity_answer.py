@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from federates.kinds import KINDS
+from federates.kinds import noun_of
 from federates.strategies import DEFAULT, UNCONTROLLED, reference_of
 from gridnudge.phrases import counted
 from gridnudge.report.wording import (
@@ -138,7 +138,7 @@ def method(content: Content) -> list[str]:
 
 def device_noun(content: Content) -> str:
     """Return the noun for one device of the group whose count is varied."""
-    return KINDS[content["scenario"]["fleet"][content["fleet"]]["kind"]].noun
+    return noun_of(content["scenario"]["fleet"][content["fleet"]]["kind"])
 
 
 def device_count(row: Content, bound: str) -> str:

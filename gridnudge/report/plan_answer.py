@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from federates.kinds import KINDS
+from federates.kinds import noun_of
 from federates.strategies import BASELINE, DAY_AHEAD, DEFAULT, REFERENCE, TOU, UNCONTROLLED
 from gridnudge.phrases import counted, listing
 from gridnudge.report.essentials import AGAINST, COST, WHO_PAYS
@@ -131,8 +131,8 @@ def _grown(content: Content) -> str:
     keys, year = PlanKeys.model_validate(content["scenario"]["plan"]), content["last_year"]
     share_of: dict[str, float] = defaultdict(float)
     for number, shares in keys.growing.items():
-        kind = KINDS[content["scenario"]["fleet"][number]["kind"]]
-        share_of[f"{kind.noun}s"] += share_in(year, shares)
+        noun = noun_of(content["scenario"]["fleet"][number]["kind"])
+        share_of[f"{noun}s"] += share_in(year, shares)
     if keys.solar:
         share_of["solar"] = share_in(year, keys.solar)
     return listed([f"{noun} at {100 * share:g}%" for noun, share in share_of.items()])

@@ -78,7 +78,7 @@ def strategy_table(
 
 def _concerns(summaries: Sequence[Summary]) -> set[Concern]:
     scenario, chosen = summaries[0]["scenario"], [strategy_named(s["strategy"]) for s in summaries]
-    models = [MODELS[group["kind"]] for group in scenario["fleet"] if group["kind"] in MODELS]
+    models = [MODELS.get(group["kind"], MODELS["ev"]) for group in scenario["fleet"]]
     has: dict[Concern, object] = {
         "": True,
         "sessions": any(model.has_sessions for model in models),

@@ -98,7 +98,8 @@ def _of_programme(scenario: dict[str, Any]) -> list[str]:
     if not scenario["programme"]:
         return []
     said = []
-    if any(not MODELS[group["kind"]].has_sessions for group in scenario["fleet"]):
+    kinds = {group["kind"] for group in scenario["fleet"]}
+    if any(not model.has_sessions for kind, model in MODELS.items() if kind in kinds):
         said.append(
             "Warning: heat pumps, water heaters and batteries are not simulated before the run, so "
             "the subscriptions lack their usual draw, and their homes' rewards are only a guide."

@@ -7,6 +7,7 @@ A command says which files it writes before it writes any, and the folder's mark
 import json
 import os
 import re
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -19,6 +20,7 @@ from federates.status import Phase, read_status
 from gridnudge.errors import InputError, Problem
 from gridnudge.phrases import listing
 from gridnudge.runs.output_files import unlisted_files
+from gridnudge.scenario.given_tables import name_in_output
 
 MARKER, LOCK = ".gridnudge", ".gridnudge-lock"
 _NOTE = "gridnudge wrote this folder. --overwrite removes these files, and no others."
@@ -67,10 +69,14 @@ def claimed(
         writes: Every file that the command may write, from the folder down, with / between the
             parts and * for any text within one.
         overwrite: Remove what an earlier command wrote there.
-        inputs: The files that the command reads, of which the folder may hold none.
+        inputs: The files that the command reads, of which the folder may hold none. Those that
+            were given as DataFrames or Series are copied into it.
         resume: Keep what the same command wrote there earlier.
         kept: Files that stay even with `overwrite`, and that the command will write around.
     """
+    inputs = list(inputs)
+    tables = {name: path for path in inputs if (name := name_in_output(path))}
+    writes = [*writes, *tables]
     if problems := _content_problems(out, overwrite or resume) or _input_problems(out, inputs):
         raise InputError(problems)
     lock = FileLock(out / LOCK)
@@ -84,6 +90,9 @@ def claimed(
                 _make_room(out, writes, kept)
             marker = json.dumps({"note": _NOTE, "files": list(writes)}, indent=1)
             (out / MARKER).write_text(marker + "\n", encoding="utf-8")
+            for name, path in tables.items():
+                (out / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, out / name)
         except Timeout:
             raise InputError([_in_use(out)]) from None
         except OSError as error:

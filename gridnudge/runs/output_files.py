@@ -8,7 +8,10 @@ from federates.topics import OFFSET
 
 _TABLES = ("steps", "devices", "signals", "violations", "transformers", "controls", "roofs")
 _FEDERATES = (*OFFSET, "fleet-*")
-_OF_FEDERATE = ("settings.json", "helics.json", "layout.json", "status", "traceback.txt", "*.npz")
+_OF_FEDERATE = (
+    *("settings.json", "helics.json", "layout.json", "own_classes.json"),
+    *("status", "traceback.txt", "*.npz"),
+)
 _OF_METERS = ("meters/settings.json", "meters/*.npz", "meters/network/*", "log/record/*")
 
 

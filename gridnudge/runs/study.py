@@ -12,6 +12,7 @@ from gridnudge.inputs import inputs_on
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.feeder import compile_feeder, model_files
 from gridnudge.scenario import Scenario
+from gridnudge.scenario.given_tables import stored_in
 from gridnudge.scenario.ignored_keys import ignored_keys
 from gridnudge.strategies import dso_problems
 
@@ -36,6 +37,15 @@ class Study:
     def input_files(self) -> list[Path]:
         """Every model file and data file that was read."""
         return [*model_files(self.scenario, self.layout), *map(Path, self.inputs.input_hashes)]
+
+    def stored_in(self, folder: Path) -> "Study":
+        """Return the study, naming the copies of its given tables that an output folder holds."""
+        named = {
+            name: stored_in(folder, getattr(self.inputs, name))
+            for name in ("input_hashes", "notes", "warnings")
+        }
+        inputs = replace(self.inputs, **named)
+        return replace(self, scenario=stored_in(folder, self.scenario), inputs=inputs)
 
     def with_scenario(self, scenario: Scenario) -> "Study":
         """Return the study of another scenario on the same feeder. Raises `InputError`."""

@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from federates.plug_ins import DEVICE_GROUP, plugged_in
 from gridnudge.errors import Problem
 from gridnudge.scenario.fleet import group_of_kind
 from gridnudge.scenario.overrides import Key
@@ -97,7 +98,8 @@ def _cause_and_fix(finding: Mapping[str, Any]) -> tuple[str, str]:
     if kind == "union_tag_not_found":
         return "the group has no kind", f'add kind = "ev" (or {", ".join([*group_of_kind()][1:])})'
     if kind == "union_tag_invalid":
-        return _not_a_choice(context["tag"], list(group_of_kind()), "a kind of device")
+        kinds = list(dict.fromkeys([*group_of_kind(), *plugged_in(DEVICE_GROUP)]))
+        return _not_a_choice(context["tag"], kinds, "a kind of device")
     if kind == "literal_error":
         return _not_a_choice(value, re.findall(r"'([^']*)'", context["expected"]), "a choice here")
     for bound, words in _BOUNDS.items():

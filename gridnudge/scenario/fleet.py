@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from federates.kinds import KINDS
+from federates.kinds import KINDS, find_kind
 from gridnudge.scenario.data_files import SessionFiles
 from gridnudge.scenario.size_limits import MAX_DEVICES
 from gridnudge.scenario.tariff import TimeOfDay
@@ -301,19 +301,25 @@ class WaterHeaterGroup(Group):
 
 
 def group_of_kind() -> dict[str, type[Group]]:
-    """Return the class of each kind's keys. A kind with no class takes a charger's keys."""
-    return {kind: _group(kind) for kind in KINDS}
+    """Return the class of each kind's keys.
+
+    A kind with no class here takes a charger's keys, and those that its devices list in `keys`.
+    """
+    return {name: _group(name, kind.devices) for name, kind in KINDS.items()}
 
 
 @cache
-def _group(kind: str) -> type[Group]:
+def _group(kind: str, devices: type) -> type[Group]:
     groups = [Group]
     for group in groups:
-        if group.model_fields["kind"].default == kind:
+        if group.model_fields["kind"].default == kind and group.__name__ != f"{kind}_group":
             return group
         groups += group.__subclasses__()
-    tag: Any = Literal[kind]
-    return create_model(f"{kind}_group", __base__=SessionGroup, kind=(tag, kind))
+    fields: dict[str, Any] = {"kind": (Literal[kind], kind)}
+    for name, default in getattr(devices, "keys", {}).items():
+        numbers = {"power_kw": OneOrMore[Positive], "efficiency": OneOrMore[Efficiency]}
+        fields[name] = numbers.get(name, OneOrMore[Number]), Field(default, validate_default=True)
+    return create_model(f"{kind}_group", __base__=SessionGroup, **fields)
 
 
 def _union(groups: tuple[type[Group], ...]) -> Any:
@@ -326,6 +332,8 @@ def _any_of(groups: tuple[type[Group], ...]) -> TypeAdapter[Group]:
 
 
 def _of_its_kind(given: Any) -> Group:
+    if isinstance(given, dict) and isinstance(given.get("kind"), str):
+        find_kind(given["kind"])
     return _any_of(tuple(group_of_kind().values())).validate_python(given)
 
 

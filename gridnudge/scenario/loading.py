@@ -15,6 +15,7 @@ from gridnudge.errors import InputError, Problem
 from gridnudge.scenario.explain import explain, key_lines
 from gridnudge.scenario.overrides import Key, Overrides, apply_overrides, plain_tree
 from gridnudge.scenario.paths import anchor_paths, matching_files, no_file
+from gridnudge.scenario.python_values import as_in_a_file
 from gridnudge.scenario.schema import Scenario
 from gridnudge.scenario.size_limits import MAX_SCENARIO_BYTES
 from gridnudge.scenario.values import nearest
@@ -57,11 +58,15 @@ def builtin_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def load_scenario(source: str | Path | None = None, overrides: Overrides = ()) -> Scenario:
+def load_scenario(
+    source: str | Path | Mapping[str, Any] | None = None, overrides: Overrides = ()
+) -> Scenario:
     """Read and check a scenario. Its data files are not opened.
 
     Args:
-        source: A TOML file, or a built-in name. The default is street-field.
+        source: A TOML file, a built-in name, or a mapping shaped like the TOML. The default is
+            street-field. A DataFrame or a Series can stand for a file, and a Timedelta for a
+            duration.
         overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
 
     Returns:
@@ -74,6 +79,8 @@ def load_scenario(source: str | Path | None = None, overrides: Overrides = ()) -
         >>> load_scenario("street-ev", {"limits.total_kw": 45}).limits.total_kw
         45.0
     """
+    if isinstance(source, Mapping):
+        return scenario_from_dict(source, overrides)
     path = _find(str(DEFAULT_SCENARIO if source is None else source))
     text = _read(path)
     tree = plain_tree(_parse(text, path))
@@ -99,8 +106,6 @@ def resolve(
             # The default solver depends on whether an estimator is named.
             unnamed = {"solver", "estimator"} - source.dso.model_fields_set
             source = source.model_dump(mode="json", exclude={"dso": unnamed})
-        if isinstance(source, Mapping):
-            return scenario_from_dict(source, overrides)
         return load_scenario(source, overrides)
     except InputError as error:
         raise InputError([*error.problems, *known_problems]) from None
@@ -116,6 +121,7 @@ def _build(tree: dict[str, Any], overrides: Overrides, origin: _Origin) -> Scena
     if isinstance(tree.get("fleet"), dict):
         tree["fleet"] = [tree["fleet"]]
     origin.overridden, problems = apply_overrides(tree, overrides)
+    tree = as_in_a_file(tree, (), origin.locate, problems)
     paths = anchor_paths(tree, origin.folder_of)
     try:
         scenario = Scenario.model_validate(tree)

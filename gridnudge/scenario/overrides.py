@@ -2,9 +2,14 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
+from datetime import timedelta, tzinfo
 from typing import Any
 
+import numpy as np
+
 from gridnudge.errors import Problem
+from gridnudge.scenario.given_tables import is_table
+from gridnudge.scenario.values import duration_text
 
 Overrides = Sequence[str] | Mapping[str, Any]
 Key = tuple[str, ...]
@@ -28,7 +33,7 @@ def apply_overrides(tree: dict[str, Any], overrides: Overrides) -> tuple[set[Key
     keys: set[Key] = set()
     problems: list[Problem] = []
     for dotted, value in override_pairs(overrides, problems):
-        key = _split(dotted)
+        key = split_key(dotted)
         try:
             _assign(tree, key, plain_tree(value, key[-1]))
             keys.add(key)
@@ -38,7 +43,10 @@ def apply_overrides(tree: dict[str, Any], overrides: Overrides) -> tuple[set[Key
 
 
 def plain_tree(value: Any, key: str = "") -> Any:
-    """Return a copy made of dicts, lists and Python scalars, with our own keys in lower case."""
+    """Return a copy made of dicts, lists and Python scalars, with our own keys in lower case.
+
+    Durations and time zones become text. A DataFrame or a Series is left as it is.
+    """
     if isinstance(value, Mapping):
         spelled = [str(name) if key in _TABLES_OF_NAMES else _spell(name) for name in value]
         names = spelled if len(set(spelled)) == len(spelled) else list(map(str, value))
@@ -49,7 +57,17 @@ def plain_tree(value: Any, key: str = "") -> Any:
         return str(value)
     if key == "kind" and isinstance(value, str):
         return value.strip().lower()
-    return value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, np.timedelta64):
+        value = "NaT" if np.isnat(value) else value.astype("timedelta64[us]").item()
+    if isinstance(value, timedelta):
+        return duration_text(value)
+    if isinstance(value, tzinfo):
+        return str(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind == "m":
+        return plain_tree(list(value))
+    if hasattr(value, "tolist") and not is_table(value):
+        return plain_tree(value.tolist())
+    return value
 
 
 def _spell(name: object) -> str:
@@ -71,7 +89,8 @@ def override_pairs(overrides: Overrides, problems: list[Problem]) -> list[tuple[
     return pairs
 
 
-def _split(dotted: str) -> Key:
+def split_key(dotted: str) -> Key:
+    """Return the parts of a dotted key, spelled as the scenario has them."""
     parts = dotted.split(".")
     for index, part in enumerate(parts[:-1], start=1):
         if _spell(part) in _TABLES_OF_NAMES:

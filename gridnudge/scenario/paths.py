@@ -40,6 +40,11 @@ def anchor_paths(tree: dict[str, Any], folder_of: Callable[[Key], Path]) -> dict
     return anchored
 
 
+def takes_table(key: Key) -> bool:
+    """Tell whether a section and a name, with no positions in lists, are a data file's key."""
+    return len(key) == 2 and key[1] in _PATH_KEYS.get(key[0], ()) and key != ("feeder", "model")
+
+
 def matching_files(pattern: str) -> list[Path]:
     """Return the file, or the files in a folder or matching a pattern, sorted by name."""
     path = Path(pattern)

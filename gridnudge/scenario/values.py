@@ -51,6 +51,15 @@ def seconds(duration: str) -> int:
     return round(total)
 
 
+def duration_text(duration: timedelta) -> str:
+    """Return a duration as a scenario writes it, in the largest unit that divides it."""
+    total_s = duration.total_seconds()
+    for unit in ("d", "h", "min", "s"):
+        if total_s % _UNIT_S[unit] == 0:
+            return f"{int(total_s // _UNIT_S[unit])}{unit}"
+    return f"{total_s:f}s"
+
+
 @cache
 def zone(name: str) -> tzinfo:
     """Return the time zone of an IANA name, or of a fixed offset such as "+01:00" or "UTC-8"."""

@@ -12,6 +12,7 @@ import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -120,6 +121,8 @@ def _serve(job: Job, request: Message, replies: Connection, scratch: Path, calle
     tempfile.tempdir = str(scratch)
     threading.Thread(target=_end_with_caller, args=(scratch, caller), daemon=True).start()
     try:
+        if "own classes" in request:
+            import_module("federates.kinds").take_classes(request["own classes"])
         # Through JSON, so that a job gives the same here as on a cluster.
         result = job(json.loads(json.dumps(request)), lambda: replies.send(None))
         replies.send(json.loads(json.dumps(result)))

@@ -2,6 +2,7 @@
 
 import socket
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 from federates.addresses import split_address
 from federates.metering.meters import matching
@@ -9,6 +10,7 @@ from federates.strategies import strategy_named
 from feeders.model.limits import read_limits
 from gridnudge.conditions import caps_of, metering_of
 from gridnudge.errors import InputError, Problem
+from gridnudge.runs.own_classes import for_federate
 from gridnudge.runs.study import Study
 from gridnudge.scenario import Scenario
 from gridnudge.scenario.schema import Federation
@@ -36,6 +38,11 @@ def check_federation(study: Study, strategies: Sequence[str], in_process: bool) 
         problems.append(Problem("federation.fleet_shards", cause, f"use {homes} or fewer"))
     if not in_process:
         problems += _address_problems(federation)
+        try:
+            for role, strategy in product(("dso", "fleet"), strategies):
+                for_federate(role, study.scenario, strategy)
+        except InputError as error:
+            problems += error.problems
     if problems:
         raise InputError(problems)
 

@@ -13,10 +13,12 @@ from pathlib import Path
 
 from federates.addresses import split_address
 from federates.folder import Folder
+from federates.topics import role_of
 from gridnudge.errors import RunError
 from gridnudge.runs.federation.configs import helics_timeouts, write_config
 from gridnudge.runs.federation.ports import BROKER_PORTS, reserved_ports
 from gridnudge.runs.federation.roster import BROKER, SUPERVISOR, Roster
+from gridnudge.runs.own_classes import for_federate
 from gridnudge.runs.study import Study
 
 Commands = dict[str, list[str]]
@@ -44,6 +46,8 @@ def federated(study: Study, strategy: str, out: Path) -> Iterator[Commands]:
             write_config(Folder(settings.parent), study, strategy, f"tcp://{host}:{port}", run_id)
         for name in roster.own:
             commands[name] = _python("federates", f"inputs/{name}", "--supervised")
+            if classes := for_federate(role_of(name), study.scenario, strategy):
+                Folder(out / "inputs" / name).write_json("own_classes", classes)
         # First, since on a failure `helics run` kills those before the failed one a second later.
         _write_runner(out, {SUPERVISOR: _python("gridnudge.federation", "."), **commands})
         yield commands

@@ -8,15 +8,16 @@ import pandas as pd
 
 from federates.strategies import BASELINE, DEFAULT, REFERENCE, UNCONTROLLED
 from gridnudge.errors import InputError, Problem, RunError, count_problems
-from gridnudge.phrases import distinct
 from gridnudge.runs import output_files
 from gridnudge.runs.description import describe_run
 from gridnudge.runs.execute import Progress
 from gridnudge.runs.federation.checks import check_federation
 from gridnudge.runs.output import claimed, output_folder, output_problems
+from gridnudge.runs.own_classes import for_workers
 from gridnudge.runs.study import open_study
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve, scenario_files
-from gridnudge.strategies import strategy_problems, with_reference
+from gridnudge.scenario.given_tables import stored_in
+from gridnudge.strategies import StrategyChoice, strategy_names, strategy_problems, with_reference
 from gridnudge.studies.capacity import placement
 from gridnudge.studies.capacity.binding_limit import WORSENING
 from gridnudge.studies.capacity.results import conclude
@@ -35,7 +36,7 @@ def capacity(
     *,
     tolerance: str | float = DEFAULT_TOLERANCE,
     placements: int = DEFAULT_PLACEMENTS,
-    strategies: Sequence[str] = DEFAULT_STRATEGIES,
+    strategies: Sequence[StrategyChoice] = DEFAULT_STRATEGIES,
     fleet: int = 0,
     max_devices: int | None = None,
     resolution: int | None = None,
@@ -55,7 +56,7 @@ def capacity(
         scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
         tolerance: A share of the time, as "1%" or 0.01.
         placements: Random placements of the devices.
-        strategies: Their names.
+        strategies: Their names, or classes of your own.
         fleet: The [[fleet]] group whose count is varied, from 0.
         max_devices: Where the search ends. The default is two a home.
         resolution: In devices. The default is 1/120 of `max_devices`.
@@ -84,18 +85,19 @@ def capacity(
     counts = {"--placements": placements, "--max-devices": max_devices, "--resolution": resolution}
     problems = count_problems(counts | {"--workers": workers})
     problems += scheduler_problems(scheduler, workers)
-    share, strategies = _share(tolerance, problems), distinct(strategies) or DEFAULT_STRATEGIES
-    problems += (problem for name in strategies for problem in _strategy_problems(name))
+    share = _share(tolerance, problems)
+    names = strategy_names(strategies) or list(DEFAULT_STRATEGIES)
+    problems += (problem for name in names for problem in _strategy_problems(name))
     resolved = resolve(scenario, overrides, problems)
-    strategies = with_reference(strategies, resolved)
+    names = with_reference(names, resolved)
     problems += _fleet_problems(resolved, fleet)
     problems += output_problems(output_folder(out, ""), overwrite)
     with open_study(resolved, problems) as study:
-        check_federation(study, strategies, in_process=True)
+        check_federation(study, names, in_process=True)
         ceiling = max_devices or DEVICES_PER_HOME * study.layout.homes
         terms = {"tolerance": share, "ceiling": ceiling}
         terms["resolution"] = min(resolution or math.ceil(ceiling / GRID_STEPS), ceiling)
-        common = placement.describe(study, fleet) | terms
+        common = placement.describe(study, fleet) | terms | for_workers([resolved], names)
         seeded = [common | {"seed": resolved.seed + repeat} for repeat in range(placements)]
         description = _at_ceiling(seeded[0], ceiling)
         folder = output_folder(out, f"{resolved.name}-capacity")
@@ -104,19 +106,19 @@ def capacity(
             worker_pool(scheduler, workers) as run,
             claimed(folder, output_files.CAPACITY, overwrite, inputs),
         ):
-            searches = [each | {"strategy": name} for name in strategies for each in seeded]
+            searches = [each | {"strategy": name} for name in names for each in seeded]
             runs_each = math.ceil(math.log2(ceiling / terms["resolution"] + 2)) + 6
             tick = Ticks(progress, len(seeded) + runs_each * len(searches), "runs")
             if scheduler is None:
                 baselines = _all(run, placement.run_baseline, seeded, tick)
                 found = _all(run, placement.search, searches, tick)
             else:
-                sent = [each | portable(study) for each in searches]
+                sent = [stored_in(folder, each | portable(study)) for each in searches]
                 found = _all(run, placement.search_elsewhere, sent, tick)
                 baselines = [each["baseline"] for each in found[:placements]]
             tick.finish()
             about = {**terms, "worsening": WORSENING, "fleet": fleet, "baselines": baselines}
-            return conclude(folder, resolved, found, about, description)
+            return conclude(folder, resolved, found, about, stored_in(folder, description))
 
 
 def _share(tolerance: str | float, problems: list[Problem]) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from federates.strategies import (
@@ -21,8 +21,10 @@ from gridnudge.errors import InputError
 from gridnudge.phrases import distinct
 from gridnudge.runs.description import describe_run
 from gridnudge.runs.federation.checks import check_federation
+from gridnudge.runs.own_classes import for_workers
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Scenario, resolve
+from gridnudge.scenario.given_tables import stored_in
 from gridnudge.scenario.paths import matching_files
 from gridnudge.scenario.plan import share_in
 from gridnudge.strategies import strategy_problems, with_reference
@@ -58,6 +60,11 @@ class Case:
     def reference(self) -> str:
         """The strategy that has the same devices and the same plain price, without adders."""
         return TOU if self.scenario.on_tariff else REFERENCE
+
+    def stored_in(self, folder: Path) -> "Case":
+        """Return the case, naming the copies of its given tables that an output folder holds."""
+        terms, description = stored_in(folder, (self.terms, self.description))
+        return replace(self, terms=terms, description=description)
 
     def jobs(self) -> dict[str, tuple[Message, int]]:
         """Return every job by name, with the number of years that it simulates."""
@@ -135,6 +142,7 @@ def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
                 "days_a_year": days,
                 "sizes": [list(size) for size in sizes],
                 "input files": [portable(study)["input_hashes"] for study in grown],
+                **for_workers([study.scenario for study in studies], names),
             },
             description=_describe(scenario, grown, days),
             input_files=[

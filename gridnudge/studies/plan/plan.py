@@ -20,6 +20,7 @@ from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress
 from gridnudge.runs.output import claimed, file_name, output_folder, output_problems
 from gridnudge.scenario import Overrides, ScenarioSource, resolve, scenario_files
+from gridnudge.strategies import StrategyChoice, strategy_names
 from gridnudge.studies.cluster import scheduler_problems
 from gridnudge.studies.jobs import Message, Ticks
 from gridnudge.studies.plan.case import Case, checked_case
@@ -35,7 +36,7 @@ _STARTED = "plan_request"
 def plan(
     scenario: ScenarioSource | Sequence[ScenarioSource] = None,
     *,
-    strategies: Sequence[str] = (),
+    strategies: Sequence[StrategyChoice] = (),
     out: str | Path | None = None,
     overrides: Overrides = (),
     scheduler: str | None = None,
@@ -51,7 +52,7 @@ def plan(
     Args:
         scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`; or
             a list of them, one a feeder.
-        strategies: Their names, in place of `plan.strategies`.
+        strategies: Their names, or classes of your own, in place of `plan.strategies`.
         out: The output folder. The default is a new one under runs/.
         overrides: Keys to change, as {"plan.placements": 5} or ["plan.placements=5"].
         scheduler: The address of your Dask scheduler, in place of processes here.
@@ -80,9 +81,10 @@ def plan(
     named = None if out is None else output_folder(out, "")
     resumes = bool(named and not overwrite and Folder(named).has(_STARTED))
     problems += output_problems(named, overwrite or resumes) if named else []
-    cases = _checked(sources or [None], overrides, strategies, problems)
+    cases = _checked(sources or [None], overrides, strategy_names(strategies), problems)
     several = len(cases) > 1
     folder = named or output_folder(None, "plans" if several else f"{next(iter(cases))}-plan")
+    cases = {name: case.stored_in(folder) for name, case in cases.items()}
     jobs = {
         f"{name}-{job}": each for name, case in cases.items() for job, each in case.jobs().items()
     }

@@ -24,6 +24,7 @@ from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.prepare import prepare_run
 from gridnudge.runs.study import Study
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve, scenario_files
+from gridnudge.scenario.given_tables import stored_in
 from gridnudge.studies.prices import openadr
 from gridnudge.studies.prices.day_study import open_day
 from gridnudge.studies.prices.description import NO_PREVIOUS, described
@@ -128,6 +129,7 @@ def publish_prices(
             content["caveats"] += [NO_PREVIOUS] if before is None else before.caveats
             if before is not None:
                 before.history.to_parquet(folder / EARLIER, index=False)
+            content = stored_in(folder, content)
             Folder(folder).write_json("prices", content)
             write_report(folder)
     # Issues rank by the second in which they began, so the next must begin in a later one.

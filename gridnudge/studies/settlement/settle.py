@@ -21,6 +21,7 @@ from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs import output_files
 from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve, scenario_files
+from gridnudge.scenario.given_tables import stored_in
 from gridnudge.scenario.values import as_moment
 from gridnudge.studies.prices.published import Published
 from gridnudge.studies.settlement.issues import read_issues
@@ -97,7 +98,7 @@ def settle(
         for name, table in tables.items():
             write_table(table, folder / name)
         content = _described(resolved, period, statements, findings) | {"relief": effects}
-        Folder(folder).write_json("settlement", content)
+        Folder(folder).write_json("settlement", stored_in(folder, content))
         write_report(folder)
     for sentence in content["warnings"]:
         warnings.warn(sentence, InputWarning, stacklevel=2)

@@ -13,7 +13,9 @@ from gridnudge.inputs import inputs_on
 from gridnudge.runs.federation.checks import check_federation
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve
-from gridnudge.scenario.overrides import override_pairs, parse_value, plain_tree
+from gridnudge.scenario.given_tables import is_table, name_in_output, stored_in
+from gridnudge.scenario.overrides import override_pairs, parse_value, plain_tree, split_key
+from gridnudge.scenario.python_values import as_in_a_file
 from gridnudge.strategies import dso_problems
 from gridnudge.studies.portable import hashes_of
 
@@ -35,7 +37,7 @@ class Setting:
 def parse_vary(vary: Vary, problems: list[Problem]) -> dict[str, list[Any]]:
     """Return each varied key's values, from `KEY=V1,V2`, `KEY=[V1, V2]` or a mapping."""
     if isinstance(vary, Mapping):
-        pairs = [(key, _as_list(values)) for key, values in vary.items()]
+        pairs = [(key, _as_list(key, values, problems)) for key, values in vary.items()]
     else:
         texts = [vary] if isinstance(vary, str) else vary
         pairs = [(key, _values(rest)) for key, _, rest in (text.partition("=") for text in texts)]
@@ -58,7 +60,9 @@ def parse_vary(vary: Vary, problems: list[Problem]) -> dict[str, list[Any]]:
 def shown(value: Any) -> str:
     """Return a key's value as the user would write it."""
     if isinstance(value, list | dict | bool):
-        return json.dumps(value, default=str, ensure_ascii=False)
+        return json.dumps(stored_in(Path(), value), default=str, ensure_ascii=False)
+    if isinstance(value, str) and (table := name_in_output(value)):
+        return table
     return "none" if value is None else str(value)
 
 
@@ -120,9 +124,16 @@ def _read(scenario: Scenario, studies: dict[str, Study]) -> Study:
     return study
 
 
-def _as_list(values: Any) -> list[Any]:
+def _as_list(key: str, values: Any, problems: list[Problem]) -> list[Any]:
+    """Return a key's values as a file would hold them. A Series lists them, unless it is data."""
+
+    def converted(value: Any) -> Any:
+        return as_in_a_file(value, split_key(key), lambda _: f"--vary {key}", problems)
+
     plain = plain_tree(list(values) if isinstance(values, range) else values)
-    return plain if isinstance(plain, list) else [plain]
+    if is_table(plain):
+        plain = converted(plain)
+    return [converted(value) for value in (plain if isinstance(plain, list) else [plain])]
 
 
 def _values(text: str) -> list[Any]:

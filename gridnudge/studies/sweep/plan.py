@@ -51,6 +51,7 @@ def requests_of(plan: Message) -> dict[str, Message]:
     """Return a request for each run. All settings and strategies get the same seeds."""
     settings = enumerate(zip(plan["scenarios"], plan["input files"], strict=True))
     combinations = product(settings, plan["strategies"], range(plan["seeds"]))
+    classes = {key: plan[key] for key in plan.keys() & {"own classes"}}
     return {
         str(number): {
             "setting": setting,
@@ -58,6 +59,7 @@ def requests_of(plan: Message) -> dict[str, Message]:
             "strategy": strategy,
             "input_hashes": hashes,
             "gridnudge": plan["gridnudge"],
+            **classes,
         }
         for number, ((setting, (scenario, hashes)), strategy, repeat) in enumerate(combinations)
     }

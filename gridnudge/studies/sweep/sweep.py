@@ -9,13 +9,14 @@ import pandas as pd
 from federates.folder import Folder
 from federates.strategies import DEFAULT, REFERENCE
 from gridnudge.errors import count_problems
-from gridnudge.phrases import distinct
 from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress, execute
 from gridnudge.runs.output import claimed, output_folder, output_problems
+from gridnudge.runs.own_classes import for_workers
 from gridnudge.scenario import Overrides, ScenarioSource, scenario_files
-from gridnudge.strategies import strategy_problems, with_reference
+from gridnudge.scenario.given_tables import stored_in
+from gridnudge.strategies import StrategyChoice, strategy_names, strategy_problems, with_reference
 from gridnudge.studies.cluster import connected, dask_problems, outcomes, scheduler_problems
 from gridnudge.studies.jobs import Message, Tick, cores
 from gridnudge.studies.portable import reopened
@@ -40,7 +41,7 @@ def sweep(
     scenario: ScenarioSource = None,
     vary: Vary = (),
     *,
-    strategies: Sequence[str] = DEFAULT_STRATEGIES,
+    strategies: Sequence[StrategyChoice] = DEFAULT_STRATEGIES,
     seeds: int = 1,
     out: str | Path | None = None,
     overrides: Overrides = (),
@@ -57,7 +58,7 @@ def sweep(
     Args:
         scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
         vary: Keys and their values, as {"fleet.0.count": [10, 20]} or ["fleet.0.count=10,20"].
-        strategies: Their names.
+        strategies: Their names, or classes of your own.
         seeds: Repeats of each setting, from the scenario's seed up.
         out: The output folder. The default is a new one under runs/.
         overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
@@ -80,19 +81,20 @@ def sweep(
         4
     """
     problems = dask_problems() + count_problems({"--seeds": seeds, "--workers": workers})
-    strategies = distinct(strategies) or DEFAULT_STRATEGIES
-    problems += (problem for name in strategies for problem in strategy_problems(name))
+    names = strategy_names(strategies) or list(DEFAULT_STRATEGIES)
+    problems += (problem for name in names for problem in strategy_problems(name))
     problems += scheduler_problems(scheduler, workers)
     named = None if out is None else output_folder(out, "")
     resumes = bool(named and not overwrite and holds_sweep(named))
     if named:
         problems += output_problems(named, overwrite or resumes)
     varied = parse_vary(vary, problems)
-    settings = checked_settings(scenario, overrides, varied, seeds * len(strategies), problems)
-    if tuple(strategies) == DEFAULT_STRATEGIES and all(s.scenario.on_tariff for s in settings):
-        strategies = with_reference(strategies, settings[0].scenario)
+    settings = checked_settings(scenario, overrides, varied, seeds * len(names), problems)
+    if tuple(names) == DEFAULT_STRATEGIES and all(s.scenario.on_tariff for s in settings):
+        names = with_reference(names, settings[0].scenario)
     folder = Folder(named or output_folder(None, f"{settings[0].scenario.name}-sweep"))
-    plan = make_plan(settings, strategies, seeds)
+    plan = stored_in(folder.path, make_plan(settings, names, seeds))
+    plan |= for_workers([each.scenario for each in settings], names)
     if resumes:
         check_same_plan(folder, plan)
     requests, stored = requests_of(plan), Folder(folder.path / "runs")

@@ -1,0 +1,1 @@
+"""A scenario as a Gymnasium environment. It needs the extra `gym`."""
