@@ -34,6 +34,12 @@ class Foresight:
         self._bias = np.zeros((len(self.slots) // LANES, 1))
         self.along = np.ones((len(self.slots), 1), dtype=complex)  # each voltage, as linearised
 
+    @property
+    def compensates(self) -> bool:
+        """Whether any regulator has line-drop compensation."""
+        regulators = self._regulators
+        return bool(regulators and (regulators.ohms.any() or regulators.scalar_ohms.any()))
+
     def settle(
         self, sensed: np.ndarray, per_state: np.ndarray, state: np.ndarray, hour: np.ndarray
     ) -> np.ndarray:

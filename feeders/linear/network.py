@@ -24,6 +24,12 @@ LARGE_HOMES = 5000  # below this, one solve for each row takes a second or two
 _STALE_RMS_PU = 0.02
 _STALE_ANYWHERE_PU = 0.08
 _STALE_TAP_PU = 0.04
+# Behind line-drop compensation the voltages hold while the currents change several times over, and
+# only the taps show it. Stale slopes then misjudge a relay near the edge of its band, and in series
+# such errors add up. On ieee123, linearising again after two taps cut the relays' error from 0.008
+# to 0.002 V, and the steps with a wrongly foreseen tap from 99 to 40 in seven runs.
+_STALE_SERIES_TAP_PU = 0.01
+_QUICKLY_LINEARISED_NODES = 2000
 _STALE_SENSOR_PU = 0.003  # half a tap: any move of one is past it
 
 
@@ -86,6 +92,9 @@ class LinearNetwork:
             if not self._anchor(relinearise=True):
                 cause = "its power flow has no solution to linearise at, even without homes"
                 raise FeederError([(str(folder), cause, "lower load_scale")])
+        self._stale_tap_pu = _STALE_TAP_PU
+        if self._compensates_in_series() and len(network.volts) < _QUICKLY_LINEARISED_NODES:
+            self._stale_tap_pu = _STALE_SERIES_TAP_PU
 
     def at_step(self, step: int, edges: np.ndarray | None = None) -> None:
         """Move to a step of the schedule.
@@ -125,13 +134,13 @@ class LinearNetwork:
         self._controls.learn(self._map.sensed(outputs), state, self._ahead(1)[1])
 
     def predict(
-        self, home_kw: np.ndarray, device_kw: np.ndarray, refine: bool = True
+        self, home_kw: np.ndarray, device_kw: np.ndarray, refine: bool = False
     ) -> np.ndarray:
         """Return every limit's value once the controls have settled. Flows are magnitudes.
 
-        Regulators can carry a feeder through swings that no tangent follows. Unless `refine` is
-        false, the tangent form therefore solves the AC equations once more at the end of such a
-        swing.
+        This is the model that plans are made on. Regulators can carry a feeder through swings that
+        no tangent follows. With `refine`, the tangent form solves the AC equations once more at the
+        end of such a swing.
         """
         outputs = self._outputs_now(home_kw, device_kw)
         states = self._foresee(outputs)
@@ -258,9 +267,14 @@ class LinearNetwork:
         np.maximum.at(values, self._probes.coil_rows, values[self._rows :].copy())
         return values[: self._rows]
 
+    def _compensates_in_series(self) -> bool:
+        """Return whether regulators compensate, and some voltage follows two taps in full."""
+        per_tap = np.abs(self._map.per_state[: self._voltages, self._network.state_is_tap])
+        return self._controls.compensates and bool(per_tap.sum(axis=1).max() > 1.7)
+
     def _is_stale(self, values: np.ndarray) -> bool:
         taps = np.abs(self.state - self._linearised_state)[self._network.state_is_tap]
-        if taps.max(initial=0) > _STALE_TAP_PU:
+        if taps.max(initial=0) > self._stale_tap_pu:
             return True
         return _is_far(values[: self._voltages] - self._linearised_pu) and self.form != "no-load"
 

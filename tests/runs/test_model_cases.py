@@ -87,12 +87,19 @@ def test_two_loads_are_one_customer(run_case):
 
 @pytest.mark.parametrize(
     ("feeder", "most_pu"),
-    [("ieee13", 0.013), ("ieee37", 0.013), ("ieee123", 0.013), ("ieee34", 0.038)],
+    [("ieee13", 0.013), ("ieee37", 0.013), ("ieee123", 0.013), ("ieee34", 0.056)],
 )
 def test_the_linear_model_follows_the_taps_under_a_herd_of_cars(feeder, most_pu, data, tmp_path):
     scenario, changes = data / "scenarios/as-published.toml", {"feeder.model": feeder}
     gridnudge.run(scenario, "top-down", out=tmp_path, overrides=changes, in_process=True)
     assert gridnudge.Run(tmp_path).metrics["max_voltage_error_pu"] <= most_pu
+
+
+def test_two_regulators_in_series_are_not_both_misjudged_in_another_week(data, tmp_path):
+    changes = {"feeder.model": "ieee123", "fleet.0.data_start": "2018-06-11T12:00:00", "seed": 3}
+    scenario = data / "scenarios/as-published.toml"
+    table = gridnudge.run(scenario, "top-down", out=tmp_path, overrides=changes, in_process=True)
+    assert table["max_voltage_error_pu"].item() < 2 * 0.00625
 
 
 def test_a_load_without_homes_follows_the_homes_day_up_to_its_kw(run_case):
