@@ -46,18 +46,18 @@ def measure() -> dict[str, float]:
 
 def error_table() -> str:
     """Each named feeder's errors with 5 % more load, as Markdown."""
-    headings = ["Feeder", *FORMS, "tangent, flows", "False safe"]
-    headings += ["Acting: tangent", "Acting: false safe"]
-    lines = [_markdown(headings), "|---" * len(headings) + "|"]
+    headings = ["Feeder", *(f"{form}, pu" for form in FORMS), "tangent, A", "False safe"]
+    headings += ["Acting: tangent, pu", "Acting: false safe"]
+    lines = [_markdown(headings), "|---" + "|--:" * (len(headings) - 1) + "|"]
     with tempfile.TemporaryDirectory() as scratch:
         for name in NAMES:
-            prepare_feeder(FeederSpec(name), Path(scratch) / name)
+            prepare_feeder(FeederSpec(name, measure_unrated_lines=True), Path(scratch) / name)
             *others, row = sweep_loading(Path(scratch) / name, [0.05])
-            errors = [each["max_voltage_error_pu"] for each in (*others, row)]
-            cells = [f"{error:.5f}" for error in (*errors, row["max_flow_error_pu"])]
+            cells = [f"{each['max_voltage_error_pu']:.5f}" for each in (*others, row)]
+            cells += [f"{row['max_line_error_a']:.2f}", row["false_safe"]]
             acting = [f"{row['acting_max_voltage_error_pu']:.5f}", row["acting_false_safe"]]
             acting = acting if row["has_controls"] else ["", ""]
-            lines.append(_markdown([f"`{name}`", *cells, row["false_safe"], *acting]))
+            lines.append(_markdown([f"`{name}`", *cells, *acting]))
     return "\n".join(lines)
 
 
@@ -66,14 +66,20 @@ def replay_table() -> str:
     from gridnudge import validate  # here, so that it is no part of the cold start's memory
 
     scenario = Path(os.environ["GRIDNUDGE_DATA"]) / "scenarios/as-published.toml"
-    cases = {"": "Acting", "linear_": "Acting, unrefined", "held_": "Held"}
-    headings = ["Feeder", *(cell for case in cases.values() for cell in (case, "False safe"))]
-    lines = [_markdown(headings), "|---" * len(headings) + "|"]
+    columns = {
+        "Voltage, pu": ("max_voltage_error_pu", "{:.4f}"),
+        "RMS, pu": ("rms_voltage_error_pu", "{:.4f}"),
+        "Line current, A": ("max_line_error_a", "{:.1f}"),
+        "RMS, A": ("rms_line_error_a", "{:.2f}"),
+        "Flow, of rating": ("max_flow_error_pu", "{:.1%}"),
+        "False safe": ("false_safe", "{:,}"),
+        "Refined: voltage, pu": ("refined_max_voltage_error_pu", "{:.4f}"),
+    }
+    lines = [_markdown(["Feeder", *columns]), "|---" + "|--:" * len(columns) + "|"]
     for name in ("ieee13", "ieee34", "ieee37", "ieee123", "epri-ckt5"):
         with tempfile.TemporaryDirectory() as out:
             row = validate(scenario, out=out, overrides={"feeder.model": name}).iloc[-1]
-        figures = [(row[f"{p}max_voltage_error_pu"], row[f"{p}false_safe"]) for p in cases]
-        cells = [cell for pu, missed in figures for cell in (f"{pu:.4f}", f"{missed:,}")]
+        cells = [layout.format(row[key]).replace("%", " %") for key, layout in columns.values()]
         lines.append(_markdown([f"`{name}`", *cells]))
     return "\n".join(lines)
 
@@ -146,7 +152,7 @@ if __name__ == "__main__":
     if "--cold-start" in sys.argv:
         print(json.dumps(_cold_start()))
     elif "--table" in sys.argv:
-        print(error_table(), replay_table(), sep="\n\n")
+        print(replay_table(), error_table(), sep="\n\n")
     else:
         for key, figure in measure().items():
             print(f"{key:44}{figure:10.2f}")

@@ -129,7 +129,18 @@ def migrate_json(name: str, content: Any) -> Any:
         return content
     if name == "prices":  # adders could go only on the wholesale price
         content.setdefault("plain_per_mwh", content.get("wholesale_per_mwh"))
+    if name == "validation" and "planned_model" not in content:
+        _lead_with_planned_model(content)
     return _with_missing(content, ADDED_KEYS[name])
+
+
+def _lead_with_planned_model(validation: dict[str, Any]) -> None:
+    """A replay's keys without a prefix were the refined ones, and the plans' began `linear_`."""
+    feeder = validation.get("scenario", {}).get("feeder", {})
+    validation["planned_model"] = feeder.get("linear_model", validation["default_model"])
+    for row in validation["rows"]:
+        for key in [key.removeprefix("linear_") for key in row if key.startswith("linear_")]:
+            row[f"refined_{key}"], row[key] = row[key], row.pop(f"linear_{key}")
 
 
 def migrate_table(file_name: str, table: Any) -> Any:

@@ -72,6 +72,8 @@ def build(spec: FeederSpec, master: Path, folder: Path, shapes_folder: Path | No
     unloaded = no_load_volts(network, np.where(network.state_is_tap, 1.0, 0.0))
     fed = [branch for branch in circuit.branches if all(bus in parent for bus in branch.buses)]
     rated = {branch.name: rating for branch in fed if (rating := ratings.of.get(branch.name))}
+    if spec.measure_unrated_lines:
+        rated = {branch.name: math.inf for branch in fed if branch.name.startswith("line.")} | rated
     rows = choose_rows(circuit, unloaded, first_slot, placement.homes, spec, rated)
     transformers = [branch for branch in fed if branch.windings and branch.name in rated]
     nameplates = [ratings.nameplate_kva[unit.name] or rated[unit.name] for unit in transformers]

@@ -32,6 +32,7 @@ class FeederSpec:
         hours_of_year: The run's first hour and its end, from 1 January, for a model's SeasonSignal.
         transformer_loading: The planning limit, as a share of each transformer's rating.
         line_loading: The same for lines.
+        measure_unrated_lines: Give unrated lines rows too, with an infinite limit.
 
     Example:
         >>> FeederSpec("ieee13", homes=200, line_amps={"650632": 730})
@@ -54,6 +55,7 @@ class FeederSpec:
     hours_of_year: tuple[int, int] | None = None
     transformer_loading: float = 1.0
     line_loading: float = 1.0
+    measure_unrated_lines: bool = False
 
     @property
     def lists_exceptions(self) -> bool:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gridnudge.studies.plan.plan import plan
     from gridnudge.studies.prices.prices import prices
     from gridnudge.studies.reproduction.reproduce import reproduce
+    from gridnudge.studies.sensitivities import sensitivities
     from gridnudge.studies.settlement.settle import settle
     from gridnudge.studies.sweep.sweep import sweep
     from gridnudge.studies.validate import validate
@@ -39,6 +40,7 @@ __all__ = [
     "prices",
     "reproduce",
     "run",
+    "sensitivities",
     "settle",
     "sweep",
     "validate",
@@ -59,6 +61,7 @@ _MODULE_OF = {
     "settle": "gridnudge.studies.settlement.settle",
     "reproduce": "gridnudge.studies.reproduction.reproduce",
     "validate": "gridnudge.studies.validate",
+    "sensitivities": "gridnudge.studies.sensitivities",
     "export": "gridnudge.results.replay",
     "write_report": "gridnudge.report",
     "Run": "gridnudge.results.run_folder",

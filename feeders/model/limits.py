@@ -8,6 +8,7 @@ import numpy as np
 from feeders.model.storage import read_record
 
 KINDS = ("voltage", "line", "transformer")
+UNIT_OF_KIND = {"voltage": "pu", "line": "A", "transformer": "kVA"}
 
 
 @dataclass(frozen=True)

@@ -127,7 +127,8 @@ def validate(
     as_json: options.Json = False,
 ) -> None:
     """Measure the linear model against AC power flow, over a loading sweep or a scenario."""
-    from gridnudge.report.validation_page import by_controls
+    from federates.folder import Folder
+    from gridnudge.report.validation_page import by_controls, headline
     from gridnudge.report.wording import short_names
     from gridnudge.studies.validate import validate as measure
 
@@ -145,7 +146,7 @@ def validate(
         print((folder / "validation.json").read_text(encoding="utf-8"), end="")
         return
     header = ["feeder", "model", "controls", "added load", "voltage max, pu", "RMS", "at"]
-    header += ["flow max, of rating", "false safe", "false alarm"]
+    header += ["line max, A", "flow max, of rating", "false safe", "false alarm"]
     rows = [
         [
             name,
@@ -155,12 +156,14 @@ def validate(
             figure(row["max_voltage_error_pu"], ".5f"),
             figure(row["rms_voltage_error_pu"], ".5f"),
             str(row["worst_voltage_element"]),
+            figure(row["max_line_error_a"], ".2f"),
             figure(row["max_flow_error_pu"], ".2%"),
             *(figure(row[key], ",.0f") for key in ("false_safe", "false_alarm")),
         ]
         for name, both in zip(short_names(table["feeder"]), table.to_dict("records"), strict=True)
         for row in by_controls(both)
     ]
+    say(headline(Folder(folder).read_json("validation")))
     print_table(header, rows, text_columns=3)
     say(where_results_are(folder))
 

@@ -32,7 +32,9 @@ KEY_OF_SPEC = {
 }
 
 
-def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
+def compile_feeder(
+    scenario: Scenario, folder: Path, measure_unrated_lines: bool = False
+) -> FeederLayout:
     """Prepare the scenario's feeder in `folder`, and return its layout.
 
     The model's shapes are stored beside `folder`, so that copying it cannot hand them to the DSO.
@@ -57,6 +59,7 @@ def compile_feeder(scenario: Scenario, folder: Path) -> FeederLayout:
         hours_of_year=(first_hour, first_hour + math.ceil(clock.steps * clock.step_h)),
         transformer_loading=limits.transformer_loading,
         line_loading=limits.line_loading,
+        measure_unrated_lines=measure_unrated_lines,
     )
     try:
         with raising_on_termination():

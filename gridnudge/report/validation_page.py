@@ -6,6 +6,7 @@ from typing import Any
 from gridnudge.phrases import counted
 from gridnudge.report.assumptions import warnings
 from gridnudge.report.charts import axis, figure, numbers
+from gridnudge.report.error_charts import error_charts
 from gridnudge.report.page import Chart, Page, Section, Table
 from gridnudge.report.wording import UNKNOWN, amount, listed, percent, short_names
 
@@ -26,15 +27,20 @@ _CONTROLS = (
     "With controls acting, taps and capacitors move as OpenDSS moves them, and the model has to "
     "foresee that. With them held, they stay as in the model's own solution."
 )
-_UNREFINED = (
-    "The tangent form solves its own equations once more where it foresees a large swing. Plans "
-    "are made without that, so the unrefined rows show the error in them."
+_REFINED = (
+    "The refined rows solve the AC equations once more wherever the model foresees a large swing. "
+    "Plans are made without that; the rows show how much of their error is due to such swings."
 )
-_LABEL_OF_PREFIX = {"acting_": "acting", "linear_": "acting, unrefined", "held_": "held"}
+_CHARTS = (
+    "The scatter charts show the form that the DSO plans on, with controls acting. Where points "
+    "overlap, the one with the largest error is drawn. errors.parquet has them all."
+)
+_LABEL_OF_PREFIX = {"acting_": "acting", "refined_": "acting, refined", "held_": "held"}
 _TERMS = (
     "A false safe is a limit that AC power flow breaks while the model keeps it; a false alarm is "
     "the reverse. Both are counted over all limits and steps.",
-    "Flow errors are shares of the line's or transformer's rating.",
+    "Line errors are in amperes, over every phase of every line, whether it is rated or not. Flow "
+    "errors are shares of the rating, over rated lines and transformers.",
     "A step at which power flow does not converge has no error to measure, and is left out.",
 )
 
@@ -50,37 +56,43 @@ def by_controls(row: Row) -> list[Row]:
         | {key.removeprefix(p): x for key, x in row.items() if key.startswith(p)}
         | {"controls": label}
         for p, label in _LABEL_OF_PREFIX.items()
-        if f"{p}steps" in row and (p != "linear_" or row["model"] == "tangent")
+        if f"{p}steps" in row and (p != "refined_" or row["model"] == "tangent")
     ]
     return [*others, plain] if swept else [plain, *others]
 
 
-def lay_out(_: Path, content: dict[str, Any]) -> Page:
-    """Return the page of a validation, from its validation.json."""
-    rows, default = content["rows"], content["default_model"]
+def lay_out(folder: Path, content: dict[str, Any]) -> Page:
+    """Return the page of a validation, from its validation.json and errors.parquet."""
+    rows = content["rows"]
     feeders = list(dict.fromkeys(row["feeder"] for row in rows))
     names = short_names(feeders)
+    scatters = error_charts(folder, content["planned_model"])
     sections = [
-        _feeder_section(name, [row for row in rows if row["feeder"] == feeder])
+        _feeder_section(name, [r for r in rows if r["feeder"] == feeder], scatters.get(feeder, []))
         for feeder, name in zip(feeders, names, strict=True)
     ]
     points = [_METHODS[content["method"]], _CONTROLS]
-    if "linear_steps" in rows[0]:
-        points.append(_UNREFINED)
-    sections.append(Section("Assumptions", points=[*points, *_TERMS]))
+    if "refined_steps" in rows[0] and rows[0]["has_controls"]:
+        points.append(_REFINED)
+    if scatters:
+        points.append(_CHARTS)
+    sections.append(Section("Assumptions", points=[*content["warnings"], *points, *_TERMS]))
     told = [] if content.get("private", True) else [content["strategy"]]
     replayed = content["method"] == "replay"
     return Page(
         kind="The linear model against AC power flow",
         name=content["scenario"]["name"] if replayed else listed(names),
-        answer=_answer([by_controls(row)[0] for row in rows if row["model"] == default], default),
+        answer=headline(content),
         facts=[f"Steps of {content['strategy']}" if replayed else "Loading sweep"],
         warnings=warnings(content, told),
         sections=sections,
     )
 
 
-def _answer(rows: list[Row], form: str) -> str:
+def headline(content: dict[str, Any]) -> str:
+    """Say how far out the model that the DSO plans on is, from a validation.json."""
+    form = content["planned_model"]
+    rows = [by_controls(row)[0] for row in content["rows"] if row["model"] == form]
     measured = [row for row in rows if row["max_voltage_error_pu"] is not None]
     if not measured:
         return "Power flow solved no step that could be compared, so the model's error is unknown."
@@ -93,22 +105,32 @@ def _answer(rows: list[Row], form: str) -> str:
     )
     controls = {row["controls"] for row in measured}
     if "acting" in controls:
-        span += " and controls acting"
+        span += ", and controls acting" if loads else " with controls acting"
     elif "held" in controls:
         span += " and controls held"
     missed, unsolved = (sum(row[key] for row in rows) for key in ("false_safe", "not_converged"))
+    errors = [f"{amount(worst['max_voltage_error_pu'], 4)} pu in voltage"]
+    if amps := _known(measured, "max_line_error_a"):
+        errors.append(f"{amount(max(amps), 1)} A in line current")
+    if shares := _known(measured, "max_flow_error_pu"):
+        errors.append(f"{percent(max(shares))} of a rating in flow")
     said = (
-        f"{span}, the default ({form}) model's largest voltage error is "
-        f"{amount(worst['max_voltage_error_pu'], 4)} pu, and it misses "
-        f"{counted(missed, 'violation') if missed else 'no violation'} that AC power flow finds"
+        f"{span}, the model that the DSO plans on ({form}) is out by at most {listed(errors)}. It "
+        f"misses {counted(missed, 'violation') if missed else 'no violation'} that AC power flow "
+        "finds"
     )
     if unsolved:
         said += f"; {counted(unsolved, 'step')} did not converge"
     return f"{said}."
 
 
-def _feeder_section(name: str, rows: list[Row]) -> Section:
-    header = ["Worst voltage at", "Voltage max, pu", "RMS, pu", "Flow max", "False safe"]
+def _known(rows: list[Row], key: str) -> list[float]:
+    return [row[key] for row in rows if row.get(key) is not None]
+
+
+def _feeder_section(name: str, rows: list[Row], scatters: list[Chart]) -> Section:
+    header = ["Worst voltage at", "Voltage max, pu", "RMS, pu", "Line max, A", "RMS, A"]
+    header += ["Flow max", "False safe"]
     cells = []
     for added in dict.fromkeys(row["added_load"] for row in rows):
         cells += [[f"Load {added:+.0%}"]] if added is not None else []
@@ -119,7 +141,7 @@ def _feeder_section(name: str, rows: list[Row]) -> Section:
         _chart(rows, "Largest flow error", "max_flow_error_pu", "% of rating", 100),
     ]
     table = Table(["Model", "Controls", *header, "False alarm"], cells, text_columns=3)
-    return Section(name, tables=[table], charts=charts)
+    return Section(name, tables=[table], charts=[*scatters, *charts])
 
 
 def _cells(row: Row) -> list[str]:
@@ -129,6 +151,8 @@ def _cells(row: Row) -> list[str]:
         row["worst_voltage_element"] or UNKNOWN,
         amount(row["max_voltage_error_pu"], 5),
         amount(row["rms_voltage_error_pu"], 5),
+        amount(row.get("max_line_error_a"), 2),
+        amount(row.get("rms_line_error_a"), 2),
         percent(row["max_flow_error_pu"]),
         *(f"{row[key]:,}" if row["steps"] else UNKNOWN for key in ("false_safe", "false_alarm")),
     ]

@@ -36,7 +36,7 @@ RUN = [
         for file in within(f"inputs/{name}", (*_OF_FEDERATE, "network/*", "log/*", *_OF_METERS))
     ),
 ]
-VALIDATION = ["validation.json", "report.html"]
+VALIDATION = ["validation.json", "errors.parquet", "report.html"]
 PRICES = [
     "prices.json",
     "report.html",

@@ -1,7 +1,9 @@
 """The linear model against AC power flow, for feeders or for a scenario."""
 
+import shutil
 import tempfile
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +12,20 @@ import pandas as pd
 from federates.folder import Folder
 from federates.strategies import REFERENCE
 from feeders.linear import DEFAULT_FORM
+from feeders.model.limits import read_limits
 from feeders.model.schedule import read_schedule
 from feeders.validation import replay_steps, sweep_loading
 from gridnudge.errors import InputError, Problem
 from gridnudge.inputs.feeder import compile_feeder, model_files
 from gridnudge.report import write_report
+from gridnudge.results.model_errors import ERRORS_FILE, ErrorsFile
 from gridnudge.results.replay import StoredPowers
 from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs import output_files
 from gridnudge.runs.execute import Progress, execute
 from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.study import open_study
-from gridnudge.scenario import Overrides, builtin_scenarios, resolve, scenario_files
+from gridnudge.scenario import Overrides, ScenarioSource, builtin_scenarios, resolve, scenario_files
 from gridnudge.strategies import strategy_problems
 from gridnudge.studies.tables import json_records
 
@@ -41,7 +45,7 @@ _ABOUT = (
 
 
 def validate(
-    *targets: str | Path,
+    *targets: ScenarioSource,
     strategy: str = REFERENCE,
     out: str | Path | None = None,
     overrides: Overrides = (),
@@ -52,7 +56,7 @@ def validate(
 
     Args:
         targets: Feeders, by name or master file, each swept from its own solution; or one scenario,
-            whose steps are replayed.
+            as a file, a built-in name, a mapping or a `Scenario`, whose steps are replayed.
         strategy: Under which a scenario is run.
         out: The output folder. The default is a new one under runs/.
         overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
@@ -60,8 +64,9 @@ def validate(
         progress: Called with a label, the steps done and the steps in all.
 
     Returns:
-        A row for each form of the model, and for a feeder, each added load. Voltage errors are in
-        pu, and flow errors are shares of the rating. `attrs["folder"]` holds the page.
+        A row for each form of the model, and for a feeder, each added load. Each column's name
+        ends in its unit, and flow errors are shares of the rating. `attrs["folder"]` holds the page
+        and errors.parquet, which has every predicted value beside the actual one.
 
     Raises:
         InputError: Before anything is written, with all that is wrong.
@@ -71,65 +76,88 @@ def validate(
         >>> errors.idxmin()
         'tangent'
     """
-    names = list(dict.fromkeys(map(str, targets)))
+    sources = list({str(target): target for target in targets}.values())
+    if not sources:
+        raise InputError([Problem("targets", "none is given", "name feeders, or one scenario")])
+    names = [str(each) if isinstance(each, str | Path) else "scenario" for each in sources]
     folder = output_folder(out, f"validate-{Path(names[0]).stem}")
     problems = output_problems(folder, overwrite)
-    if not any(map(_is_scenario, names)):
-        rows, inputs = _sweep(names, overrides, problems, progress)
-        about = {"method": "sweep"}
-    elif len(names) > 1:
-        cause = "a scenario is validated on its own"
-        raise InputError([Problem(", ".join(names), cause, "name feeders, or one scenario")])
-    else:
-        problems += strategy_problems(strategy)
-        rows, about, inputs = _replay(names[0], strategy, overrides, problems, progress)
-    table = pd.DataFrame(rows)
-    header = {"schema_version": SCHEMA_VERSION, "default_model": DEFAULT_FORM, **about}
-    with claimed(folder, output_files.VALIDATION, overwrite, inputs):
-        Folder(folder).write_json("validation", header | {"rows": json_records(table)})
-        write_report(folder)
+    with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
+        with closing(ErrorsFile(Path(scratch) / ERRORS_FILE)) as errors:
+            if not any(map(is_scenario, sources)):
+                rows, about, inputs = _sweep(names, overrides, problems, progress, errors)
+            elif len(sources) > 1:
+                cause, fix = "a scenario is validated on its own", "name feeders, or one scenario"
+                raise InputError([Problem(", ".join(names), cause, fix)])
+            else:
+                problems += strategy_problems(strategy)
+                rows, about, inputs = _replay(
+                    sources[0], strategy, overrides, problems, progress, errors
+                )
+        table = pd.DataFrame(rows)
+        header = {"schema_version": SCHEMA_VERSION, "default_model": DEFAULT_FORM, **about}
+        with claimed(folder, output_files.VALIDATION, overwrite, inputs):
+            shutil.copyfile(errors.path, folder / ERRORS_FILE)
+            Folder(folder).write_json("validation", header | {"rows": json_records(table)})
+            write_report(folder)
     table.attrs["folder"] = str(folder)
     return table
 
 
-def _is_scenario(target: str) -> bool:
-    return target.lower().endswith(".toml") or target.lower() in builtin_scenarios()
+def is_scenario(target: ScenarioSource) -> bool:
+    """Tell a scenario from a feeder's name or master file."""
+    if not isinstance(target, str | Path):
+        return True
+    return str(target).lower().endswith(".toml") or str(target).lower() in builtin_scenarios()
 
 
 def _sweep(
-    feeders: Sequence[str], overrides: Overrides, problems: list[Problem], progress: Progress | None
-) -> tuple[Rows, list[Path]]:
+    feeders: Sequence[str],
+    overrides: Overrides,
+    problems: list[Problem],
+    progress: Progress | None,
+    errors: ErrorsFile,
+) -> tuple[Rows, dict[str, Any], list[Path]]:
     inputs = []
-    with tempfile.TemporaryDirectory(prefix="gridnudge-") as scratch:
-        folders = [Path(scratch, str(number)) for number in range(len(feeders))]
-        for feeder, folder in zip(feeders, folders, strict=True):
-            try:
-                scenario = resolve({"feeder": {"model": feeder}}, overrides)
-                inputs += model_files(scenario, compile_feeder(scenario, folder))
-            except InputError as error:
-                problems = [*problems, *error.problems]
-        if problems:
-            raise InputError(problems)
-        rows: Rows = []
-        for done, (feeder, folder) in enumerate(zip(feeders, folders, strict=True), 1):
-            rows += ({"feeder": feeder, **row} for row in sweep_loading(folder))
-            if progress:
-                progress("feeders", done, len(feeders))
-        return rows, inputs
+    folders = [errors.path.with_name(str(number)) for number in range(len(feeders))]
+    for feeder, folder in zip(feeders, folders, strict=True):
+        try:
+            scenario = resolve({"feeder": {"model": feeder}}, overrides)
+            layout = compile_feeder(scenario, folder, measure_unrated_lines=True)
+            inputs += model_files(scenario, layout)
+        except InputError as error:
+            problems = [*problems, *error.problems]
+    if problems:
+        raise InputError(problems)
+    rows: Rows = []
+    for done, (feeder, folder) in enumerate(zip(feeders, folders, strict=True), 1):
+        swept = sweep_loading(folder, keep=errors.keeper(feeder, read_limits(folder)))
+        rows += ({"feeder": feeder, **row} for row in swept)
+        if progress:
+            progress("feeders", done, len(feeders))
+    return rows, {"method": "sweep", "planned_model": scenario.feeder.linear_model}, inputs
 
 
 def _replay(
-    source: str,
+    source: ScenarioSource,
     strategy: str,
     overrides: Overrides,
     problems: list[Problem],
     progress: Progress | None,
+    errors: ErrorsFile,
 ) -> tuple[Rows, dict[str, Any], list[Path]]:
     scenario = resolve(source, overrides, problems)
+    feeder = scenario.feeder
     with open_study(scenario, problems) as study:
-        run = execute(study, strategy, study.network.parent / "run", True, progress)
+        run = execute(study, strategy, study.network.with_name("run"), True, progress)
+        network = study.network
+        if study.layout.unrated_lines:
+            network = network.with_name("with-unrated-lines")
+            compile_feeder(scenario, network, measure_unrated_lines=True)
         truth, forecast = (read_schedule(run.inputs(role).network) for role in ("feeder", "dso"))
-        replayed = replay_steps(study.network, StoredPowers(run), truth, forecast)
+        keep = errors.keeper(feeder.model, read_limits(network))
+        replayed = replay_steps(network, StoredPowers(run), truth, forecast, keep)
         about = {key: run.summary[key] for key in _ABOUT}
-    rows = [{"feeder": scenario.feeder.model, "added_load": None, **row} for row in replayed]
-    return rows, {"method": "replay", **about}, [*scenario_files(source), *study.input_files]
+    rows = [{"feeder": feeder.model, "added_load": None, **row} for row in replayed]
+    about = {"method": "replay", "planned_model": feeder.linear_model, **about}
+    return rows, about, [*scenario_files(source), *study.input_files]
