@@ -90,7 +90,9 @@ def run(
     ready = checked_and_claimed(scenario, overrides, [strategy], out, overwrite, in_process)
     with ready as (study, folder):
         finished = execute(study, strategy, folder, in_process, progress)
-    return side_by_side([finished])
+    table = side_by_side([finished])
+    table.attrs["folder"] = str(folder)
+    return table
 
 
 def compare(
@@ -150,6 +152,7 @@ def compare(
             "comparison", {"schema_version": SCHEMA_VERSION, "runs": strategies}
         )
         write_report(folder)
+    table.attrs["folder"] = str(folder)
     return table
 
 

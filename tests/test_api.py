@@ -31,9 +31,9 @@ def test_a_public_name_explains_its_parameters_and_has_an_example_that_works(
         assert example.examples and not doctest.DocTestRunner().run(example).failed
 
 
-def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
+def test_the_manuals_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(re.search(r"```python\n(.*?)```", MANUAL, re.S)[1], {})
+    exec("".join(re.findall(r"```python\n(.*?)```", MANUAL, re.S)), {})
     assert "[3 rows" in capsys.readouterr().out
 
 

@@ -40,10 +40,7 @@ class Agent:
         self._read_until = np.zeros(settings.homes)  # the step at which each latest reading ends
         self._recall_last_reading()
         self.space = Dict(
-            {
-                name: Box(*_BOUNDS.get(name, (-_LARGEST, _LARGEST)), values.shape, np.float32)
-                for name, values in self.observation(0).items()
-            }
+            {name: _box(name, values) for name, values in self.observation(0).items()}
         )
 
     def observation(self, step: int) -> dict[str, np.ndarray]:
@@ -98,3 +95,8 @@ class Agent:
 
     def _keep(self, name: str, values: np.ndarray) -> None:
         np.copyto(self._latest[name], values, where=~np.isnan(values))
+
+
+def _box(name: str, values: np.ndarray) -> Box:
+    low, high = _BOUNDS.get(name, (-_LARGEST, _LARGEST))
+    return Box(low, high, values.shape, np.float32)

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from gridnudge.conditions import signal_of
-from gridnudge.errors import InputError, InputWarning, Problem
+from gridnudge.errors import InputWarning, Problem
 from gridnudge.runs.federation.checks import check_federation
 from gridnudge.runs.study import open_study
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve

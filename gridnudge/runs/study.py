@@ -12,7 +12,7 @@ from gridnudge.inputs import inputs_on
 from gridnudge.inputs.aligned import Inputs
 from gridnudge.inputs.feeder import compile_feeder, model_files
 from gridnudge.scenario import Scenario
-from gridnudge.scenario.given_tables import stored_in
+from gridnudge.scenario.given_tables import given_files, stored_in
 from gridnudge.scenario.ignored_keys import ignored_keys
 from gridnudge.strategies import dso_problems
 
@@ -35,8 +35,9 @@ class Study:
 
     @property
     def input_files(self) -> list[Path]:
-        """Every model file and data file that was read."""
-        return [*model_files(self.scenario, self.layout), *map(Path, self.inputs.input_hashes)]
+        """Every model file and data file that was read, and every table that was given."""
+        read = [*model_files(self.scenario, self.layout), *map(Path, self.inputs.input_hashes)]
+        return [*read, *given_files(self.scenario)]
 
     def stored_in(self, folder: Path) -> "Study":
         """Return the study, naming the copies of its given tables that an output folder holds."""

@@ -70,6 +70,16 @@ def name_in_output(path: str | Path) -> str | None:
     return f"{TABLES}/{Path(path).relative_to(_scratch().name).as_posix()}"
 
 
+def given_files(content: Any) -> list[Path]:
+    """Return the files of all the given tables that a scenario names, whether read or not."""
+    if isinstance(content, str):
+        return [Path(content)] if name_in_output(content) else []
+    if isinstance(content, BaseModel | Mapping):
+        content = list(dict(content).values())
+    inner = content if isinstance(content, list | tuple) else ()
+    return [file for item in inner for file in given_files(item)]
+
+
 def stored_in(folder: Path, content: Content) -> Content:
     """Return a scenario, or JSON-like content, that names the given tables' copies in a folder."""
     if not _scratch.cache_info().currsize:

@@ -24,7 +24,7 @@ from gridnudge.runs.federation.checks import check_federation
 from gridnudge.runs.own_classes import for_workers
 from gridnudge.runs.study import Study, open_study
 from gridnudge.scenario import Scenario, resolve
-from gridnudge.scenario.given_tables import stored_in
+from gridnudge.scenario.given_tables import given_files, stored_in
 from gridnudge.scenario.paths import matching_files
 from gridnudge.scenario.plan import share_in
 from gridnudge.strategies import strategy_problems, with_reference
@@ -148,6 +148,7 @@ def checked_case(scenario: Scenario, strategies: Sequence[str]) -> Case:
             input_files=[
                 *(file for study in grown for file in study.input_files),
                 *(matching_files(keys.costs) if keys.costs else ()),
+                *given_files(scenario),
             ],
             script=source_script(scenario.feeder.model, first.network),
             load_homes=first.layout.load_homes,

@@ -21,7 +21,7 @@ from gridnudge.results.versions import SCHEMA_VERSION
 from gridnudge.runs import output_files
 from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.scenario import Overrides, Scenario, ScenarioSource, resolve, scenario_files
-from gridnudge.scenario.given_tables import stored_in
+from gridnudge.scenario.given_tables import given_files, stored_in
 from gridnudge.scenario.values import as_moment
 from gridnudge.studies.prices.published import Published
 from gridnudge.studies.settlement.issues import read_issues
@@ -91,7 +91,7 @@ def settle(
     _name_what_is_missing(statements, findings)
     relief, effects = measure_relief(meters, period)
     folder = output_folder(out, f"{resolved.name}-statements")
-    read = [*scenario_files(scenario), *map(Path, findings.hashes)]
+    read = [*scenario_files(scenario), *given_files(resolved), *map(Path, findings.hashes)]
     read += (issue.folder / "report.html" for issue in issues)
     with claimed(folder, output_files.SETTLEMENT, overwrite, read):
         tables = {"statements": statements.table, "gaps": statements.gaps, "relief": relief}
