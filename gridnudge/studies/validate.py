@@ -26,7 +26,8 @@ from gridnudge.runs.execute import Progress, execute
 from gridnudge.runs.output import claimed, output_folder, output_problems
 from gridnudge.runs.study import open_study
 from gridnudge.scenario import Overrides, ScenarioSource, builtin_scenarios, resolve, scenario_files
-from gridnudge.strategies import strategy_problems
+from gridnudge.scenario.given_tables import given_files, stored_in
+from gridnudge.strategies import StrategyChoice, strategy_names, strategy_problems
 from gridnudge.studies.tables import json_records
 
 Rows = list[dict[str, Any]]
@@ -46,7 +47,7 @@ _ABOUT = (
 
 def validate(
     *targets: ScenarioSource,
-    strategy: str = REFERENCE,
+    strategy: StrategyChoice = REFERENCE,
     out: str | Path | None = None,
     overrides: Overrides = (),
     overwrite: bool = False,
@@ -57,7 +58,7 @@ def validate(
     Args:
         targets: Feeders, by name or master file, each swept from its own solution; or one scenario,
             as a file, a built-in name, a mapping or a `Scenario`, whose steps are replayed.
-        strategy: Under which a scenario is run.
+        strategy: Under which a scenario is run: a name, or a class of your own.
         out: The output folder. The default is a new one under runs/.
         overrides: Keys to change, as {"fleet.0.count": 20} or ["fleet.0.count=20"].
         overwrite: Replace what gridnudge wrote in `out`. Other files there are kept.
@@ -90,11 +91,13 @@ def validate(
                 cause, fix = "a scenario is validated on its own", "name feeders, or one scenario"
                 raise InputError([Problem(", ".join(names), cause, fix)])
             else:
+                (strategy,) = strategy_names([strategy])
                 problems += strategy_problems(strategy)
                 rows, about, inputs = _replay(
                     sources[0], strategy, overrides, problems, progress, errors
                 )
         table = pd.DataFrame(rows)
+        about = stored_in(folder, about)
         header = {"schema_version": SCHEMA_VERSION, "default_model": DEFAULT_FORM, **about}
         with claimed(folder, output_files.VALIDATION, overwrite, inputs):
             shutil.copyfile(errors.path, folder / ERRORS_FILE)
@@ -124,7 +127,7 @@ def _sweep(
         try:
             scenario = resolve({"feeder": {"model": feeder}}, overrides)
             layout = compile_feeder(scenario, folder, measure_unrated_lines=True)
-            inputs += model_files(scenario, layout)
+            inputs += [*model_files(scenario, layout), *given_files(scenario)]
         except InputError as error:
             problems = [*problems, *error.problems]
     if problems:

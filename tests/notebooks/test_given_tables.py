@@ -11,8 +11,9 @@ import pytest
 
 import gridnudge
 from gridnudge import InputError, Run, load_scenario
+from gridnudge.plugins import Adders
 from gridnudge.runs.study import open_study
-from gridnudge.scenario import resolve
+from gridnudge.scenario import given_tables, resolve
 
 ELM_ROAD = Path(__file__).parents[2] / "examples/elm-road"
 HOURS = pd.date_range("2020-12-31", periods=24 * 8, freq="h", tz="UTC")
@@ -175,8 +176,6 @@ def test_overwriting_removes_the_earlier_tables_and_no_file_of_the_users(tmp_pat
 
 
 def test_a_sweep_varies_tables_and_timedeltas_and_resumes_in_another_session(tmp_path):
-    from gridnudge.scenario import given_tables
-
     vary = {"prices.actual": [PRICES, 2 * PRICES], "time.duration": [pd.Timedelta("1d")]}
     for resumed_runs in (0, 2):
         table = gridnudge.sweep(SMALL, vary, strategies="top-down", out=tmp_path, workers=1)
@@ -210,3 +209,16 @@ def test_prices_and_statements_keep_their_tables(tmp_path):
     bills = gridnudge.settle(street, prices=tmp_path / "sent", out=tmp_path / "bills")
     assert bills["bill_plain"].tolist() == [round(PRICES[:24].sum() / 1000, 2)] * 3
     assert_keeps_its_tables(tmp_path / "bills", 2)
+
+
+def test_validate_takes_a_mapping_with_a_table_and_a_class(tmp_path):
+    class Plain:
+        def __init__(self, setup):
+            self.zero = Adders.zero(setup.nodes, setup.horizon_steps)
+
+        def adders(self, situation):
+            return self.zero
+
+    gridnudge.validate(SMALL | {"prices": {"actual": PRICES}}, strategy=Plain, out=tmp_path)
+    assert json.loads((tmp_path / "validation.json").read_text())["strategy"] == "Plain"
+    assert_keeps_its_tables(tmp_path)
