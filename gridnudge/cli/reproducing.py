@@ -16,7 +16,7 @@ from gridnudge.cli.display import (
 )
 from gridnudge.errors import RunError
 
-_STUDIES = "ev, opt-out, hvac, table-ii, building, estimates, methods or timing"
+_STUDIES = "ev, milp, opt-out, hvac, table-ii, building, estimates, methods or timing"
 
 
 def reproduce(

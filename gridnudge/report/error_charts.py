@@ -24,7 +24,7 @@ def error_charts(folder: Path, form: str) -> dict[str, list[Chart]]:
             rows = rows.assign(error=rows["predicted"] - rows["actual"])
             thinned[feeder_and_kind].append(_thinned(rows, "actual", "predicted"))
             thinned[feeder_and_kind].append(_thinned(rows, "head_kw", "error"))
-    charts = defaultdict(list)
+    charts: dict[str, list[Chart]] = defaultdict(list)
     for (feeder, kind), parts in thinned.items():
         rows = pd.concat(parts, ignore_index=True)
         charts[str(feeder)] += [_against_actual(rows, str(kind)), _against_load(rows, str(kind))]

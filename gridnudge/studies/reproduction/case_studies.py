@@ -1,8 +1,16 @@
 """Sections VI-A and VI-B. A test of a printed figure allows for the paper's rounding."""
 
+from dso_controller.strategies.milp.strategy import AT_TIME_LIMIT
 from gridnudge.studies.reproduction.figures import strategies_section
 from gridnudge.studies.reproduction.findings import Finding, Row, percent_of
-from gridnudge.studies.reproduction.run_cache import METERED, VARIANTS, RunCache, Runs
+from gridnudge.studies.reproduction.run_cache import (
+    AS_IN_PAPER,
+    LITERAL,
+    METERED,
+    VARIANTS,
+    RunCache,
+    Runs,
+)
 
 ALMOST_NONE = 0.05  # of top-down's overload
 NEAR_OPTIMAL_PERCENT = 80  # of direct control's saving
@@ -36,6 +44,38 @@ def ev(cache: RunCache) -> Finding:
         "unsure of deadlines charges earlier, which costs more and leaves more room.",
     ]
     return Finding(rows, strategies_section("Case study 1: EVs (Fig. 5)", text, runs, points))
+
+
+def milp(cache: RunCache) -> Finding:
+    """Run case study 1 in closed loop under the paper's literal MILP, beside `fast`."""
+    variants = {name: VARIANTS[name] for name in ("top-down", "direct", "perturbed")}
+    runs = cache.run("milp", variants | {LITERAL: (*AS_IN_PAPER, "solver=milp")})
+    cut, extra, summary = runs.cut_percent, runs.extra_cost_percent, runs[LITERAL].summary
+    unfinished = summary["solver_events"].get(AT_TIME_LIMIT, 0)
+    unfinished += sum(summary["solver_failures"].values())
+    rows = [
+        Row(f"{LITERAL}: overload cut, %", cut(LITERAL), "96", ("≥", 95.5)),
+        Row(f"{LITERAL}: extra cost, %", extra(LITERAL), "8.4", ("<", 8.45)),
+        Row(f"{LITERAL}: computing a step, s", runs.step_s(LITERAL), decimals=2),
+        Row(f"{LITERAL}: steps not solved to optimality", unfinished, decimals=0),
+    ]
+    for label in ("perturbed", "direct"):
+        rows += [
+            Row(f"{label}: overload cut, %", cut(label)),
+            Row(f"{label}: extra cost, %", extra(label)),
+        ]
+    text = (
+        f"The street of case study 1, for {summary['steps']:,} steps of "
+        f"{summary['step_s'] / 60:g} minutes. At every step the MILP of eq. 7, 8 and 10 sets the "
+        "prices, the chargers answer them, and AC power flow scores the result."
+    )
+    points = [
+        "The paper's steps are five minutes long, which makes the MILP too slow under HiGHS for a "
+        "whole study. perturbed (the fast controller) and direct run on the same longer steps "
+        "here, so compare the MILP with them.",
+        "Both of the DSO's controllers get the true needs with 10% noise.",
+    ]
+    return Finding(rows, strategies_section("The literal MILP in closed loop", text, runs, points))
 
 
 def opt_out(cache: RunCache) -> Finding:

@@ -9,9 +9,9 @@ from gridnudge.report import charts
 from gridnudge.report.page import Chart, Section, Table
 from gridnudge.report.wording import amount, metric_amount
 from gridnudge.results.metrics import metric_named
-from gridnudge.studies.reproduction.run_cache import METERED, Runs
+from gridnudge.studies.reproduction.run_cache import LITERAL, METERED, Runs
 
-METERED_TINT = "#56b4e9"
+_TINT_OF_VARIANT = {METERED: "#56b4e9", LITERAL: "#332288"}
 _FIGURES = (
     "overload_kwh",
     "peak_kw",
@@ -24,7 +24,7 @@ _FIGURES = (
 
 def tint(label: str) -> str:
     """Return the colour of a run."""
-    return METERED_TINT if label == METERED else charts.colour(label)
+    return _TINT_OF_VARIANT.get(label) or charts.colour(label)
 
 
 def curve(name: str, x: Sequence[float], y: Sequence[float], shade: str, **line: Any) -> Any:

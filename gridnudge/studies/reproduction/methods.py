@@ -10,6 +10,7 @@ from gridnudge.studies.reproduction.run_cache import METERED, VARIANTS, RunCache
 
 METHODS = ("top-down", "direct", METERED, "aggregator-limit", "dlmp")
 CRITERIA = ("Flexibility", "Robustness", "Privacy", "Low computation")
+CLEARLY = 1.5  # a smaller ratio between two computing times can be the machine's noise
 DECADES = 3  # of computing time above the fastest method's, at which the score is 0
 
 
@@ -20,12 +21,15 @@ def methods(cache: RunCache) -> Finding:
     )
     measured = {name: _measures(runs, name) for name in METHODS}
     fastest_ms = min(each[-1] for each in measured.values())
+    claims = _claims_on_computing({name: each[-1] for name, each in measured.items()})
     rows, traces = [], []
     for name, (flexibility, robustness, privacy, step_ms) in measured.items():
         rows += [
             Row(f"{name}: share of top-down's saving, %", flexibility),
             Row(f"{name}: hours of violation removed, %", robustness),
-            Row(f"{name}: computing a step, ms", step_ms, decimals=2),
+            Row(
+                f"{name}: computing a step, ms", step_ms, *claims.get(name, ("", None)), decimals=2
+            ),
         ]
         speed = 100 * (1 - np.log10(step_ms / fastest_ms) / DECADES)
         scores = charts.numbers(np.clip([flexibility, robustness, privacy, speed], 0, 100))
@@ -46,6 +50,8 @@ def methods(cache: RunCache) -> Finding:
         "Privacy is 100 if no federate is told the owners' needs, and otherwise 0.",
         "Low computation is 100 for the method whose operator works least a step, and 0 at "
         f"{10**DECADES:,} times that, on a logarithmic scale.",
+        f"A claim that one method computes more than another is tested as {CLEARLY} times as much. "
+        "All but top-down solve the same small LP here, so their times are alike.",
         "aggregator-limit is Ross and Mathieu's bound on the 1-norm, and dlmp adds the limits' "
         "shadow prices. Both use our linear model, and dlmp estimates needs from meters.",
     ]
@@ -56,15 +62,24 @@ def methods(cache: RunCache) -> Finding:
     )
 
 
+def _claims_on_computing(step_ms: dict[str, float]) -> dict[str, tuple[str, tuple[str, float]]]:
+    """Return the paper's words on each method's computing cost, and our test of them."""
+    others_ms = [ms for name, ms in step_ms.items() if name != "top-down"]
+    return {
+        "top-down": ("the least", ("<", min(others_ms))),
+        "aggregator-limit": ("more efficient than direct", ("<", step_ms["direct"] / CLEARLY)),
+        "dlmp": ("extremely intensive", (">", CLEARLY * step_ms[METERED])),
+    }
+
+
 def _measures(runs: Runs, name: str) -> tuple[float, float, float, float]:
     saved = {
         n: runs.cost_per_mwh("uncontrolled") - runs.cost_per_mwh(n) for n in (name, "top-down")
     }
     broken_h = {n: runs[n].elements["violation_h"].sum() for n in (name, "top-down")}
-    summary = runs[name].summary
     return (
         percent_of(saved[name], saved["top-down"]),
         100 - percent_of(broken_h[name], broken_h["top-down"]),
-        100 * summary["private"],
-        1000 * summary["timing"]["dso_s"] / summary["steps"],
+        100 * runs[name].summary["private"],
+        1000 * runs.step_s(name),
     )

@@ -29,6 +29,7 @@ from gridnudge.studies.reproduction.timing import timing
 # Each study, and the scenarios that it runs.
 STUDIES: dict[str, tuple[Callable[[RunCache], Finding], tuple[str, ...]]] = {
     "ev": (case_studies.ev, ("ev",)),
+    "milp": (case_studies.milp, ("milp",)),
     "opt-out": (case_studies.opt_out, ("opt-out",)),
     "hvac": (case_studies.hvac, ("hvac",)),
     "table-ii": (case_studies.table_ii, ("table-ii",)),

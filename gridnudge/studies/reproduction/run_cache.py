@@ -14,6 +14,7 @@ from gridnudge.studies.reproduction.findings import percent_of
 Variant = tuple[str, ...]  # a strategy, then changes to [dso]
 AS_IN_PAPER: Variant = ("perturbed", "estimator=noisy-truth")
 METERED = "perturbed, metered"
+LITERAL = "perturbed, MILP"
 VARIANTS: dict[str, Variant] = {
     "uncontrolled": ("uncontrolled",),
     "top-down": ("top-down",),
@@ -38,6 +39,11 @@ class Runs(dict[str, Run]):
     def cost_per_mwh(self, label: str) -> float:
         """Return the mean price that a run's devices paid."""
         return self.metric(label, "cost_per_mwh")
+
+    def step_s(self, label: str) -> float:
+        """Return the mean time that a run's DSO or aggregator worked on a step."""
+        summary = self[label].summary
+        return float(summary["timing"]["dso_s"] / summary["steps"])
 
     def cut_percent(self, label: str) -> float:
         """Return the percentage of top-down's overload that a run removes."""
@@ -74,7 +80,8 @@ class RunCache:
                 self.progress(label or scenario, before * steps + done, len(new) * steps)
 
             changed = resolve(study.scenario, [f"dso.{change}" for change in variant[1:]])
-            folder = self.folder / scenario / "_".join(variant).replace("estimator=", "")
+            name = "_".join(variant).replace("estimator=", "").replace("solver=", "")
+            folder = self.folder / scenario / name
             self._made[scenario, variant] = execute(
                 replace(study, scenario=changed), variant[0], folder, True, advance
             )

@@ -51,6 +51,16 @@ def methods(data: PaperData, quick: bool) -> Content:
     return content
 
 
+def milp(data: PaperData, quick: bool) -> Content:
+    """Return the EV scenario in steps so long that the MILP is solved to optimality at each."""
+    content = ev(data, quick) | {"name": "milp"}
+    if quick:
+        content["time"] |= {"duration": "6h", "drain": "0d", "step": "1h", "horizon": "6h"}
+    else:
+        content["time"] |= {"step": "30min"}
+    return content
+
+
 def hvac(data: PaperData, quick: bool) -> Content:
     """Return the scenario of section VI-B, with the units that the paper's authors ran."""
     duration, step = ("12h", "15min") if quick else ("48h", "5min")
@@ -106,6 +116,7 @@ def _weather(data: PaperData, hour: int) -> Content:
 BY_NAME = {
     "ev": ev,
     "opt-out": opt_out,
+    "milp": milp,
     "hvac": hvac,
     "table-ii": table_ii,
     "building": building,

@@ -57,6 +57,10 @@ def test_every_study_on_the_data_is_tabled_and_drawn(data, tmp_path):
     overload, cost = (100 * (new / old - 1) for old, new in zip(plain, steered, strict=True))
     assert ours["ev", "perturbed: overload cut, %"] == pytest.approx(-overload)
     assert ours["ev", "perturbed: extra cost, %"] == pytest.approx(cost)
+    literal = gridnudge.Run(tmp_path / "runs/milp/perturbed_noisy-truth_milp")
+    assert literal.summary["scenario"]["dso"]["solver"] == "milp"
+    assert ours["milp", "perturbed, MILP: steps not solved to optimality"] == 0
+    assert ours["methods", "direct: computing a step, ms"] > 0
     cut = "EV energy 50% too {}: overload cut, %"
     assert ours["estimates", cut.format("low")] <= ours["estimates", cut.format("high")] + 1e-9
     # In so short a run both may leave only what is unavoidable, but a high need costs more.
