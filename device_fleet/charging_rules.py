@@ -11,7 +11,6 @@ from device_fleet.tariff import Floats, Ints, Mask, Tariff
 COST_TOLERANCE = 1e-7  # blocks of equal cost differ by rounding, which must not break their tie
 POWER_PENALTY_PER_MWH_KW = 1.0  # each kW drawn raises a modulating charger's marginal price by this
 LEAST_CURRENT_SHARE = 6 / 32  # IEC 61851 signals no current under 6 A; a home charger has 32 A
-_BISECTIONS = 30
 
 
 def now_is_among_cheapest(
@@ -65,8 +64,8 @@ def smoothed_kw(
     """Return the power now in each schedule x that minimises Σ (price x + c x² / 2).
 
     c is `POWER_PENALTY_PER_MWH_KW`. At the optimum each step draws
-    clip(x_now + (price_now - price) / c, 0, most_kw), so bisection on x_now finds the schedule
-    that meets the need.
+    clip(x_now + (price_now - price) / c, 0, most_kw), so the schedule's total is piecewise linear
+    in x_now, and the x_now that meets the need lies between two of its corners.
 
     Args:
         prices_per_mwh: (devices, horizon).
@@ -76,20 +75,15 @@ def smoothed_kw(
     """
     prices = prices_per_mwh[:, : steps_left.max(initial=1)]
     above_now_kw = (prices[:, :1] - prices) / POWER_PENALTY_PER_MWH_KW
-    above_now_kw[np.arange(prices.shape[1]) >= steps_left[:, None]] = -np.inf
-    kw = np.zeros(len(need_kw))
-
-    def total_kw(now_kw: Floats, rows: Ints | slice = slice(None)) -> Floats:
-        schedules = np.clip(now_kw[:, None] + above_now_kw[rows], 0, most_kw[rows, None])
-        return np.asarray(schedules.sum(axis=1))
-
-    at_most = total_kw(most_kw) <= need_kw
-    kw[at_most] = most_kw[at_most]
-    rows = np.flatnonzero(~at_most & (total_kw(np.zeros_like(kw)) < need_kw))
-    if len(rows):
-        high, width = most_kw[rows], most_kw[rows]
-        for _ in range(_BISECTIONS):
-            width = width / 2
-            high = high - width * (total_kw(high - width, rows) >= need_kw[rows])
-        kw[rows] = high
-    return kw
+    # As x_now rises, each step begins to draw at one corner, and reaches `most_kw` at another.
+    corners_kw = np.hstack([-above_now_kw, most_kw[:, None] - above_now_kw])
+    is_in_stay = (np.arange(prices.shape[1]) < steps_left[:, None]).astype(float)
+    order = np.argsort(corners_kw, axis=1)
+    corners_kw = np.take_along_axis(corners_kw, order, 1)
+    slopes = np.take_along_axis(np.hstack([is_in_stay, -is_in_stay]), order, 1).cumsum(axis=1)
+    totals_kw = np.cumsum(slopes[:, :-1] * np.diff(corners_kw), axis=1)  # from the second corner on
+    is_enough = totals_kw >= need_kw[:, None]
+    device, piece = np.arange(len(need_kw)), is_enough.argmax(axis=1)
+    surplus_kw = totals_kw[device, piece] - need_kw
+    kw = corners_kw[device, piece + 1] - surplus_kw / np.maximum(slopes[device, piece], 1)
+    return np.where(is_enough.any(axis=1), np.clip(kw, 0, most_kw), most_kw) * (need_kw > 0)
