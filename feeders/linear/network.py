@@ -83,6 +83,7 @@ class LinearNetwork:
         if schedule:
             self._homes, self._scheduled = schedule.rest_of(homes), schedule.port_map(homes)
         self.at_step(0)
+        self._last_foreseen: tuple[tuple[int, bytes], np.ndarray] | None = None
         self._volts, self.state = network.volts, network.state  # as last seen, or else foreseen
         self._home_kw = homes.nominal_kw
         self._device_kw = np.zeros_like(self._home_kw)
@@ -121,7 +122,8 @@ class LinearNetwork:
         before, outputs = self.state, self._outputs_now(self._home_kw, self._device_kw)
         state = np.full_like(before, np.nan) if state is None else state
         if np.isnan(state).any():
-            state = np.where(np.isnan(state), self._foresee(outputs)[:, 0], state)
+            state = np.where(np.isnan(state), self._foresee_now(outputs)[:, 0], state)
+        self._last_foreseen = None  # the state, the anchor and the controls' bias change below
         self.state, measured = state.copy(), ~np.isnan(values)
         outputs = self._at(outputs, state[:, None])
         stale = self._is_stale(np.where(measured, values, self._values(outputs) + self._offset))
@@ -143,9 +145,9 @@ class LinearNetwork:
         end of such a swing.
         """
         outputs = self._outputs_now(home_kw, device_kw)
-        states = self._foresee(outputs)
-        swing_pu = outputs[: self._voltages, 0] - self._anchor_pu
-        if refine and self._follows_controls and self.form == "tangent" and _is_far(swing_pu):
+        states = self._foresee_now(outputs)
+        can_refine = refine and self._follows_controls and self.form == "tangent"
+        if can_refine and _is_far(outputs[: self._voltages, 0] - self._anchor_pu):
             kva = self._port_kva(home_kw, device_kw, self._ahead(1)[0][:, 0])
             if (volts := self._equations.solve(states[:, 0], kva, self._volts)) is not None:
                 outputs = self._map.split(self._probes.phasors(volts, states[:, 0]))[:, None]
@@ -261,6 +263,13 @@ class LinearNetwork:
         sensed += per_state @ (self.state - self._anchor_state)[:, None]
         return self._controls.settle(sensed, per_state, self.state, self._ahead(sensed.shape[1])[1])
 
+    def _foresee_now(self, outputs: np.ndarray) -> np.ndarray:
+        """A step is often predicted and then observed, which takes one settling for both."""
+        case = self._step, self._map.sensed(outputs).tobytes()
+        if self._last_foreseen is None or self._last_foreseen[0] != case:
+            self._last_foreseen = case, self._foresee(outputs)
+        return self._last_foreseen[1]
+
     def _values(self, outputs: np.ndarray) -> np.ndarray:
         signed, other = self._map.parts(outputs[:, 0])
         values = np.append(signed[: self._voltages], np.hypot(signed[self._voltages :], other))
@@ -306,15 +315,16 @@ class LinearNetwork:
             home_kw, device_kw, series = 0 * home_kw, 0 * device_kw, 0 * series
             start = no_load_volts(network, state)
         kva = self._port_kva(home_kw, device_kw, series)
-        volts = self._equations.solve(state, kva, start, afresh=relinearise)
+        volts = self._equations.solve(state, kva, start, precisely=relinearise)
         if volts is None:
             return False
         phasors, inputs = self._probes.phasors(volts, state), np.append(home_kw, series)
         if relinearise:
             sagging = kva if self.form == "tangent" else np.zeros_like(kva)
             households = sparse.hstack([homes.household_map, self._scheduled], format="csr")
+            factors = self._equations.factorise(volts, sagging)
             self._map = Sensitivity(
-                self._probes, households, homes.device_map, state, volts, sagging
+                self._probes, households, homes.device_map, state, volts, sagging, factors
             )
             self._linearised_state = state.copy()
             self._linearised_pu = np.abs(phasors[: self._voltages])

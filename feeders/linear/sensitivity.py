@@ -18,15 +18,17 @@ from feeders.model.operating_point import as_real, diagonal, injection, jacobian
 _NUDGE = 1e-5  # of a tap or a capacitor step
 _OTHERS_SHARE = 0.5  # all other homes, switched at random, beside the home that moves a row most
 _DENSE_ENTRIES = 100_000
-_COLUMNS_AT_ONCE = 8  # keeps a solve's working set in the processor's cache
+_COLUMNS_AT_ONCE = 48  # enough to vectorise a solve, and few enough to bound its memory
+_RANDOM_PATTERNS = 8
 
 
 class Sensitivity:
     """The network's linearisation at the node voltages `volts`.
 
-    The loads `kva` draw more current as their voltage sags. `households` and `devices` map each
-    input to the complex power at the ports. The outputs are the signed part of every probe,
-    followed by the perpendicular part of every probe that is not a limited voltage.
+    The loads `kva` draw more current as their voltage sags, and `factors` are those of the Jacobian
+    with them. `households` and `devices` map each input to the complex power at the ports. The
+    outputs are the signed part of every probe, followed by the perpendicular part of every probe
+    that is not a limited voltage.
     """
 
     def __init__(
@@ -37,9 +39,10 @@ class Sensitivity:
         state: np.ndarray,
         volts: np.ndarray,
         kva: np.ndarray,
+        factors: Factors,
     ) -> None:
         network, self._voltages, self._limited = probes.network, probes.voltages, probes.limited
-        self._factors = Factors(jacobian(network, network.admittance(state), volts, kva))
+        self._factors = factors
         self._probes, self._point = probes, (state.copy(), volts, kva)
         self._household = injection(network, volts, households)
         self._device = injection(network, volts, devices)
@@ -121,7 +124,11 @@ class Sensitivity:
         return self._last[1].copy()
 
     def _outputs(self, home_kw: np.ndarray, device_kw: np.ndarray) -> np.ndarray:
-        return self._through(self._output, self._household @ home_kw + self._device @ device_kw)
+        amps = [self._household @ home_kw, self._device @ device_kw]
+        narrow, wide = sorted(amps, key=np.size)
+        if narrow.any():
+            wide += narrow
+        return self._through(self._output, wide)
 
     def signed_change(self, device_kw: np.ndarray) -> np.ndarray:
         """Return the change in each row's signed part, for (homes, columns) device kW."""
@@ -154,7 +161,7 @@ class Sensitivity:
         secondary = secondary_of_node(network, self._probes.gauges.transformer_slot)
         matrix = jacobian(network, network.admittance(state), volts, kva)
         local = local_sensitivities(secondary, matrix, self._device, self._signed)
-        kw = np.random.default_rng(0).choice([-1.0, 1.0], (local.shape[1], _COLUMNS_AT_ONCE))
+        kw = np.random.default_rng(0).choice([-1.0, 1.0], (local.shape[1], _RANDOM_PATTERNS))
         others = np.sqrt(np.mean((self.signed_change(kw) - local @ kw) ** 2, axis=1))
         is_local = others < _OTHERS_SHARE * abs(local).max(axis=1).toarray().ravel()
         local = diagonal(is_local.astype(np.float32)) @ local
@@ -169,9 +176,7 @@ class Sensitivity:
         return (self._household.T @ adjoint).T, (self._device.T @ adjoint).T
 
     def _through(self, output: sparse.csr_array, amps: np.ndarray) -> np.ndarray:
-        result = np.zeros((output.shape[0], amps.shape[1]))
-        used = np.flatnonzero(amps.any(axis=0))
-        for start in range(0, len(used), _COLUMNS_AT_ONCE):
-            part = used[start : start + _COLUMNS_AT_ONCE]
-            result[:, part] = output @ self._factors.solve(amps[:, part])
-        return result
+        if amps.shape[1] <= _COLUMNS_AT_ONCE:
+            return output @ self._factors.solve(amps)
+        parts = np.array_split(amps, -(-amps.shape[1] // _COLUMNS_AT_ONCE), axis=1)
+        return np.hstack([output @ self._factors.solve(part) for part in parts])

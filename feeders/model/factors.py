@@ -14,9 +14,12 @@ LARGE_UNKNOWNS = 2000  # below this, a run's solves take less time than loading 
 
 
 class Factors:
-    """The LU factors of a sparse matrix. Raises `RuntimeError` if the matrix is singular."""
+    """The LU factors of a sparse matrix. Raises `RuntimeError` if the matrix is singular.
 
-    def __init__(self, matrix: sparse.sparray) -> None:
+    Unless there will be `few_solves`, a large real matrix is solved by compiled code.
+    """
+
+    def __init__(self, matrix: sparse.sparray, few_solves: bool = False) -> None:
         # The pattern is symmetric and nearly a tree: this ordering leaves almost no fill.
         self._lu = splu(
             sparse.csc_array(matrix),
@@ -24,16 +27,19 @@ class Factors:
             diag_pivot_thresh=0.01,
             options={"SymmetricMode": True},
         )
-        self._is_large_and_real = matrix.shape[0] >= LARGE_UNKNOWNS and matrix.dtype == float
+        is_large_and_real = matrix.shape[0] >= LARGE_UNKNOWNS and matrix.dtype == float
+        self._compiled = is_large_and_real and not few_solves
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """Solve A x = `right`, for a vector or for each column of a matrix."""
-        if self._is_large_and_real:
+        if self._compiled:
             return self._triangles.solve(right)
         return self._lu.solve(right)
 
     def solve_transposed(self, right: np.ndarray) -> np.ndarray:
         """Solve Aᵀ x = `right`, for a vector or for each column of a matrix."""
+        if self._compiled:
+            return self._transposed_triangles.solve(right)
         return self._lu.solve(right, trans="T")
 
     @cached_property
@@ -41,3 +47,9 @@ class Factors:
         from feeders.model.substitution import Triangles
 
         return Triangles(self._lu)
+
+    @cached_property
+    def _transposed_triangles(self) -> "Triangles":
+        from feeders.model.substitution import Triangles
+
+        return Triangles(self._lu, transposed=True)

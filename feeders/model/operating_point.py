@@ -25,47 +25,53 @@ def solve_volts(
     network: FeederNetwork, state: np.ndarray, kva: np.ndarray, start: np.ndarray
 ) -> np.ndarray | None:
     """Return the AC node voltages for these port powers, or None if there is no solution."""
-    return Equations(network).solve(state, kva, start)
+    return Equations(network, few_solves=True).solve(state, kva, start)
 
 
 class Equations:
     """The AC power flow equations, which reuse their last factorisation while the taps stay put."""
 
-    def __init__(self, network: FeederNetwork) -> None:
+    def __init__(self, network: FeederNetwork, few_solves: bool = False) -> None:
+        self._few_solves = few_solves
         self._network, self._state = network, np.full(len(network.state) + 1, np.nan)
         self._to_nodes = sparse.csr_array(network.port_incidence.T)
         self._size = np.abs(network.port_incidence @ network.volts)
         self._factors: Factors | None = None
 
     def solve(
-        self, state: np.ndarray, kva: np.ndarray, start: np.ndarray, afresh: bool = False
+        self, state: np.ndarray, kva: np.ndarray, start: np.ndarray, precisely: bool = False
     ) -> np.ndarray | None:
         """Return the node voltages by Newton's method from `start`, or None if it fails.
 
-        The Jacobian is factorised again only when convergence slows, or if `afresh` is set.
+        The Jacobian is factorised again only when a tap or capacitor moves, or convergence slows.
+        The error is a few millionths of a pu, or a few hundred-millionths if `precisely` is set.
         """
         if not np.array_equal(state, self._state):
             self._state, self._admittance = state.copy(), self._network.admittance(state)
-        elif (
-            self._factors
-            and not afresh
-            and (volts := self._iterate(kva, start, _NEAR_PU)) is not None
-        ):
-            return volts
+        elif self._factors:
+            volts = self._iterate(kva, start, _SETTLED_PU if precisely else _NEAR_PU)
+            if volts is not None:
+                return volts
         self._factors = None
         return self._iterate(kva, start, _SETTLED_PU)
+
+    def factorise(self, volts: np.ndarray, kva: np.ndarray) -> Factors:
+        """Return the Jacobian's factors in the last solution's state, and keep them for reuse."""
+        matrix = jacobian(self._network, self._admittance, volts, kva)
+        self._factors = Factors(matrix, self._few_solves)
+        return self._factors
 
     def _iterate(self, kva: np.ndarray, start: np.ndarray, enough_pu: float) -> np.ndarray | None:
         network, admittance, ports = self._network, self._admittance, self._network.port_incidence
         volts, last_move = start.copy(), np.inf
         for _ in range(_MAX_ITERATIONS):
             try:
-                self._factors = self._factors or Factors(jacobian(network, admittance, volts, kva))
+                factors = self._factors or self.factorise(volts, kva)
             except RuntimeError:
                 return None
             drawn = self._to_nodes @ (1e3 * kva / (ports @ volts)).conj()
             mismatch = (network.source_amps - drawn)[1:] - admittance @ volts[1:]
-            step = np.append(0, self._factors.solve(mismatch.view(float)).view(complex))
+            step = np.append(0, factors.solve(mismatch.view(float)).view(complex))
             volts += step
             move = np.max(np.abs(ports @ step) / self._size)
             # Rounding at near-ideal switches can stall the last digits.

@@ -94,7 +94,8 @@ class Run:
         start = pd.Timestamp(self.description["start"])
         start = start.tz_convert(zone(self.description["scenario"]["time"]["timezone"]))
         elapsed_s = steps.astype(np.int64) * self.description["step_s"]
-        return (start + pd.to_timedelta(elapsed_s, unit="s")).as_unit("us")
+        elapsed = pd.TimedeltaIndex((elapsed_s * 1_000_000).astype("timedelta64[us]"))
+        return start.as_unit("us") + elapsed
 
     def table(self, name: str, **options: Any) -> pd.DataFrame:
         """Read one of the run's Parquet tables by name.
