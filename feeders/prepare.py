@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from feeders.builtin.catalogue import find_master
+from feeders.cache import CacheEntry
 from feeders.errors import FeederError
 from feeders.model.storage import MANIFEST, read_manifest
 from feeders.spec import FeederSpec, spec_problems
@@ -71,7 +72,10 @@ def prepare_feeder(
             problems += error.problems
         if problems:
             raise FeederError(problems)
-        _build_in_subprocess(spec, master, scratch, shapes_folder is not None)
+        entry = CacheEntry(spec, master, shapes_folder is not None)
+        if not entry.restore(scratch):
+            _build_in_subprocess(spec, master, scratch, shapes_folder is not None)
+            entry.store(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         for path in sorted((scratch / "prepared").iterdir(), key=lambda p: p.name == MANIFEST):
             shutil.copyfile(path, folder / path.name)

@@ -30,6 +30,13 @@ def feeders_compile_without_a_cold_start():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def feeders_are_kept_apart_from_the_users(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GRIDNUDGE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def data() -> Path:
     """The folder of third-party data. Without it a test skips, except in CI, where it fails."""

@@ -22,6 +22,7 @@ import psutil
 from loky.backend.context import get_context
 
 from federates.parent import wait_for_end
+from feeders.cache import STUDY_CACHE_VARIABLE
 from gridnudge.errors import RunError
 from gridnudge.processes import kill
 
@@ -69,13 +70,16 @@ class Jobs:
     def __init__(self) -> None:
         self._running: set[psutil.Process] = set()
         self._closed = False
+        self._feeders = ""  # where the first job to compile the user's model leaves it
 
     def __enter__(self) -> "Jobs":
+        self._feeders = tempfile.mkdtemp(prefix="gridnudge-")
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closed = True
         kill(list(self._running))
+        shutil.rmtree(self._feeders, ignore_errors=True)
 
     def run(self, job: Job, request: Message, tick: Tick = lambda: None) -> Message:
         """Run one job and return its result. Raises `RunError` if it fails or its process dies."""
@@ -87,7 +91,8 @@ class Jobs:
         with scratch, replies:
             with sender:
                 arguments = job, request, sender, Path(scratch.name), os.getpid()
-                process = context.Process(target=_serve, args=arguments, env=_SAFE_PATH)
+                variables = _SAFE_PATH | {STUDY_CACHE_VARIABLE: self._feeders}
+                process = context.Process(target=_serve, args=arguments, env=variables)
                 process.start()
             self._running.add(handle := psutil.Process(process.pid))
             try:
@@ -136,5 +141,6 @@ def _end_with_caller(scratch: Path, caller: int) -> None:
     """loky's workers outlive a caller that is killed, so each one watches for that itself."""
     with suppress(psutil.NoSuchProcess):
         wait_for_end(psutil.Process(caller))
-    shutil.rmtree(scratch, ignore_errors=True)
+    for folder in (scratch, os.environ[STUDY_CACHE_VARIABLE]):
+        shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
