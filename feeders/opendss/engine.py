@@ -65,11 +65,9 @@ class LoadBatch:
 
     def __init__(self, engine: Engine, names: Sequence[str]) -> None:
         self._engine, self._ffi, self._lib = engine, engine.dss_ffi, engine.dss_lib
-        pointers = []
-        for name in names:
-            engine.Loads.Name(name)
-            pointers.append(self._lib.Loads_Get_Pointer())
-        self._loads = self._ffi.new("void*[]", pointers)
+        # OpenDSS finds a name more slowly the more loads there are, so they are taken in order.
+        pointer = {load.Name().lower(): self._lib.Loads_Get_Pointer() for load in engine.Loads}
+        self._loads = self._ffi.new("void*[]", [pointer[name.lower()] for name in names])
 
     def set_power(self, kva: np.ndarray) -> None:
         """Set each load's complex power, in kVA."""
