@@ -5,8 +5,9 @@
 
 Both step epri-ckt5 through the same days, and read every voltage and loading at each step. The
 script has the model's energy meter switched off, which halves its time. Times are processor time,
-from the first step's set-up to the last table, without compiling the model. Each ratio is of two
-times from the same round, and is printed as the median, lowest and highest over the rounds.
+from the first step's set-up to the last table, without compiling the model. A shared machine's
+speed drifts, so each run is set against the mean of the script just before and just after it.
+Every figure is printed as the median, lowest and highest over the rounds.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 import numpy as np
 
@@ -91,11 +92,13 @@ def measure(strategies: Sequence[str], chargers: Sequence[str], rounds: int) -> 
     figures = defaultdict(list)
     with ExitStack() as stack:
         studies = {name: stack.enter_context(open_study(scenario(name))) for name in chargers}
+        figures["script, s"].append(plain_s())
         for _ in range(rounds):
-            figures["script, s"].append(script_s := plain_s())
             for name, study in studies.items():
                 for strategy in strategies:
                     seconds = ours_s(study, strategy)
+                    figures["script, s"].append(plain_s())
+                    script_s = mean(figures["script, s"][-2:])
                     figures[f"{strategy}, {name} chargers, s"].append(seconds)
                     figures[f"{strategy}, {name} chargers, ratio"].append(seconds / script_s)
     return figures

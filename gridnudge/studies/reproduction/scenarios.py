@@ -53,7 +53,7 @@ def methods(data: PaperData, quick: bool) -> Content:
 
 def milp(data: PaperData, quick: bool) -> Content:
     """Return the EV scenario in steps so long that the MILP is solved to optimality at each."""
-    content = ev(data, quick) | {"name": "milp"}
+    content: Content = ev(data, quick) | {"name": "milp"}
     if quick:
         content["time"] |= {"duration": "6h", "drain": "0d", "step": "1h", "horizon": "6h"}
     else:
