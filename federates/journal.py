@@ -6,6 +6,7 @@ its last whole step, wherever its writer was killed or the disk filled.
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,6 +17,7 @@ from federates.migrations import Arrays, has_row_journal, read_row_journal
 
 SUFFIX = ".arrows"
 _BYTES_AT_ONCE, _BATCHES_AT_ONCE = 2**23, 2000
+_arrow_type = cache(pa.from_numpy_dtype)
 
 
 class Journal:
@@ -94,7 +96,7 @@ def _as_arrow(values: np.ndarray) -> pa.Array:
         return pa.Array.from_buffers(kind, len(values), [None], children=[flat])
     data = np.packbits(values, bitorder="little") if values.dtype == bool else values
     buffer = pa.py_buffer(np.ascontiguousarray(data))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+    return pa.Array.from_buffers(_arrow_type(values.dtype), len(values), [None, buffer])
 
 
 def _as_numpy(batches: list[pa.RecordBatch], schema: pa.Schema) -> Arrays:

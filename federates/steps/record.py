@@ -40,7 +40,7 @@ class RunRecord:
         self._enrolled = True if known.setup.enrolled is None else known.setup.enrolled
         self._bills = Bills(known)
         self._step_h = known.settings.step_h
-        self._is_voltage = limits.kind == "voltage"
+        self._voltages = int((limits.kind == "voltage").sum())  # they are the first rows
         self._inbox = Inbox()
         self._journals: dict[str, Journal] = {}
         names = ("lowest", "highest", "max_model_error")
@@ -131,14 +131,15 @@ class RunRecord:
     def _network_figures(
         self, values: np.ndarray, predicted: np.ndarray, error: np.ndarray
     ) -> dict[str, float]:
-        voltage, rating = self._is_voltage, self._limits.rating[~self._is_voltage]
+        voltage, flow = slice(self._voltages), slice(self._voltages, None)
+        rating = self._limits.rating[flow]
         figures = {}
         for prefix, rows in (("", values), ("predicted_", predicted)):
             figures[f"{prefix}min_voltage_pu"] = -_largest(-rows[voltage])
             figures[f"{prefix}max_voltage_pu"] = _largest(rows[voltage])
-            figures[f"{prefix}max_loading"] = _largest(rows[~voltage] / rating)
+            figures[f"{prefix}max_loading"] = _largest(rows[flow] / rating)
         figures["max_voltage_error_pu"] = _largest(error[voltage])
-        figures["max_loading_error"] = _largest(error[~voltage] / rating)
+        figures["max_loading_error"] = _largest(error[flow] / rating)
         return figures
 
     def _write(self, name: str, step: int, **columns: np.ndarray) -> None:

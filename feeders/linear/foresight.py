@@ -40,6 +40,11 @@ class Foresight:
         regulators = self._regulators
         return bool(regulators and (regulators.ohms.any() or regulators.scalar_ohms.any()))
 
+    @property
+    def is_biased(self) -> bool:
+        """Whether `learn` last had to correct any sensed value."""
+        return bool(self._bias.any())
+
     def settle(
         self, sensed: np.ndarray, per_state: np.ndarray, state: np.ndarray, hour: np.ndarray
     ) -> np.ndarray:
@@ -100,4 +105,4 @@ class Foresight:
         return delay_s
 
     def _by_group(self, rows: np.ndarray) -> list[np.ndarray]:
-        return [part for part in np.split(rows, [self._split]) if len(part)]
+        return [part for part in (rows[: self._split], rows[self._split :]) if len(part)]

@@ -121,19 +121,23 @@ class LinearNetwork:
         self._device_kw = np.where(np.isnan(device_kw), self._device_kw, device_kw)
         before, outputs = self.state, self._outputs_now(self._home_kw, self._device_kw)
         state = np.full_like(before, np.nan) if state is None else state
+        any_state_seen = not np.isnan(state).all()
         if np.isnan(state).any():
             state = np.where(np.isnan(state), self._foresee_now(outputs)[:, 0], state)
         self._last_foreseen = None  # the state, the anchor and the controls' bias change below
         self.state, measured = state.copy(), ~np.isnan(values)
         outputs = self._at(outputs, state[:, None])
-        stale = self._is_stale(np.where(measured, values, self._values(outputs) + self._offset))
+        modelled = self._values(outputs)
+        stale = self._is_stale(np.where(measured, values, modelled + self._offset))
         unseen_move = not measured.all() and not np.array_equal(state, before)
-        if (stale or unseen_move or self._sensors_drifted(outputs)) and self._anchor(
-            relinearise=stale
-        ):
+        anchored = (stale or unseen_move or self._sensors_drifted(outputs)) and self._anchor(stale)
+        if anchored:
             outputs = self._outputs_now(self._home_kw, self._device_kw)
-        self._offset[measured] = (values - self._values(outputs))[measured]
-        self._controls.learn(self._map.sensed(outputs), state, self._ahead(1)[1])
+            modelled = self._values(outputs)
+        self._offset[measured] = (values - modelled)[measured]
+        # A state that the unbiased model has itself just settled at has nothing to teach it.
+        if anchored or any_state_seen or self._controls.is_biased:
+            self._controls.learn(self._map.sensed(outputs), state, self._ahead(1)[1])
 
     def predict(
         self, home_kw: np.ndarray, device_kw: np.ndarray, refine: bool = False
@@ -238,8 +242,8 @@ class LinearNetwork:
             return np.zeros((0, columns)), np.full(columns, np.nan)
         series, clock_h = self._schedule.series, self._schedule.clock_h
         if columns == 1 or self._edges is None or len(self._edges) != columns + 1:
-            now = np.full(columns, min(self._step, len(series) - 1))
-            return series[now].T, clock_h[now]
+            now = [min(self._step, len(series) - 1)] * columns
+            return series.take(now, axis=0).T, clock_h.take(now)
         steps = np.minimum(self._step + np.arange(self._edges[-1]), len(series) - 1)
         sums = np.add.reduceat(series[steps], self._edges[:-1], dtype=float)
         return sums.T / np.diff(self._edges), clock_h[steps[self._edges[:-1]]]
@@ -272,7 +276,8 @@ class LinearNetwork:
 
     def _values(self, outputs: np.ndarray) -> np.ndarray:
         signed, other = self._map.parts(outputs[:, 0])
-        values = np.append(signed[: self._voltages], np.hypot(signed[self._voltages :], other))
+        flows = np.sqrt(signed[self._voltages :] ** 2 + other**2)
+        values = np.concatenate([signed[: self._voltages], flows])
         np.maximum.at(values, self._probes.coil_rows, values[self._rows :].copy())
         return values[: self._rows]
 
@@ -318,7 +323,8 @@ class LinearNetwork:
         volts = self._equations.solve(state, kva, start, precisely=relinearise)
         if volts is None:
             return False
-        phasors, inputs = self._probes.phasors(volts, state), np.append(home_kw, series)
+        flows = slot_flows(network, volts, state)
+        phasors, inputs = self._probes.phasors_of(volts, *flows), np.append(home_kw, series)
         if relinearise:
             sagging = kva if self.form == "tangent" else np.zeros_like(kva)
             households = sparse.hstack([homes.household_map, self._scheduled], format="csr")
@@ -330,14 +336,13 @@ class LinearNetwork:
             self._linearised_pu = np.abs(phasors[: self._voltages])
             self.revision += 1
         change = self._map.change(inputs[:, None], device_kw[:, None])
-        self._intercept = self._map.split(phasors)[:, None] - change
+        exact = self._map.split(phasors)[:, None]
+        self._intercept = exact - change
         self._volts, self._anchor_state = volts, state.copy()
         self._offset = np.zeros(self._rows)
         if self._coils:  # one that is not followed may be the worst, by its losses
-            kva = self._coils.worst(
-                np.abs(self._coils.loads(*slot_flows(network, volts, state))[0])
-            )
-            followed = self._values(self._map.split(phasors)[:, None])
+            kva = self._coils.worst(np.abs(self._coils.loads(*flows)[0]))
+            followed = self._values(exact)
             self._offset[-len(kva) :] = kva - followed[-len(kva) :]
         self._anchor_pu = np.abs(phasors[: self._voltages])
         self._sensed_volts = phasors[self._probes.limited :][: len(self._controls.slots), None]

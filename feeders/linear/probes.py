@@ -49,7 +49,12 @@ class Probes:
 
     def phasors(self, volts: np.ndarray, state: np.ndarray) -> np.ndarray:
         """Return every probe's complex value, at these node voltages, taps and capacitor steps."""
-        slot_volts, slot_amps = slot_flows(self.network, volts, state)
+        return self.phasors_of(volts, *slot_flows(self.network, volts, state))
+
+    def phasors_of(
+        self, volts: np.ndarray, slot_volts: np.ndarray, slot_amps: np.ndarray
+    ) -> np.ndarray:
+        """Return the same from the node voltages and their `slot_flows`."""
         products = (self._volts_map @ slot_volts) * (self._amps_map @ slot_amps).conj()
         rows = self._voltage @ volts, slot_amps[self.gauges.line_slot], self._sums @ products
         return np.concatenate([*rows, self._sensed_volts @ volts, slot_amps[self._sensed_slots]])

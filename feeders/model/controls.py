@@ -154,8 +154,8 @@ class Capacitors:
         return (volts * amps.conj() * real).sum(axis=1) / 1e3
 
     def _closed(self, state: np.ndarray) -> np.ndarray:
-        before = np.vstack([np.zeros_like(state[:1]), np.cumsum(state == 1, axis=0)])
-        return before[self.state + self.steps] - before[self.state]
+        so_far = (state == 1).cumsum(axis=0)
+        return so_far[self.state + self.steps - 1] - so_far[self.state] + (state[self.state] == 1)
 
 
 def _pick(by_lane: np.ndarray, lane: np.ndarray) -> np.ndarray:

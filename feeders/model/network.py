@@ -49,15 +49,20 @@ class FeederNetwork:
         """The matrix that maps node voltages to port voltages."""
         return across(self.port_nodes, len(self.volts))
 
-    def slot_scale(self, state: np.ndarray) -> np.ndarray:
-        """Return the factor on each slot's voltage in this state.
+    @cached_property
+    def scaled_slots(self) -> np.ndarray:
+        """The few slots that belong to a tap or a capacitor step."""
+        return np.flatnonzero(self.slot_state >= 0)
+
+    def slot_scale(self, state: np.ndarray, slots: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return the factor on the voltage of each slot, or of these `slots`, in this state.
 
         A tap divides its winding's voltage, and a capacitor step is either in (1) or out (0).
         """
         scale = np.append(state, 1.0)
         taps = np.flatnonzero(self.state_is_tap)
         scale[taps] = self.state[taps] / state[taps]
-        return scale[self.slot_state]
+        return scale[self.slot_state[slots]]
 
     def slot_incidence(self, state: np.ndarray) -> sparse.csr_array:
         """Return the matrix that maps node voltages to the slot voltages on which `blocks` acts."""
@@ -152,7 +157,8 @@ def slot_flows(
     network: FeederNetwork, volts: np.ndarray, state: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the voltage and the inflowing current at every slot, referred to the stored taps."""
-    slot_volts = volts[network.slot_node] * network.slot_scale(state)
+    slot_volts, scaled = volts.take(network.slot_node), network.scaled_slots
+    slot_volts[scaled] *= network.slot_scale(state, scaled)
     return slot_volts, network.blocks @ slot_volts
 
 

@@ -109,15 +109,14 @@ def injection(
 
 def as_real(matrix: sparse.sparray, of_conjugate: bool = False) -> sparse.csr_array:
     """Return the real matrix of the map z -> M z, or of z -> M conj(z)."""
-    entries = sparse.coo_array(matrix)
-    real, imaginary, sign = entries.data.real, entries.data.imag, -1 if of_conjugate else 1
-    values = np.concatenate([real, -sign * imaginary, imaginary, sign * real])
-    rows = (2 * entries.row + np.array([[0], [0], [1], [1]])).ravel()
-    columns = (2 * entries.col + np.array([[0], [1], [0], [1]])).ravel()
-    return sparse.csr_array((values, (rows, columns)), (2 * matrix.shape[0], 2 * matrix.shape[1]))
+    rows = sparse.csr_array(matrix)
+    real, imaginary, sign = rows.data.real, rows.data.imag, -1 if of_conjugate else 1
+    blocks = np.column_stack([real, -sign * imaginary, imaginary, sign * real]).reshape(-1, 2, 2)
+    shape = 2 * matrix.shape[0], 2 * matrix.shape[1]
+    return sparse.csr_array(sparse.bsr_array((blocks, rows.indices, rows.indptr), shape))
 
 
 def diagonal(entries: np.ndarray) -> sparse.csr_array:
     """Return a sparse matrix with these entries on its diagonal."""
-    index = np.arange(len(entries))
-    return sparse.csr_array((entries, (index, index)), (len(entries),) * 2)
+    index = np.arange(len(entries) + 1, dtype=np.int32)
+    return sparse.csr_array((entries, index[:-1], index), (len(entries),) * 2, copy=True)
