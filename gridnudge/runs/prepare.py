@@ -57,7 +57,8 @@ def prepare_run(study: Study, strategy: str, out: Path) -> None:
         schedules,
         bool(chosen.prices or chosen.caps),
     )
-    if chosen.prices or chosen.caps:
+    # Playing the past takes time, and a tariff alone makes no use of its readings.
+    if chosen.has_adders or chosen.caps or (chosen.prices and study.scenario.dso.backstop):
         readings = past_readings(study.inputs, devices, metering_of(study.scenario))
         Folder(folder / "dso").write_table("past_readings", readings)
     recorder = recorder_of(study.scenario)

@@ -24,12 +24,11 @@ def methods(cache: RunCache) -> Finding:
     claims = _claims_on_computing({name: each[-1] for name, each in measured.items()})
     rows, traces = [], []
     for name, (flexibility, robustness, privacy, step_ms) in measured.items():
+        claim, test = claims.get(name, ("", None))
         rows += [
             Row(f"{name}: share of top-down's saving, %", flexibility),
             Row(f"{name}: hours of violation removed, %", robustness),
-            Row(
-                f"{name}: computing a step, ms", step_ms, *claims.get(name, ("", None)), decimals=2
-            ),
+            Row(f"{name}: computing a step, ms", step_ms, claim, test, decimals=2),
         ]
         speed = 100 * (1 - np.log10(step_ms / fastest_ms) / DECADES)
         scores = charts.numbers(np.clip([flexibility, robustness, privacy, speed], 0, 100))
