@@ -49,15 +49,30 @@ def data() -> Path:
     pytest.skip(reason)
 
 
-@pytest.fixture(scope="session")
-def emhass_python() -> str:
-    """The interpreter of an environment with examples/emhass-requirements.txt."""
-    if (python := os.environ.get("GRIDNUDGE_EMHASS")) and Path(python).is_file():
+def python_with(program: str) -> str:
+    """The interpreter of an environment with examples/PROGRAM-requirements.txt."""
+    variable = f"GRIDNUDGE_{program.upper()}"
+    if (python := os.environ.get(variable)) and Path(python).is_file():
         return python
-    reason = "needs EMHASS: set GRIDNUDGE_EMHASS to the python of an environment that has it"
+    reason = f"needs {program}: set {variable} to the python of an environment that has it"
     if os.environ.get("GRIDNUDGE_REQUIRE_DATA"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def emhass_python() -> str:
+    return python_with("emhass")
+
+
+@pytest.fixture(scope="session")
+def gridlabd_python() -> str:
+    return python_with("gridlabd")
+
+
+@pytest.fixture(scope="session")
+def ochre_python() -> str:
+    return python_with("ochre")
 
 
 @pytest.fixture

@@ -31,7 +31,9 @@ class Actions:
         last_ahead = self._period_of_step[horizon - 1 :]
         self.periods = int((last_ahead - self._period_of_step[: len(last_ahead)]).max()) + 1
         self.space = Box(-1, 1, (setup.nodes, self.periods), np.float32)
-        self._per_mwh = np.zeros((setup.nodes, 2 * self.periods))  # zero past the last action's end
+        # The distinct rows in force, with zeros past their end. Devices plan once for each row.
+        self._rows_per_mwh = np.zeros((1, 2 * self.periods))
+        self._row_of_zone = np.zeros(setup.nodes, np.int64)
         self._first_period = 0  # that column 0 stands for
 
     def columns_ahead(self, step: int) -> np.ndarray:
@@ -55,8 +57,8 @@ class Actions:
         if self.count_at(step):
             self._publish(step, action.clip(-1, 1))
         passed = self._period_of_step[step] - self._first_period
-        by_step = self._per_mwh.take(passed + self.columns_ahead(step), axis=1)
-        return Adders(by_step, np.arange(len(by_step)))
+        by_step = self._rows_per_mwh.take(passed + self.columns_ahead(step), axis=1)
+        return Adders(by_step, self._row_of_zone)
 
     def _publish(self, step: int, action: np.ndarray) -> None:
         period = self._period_of_step[step]
@@ -66,5 +68,9 @@ class Actions:
         if signal := self._signal:
             per_mwh = signal.rounded(per_mwh).clip(-self._max_per_mwh, self._max_per_mwh)
             if step > 0 and period == self._period_of_step[step - 1]:
-                per_mwh[:, 0] = self._per_mwh[:, period - self._first_period]
-        self._per_mwh[:, : self.periods], self._first_period = per_mwh, period
+                per_mwh[:, 0] = self._rows_per_mwh[self._row_of_zone, period - self._first_period]
+        # As one item of bytes, a row sorts many times faster than with `axis=0`.
+        rows = np.ascontiguousarray(per_mwh + 0.0).view(f"V{8 * self.periods}").ravel()
+        _, first, self._row_of_zone = np.unique(rows, return_index=True, return_inverse=True)
+        self._rows_per_mwh = np.hstack([per_mwh[first], np.zeros((len(first), self.periods))])
+        self._first_period = period

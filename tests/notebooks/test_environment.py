@@ -103,7 +103,8 @@ def test_adders_sum_to_zero_keep_their_bound_and_follow_the_signal():
         env.reset()
         for step in range(48):
             action = env.action_space.sample()
-            sent.append(env._actions.adders(step, action).shapes_per_mwh)
+            adders = env._actions.adders(step, action)
+            sent.append(adders.shapes_per_mwh[adders.shape_of_node])
             env.step(action)
         paid = env.run.signals.pivot(index="time", columns="node", values="adder_per_mwh")
     sent = np.array(sent)

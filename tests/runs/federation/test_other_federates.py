@@ -50,13 +50,22 @@ def player(lines):
     return entry
 
 
-@pytest.mark.parametrize("name", ["fleet.py", "feeder.py", "emhass_fleet.py"])
-def test_the_examples_import_nothing_of_ours(name):
+@pytest.mark.parametrize(
+    ("name", "others"),
+    [
+        ("fleet.py", []),
+        ("feeder.py", []),
+        ("emhass_fleet.py", ["emhass", "numpy", "pandas"]),
+        ("gridlabd_feeder.py", ["gridlabd"]),
+        ("ochre_fleet.py", ["ochre", "numpy", "pandas"]),
+    ],
+)
+def test_the_examples_import_nothing_of_ours(name, others):
     nodes = list(ast.walk(ast.parse((EXAMPLES / name).read_text())))
     imported = {alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names}
     imported |= {n.module for n in nodes if isinstance(n, ast.ImportFrom)}
     packages = {module.partition(".")[0] for module in imported} - sys.stdlib_module_names
-    assert packages == {"helics", *["emhass", "numpy", "pandas"] * ("emhass" in name)}
+    assert packages == {"helics", *others}
 
 
 def test_emhass_meets_every_need_and_is_steered_as_the_built_in_fleet_is(
