@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
@@ -28,6 +29,16 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=folder is not None, error_model="numpy")(function))
     finally:
         settings.CACHE_DIR = users_folder
+
+
+def inlined(function: Function) -> Function:
+    """Make a function a part of the compiled functions that call it. From Python it runs as it is.
+
+    It cannot make arrays. In return Numba counts no references to those that it is handed, and
+    builds no wrapper for Python. Those two took most of the time to run and to compile.
+    """
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    return cast(Function, register_jitable(**options)(function))
 
 
 @cache

@@ -101,6 +101,7 @@ FULL_EARLY = 0.02  # the chance at a reading that a running particle stops early
 MORE_TIME_H = 0.5  # given to a particle whose device was seen to wait longer. Assumed
 OUTSTAYED = 0.05  # the likelihood of a plug flag for a particle that has left. Assumed
 LEAST_IDLE = 1e-5  # the least chance that there is nothing to charge. Assumed
+LEAST_WEIGHT = 1e-7  # a lighter particle is dropped. Assumed
 PLUG_IN_BANDWIDTH_H = 1.0  # samples that arrive so near a plug-in stand for it. Assumed
 
 # ---- Learning ------------------------------------------------------------------------------------
@@ -264,6 +265,12 @@ MOVING_GAIN_H = 0.003
 SHARED_STEERING_GAIN = 0.5
 SHARED_MOVING_GAIN_H = 0.06  # a change starts all of them that were waiting. Assumed
 MOST_TURNS = 96  # in a larger feeder, zones that are far apart take a turn together. Assumed
+FEWEST_TURNS = 16  # where few of its zones are due. Assumed
+# A zone is priced anew once readings have moved so much of a device's probability, its prices have
+# moved by this share of the cost put on overload, or a limit's chance of overload by this much.
+NOTABLE_NEWS = 0.15
+NOTABLE_PRICE_MOVE = 0.01
+NOTABLE_RISK_MOVE = 0.05
 ADDER_PERIOD_H = 0.5  # of live adders, where the signal's own periods are shorter. Assumed
 FIRST_PASSES = 3  # at the first live publication, which starts from the plain price. Assumed
 SURVEY_EVERY_H = 2.0  # between two runs of the whole network model. Assumed

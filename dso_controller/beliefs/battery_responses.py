@@ -8,12 +8,12 @@ import numpy as np
 
 from dso_controller.arrays import Floats
 from dso_controller.beliefs.store_responses import DOWN, DOWN_KW, UP, UP_KW
-from dso_controller.compiling import compiled
+from dso_controller.compiling import inlined
 
 EXPORT_PER_MWH = DOWN_KW + 1  # in a battery's row of constants
 
 
-@compiled
+@inlined
 def battery_move(
     store: Floats,
     follows_prices: bool,
@@ -46,7 +46,7 @@ def battery_move(
     return -max(drains, 0.0)
 
 
-@compiled
+@inlined
 def steady_share(
     store: Floats, follows_prices: bool, price: float, household_kw: float, move: float
 ) -> float:
@@ -56,7 +56,7 @@ def steady_share(
     return _shares(store, household_kw)[0 if move > 0 else 1]
 
 
-@compiled
+@inlined
 def _shares(store: Floats, household_kw: float) -> tuple[float, float]:
     """Return the household's surplus and its load, as shares of the battery's ratings."""
     return (
@@ -65,7 +65,7 @@ def _shares(store: Floats, household_kw: float) -> tuple[float, float]:
     )
 
 
-@compiled
+@inlined
 def _target(
     value: float,
     store: Floats,

@@ -61,7 +61,14 @@ class Members(NamedTuple):
 
 
 class Belief(Protocol):
-    """A distribution over some devices' hidden states, as of the end of the last reading."""
+    """A distribution over some devices' hidden states, as of the end of the last reading.
+
+    Attributes:
+        news: For each device, the probability that readings have moved since a user of the belief
+            last set this to 0. While it is small, that device's last forecast still holds.
+    """
+
+    news: Floats
 
     def advance(
         self, intervals: Sequence[PriceInterval], plugged: Floats | None

@@ -4,14 +4,16 @@ These are the DSO's own models of the devices' rules. Tests hold them against th
 in steps. In each period a store's level becomes `kept * level + drift`, plus what it is filled by.
 """
 
+from typing import Any
+
 from dso_controller.arrays import Floats, Ints
-from dso_controller.compiling import compiled
+from dso_controller.compiling import inlined
 
 # A store's row of constants. Its level rises by UP, or falls by DOWN, in a step at full power.
 RETENTION, UP, DOWN, UP_KW, DOWN_KW = range(5)
 
 
-@compiled
+@inlined
 def stay_in_periods(edges: Ints, period: int, first: int, stop: int, lengths: Floats) -> int:
     """Fill in the steps of a stay in each period, and return the period after its last."""
     while period < len(lengths) and edges[period] < stop:
@@ -20,7 +22,7 @@ def stay_in_periods(edges: Ints, period: int, first: int, stop: int, lengths: Fl
     return period
 
 
-@compiled
+@inlined
 def store_target(
     store: Floats,
     side: int,
@@ -56,7 +58,7 @@ def store_target(
     return level
 
 
-@compiled
+@inlined
 def store_move(
     store: Floats,
     follows_prices: bool,
@@ -83,10 +85,11 @@ def store_move(
     return 0.0
 
 
-@compiled
-def likelihood(error: float, noise: float) -> float:
+@inlined
+def likelihood(error: Any, noise: Any) -> Any:
     """Return Student's t density with 3 degrees of freedom, scaled to 1 at no error.
 
     Kettles and ovens give a house's readings heavy tails.
     """
-    return 1 / (1 + (error / noise) ** 2 / 3) ** 2
+    spread = 1 + error * error / (3 * noise * noise)
+    return 1 / (spread * spread)

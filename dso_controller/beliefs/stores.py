@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,6 @@ from dso_controller.nameplates import Nameplates
 from dso_controller.needs import Needs
 from dso_controller.price_list import PriceList
 
-_likelihoods = cast(Any, likelihood).py_func  # the same, on arrays
 
 
 class StoreParticles(NamedTuple):
@@ -70,6 +69,7 @@ class StoreBelief:
         self._read = self._now = prior(self._random, (len(devices), tuning.STORE_PARTICLES))
         self._weight = np.full((len(devices), tuning.STORE_PARTICLES), 1 / tuning.STORE_PARTICLES)
         self._kw = np.zeros_like(self._weight)
+        self.news: Floats = np.ones(len(devices))
 
     def advance(
         self, intervals: Sequence[PriceInterval], plugged: Floats | None
@@ -88,7 +88,7 @@ class StoreBelief:
         model_kw = tuning.STORE_MODEL_NOISE * self._peak_kw[:, None]
         noise = np.hypot(noise_kw[:, None], model_kw)
         error_kw = np.nan_to_num(kw[:, None] - self._kw)
-        self._weight *= _likelihoods(error_kw, noise)
+        self._weight *= likelihood(error_kw, noise)
         self._weight /= self._weight.sum(axis=1, keepdims=True)
         # What the meter shows went into the store, as far as the meter can be trusted.
         down_kw = self._stores[:, [DOWN_KW]]
@@ -98,6 +98,7 @@ class StoreBelief:
         mean_kw = (self._weight * believed_kw).sum(axis=1)
         self._kw = believed_kw
         self._resample()
+        self.news[:] = 1  # a store's level moves with every reading
         return np.asarray(mean_kw)
 
     def project(self, intervals: Sequence[PriceInterval], edges: Ints) -> Floats:

@@ -11,12 +11,14 @@ from dso_controller.beliefs.sessions import forecast, prediction, rules, update
 from dso_controller.beliefs.sessions.draws import draw_sessions
 from dso_controller.beliefs.sessions.learning import Learner, classes_of
 from dso_controller.beliefs.sessions.particles import (
-    SPARE_SLOTS,
+    SAMPLE,
     WEEK_PARTS,
     Particles,
     SessionModel,
+    week_part,
 )
 from dso_controller.beliefs.sessions.population import Population, library_of
+from dso_controller.beliefs.sessions.responses import STAY, new_view
 from dso_controller.beliefs.sessions.summaries import summarise
 from dso_controller.clock import DAY_S
 from dso_controller.nameplates import Nameplates
@@ -34,6 +36,7 @@ class SessionBelief:
 
     Attributes:
         hint: If set, it takes the library's place when a device plugs in.
+        news: See `Belief`.
         planned_quantiles: Of the need and of the laxity, which `needs` reports.
     """
 
@@ -54,7 +57,10 @@ class SessionBelief:
         owners = owners.as_in_the_paper() if context.for_planner else owners
         values, prior = rules.trait_tables(owners, context.step_h, context.usual_price_per_mwh)
         drain = devices.discharge_kw / devices.power_kw / devices.efficiency**2
-        shape = count, library.need.shape[1] + SPARE_SLOTS
+        samples = np.zeros(library.need.shape, SAMPLE)
+        samples["arrival"], samples["stay"] = library.arrival, library.stay
+        samples["need"], samples["library_hazard"] = library.need, library.hazard
+        samples["classes"] = classes_of(library, context.step_h)
         self._model = SessionModel(
             day=DAY_S // context.clock.step_s,
             horizon=context.horizon_steps,
@@ -63,22 +69,17 @@ class SessionBelief:
             power_kw=devices.power_kw.astype(float),
             store=np.column_stack([ones, ones, drain, devices.power_kw, -devices.discharge_kw]),
             band=np.outer(1 / self._step_kwh, band_kwh),
-            arrival=library.arrival,
-            stay=library.stay,
-            need=library.need,
-            library_hazard=library.hazard,
-            hazard=library.hazard.copy(),
+            samples=samples,
             weekly=np.ones(WEEK_PARTS),
-            classes=classes_of(library, context.step_h),
-            traits=np.zeros((*shape, rules.TRAITS), np.int8),
             trait_values=values,
         )
-        types = np.float32, np.float32, np.float32, np.int32, np.int32, np.int8, np.bool_
-        self._read = self._now = Particles._make(np.zeros(shape, each) for each in types)
+        self._read, self._projected = (Particles.none(*samples.shape) for _ in range(2))
+        self._now = self._read
         self._learner = Learner(self._model, prior, context)
-        self._learner.update(self._read, context.first_step)
-        self._edges = np.array([context.first_step])
-        self._reading = context.first_step - 1, context.first_step, 0
+        self._learner.update(context.first_step)
+        self._sums = np.zeros((context.horizon_steps + 1, prediction.SUMS))
+        self._believed_kw: Floats = np.zeros(count)
+        self.news: Floats = np.zeros(count)
         self._plugged = np.full(count, 0.0 if context.reads_devices else np.nan)
         self._running, self._has_paused, self._could_wait = np.zeros((3, count), bool)
 
@@ -97,15 +98,16 @@ class SessionBelief:
         self, intervals: Sequence[PriceInterval], plugged: Floats | None
     ) -> tuple[Floats, Floats]:
         """Predict through one reading's steps. Return the mean and variance of each device's kW."""
-        first, stop, particles = intervals[0].first, intervals[-1].stop, self._read
-        self._reading, self._last = (first, stop, self._step_of_week(first)), intervals[-1]
-        self._learner.update(particles, first)
-        particles.drawn[:] = 0
+        first, stop = intervals[0].first, intervals[-1].stop
+        self._reading = update.ReadingSteps(first, stop, self._step_of_week(first))
+        self._learner.update(first)
         if plugged is not None:
             self._follow_plugs(np.where(np.isnan(plugged), self._plugged, plugged))
         for interval in intervals:
-            self._predict(particles, interval, not self._context.reads_devices, learns=True)
-        return update.moments(self._model, particles, stop - first)
+            self._drawn = self._predict(self._read, self._read, interval, interval.first == first)
+        self._last, kw = intervals[-1], self._model.power_kw / (stop - first)
+        self._believed_kw = self._drawn[0] * kw
+        return self._believed_kw, np.maximum(self._drawn[1] * kw * kw - self._believed_kw**2, 0)
 
     def weigh(self, kw: Floats, noise_kw: Floats) -> Floats:
         """Update with that reading's kW, NaN where it was lost. Return the kW now believed."""
@@ -116,49 +118,52 @@ class SessionBelief:
             ahead = last.per_mwh[:, last.period : stop]
             could_wait &= (ahead.min(axis=1) < ahead[:, 0])[last.row_of_zone[self._model.zone]]
         self._could_wait = could_wait | (self._plugged != 1)
-        flags = self._plugged, could_wait & ~self._devices.uninterruptible & ~self._devices.sells
-        update.weigh(self._model, self._read, kw, noise_kw, *flags, self._reading)
-        mean_kw = update.moments(self._model, self._read, self._reading[1] - self._reading[0])[0]
+        is_stoppable = ~self._devices.uninterruptible & ~self._devices.sells
+        drawn, when = self._drawn[0], self._reading
+        reading = update.Reading(kw, noise_kw, self._plugged, could_wait & is_stoppable, drawn, self.news)
+        update.weigh(self._model, self._read, reading, when)
+        self._believed_kw = mean_kw = drawn * self._model.power_kw / (when.stop - when.first)
         self._running = mean_kw > self._devices.power_kw / 2
         self._has_paused = (self._has_paused | ~self._running) & (self._plugged != 0)
         return mean_kw
 
     def project(self, intervals: Sequence[PriceInterval], edges: Ints) -> Floats:
         """Predict through intervals that are not yet read, ready to forecast between `edges`."""
-        self._edges, self._begins_at = edges, self._step_of_week(int(edges[0]))
-        self._now, steps = self._read, self._reading[1] - self._reading[0]
-        if intervals:
-            self._now = Particles._make(column.copy() for column in self._read)
+        self._window, self._view = self._window_of(edges), new_view(edges)
+        self._now, kw = self._read, self._believed_kw
         for interval in intervals:
-            self._now.drawn[:], steps = 0, interval.stop - interval.first
-            self._predict(self._now, interval, births=True, learns=False)
-        return update.moments(self._model, self._now, steps)[0]
+            drawn = self._predict(self._now, self._projected, interval, counts_anew=True)
+            self._now, steps = self._projected, interval.stop - interval.first
+            kw = drawn[0] * self._model.power_kw / steps
+        return kw
 
     def expect(self, members: Members, prices: Floats, mean_kw: Floats, variance: Floats) -> None:
         """Forecast some devices' power under each of several (trials, rows, periods) prices."""
-        when = self._edges, self._begins_at
-        forecast.expect(self._model, self._now, members, prices, *when, mean_kw, variance)
+        work = self._window, self._view
+        forecast.expect(self._model, self._now, members, prices, *work, mean_kw, variance)
 
     def possible_days(
         self, prices: PriceList, day: range, random: np.random.Generator
     ) -> Iterator[Floats]:
         """Yield random (devices, steps of `day`) kW without end."""
         edges = prices.edges
-        when = edges, self._step_of_week(int(edges[0]))
+        window, view = self._window_of(edges), new_view(edges)
         while True:
-            kw = draw_sessions(self._model, prices.per_mwh, *when, random)
+            kw = np.zeros((len(self._devices), len(window.weekly)))
+            draw_sessions(self._model, prices.per_mwh, window, view, random, kw)
             yield kw[:, day.start - edges[0] : day.stop - edges[0]]
 
     def typical_sessions(self, days: int) -> MeterHistory:
         """Draw the sessions that these devices might have had on some days before the run."""
         model, context = self._model, self._context
-        occupied = (model.hazard * model.stay).sum(axis=1, keepdims=True) / model.day
-        begins = context.random.random((days, *model.hazard.shape)) < model.hazard / (1 + occupied)
-        day, device, sample = np.nonzero(begins)
-        arrival = (model.arrival[device, sample] - self._step_of_week(0)) % model.day
-        arrival = arrival - (day + 1) * model.day
-        drawn_kwh = model.need[device, sample] * model.power_kw[device] * context.step_h
-        return MeterHistory(device, arrival, arrival + model.stay[device, sample], drawn_kwh)
+        hazard = model.samples["hazard"]
+        occupied = (hazard * model.samples["stay"]).sum(axis=1, keepdims=True) / model.day
+        begins = context.random.random((days, *hazard.shape)) < hazard / (1 + occupied)
+        day, device, number = np.nonzero(begins)
+        begun = model.samples[device, number]
+        arrival = (begun["arrival"] - self._step_of_week(0)) % model.day - (day + 1) * model.day
+        drawn_kwh = begun["need"] * model.power_kw[device] * context.step_h
+        return MeterHistory(device, arrival, arrival + begun["stay"], drawn_kwh)
 
     def needs(self) -> Needs:
         """Return cautious quantiles of the projected sessions, as a planner's estimates."""
@@ -166,7 +171,7 @@ class SessionBelief:
         need_at = np.array([self.planned_quantiles[0], tuning.HIGH_NEED_QUANTILE])
         laxity_at = np.array([self.planned_quantiles[1], tuning.HIGH_LAXITY_QUANTILE])
         chance, no_time, need, laxity = summarise(
-            self._now, int(self._edges[0]), need_at, laxity_at
+            self._now, self._window.first, need_at, laxity_at
         )
         active = chance > (
             tuning.ACTIVE_IF_PLUGGED if self._context.reads_devices else tuning.ACTIVE
@@ -198,22 +203,44 @@ class SessionBelief:
         was, self._plugged, particles = self._plugged, plugged, self._read
         evidence = self._learner.evidence
         update.follow_plugs(self._model, particles, evidence, was, plugged, self._reading)
+        self.news[plugged != was] = 1
         if self.hint is None or not len(new := np.flatnonzero(plugged > was)):
             return
-        first, slots = self._reading[0], particles.weight.shape[1]
-        energy_kwh, stay = self.hint(new, slots)
-        need = energy_kwh / self._step_kwh[new, None]
-        at_once = self._model.traits[new, :, rules.RULE] == rules.IMMEDIATE
-        particles.weight[new], particles.left[new] = (1 - tuning.LEAST_IDLE) / slots, need
-        particles.rule[new] = np.where(at_once, rules.FIXED, self._model.traits[new, :, rules.RULE])
-        particles.departure[new] = first + np.maximum(np.round(stay), np.ceil(need).clip(1))
-        particles.deadline[new] = np.where(at_once, first + np.ceil(need), particles.departure[new])
+        first, count = self._reading.first, self._model.samples.shape[1]
+        energy_kwh, stay = self.hint(new, count)
+        need, begun = energy_kwh / self._step_kwh[new, None], particles.slots[new, :count]
+        rule = begun["traits"] >> 8 * rules.RULE & 255
+        at_once = rule == rules.IMMEDIATE
+        begun["weight"], begun["left"] = (1 - tuning.LEAST_IDLE) / count, need
+        begun["rule"] = np.where(at_once, rules.FIXED, rule)
+        begun["departure"] = first + np.maximum(np.round(stay), np.ceil(need).clip(1))
+        begun["deadline"] = np.where(at_once, first + np.ceil(need), begun["departure"])
+        particles.slots[new, :count] = begun
 
     def _predict(
-        self, particles: Particles, interval: PriceInterval, births: bool, learns: bool
-    ) -> None:
-        step_of_week, evidence = self._step_of_week(interval.first), self._learner.evidence
-        prediction.advance(self._model, particles, evidence, interval, step_of_week, births, learns)
+        self, before: Particles, after: Particles, interval: PriceInterval, counts_anew: bool
+    ) -> Floats:
+        """Return the mean of what each device has drawn, and that of its square."""
+        is_read, periods = after is self._read, np.zeros((3, len(interval.edges) - 1))
+        periods[1] = 1
+        how = prediction.Prediction(
+            step_of_week=self._step_of_week(interval.first),
+            births=not (is_read and self._context.reads_devices),
+            learns=is_read,
+            counts_anew=counts_anew,
+            sums=self._sums,
+            periods=periods,
+            drawn=np.zeros((2, len(self._devices))),
+        )
+        prediction.advance(self._model, before, after, self._learner.evidence, interval, how)
+        return how.drawn
+
+    def _window_of(self, edges: Ints) -> forecast.Window:
+        model, first, steps = self._model, int(edges[0]), int(edges[-1] - edges[0])
+        step_of_week = self._step_of_week(first)
+        weekly = model.weekly[week_part(model.day, step_of_week + np.arange(steps))]
+        stays = np.empty(self._read.slots.shape[1] * (steps // model.day + 2), STAY)
+        return forecast.Window(first, step_of_week % model.day, weekly, np.zeros(steps + 1), stays)
 
     def _step_of_week(self, step: int) -> int:
         clock = self._context.clock

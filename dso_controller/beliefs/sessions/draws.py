@@ -6,57 +6,53 @@ import numpy as np
 
 from dso_controller.arrays import Floats, Ints
 from dso_controller.beliefs.sessions import rules
-from dso_controller.beliefs.sessions.forecast import stay_of
-from dso_controller.beliefs.sessions.particles import SessionModel, plan_session, week_part
+from dso_controller.beliefs.sessions.forecast import Window, answer, describe_stay
+from dso_controller.beliefs.sessions.particles import SessionModel, plan_session
 from dso_controller.beliefs.sessions.responses import (
     BOUGHT,
     BOUGHT_SQUARED,
     SOLD,
+    PriceView,
     Stay,
-    new_view,
-    respond,
-    respond_both_ways,
+    clear_responses,
     set_prices,
 )
 from dso_controller.beliefs.store_responses import DOWN_KW
-from dso_controller.compiling import compiled
+from dso_controller.compiling import compiled, inlined
 
 
 @compiled
 def draw_sessions(
-    model: SessionModel, prices: Floats, edges: Ints, step_of_week: int, random: np.random.Generator
-) -> Floats:
-    """Return (devices, steps from `edges[0]`) kW. No device is plugged in at the start."""
-    view, table, day = new_view(edges), np.zeros((3, len(edges) - 1)), model.day
-    kw = np.zeros((len(model.zone), view.edges[-1]))
+    model: SessionModel,
+    prices: Floats,
+    window: Window,
+    view: PriceView,
+    random: np.random.Generator,
+    kw: Floats,
+) -> None:
+    """Add to the (devices, steps of the window) `kw`. No device is plugged in at the start."""
+    day, stay = model.day, window.stays[0]
     for d in range(len(kw)):
         set_prices(view, prices[model.zone[d]])
         free_from = 0
-        for midnight in range(-(step_of_week % day), kw.shape[1], day):
-            for j in range(model.arrival.shape[1]):
-                time_of_day, length = int(model.arrival[d, j]), int(model.stay[d, j])
+        for midnight in range(-window.time_of_day, kw.shape[1], day):
+            for j in range(model.samples.shape[1]):
+                sample = model.samples[d, j]
+                time_of_day, length, need = sample.arrival + 0, sample.stay + 0, sample.need + 0.0
                 first = midnight + time_of_day
                 if not free_from <= first < kw.shape[1]:
                     continue
-                weekly = model.weekly[week_part(day, step_of_week + first)]
-                if random.random() >= model.hazard[d, j] * weekly:
+                if random.random() >= sample.hazard * window.weekly[first]:
                     continue
-                traits, need, free_from = (
-                    model.traits[d, j],
-                    float(model.need[d, j]),
-                    first + length,
-                )
-                plan = plan_session(model.trait_values, traits, day, time_of_day, length, need)
-                stay, table[:] = stay_of(model, d, j, first, plan, 1.0), 0
-                if stay.rule == rules.TWO_WAY:
-                    respond_both_ways(stay, view, model.store[d], model.band[d], table)
-                else:
-                    respond(stay, view, model.power_kw[d], 0.0, table)
-                _place(stay, table, view.edges, model.power_kw[d], model.store[d, DOWN_KW], kw[d])
-    return kw
+                plan = plan_session(model.trait_values, sample.traits, day, time_of_day, length, need)
+                describe_stay(model, stay, sample.traits, first, plan)
+                stay.weight, free_from = 1.0, first + length
+                clear_responses(view)
+                answer(model, d, stay, view, 0.0)
+                _place(stay, view.table, view.edges, model.power_kw[d], model.store[d, DOWN_KW], kw[d])
 
 
-@compiled
+@inlined
 def _place(
     stay: Stay, table: Floats, edges: Ints, buying_kw: float, selling_kw: float, kw: Floats
 ) -> None:
@@ -75,7 +71,7 @@ def _place(
             begun = True
 
 
-@compiled
+@inlined
 def _run(kw: Floats, first: int, steps: float, power_kw: float) -> None:
     for done in range(min(math.ceil(steps), len(kw) - first)):
         kw[first + done] += power_kw * min(steps - done, 1.0)

@@ -1,29 +1,42 @@
 """What the sessions under way, and those to come, are expected to draw in each period."""
 
-import numpy as np
+from typing import NamedTuple
 
 from dso_controller import tuning
-from dso_controller.arrays import Floats, Ints
+from dso_controller.arrays import Floats
 from dso_controller.beliefs.belief import Members
 from dso_controller.beliefs.sessions import rules
 from dso_controller.beliefs.sessions.particles import (
     Particles,
+    Records,
     SessionModel,
+    byte,
+    first_arriving,
     plan_session,
-    week_part,
 )
 from dso_controller.beliefs.sessions.responses import (
     BOUGHT,
     BOUGHT_SQUARED,
     SOLD,
+    PriceView,
     Stay,
-    new_view,
+    clear_responses,
     respond,
     respond_both_ways,
     set_prices,
 )
 from dso_controller.beliefs.store_responses import DOWN_KW
-from dso_controller.compiling import compiled
+from dso_controller.compiling import compiled, inlined
+
+
+class Window(NamedTuple):
+    """The steps that are forecast, and work space for one device."""
+
+    first: int
+    time_of_day: int  # of the first
+    weekly: Floats  # the factor on the hazards in each step
+    freed: Floats  # the weight of the stays that end in each step, and then of all that end later
+    stays: Records
 
 
 @compiled
@@ -32,94 +45,98 @@ def expect(
     particles: Particles,
     members: Members,
     prices: Floats,
-    edges: Ints,
-    step_of_week: int,
+    window: Window,
+    view: PriceView,
     mean_kw: Floats,
     variance: Floats,
 ) -> None:
     """Fill in the members' mean and variance. The three tables are (trials, rows, periods)."""
-    view, table = new_view(edges), np.zeros((3, len(edges) - 1))
-    for member, d in enumerate(members.own):
-        stays = _possible_stays(model, particles, d, edges[0], edges[-1], step_of_week)
-        row, buying_kw, store = members.result_row[member], model.power_kw[d], model.store[d]
+    for member in range(len(members.own)):
+        d, row = members.own[member], members.result_row[member]
+        count = _list_stays(model, particles, d, window)
         for trial in range(len(prices)):
             set_prices(view, prices[trial, members.price_row[member]])
-            table[:] = 0
-            for stay in stays:
-                if stay.rule == rules.TWO_WAY:
-                    respond_both_ways(stay, view, store, model.band[d], table)
-                else:
-                    respond(stay, view, buying_kw, tuning.PART_PERIOD_COINCIDENCE, table)
-            for at in range(len(edges) - 1):
-                steps = edges[at + 1] - edges[at]
-                buys, sells = min(table[BOUGHT, at] / steps, 1.0), min(table[SOLD, at] / steps, 1.0)
-                mean = buys * buying_kw + sells * store[DOWN_KW]
-                square = min(table[BOUGHT_SQUARED, at] / steps, 1.0) * buying_kw**2
-                mean_kw[trial, row, at] = mean
-                variance[trial, row, at] = max(square + sells * store[DOWN_KW] ** 2 - mean**2, 0)
+            clear_responses(view)
+            for number in range(count):
+                answer(model, d, window.stays[number], view, tuning.PART_PERIOD_COINCIDENCE)
+            _moments(model, d, view, mean_kw[trial, row], variance[trial, row])
 
 
-@compiled
-def stay_of(
-    model: SessionModel, d: int, j: int, first: int, plan: tuple[int, int, float], weight: float
-) -> Stay:
-    """Return a slot's stay from `first`, with a `plan` such as `plan_session` gives."""
-    values, traits, (rule, within, need) = model.trait_values, model.traits[d, j], plan
-    return Stay(
-        rule,
-        first,
-        first + (within if rule == rules.FIXED else min(max(within, 1), model.horizon)),
-        need,
-        weight,
-        values[rules.POWER_SHARE, traits[rules.POWER_SHARE]],
-        values[rules.THRESHOLD, traits[rules.THRESHOLD]],
-        traits[rules.LATEST_TIE] > 0,
-    )
+@inlined
+def answer(model: SessionModel, d: int, stay: Stay, view: PriceView, coincidence: float) -> None:
+    """Add the response of one of device d's stays to a view's table."""
+    if stay.rule == rules.TWO_WAY:
+        respond_both_ways(stay, view, model.store[d], model.band[d])
+    else:
+        respond(stay, view, model.power_kw[d], coincidence)
 
 
-@compiled
-def _possible_stays(
-    model: SessionModel, particles: Particles, d: int, now: int, end: int, step_of_week: int
-) -> list[Stay]:
-    """List one device's stays between two steps, with times counted from `now`.
+@inlined
+def describe_stay(
+    model: SessionModel, stay: Stay, traits: int, first: int, plan: tuple[int, int, float]
+) -> None:
+    """Fill in a stay from `first`, with a `plan` such as `plan_session` gives, but no weight."""
+    values, (rule, within, need) = model.trait_values, plan
+    stay.rule, stay.first, stay.need = rule, first, need
+    stay.deadline = first + (within if rule == rules.FIXED else min(max(within, 1), model.horizon))
+    stay.power_share = values[rules.POWER_SHARE, byte(traits, rules.POWER_SHARE)]
+    stay.threshold_per_mwh = values[rules.THRESHOLD, byte(traits, rules.THRESHOLD)]
+    stay.latest_tie = byte(traits, rules.LATEST_TIE)
+
+
+@inlined
+def _moments(model: SessionModel, d: int, view: PriceView, mean_kw: Floats, variance: Floats) -> None:
+    table, buying_kw, selling_kw = view.table, model.power_kw[d], model.store[d, DOWN_KW]
+    for at in range(len(mean_kw)):
+        per_step = 1 / (view.edges[at + 1] - view.edges[at])
+        buys, sells = min(table[BOUGHT, at] * per_step, 1.0), min(table[SOLD, at] * per_step, 1.0)
+        mean = buys * buying_kw + sells * selling_kw
+        square = min(table[BOUGHT_SQUARED, at] * per_step, 1.0) * buying_kw * buying_kw
+        mean_kw[at] = mean
+        variance[at] = max(square + sells * selling_kw * selling_kw - mean * mean, 0.0)
+
+
+@inlined
+def _list_stays(model: SessionModel, particles: Particles, d: int, window: Window) -> int:
+    """List one device's stays in the window, with times counted from its start. Return how many.
 
     Light stays are thinned by systematic resampling: each one kept stands for those skipped.
     """
-    sells, day = model.store[d, DOWN_KW] < 0, model.day
+    now, time_of_day, weekly, freed, stays = window
+    sells, day, steps = model.store[d, DOWN_KW] < 0, model.day, len(weekly)
     least = 1 / (tuning.FORECAST_STAYS_TWO_WAY if sells else model.forecast_stays)
-    freed, free, pending = np.zeros(end - now + 2 * day), 1.0, 0.0
-    stays = [Stay(0, 0, 0, 0.0, 0.0, 0.0, 0.0, False) for _ in range(0)]  # empty, but with a type
-    for j in range(particles.weight.shape[1]):
-        weight, left, rule = particles.weight[d, j], particles.left[d, j], particles.rule[d, j]
-        if weight > 0 and particles.departure[d, j] > now:
-            free -= weight
-            freed[min(particles.departure[d, j] - now, len(freed) - 1)] += weight
-            if left > 0 or rule == rules.TWO_WAY:
-                pending += weight
+    free, pending, count = 1.0, 0.0, 0
+    for step in range(steps):
+        freed[step] = 0.0
+    for j in range(particles.count[d]):
+        particle = particles.slots[d, j]
+        if particle.departure > now:
+            free -= particle.weight
+            freed[min(particle.departure - now, steps)] += particle.weight
+            if particle.left > 0 or particle.rule == rules.TWO_WAY:
+                pending += particle.weight
             if pending > least / 2:
-                plan = rule + 0, particles.deadline[d, j] - now, left + 0.0  # widened to 64 bits
-                stays.append(stay_of(model, d, j, 0, plan, max(pending, least)))
-                pending -= max(pending, least)
-    arrival, time_of_day = model.arrival[d], step_of_week % day
-    j = int(np.searchsorted(arrival, time_of_day))
-    for step in range(end - now):
+                plan = particle.rule + 0, particle.deadline - now, particle.left + 0.0  # in 64 bits
+                describe_stay(model, stays[count], particle.traits, 0, plan)
+                stays[count].weight = max(pending, least)
+                pending, count = pending - max(pending, least), count + 1
+    samples = model.samples[d]
+    j = first_arriving(samples, time_of_day)
+    for step in range(steps):
         free += freed[step]
-        weekly = model.weekly[week_part(day, step_of_week + step)]
-        while j < len(arrival) and arrival[j] == time_of_day:
-            weight = min(model.hazard[d, j] * weekly, 1.0) * max(free, 0)
+        while j < len(samples) and samples[j].arrival == time_of_day:
+            sample = samples[j]
+            weight = min(sample.hazard * weekly[step], 1.0) * max(free, 0.0)
             free, pending = free - weight, pending + weight
-            freed[step + model.stay[d, j]] += weight
+            freed[min(step + sample.stay, steps)] += weight
             if pending > least / 2:
-                stay, need, traits = (
-                    int(model.stay[d, j]),
-                    float(model.need[d, j]),
-                    model.traits[d, j],
-                )
+                stay, need, traits = sample.stay + 0, sample.need + 0.0, sample.traits
                 plan = plan_session(model.trait_values, traits, day, time_of_day, stay, need)
-                stays.append(stay_of(model, d, j, step, plan, max(pending, least)))
-                pending -= max(pending, least)
+                describe_stay(model, stays[count], traits, step, plan)
+                stays[count].weight = max(pending, least)
+                pending, count = pending - max(pending, least), count + 1
             j += 1
         time_of_day += 1
         if time_of_day == day:
             time_of_day = j = 0
-    return stays
+    return count

@@ -15,10 +15,10 @@ from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints
 from dso_controller.beliefs.belief import BeliefContext
 from dso_controller.beliefs.sessions import rules
-from dso_controller.beliefs.sessions.particles import WEEK_PARTS, Evidence, Particles, SessionModel
+from dso_controller.beliefs.sessions.particles import HABITS, WEEK_PARTS, Evidence, Records, SessionModel, byte
 from dso_controller.beliefs.sessions.population import Library
 from dso_controller.clock import DAY_S
-from dso_controller.compiling import compiled
+from dso_controller.compiling import compiled, inlined
 
 CLASSES = 8
 # Multiples of these fill [0, 1) evenly and independently, so few particles cover every combination.
@@ -26,7 +26,7 @@ STRIDES = np.sqrt([2.0, 3, 5, 7, 11, 13, 17]) % 1
 
 
 def classes_of(library: Library, step_h: float) -> Ints:
-    """Sort samples into classes of arrival, need and stay. Return (devices, samples, 3).
+    """Sort samples into classes of arrival, need and stay. Return one byte for each.
 
     An overnight stay is classed by when it ends, and any other by the time that it has to spare.
     """
@@ -35,7 +35,7 @@ def classes_of(library: Library, step_h: float) -> Ints:
     laxity = np.digitize((library.stay - library.need) * step_h, [0.5, 2])
     leaves_h = (library.arrival * step_h - 4) % 24 + 4 + library.stay * step_h - 24
     stay = np.where(leaves_h > 4, 3 + np.digitize(leaves_h, [7, 8, 10, 13]), laxity)
-    return np.stack([arrival, need, stay], axis=2).astype(np.int8)
+    return np.asarray(arrival.astype(np.int32) | need << 8 | stay << 16)
 
 
 class Learner:
@@ -49,7 +49,7 @@ class Learner:
         self._model, self._prior, self._step_h = model, prior, context.step_h
         count = len(model.zone)
         self.chances = np.tile(prior, (count, 1, 1))
-        seen, expected = np.zeros((2, count, model.classes.shape[2], CLASSES))
+        seen, expected = np.zeros((2, count, HABITS, CLASSES))
         # Later sessions are counted as their readings are taken.
         arrival = context.history.arrival[context.history.arrival < context.first_step]
         past = np.arange(arrival.min(initial=context.first_step), context.first_step)
@@ -57,12 +57,11 @@ class Learner:
         self._hours_by_part = self._by_week_part(past[::hourly]) * hourly * context.step_h
         self.evidence = Evidence(0 * self.chances, seen, expected, self._by_week_part(arrival))
         self._random, self._updated_at = context.random, -np.inf
-        self._odds = np.ones(model.traits.shape[:2], np.float32)  # each slot's importance weight
         self._explored = np.zeros(rules.TRAITS)
         if not context.for_planner:
             self._explored[[rules.RULE, rules.POWER_SHARE]] = tuning.EXPLORED_SHARES
 
-    def update(self, particles: Particles, step: int) -> None:
+    def update(self, step: int) -> None:
         """Learn from the evidence and deal anew, if that is due."""
         if (step - self._updated_at) * self._step_h < tuning.LEARN_EVERY_H:
             return
@@ -75,15 +74,17 @@ class Learner:
         self._learn_traits((step - since) * self._step_h / 24)
         self._model.weekly[:] = self._weekly_factors()
         offsets = self._random.random((len(self.chances), rules.TRAITS))
-        # Unlikely rules and powers get more than their share of the slots, at less weight each, so
+        # Unlikely rules and powers get more than their share of the samples, at less weight each, so
         # that some particle is there to fit when one of them turns out to be true.
         dealt, possible = self.chances.copy(), self._prior > 0
         for which in (rules.RULE, rules.POWER_SHARE):
             even = possible[which] / possible[which].sum()
             dealt[:, which] += self._explored[which] * (even - dealt[:, which])
         odds = self.chances / dealt.clip(1e-12)
-        _deal(self._model.traits, particles.weight, dealt.cumsum(axis=2), odds, offsets, self._odds)
-        _set_hazards(self._model, self._odds, self._habit_factors())
+        samples = self._model.samples
+        work = np.zeros((2, samples.shape[1]), np.float32)
+        _deal(samples, dealt, offsets, work)
+        _set_hazards(samples, odds, self._habit_factors())
 
     def _forget_if_unused(self) -> None:
         """Start afresh while the whole fleet shows hardly any charging.
@@ -146,32 +147,43 @@ def _ratios(seen: Floats, expected: Floats, prior_sessions: float) -> Floats:
 
 
 @compiled
-def _deal(
-    traits: Ints,
-    weight: Floats,
-    cumulative: Floats,
-    odds: Floats,
-    offsets: Floats,
-    slot_odds: Floats,
+def _deal(samples: Records, chances: Floats, offsets: Floats, work: Floats) -> None:
+    """Deal each sample new traits, with the (devices, traits, values) `chances`."""
+    for d in range(len(samples)):
+        for j in range(samples.shape[1]):
+            samples[d, j].traits = 0
+        for which in range(rules.TRAITS):
+            _deal_trait(chances[d, which], offsets[d, which], STRIDES[which], work[0], work[1])
+            for j in range(samples.shape[1]):
+                samples[d, j].traits |= int(work[1, j]) << 8 * which
+
+
+@inlined
+def _deal_trait(
+    chances: Floats, offset: float, stride: float, points: Floats, values: Floats
 ) -> None:
-    """Deal new traits to the slots that hold no session, and note each one's importance weight."""
-    for d in range(len(traits)):
-        for j in range(traits.shape[1]):
-            if weight[d, j] == 0:
-                slot_odds[d, j] = 1
-                for which in range(rules.TRAITS):
-                    point, value = offsets[d, which] + j * STRIDES[which], 0
-                    point = (point - int(point)) * cumulative[d, which, -1]
-                    while cumulative[d, which, value] <= point and value < rules.MOST_VALUES - 1:
-                        value += 1
-                    traits[d, j, which] = value
-                    slot_odds[d, j] *= odds[d, which, value]
+    """Fill in `values` from evenly spread points, by counting the bounds that each one passes."""
+    last, total = 0, 0.0
+    for value in range(len(chances)):
+        last, total = value if chances[value] > 0 else last, total + chances[value]
+    for j in range(len(points)):
+        point = offset + j * stride
+        points[j], values[j] = (point - np.floor(point)) * total, 0.0
+    bound = np.float32(0)
+    for value in range(last):
+        bound += np.float32(chances[value])
+        for j in range(len(points)):
+            values[j] += np.float32(points[j] >= bound)
 
 
 @compiled
-def _set_hazards(model: SessionModel, slot_odds: Floats, factors: Floats) -> None:
-    for d in range(len(factors)):
-        for j in range(model.hazard.shape[1]):
-            model.hazard[d, j] = model.library_hazard[d, j] * slot_odds[d, j]
-            for which in range(model.classes.shape[2]):
-                model.hazard[d, j] *= factors[d, which, model.classes[d, j, which]]
+def _set_hazards(samples: Records, odds: Floats, factors: Floats) -> None:
+    """Correct each sample's hazard for the way that it was dealt, and for its home's habits."""
+    for d in range(len(samples)):
+        for j in range(samples.shape[1]):
+            sample = samples[d, j]
+            hazard = sample.library_hazard * odds[d, rules.RULE, byte(sample.traits, rules.RULE)]
+            hazard *= odds[d, rules.POWER_SHARE, byte(sample.traits, rules.POWER_SHARE)]
+            for habit in range(HABITS):
+                hazard *= factors[d, habit, byte(sample.classes + 0, habit)]
+            sample.hazard = hazard

@@ -4,245 +4,255 @@ These are the DSO's own models of how chargers behave. Tests hold them against t
 """
 
 import math
-
-import numpy as np
+from typing import NamedTuple
 
 from dso_controller import tuning
-from dso_controller.arrays import Floats, Ints
+from dso_controller.arrays import Floats
 from dso_controller.beliefs.belief import PriceInterval
 from dso_controller.beliefs.sessions import rules
 from dso_controller.beliefs.sessions.particles import (
+    HABITS,
     Evidence,
     Particles,
+    Record,
     SessionModel,
     begin_session,
+    byte,
+    first_arriving,
     week_part,
 )
 from dso_controller.beliefs.store_responses import DOWN, DOWN_KW, UP_KW, stay_in_periods, store_move
-from dso_controller.compiling import compiled
+from dso_controller.compiling import compiled, inlined
 
-# The rows of a table of running sums over the steps ahead. Entry k is for the first k steps.
+# The columns of a table of running sums over the steps ahead. Row k is for the first k steps.
 CHEAPER, NO_DEARER, COST, FILL = range(4)
 FILL_LEVELS = 4  # the energy of a modulating charger is tabulated at this many powers now
+SUMS = FILL + FILL_LEVELS
+
+
+class Prediction(NamedTuple):
+    """How particles are carried through an interval, and the work space for that."""
+
+    step_of_week: int  # at which the interval begins
+    births: bool  # the library's sessions begin at their times; otherwise plug flags start them
+    learns: bool  # sessions that have ended are added to the evidence
+    counts_anew: bool  # what was drawn before the interval is forgotten
+    sums: Floats  # (horizon + 1, SUMS)
+    periods: Floats  # (3, periods) for TWO_WAY: room for a stay's lengths, then ones and zeros
+    drawn: Floats  # (2, devices): the result, as the mean of `drawn` and that of its square
 
 
 @compiled
 def advance(
     model: SessionModel,
-    particles: Particles,
+    before: Particles,
+    after: Particles,
     evidence: Evidence,
     interval: PriceInterval,
-    step_of_week: int,
-    births: bool,
-    learns: bool,
+    how: Prediction,
 ) -> None:
-    """Carry every particle through one price interval.
+    """Carry every particle through one price interval. `after` may be `before` itself."""
+    tabulated_row, tabulated_kw = -1, 0.0
+    for d in range(len(model.zone)):
+        row, power_kw = interval.row_of_zone[model.zone[d]], model.power_kw[d]
+        if (how.births or before.count[d]) and (row != tabulated_row or power_kw != tabulated_kw):
+            tabulated_row, tabulated_kw = row, power_kw
+            _tabulate(interval, row, power_kw, how.sums)
+        _advance_device(model, before, after, evidence, interval, how, d)
 
-    With `births` the library's sessions begin at their times; otherwise plug flags start them.
-    With `learns`, sessions that have ended are added to `evidence`.
+
+@inlined
+def _advance_device(
+    model: SessionModel,
+    before: Particles,
+    after: Particles,
+    evidence: Evidence,
+    interval: PriceInterval,
+    how: Prediction,
+    d: int,
+) -> None:
+    """Drop the sessions that have ended, start those that arrive, and let them all charge.
+
+    An arrival is weighted by its hazard times the probability `free` that no car is plugged in.
     """
-    weight, departure, first = particles.weight, particles.departure, interval.first
-    sums = np.zeros((FILL + FILL_LEVELS, model.horizon + 1))
-    starts, tabulated = np.empty(weight.shape[1], np.int64), (-1, 0.0)
-    for d in range(len(weight)):
-        free = 1.0
-        for j in range(weight.shape[1]):
-            starts[j] = first
-            if weight[d, j] > 0 and departure[d, j] <= first:
-                if learns:
-                    count_session(model, evidence, d, j, weight[d, j], step_of_week)
-                weight[d, j] = 0
-            free -= weight[d, j]
-        when = first, interval.stop, step_of_week
-        _start_arrivals(model, particles, evidence, d, free, when, births, learns, starts)
-        if free < 1 or births:
-            row = interval.row_of_zone[model.zone[d]]
-            if (row, float(model.power_kw[d])) != tabulated:
-                tabulated = row, float(model.power_kw[d])
-                _tabulate(interval, interval.per_mwh[row], model.power_kw[d], sums)
-            _charge(model, particles, d, interval, interval.per_mwh[row], sums, starts)
+    first, slots, samples = interval.first, after.slots[d], model.samples[d]
+    count, free = 0, 1.0
+    for j in range(before.count[d]):
+        particle = before.slots[d, j]
+        if particle.departure > first:
+            free -= particle.weight
+            slots[count] = particle
+            count += 1
+        elif how.learns:
+            count_session(model, evidence, d, particle, how.step_of_week)
+    under_way, weekly = count, model.weekly[week_part(model.day, how.step_of_week)]
+    for step in range(first, interval.stop):
+        time_of_day = (how.step_of_week + step - first) % model.day
+        j = first_arriving(samples, time_of_day)
+        while j < len(samples) and samples[j].arrival == time_of_day:
+            sample, exposure = samples[j], weekly * max(free, 0.0)
+            if how.learns:
+                for habit in range(HABITS):
+                    expected = sample.library_hazard * exposure
+                    evidence.expected[d, habit, byte(sample.classes + 0, habit)] += expected
+            if how.births and count < len(slots):
+                born, weight = slots[count], min(sample.hazard * exposure, 1.0)
+                born.traits, born.sample, born.weight = sample.traits, j, weight
+                stay, need = sample.stay + 0, sample.need + 0.0  # widened to 64 bits
+                begin_session(model, born, step, time_of_day, stay, need)
+                count, free = count + 1, free - weight
+            j += 1
+    after.count[d], mean, square = count, 0.0, 0.0
+    prices = interval.per_mwh[interval.row_of_zone[model.zone[d]]]
+    for j in range(count):
+        particle, start = slots[j], first
+        if j >= under_way:
+            start = particle.departure - samples[particle.sample].stay + 0
+        if how.counts_anew:
+            particle.drawn = 0.0
+        if particle.rule == rules.TWO_WAY:
+            _trade(model, particle, d, interval, prices, start, how.periods)
+        elif particle.left > 0:
+            _charge(model, particle, interval, prices[interval.period], how.sums, start)
+        mean += particle.weight * particle.drawn
+        square += particle.weight * particle.drawn * particle.drawn
+    how.drawn[0, d], how.drawn[1, d] = mean, square
 
 
-@compiled
+@inlined
 def count_session(
-    model: SessionModel, evidence: Evidence, d: int, j: int, weight: float, step_of_week: int
+    model: SessionModel, evidence: Evidence, d: int, particle: Record, step_of_week: int
 ) -> None:
     """Add a session that has ended to the evidence, for each trait that shaped its charging."""
-    if j >= model.arrival.shape[1]:  # a spare slot: no habit or rule explained it
+    if particle.sample < 0:  # no habit or rule explained it
         return
-    for which in range(model.classes.shape[2]):
-        evidence.seen[d, which, model.classes[d, j, which]] += weight
-    evidence.by_week_part[week_part(model.day, step_of_week - model.stay[d, j])] += weight
-    traits = model.traits[d, j]
-    evidence.traits[d, rules.POWER_SHARE, traits[rules.POWER_SHARE]] += weight
-    if traits[rules.OVERRIDDEN]:
-        return
-    rule = traits[rules.RULE]
+    sample, weight = model.samples[d, particle.sample], particle.weight
+    for habit in range(HABITS):
+        evidence.seen[d, habit, byte(sample.classes + 0, habit)] += weight
+    evidence.by_week_part[week_part(model.day, step_of_week - sample.stay)] += weight
+    traits = particle.traits
+    rule, obeyed = byte(traits, rules.RULE), not byte(traits, rules.OVERRIDDEN)
     for which, matters in (
-        (rules.RULE, True),
-        (rules.READY_BY, rule <= rules.MODULATING),
-        (rules.THRESHOLD, rule == rules.LIMIT),
-        (rules.TIMER_START, rule == rules.TIMER),
-        (rules.LATEST_TIE, rule <= rules.WINDOW),
+        (rules.POWER_SHARE, True),
+        (rules.RULE, obeyed),
+        (rules.READY_BY, obeyed and rule <= rules.MODULATING),
+        (rules.THRESHOLD, obeyed and rule == rules.LIMIT),
+        (rules.TIMER_START, obeyed and rule == rules.TIMER),
+        (rules.LATEST_TIE, obeyed and rule <= rules.WINDOW),
     ):
         if matters:
-            evidence.traits[d, which, traits[which]] += weight
+            evidence.traits[d, which, byte(traits, which)] += weight
 
 
-@compiled
-def _start_arrivals(
-    model: SessionModel,
-    particles: Particles,
-    evidence: Evidence,
-    d: int,
-    free: float,
-    when: tuple[int, int, int],
-    births: bool,
-    learns: bool,
-    starts: Ints,
-) -> None:
-    """Start the sampled sessions that arrive in steps [first, stop).
-
-    Each is weighted by its arrival rate times the probability `free` that no car is plugged in.
-    """
-    (first, stop, step_of_week), arrival, day = when, model.arrival[d], model.day
-    weekly = model.weekly[week_part(day, step_of_week)]
-    for step in range(first, stop):
-        time_of_day = (step_of_week + step - first) % day
-        j = int(np.searchsorted(arrival, time_of_day))
-        while j < len(arrival) and arrival[j] == time_of_day:
-            exposure = weekly * max(free, 0)
-            if learns:
-                for which in range(model.classes.shape[2]):
-                    expected = model.library_hazard[d, j] * exposure
-                    evidence.expected[d, which, model.classes[d, j, which]] += expected
-            if births and particles.weight[d, j] == 0:
-                stay, need = int(model.stay[d, j]), float(model.need[d, j])
-                begin_session(model, particles, d, j, step, time_of_day, stay, need)
-                particles.weight[d, j], starts[j] = min(model.hazard[d, j] * exposure, 1.0), step
-                free -= particles.weight[d, j]
-            j += 1
-
-
-@compiled
-def _tabulate(interval: PriceInterval, prices: Floats, power_kw: float, sums: Floats) -> None:
+@inlined
+def _tabulate(interval: PriceInterval, row: int, power_kw: float, sums: Floats) -> None:
     """Fill in the running sums from which each rule's answer can be looked up."""
-    period, edges, now = interval.period, interval.edges, prices[interval.period]
-    per_price = 1 / (tuning.MODULATING_SLOPE_PER_MWH_KW * power_kw)
-    for ahead in range(sums.shape[1] - 1):
+    period, edges, prices = interval.period, interval.edges, interval.per_mwh[row]
+    now, per_price = prices[period], 1 / (tuning.MODULATING_SLOPE_PER_MWH_KW * power_kw)
+    cheaper = no_dearer = cost = none = third = two_thirds = full = 0.0
+    for ahead in range(len(sums) - 1):
         while period + 1 < len(prices) and edges[period + 1] <= interval.first + ahead:
             period += 1
-        price = prices[period]
-        sums[CHEAPER, ahead + 1] = sums[CHEAPER, ahead] + (price < now)
-        sums[NO_DEARER, ahead + 1] = sums[NO_DEARER, ahead] + (price <= now)
-        sums[COST, ahead + 1] = sums[COST, ahead] + price
-        for level in range(FILL_LEVELS):
-            share = level / (FILL_LEVELS - 1) + (now - price) * per_price
-            sums[FILL + level, ahead + 1] = sums[FILL + level, ahead] + min(max(share, 0.0), 1.0)
+        price, filled = prices[period], sums[ahead + 1]
+        cheaper, no_dearer, cost = cheaper + (price < now), no_dearer + (price <= now), cost + price
+        more = (now - price) * per_price
+        none, third = none + _share(more), third + _share(more + 1 / 3)
+        two_thirds, full = two_thirds + _share(more + 2 / 3), full + _share(more + 1)
+        filled[CHEAPER], filled[NO_DEARER], filled[COST] = cheaper, no_dearer, cost
+        filled[FILL], filled[FILL + 1] = none, third
+        filled[FILL + 2], filled[FILL + 3] = two_thirds, full
 
 
-@compiled
+@inlined
+def _share(value: float) -> float:
+    return min(max(value, 0.0), 1.0)
+
+
+@inlined
 def _charge(
     model: SessionModel,
-    particles: Particles,
-    d: int,
+    particle: Record,
     interval: PriceInterval,
-    prices: Floats,
+    now_per_mwh: float,
     sums: Floats,
-    starts: Ints,
+    start: int,
 ) -> None:
-    """Let each of one device's particles draw what its rule asks for in the interval."""
-    weight, left, drawn = particles.weight[d], particles.left[d], particles.drawn[d]
-    deadline, rule, traits = particles.deadline[d], particles.rule[d], model.traits[d]
-    first, stop, values, now = (
-        interval.first,
-        interval.stop,
-        model.trait_values,
-        prices[interval.period],
-    )
-    horizon = model.horizon
-    length = min(stop - first, horizon)
-    for j in range(len(weight)):
-        if weight[j] == 0 or (left[j] <= 0 and rule[j] != rules.TWO_WAY):
-            continue
-        there, whole = min(stop, particles.departure[d, j]) - starts[j], math.ceil(left[j] - 1e-4)
-        end = min(max(deadline[j] - first, length), horizon)
-        latest = traits[j, rules.LATEST_TIE] > 0
-        if rule[j] == rules.TWO_WAY:
-            _trade(model, particles, d, j, interval, prices, starts[j])
-            continue
-        if rule[j] == rules.WINDOW:
-            start = min(starts[j] - first, end)
-            if not _is_cheapest_start(sums[COST], start, end, left[j], latest):
-                continue
-            rule[j], deadline[j] = rules.FIXED, starts[j] + whole
-        later = float(max(deadline[j] - stop, 0))  # the steps after this interval that it will use
-        if rule[j] == rules.CHEAPEST:
-            later = sums[NO_DEARER, end] - length if latest else sums[CHEAPER, end]
-        elif rule[j] == rules.LIMIT and now <= values[rules.THRESHOLD, traits[j, rules.THRESHOLD]]:
-            later = 0.0
-        on = min(max(whole - later, 0.0), float(there))
-        if rule[j] == rules.MODULATING:
-            on = max(there * _modulated_share(sums, end, left[j]), min(left[j] - later, there))
-        on = min(on, float(left[j]))
-        left[j] -= on
-        drawn[j] += on * values[rules.POWER_SHARE, traits[j, rules.POWER_SHARE]]
+    """Let a particle draw what its rule asks for in the interval, from step `start` on."""
+    first, stop, values, horizon = interval.first, interval.stop, model.trait_values, model.horizon
+    traits, left, rule = particle.traits, particle.left + 0.0, particle.rule
+    length, there = min(stop - first, horizon), min(stop, particle.departure + 0) - start
+    end, whole = min(max(particle.deadline - first, length), horizon), math.ceil(left - 1e-4)
+    latest = byte(traits, rules.LATEST_TIE) > 0
+    if rule == rules.WINDOW:
+        if not _is_cheapest_start(sums[:, COST], min(start - first, end), end, left, latest):
+            return
+        particle.rule, particle.deadline = rules.FIXED, start + whole
+    later = float(max(particle.deadline - stop, 0))  # the steps after this interval that it uses
+    if rule == rules.CHEAPEST:
+        later = sums[end, NO_DEARER] - length if latest else sums[end, CHEAPER]
+    elif rule == rules.LIMIT and now_per_mwh <= values[rules.THRESHOLD, byte(traits, rules.THRESHOLD)]:
+        later = 0.0
+    on = min(max(whole - later, 0.0), float(there))
+    if rule == rules.MODULATING:
+        on = max(there * _modulated_share(sums[end], left), min(left - later, float(there)))
+    on = min(on, left)
+    particle.left = left - on
+    particle.drawn += on * values[rules.POWER_SHARE, byte(traits, rules.POWER_SHARE)]
 
 
-@compiled
+@inlined
 def _is_cheapest_start(cost: Floats, start: int, end: int, need: float, latest: bool) -> bool:
     """Say whether no later block of `need` steps before `end` is preferred (eq. 3)."""
-    whole = math.ceil(need - 1e-4)
+    whole = max(math.ceil(need - 1e-4), 1)
     if start + whole >= end:
         return True
-    to_beat = block_cost(cost, start, need) + (1e-6 if latest else -1e-6)
+    to_beat = block_cost(cost, start, whole, need) + (1e-6 if latest else -1e-6)
     later = start + 1
-    while later + whole <= end and block_cost(cost, later, need) >= to_beat:
+    while later + whole <= end and block_cost(cost, later, whole, need) >= to_beat:
         later += 1
     return later + whole > end
 
 
-@compiled
-def block_cost(running_sum: Floats, start: int, need: float) -> float:
-    """Return the cost of a block of `need` steps, of which the last may be a part."""
-    last = start + max(math.ceil(need - 1e-4) - 1, 0)
-    part = (need - (last - start)) * (running_sum[last + 1] - running_sum[last])
+@inlined
+def block_cost(running_sum: Floats, start: int, whole: int, need: float) -> float:
+    """Return the cost of a block of `need` steps, which ends within the last of `whole` steps."""
+    last = start + whole - 1
+    part = (need - (whole - 1)) * (running_sum[last + 1] - running_sum[last])
     return float(running_sum[last] - running_sum[start] + part)
 
 
-@compiled
-def _modulated_share(sums: Floats, end: int, need: float) -> float:
+@inlined
+def _modulated_share(sums: Floats, need: float) -> float:
     """Return the share of its power at which a modulating charger just meets its need."""
-    if need <= sums[FILL, end]:
+    if need <= sums[FILL]:
         return 0.0
     for level in range(1, FILL_LEVELS):
-        below, above = sums[FILL + level - 1, end], sums[FILL + level, end]
+        below, above = sums[FILL + level - 1], sums[FILL + level]
         if need <= above:
             share = (level - 1 + (need - below) / (above - below)) / (FILL_LEVELS - 1)
             return float(share) if share >= tuning.MODULATING_LEAST_SHARE else 0.0
     return 1.0
 
 
-@compiled
+@inlined
 def _trade(
     model: SessionModel,
-    particles: Particles,
+    particle: Record,
     d: int,
-    j: int,
     interval: PriceInterval,
     prices: Floats,
     start: int,
+    periods: Floats,
 ) -> None:
     """Let a particle that can also sell fill or empty its battery."""
-    edges, prices = interval.edges[interval.period :], prices[interval.period :]
-    until = min(particles.departure[d, j], interval.first + model.horizon)
-    lengths = np.zeros(min(len(prices), int(np.searchsorted(edges, until))))
-    end = stay_in_periods(edges, 0, start, until, lengths)
-    if not end:
+    until, now = min(particle.departure + 0, interval.first + model.horizon), interval.period
+    lengths, ones, zeros = periods[0], periods[1], periods[2]
+    end = stay_in_periods(interval.edges, now, start, until, lengths)
+    if end == now:
         return
     store, band = model.store[d], (model.band[d, 0], model.band[d, 1], 0.0)
-    level, there = -float(particles.left[d, j]), float(interval.stop - start)
-    on = store_move(store, True, level, prices, lengths, np.ones(end), np.zeros(end), 0, end, band)
+    level, there = 0.0 - particle.left, float(interval.stop - start)
+    on = store_move(store, True, level, prices, lengths, ones, zeros, now, end, band)
     on = min(max(on, -there), there)
-    particles.left[d, j] -= on if on > 0 else on * store[DOWN]
-    particles.drawn[d, j] += on if on > 0 else -on * store[DOWN_KW] / store[UP_KW]
+    particle.left -= on if on > 0 else on * store[DOWN]
+    particle.drawn += on if on > 0 else -on * store[DOWN_KW] / store[UP_KW]

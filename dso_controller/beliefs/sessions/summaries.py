@@ -17,18 +17,19 @@ def summarise(
     Returns their weight, the share of it that will draw now whatever the price, and the
     (devices, quantiles) need and laxity in steps.
     """
-    count, slots = particles.weight.shape
+    count, slots = particles.slots.shape
     active, forced = np.zeros(count), np.zeros(count)
     need, laxity = np.zeros((count, len(need_at))), np.zeros((count, len(laxity_at)))
     weights, needs, laxities = np.zeros(slots), np.zeros(slots, np.int64), np.zeros(slots, np.int64)
     for d in range(count):
         live = 0
-        for j in range(slots):
-            weight, left = particles.weight[d, j], particles.left[d, j]
-            busy = left > 1e-4 or particles.rule[d, j] == rules.TWO_WAY
-            if weight > 0 and busy and particles.departure[d, j] > now:
+        for j in range(particles.count[d]):
+            particle = particles.slots[d, j]
+            weight, left = particle.weight, particle.left
+            busy = left > 1e-4 or particle.rule == rules.TWO_WAY
+            if weight > 0 and busy and particle.departure > now:
                 weights[live], needs[live] = weight, np.ceil(left - 1e-4)
-                laxities[live] = max(particles.deadline[d, j] - now - needs[live], 0)
+                laxities[live] = max(particle.deadline - now - needs[live], 0)
                 active[d] += weight
                 forced[d] += weight * (laxities[live] == 0)
                 live += 1

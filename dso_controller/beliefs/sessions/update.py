@@ -1,27 +1,46 @@
 """The filter's update: particles are weighed by a meter's reading, and by a plug flag."""
 
 import math
-
-import numpy as np
+from typing import NamedTuple
 
 from dso_controller import tuning
 from dso_controller.arrays import Floats, Mask
 from dso_controller.beliefs.sessions import rules
 from dso_controller.beliefs.sessions.particles import (
-    SPARE_SLOTS,
+    UNEXPLAINED_PARTICLES,
     Evidence,
     Particles,
+    Record,
+    Records,
     SessionModel,
     begin_session,
-    trait,
+    byte,
 )
 from dso_controller.beliefs.sessions.prediction import count_session
 from dso_controller.beliefs.store_responses import likelihood
-from dso_controller.compiling import compiled
+from dso_controller.compiling import compiled, inlined
 
-LEAST_WEIGHT = 1e-7  # a lighter particle is dropped
 OFF = 0.01  # the share of its rating under which a device's own meter shows it to be off
 NOTICEABLE = 0.02  # an unexplained draw that is less likely than this gets no particles
+
+
+class ReadingSteps(NamedTuple):
+    """The steps that one reading covers."""
+
+    first: int
+    stop: int
+    step_of_week: int  # of the first
+
+
+class Reading(NamedTuple):
+    """What each device's meter showed, and the results of weighing the particles by it."""
+
+    kw: Floats  # NaN where the reading was lost
+    noise_kw: Floats
+    plugged: Floats  # NaN without a plug flag
+    could_wait: Mask  # it has a plug flag, and was sent a cheaper price for later
+    drawn: Floats  # result: the mean of the particles' `drawn`
+    news: Floats  # result: the probability that the reading moved is added to this
 
 
 @compiled
@@ -31,167 +50,164 @@ def follow_plugs(
     evidence: Evidence,
     was: Floats,
     now: Floats,
-    when: tuple[int, int, int],
+    when: ReadingSteps,
 ) -> None:
-    """End the sessions of devices that were unplugged, and start those of devices that plugged in.
-
-    `when` is the reading's first step, the step after its last, and the first's step of the week.
-    """
-    (first, stop, step_of_week), weight, day = when, particles.weight, model.day
-    for d in range(len(weight)):
+    """End the sessions of devices that were unplugged, and start those of devices that plugged in."""
+    for d in range(len(was)):
+        slots = particles.slots[d]
         if now[d] == 0 and was[d] == 1:
-            for j in range(weight.shape[1]):
-                count_session(model, evidence, d, j, weight[d, j], step_of_week)
-            weight[d] = 0
+            for j in range(particles.count[d]):
+                count_session(model, evidence, d, slots[j], when.step_of_week)
+            particles.count[d] = 0
         elif now[d] == 1 and was[d] == 0:
-            weight[d], total = 0, 0.0
-            for j in range(model.arrival.shape[1]):
-                apart = (model.arrival[d, j] - step_of_week + day // 2) % day - day // 2
-                closeness = 1 / (1 + (apart * 24 / day / tuning.PLUG_IN_BANDWIDTH_H) ** 2) ** 2
-                weight[d, j] = closeness * model.hazard[d, j] / model.library_hazard[d, j]
-                total += weight[d, j]
-                # Those who stay long leave by the clock, and the others after their usual time.
-                stay = model.stay[d, j] + (apart if model.stay[d, j] > day // 4 else 0)
-                need = float(model.need[d, j])
-                stay = max(stay, math.ceil(need), stop - first)
-                begin_session(model, particles, d, j, first, step_of_week % day, stay, need)
-            for j in range(weight.shape[1]):
-                weight[d, j] *= (1 - tuning.LEAST_IDLE) / total
+            particles.count[d] = _plug_in(model, model.samples[d], slots, when)
         elif now[d] == 1:
-            _outstay(particles, d, stop, stop + day)
+            _outstay(slots, particles.count[d], when.stop, when.stop + model.day)
 
 
-@compiled
-def _outstay(particles: Particles, d: int, step: int, departure: int) -> None:
+@inlined
+def _plug_in(model: SessionModel, samples: Records, slots: Records, when: ReadingSteps) -> int:
+    """Start every sample now, weighted by how near its own time of arrival is. Return their count."""
+    (first, stop, step_of_week), day, total = when, model.day, 0.0
+    for j in range(len(samples)):
+        sample, particle = samples[j], slots[j]
+        apart = (sample.arrival - step_of_week + day // 2) % day - day // 2
+        distance = apart * 24 / day / tuning.PLUG_IN_BANDWIDTH_H
+        spread = 1 + distance * distance
+        weight = sample.hazard / sample.library_hazard / (spread * spread)
+        particle.traits, particle.sample, particle.weight = sample.traits, j, weight
+        # Those who stay long leave by the clock, and the others after their usual time.
+        stay, need = sample.stay + (apart if sample.stay > day // 4 else 0), sample.need + 0.0
+        stay = max(max(stay, math.ceil(need)), stop - first)
+        begin_session(model, particle, first, step_of_week % day, stay, need)
+        total += weight
+    for j in range(len(samples)):
+        slots[j].weight *= (1 - tuning.LEAST_IDLE) / total
+    return len(samples)
+
+
+@inlined
+def _outstay(slots: Records, count: int, step: int, departure: int) -> None:
     """Keep particles that should have left by now, at less weight, as full cars that stay on."""
-    weight, total = particles.weight[d], 1.0
-    for j in range(len(weight)):
-        if weight[j] > 0 and particles.departure[d, j] < step:
-            total -= weight[j] * (1 - tuning.OUTSTAYED)
-            weight[j] *= tuning.OUTSTAYED
-            particles.departure[d, j], particles.rule[d, j] = departure, rules.FIXED
-            particles.left[d, j] = 0
-    for j in range(len(weight)):
-        weight[j] /= total
+    total = 1.0
+    for j in range(count):
+        particle = slots[j]
+        if particle.departure < step:
+            total -= particle.weight * (1 - tuning.OUTSTAYED)
+            particle.weight *= tuning.OUTSTAYED
+            particle.departure, particle.rule, particle.left = departure, rules.FIXED, 0.0
+    for j in range(count):
+        slots[j].weight /= total
 
 
 @compiled
-def moments(model: SessionModel, particles: Particles, steps: int) -> tuple[Floats, Floats]:
-    """Return the mean and the variance of each device's kW over the last reading's `steps`."""
-    weight, drawn = particles.weight, particles.drawn
-    mean, square = np.zeros(len(weight)), np.zeros(len(weight))
-    for d in range(len(mean)):
-        first = second = 0.0
-        for j in range(weight.shape[1]):
-            if drawn[d, j] != 0:
-                first += weight[d, j] * drawn[d, j]
-                second += weight[d, j] * drawn[d, j] * drawn[d, j]
-        kw = model.power_kw[d] / steps
-        mean[d], square[d] = first * kw, second * kw * kw
-    return mean, np.maximum(square - mean * mean, 0)
+def weigh(model: SessionModel, particles: Particles, reading: Reading, when: ReadingSteps) -> None:
+    """Multiply each weight by the likelihood of a reading, and scale the weights to probabilities."""
+    for d in range(len(model.zone)):
+        if not math.isnan(reading.kw[d]) and reading.plugged[d] != 0:
+            _weigh_device(model, particles, reading, when, d)
 
 
-@compiled
-def weigh(
-    model: SessionModel,
-    particles: Particles,
-    kw: Floats,
-    noise_kw: Floats,
-    plugged: Floats,
-    could_wait: Mask,
-    when: tuple[int, int, int],
+@inlined
+def _weigh_device(
+    model: SessionModel, particles: Particles, reading: Reading, when: ReadingSteps, d: int
 ) -> None:
-    """Multiply each weight by the likelihood of a reading, and scale the weights to probabilities.
+    slots, count, steps = particles.slots[d], particles.count[d], when.stop - when.first
+    seen = reading.kw[d] / model.power_kw[d] * steps
+    noise = reading.noise_kw[d] / model.power_kw[d] * steps
+    # Every likelihood is taken against that of no draw, so most weights are left as they are.
+    if_off, is_held = likelihood(seen, noise), reading.could_wait[d] and abs(seen) < OFF * steps
+    idle, total, moved = 1.0, 0.0, 0.0
+    for j in range(count):
+        particle = slots[j]
+        weight = particle.weight + 0.0
+        if particle.drawn > 0 and is_held:
+            particle.weight *= tuning.FULL_EARLY
+            _put_off(model, particle, when.stop)
+        elif particle.drawn != 0:
+            fit = _fit(particle, seen, noise, steps, reading.plugged[d] == 1)
+            particle.weight *= fit / if_off
+        particle.was_running = particle.drawn > 0
+        idle, total = idle - weight, total + particle.weight
+        moved += abs(particle.weight - weight)
+    total += max(idle, tuning.LEAST_IDLE)
+    on = min(max(float(math.floor(seen + 0.5)), 1.0), float(steps))
+    unexplained = tuning.UNEXPLAINED_DRAW * likelihood(seen - on, noise) / if_off
+    if unexplained > NOTICEABLE * total:
+        added = _start_unexplained(model, particles, d, unexplained, on, when)
+        total, moved = total + added, moved + added
+    kept, drawn, scale = 0, 0.0, 1 / total
+    for j in range(particles.count[d]):
+        weight = slots[j].weight * scale
+        slots[kept] = slots[j]
+        slots[kept].weight = weight
+        drawn += weight * slots[kept].drawn
+        kept += weight > tuning.LEAST_WEIGHT
+    particles.count[d], reading.drawn[d] = kept, drawn
+    reading.news[d] += moved / max(total, 1.0)
 
-    `plugged` is NaN without a plug flag. `could_wait` marks the devices that have one, and were
-    sent a cheaper price for later. `when` is as for `follow_plugs`.
-    """
-    weight, steps = particles.weight, when[1] - when[0]
-    for d in range(len(weight)):
-        if np.isnan(kw[d]) or plugged[d] == 0:
-            continue
-        seen, noise = kw[d] / model.power_kw[d] * steps, noise_kw[d] / model.power_kw[d] * steps
-        if_off, idle, total = likelihood(seen, noise), 1.0, 0.0
-        for j in range(weight.shape[1]):
-            if weight[d, j] > 0:
-                idle -= weight[d, j]
-                if particles.drawn[d, j] == 0:
-                    weight[d, j] *= if_off
-                elif could_wait[d] and abs(seen) < OFF * steps and particles.drawn[d, j] > 0:
-                    weight[d, j] *= tuning.FULL_EARLY * if_off
-                    _put_off(model, particles, d, j, when[1])
-                else:
-                    weight[d, j] *= _fit(particles, d, j, seen, noise, steps, plugged[d] == 1)
-                particles.was_running[d, j] = particles.drawn[d, j] > 0
-                total += weight[d, j]
-        total += max(idle, tuning.LEAST_IDLE) * if_off
-        on = min(max(np.rint(seen), 1.0), steps)
-        unexplained = tuning.UNEXPLAINED_DRAW * likelihood(seen - on, noise)
-        if unexplained > NOTICEABLE * total:
-            total += _start_unexplained(model, particles, d, unexplained, on, when)
-        for j in range(weight.shape[1]):
-            weight[d, j] = weight[d, j] / total if weight[d, j] > LEAST_WEIGHT * total else 0.0
 
-
-@compiled
-def _fit(
-    particles: Particles, d: int, j: int, seen: float, noise: float, steps: int, plugged: bool
-) -> float:
+@inlined
+def _fit(particle: Record, seen: float, noise: float, steps: int, plugged: bool) -> float:
     """Return the likelihood of a reading for a particle that drew.
 
     No sample has exactly the true need. So a particle that draws more than was seen may instead
     have just become full, if that explains the reading better.
     """
-    drawn, rule = particles.drawn[d, j], particles.rule[d, j]
-    doubt = 0.0 if plugged else tuning.HOUSE_METER_NOISE
+    drawn, rule = particle.drawn, particle.rule
+    doubt = 0.0 if plugged else tuning.HOUSE_METER_NOISE * tuning.HOUSE_METER_NOISE
     if rule == rules.MODULATING:
-        doubt = math.hypot(doubt, tuning.MODULATING_NOISE)
-    spread = math.hypot(noise, doubt * steps)
+        doubt += tuning.MODULATING_NOISE * tuning.MODULATING_NOISE
+    spread = math.sqrt(noise * noise + doubt * steps * steps)
     fit = likelihood(seen - drawn, spread) * noise / spread
-    if seen < drawn and rule != rules.TWO_WAY and (plugged or particles.was_running[d, j]):
+    if seen < drawn and rule != rules.TWO_WAY and (plugged or particle.was_running):
         if_full = tuning.FULL_EARLY * likelihood(min(seen, 0.0), noise)
         if if_full > fit:
-            particles.left[d, j], particles.drawn[d, j] = 0, max(seen, 0.0)
+            particle.left, particle.drawn = 0.0, max(seen, 0.0)
             return if_full
     return float(fit)
 
 
-@compiled
-def _put_off(model: SessionModel, particles: Particles, d: int, j: int, step: int) -> None:
+@inlined
+def _put_off(model: SessionModel, particle: Record, step: int) -> None:
     """Take back what a particle drew while its device was off, and give it more time instead."""
-    particles.left[d, j] += particles.drawn[d, j] / trait(model, d, j, rules.POWER_SHARE)
-    particles.drawn[d, j] = 0
-    busy_until = max(particles.deadline[d, j], step + math.ceil(particles.left[d, j]))
-    particles.deadline[d, j] = busy_until + math.ceil(tuning.MORE_TIME_H * model.day / 24)
-    particles.departure[d, j] = max(particles.departure[d, j], particles.deadline[d, j])
-    if particles.rule[d, j] == rules.FIXED:
-        particles.rule[d, j] = rules.CHEAPEST
+    share = model.trait_values[rules.POWER_SHARE, byte(particle.traits, rules.POWER_SHARE)]
+    left = particle.left + particle.drawn / share
+    busy_until = max(particle.deadline + 0, step + math.ceil(left))
+    deadline = busy_until + math.ceil(tuning.MORE_TIME_H * model.day / 24)
+    particle.left, particle.drawn, particle.deadline = left, 0.0, deadline
+    particle.departure = max(particle.departure + 0, deadline)
+    if particle.rule == rules.FIXED:
+        particle.rule = rules.CHEAPEST
 
 
-@compiled
+@inlined
 def _start_unexplained(
-    model: SessionModel,
-    particles: Particles,
-    d: int,
-    chance: float,
-    on: float,
-    when: tuple[int, int, int],
+    model: SessionModel, particles: Particles, d: int, chance: float, on: float, when: ReadingSteps
 ) -> float:
-    """Fill the spare slots with sessions that have just drawn `on`. Return the weight added.
+    """Start sessions that have just drawn `on`. Return the weight that this adds.
 
-    Half of them cannot wait. The others follow the rule that they were dealt. A slot that
-    holds a likelier session is left alone.
+    Half of them cannot wait. The others follow the rule of the sample that they borrow from. Where
+    there is no room, each takes the place of the lightest particle.
     """
-    (first, stop, step_of_week), samples, added = when, model.need.shape[1], 0.0
-    for spare in range(SPARE_SLOTS):
-        j, sample = samples + spare, (spare * 37 + stop) % samples
-        if particles.weight[d, j] >= chance / SPARE_SLOTS:
-            continue
-        need = max(model.need[d, sample] - on, model.need[d, sample] / 2)
-        stay = max(math.ceil(need), model.stay[d, sample] * (spare % 2))
-        time_of_day = (step_of_week + stop - first) % model.day
-        begin_session(model, particles, d, j, stop, time_of_day, stay, need)
-        added += chance / SPARE_SLOTS - particles.weight[d, j]
-        particles.weight[d, j], particles.drawn[d, j] = chance / SPARE_SLOTS, on
-        particles.was_running[d, j] = True
+    (first, stop, step_of_week), samples, slots = when, model.samples[d], particles.slots[d]
+    weight, added = chance / UNEXPLAINED_PARTICLES, 0.0
+    for number in range(UNEXPLAINED_PARTICLES):
+        at = particles.count[d]
+        if at < len(slots):
+            particles.count[d] += 1
+        else:
+            at = 0
+            for j in range(len(slots)):
+                at = j if slots[j].weight < slots[at].weight else at
+            if slots[at].weight >= weight:
+                break
+            added -= slots[at].weight
+        sample, particle = samples[(number * 37 + stop) % len(samples)], slots[at]
+        need = max(sample.need - on, sample.need / 2.0)
+        stay = max(math.ceil(need), sample.stay * (number % 2))
+        particle.traits, particle.sample, particle.weight = sample.traits, -1, weight
+        begin_session(model, particle, stop, (step_of_week + stop - first) % model.day, stay, need)
+        particle.drawn, particle.was_running = on, True
+        added += weight
     return added

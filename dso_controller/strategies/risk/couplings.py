@@ -25,6 +25,7 @@ class Couplings(NamedTuple):
     member: Ints
     rank: Ints  # of each device among its zone's members
     is_asset: Mask  # of each limit: the total or a transformer. The others come in runs
+    largest_kw: Floats  # of each limit: the most that one device moves it
     peak_kw: Floats  # of each device
     discharge_kw: Floats
     zone_kw: Floats  # the sum of each zone's ratings
@@ -44,6 +45,8 @@ def couple(devices: Nameplates, zones: int, limits: LimitSet) -> Couplings:
     coupled, first = np.unique(zone[narrowest], return_index=True)
     member = np.argsort(devices.node, kind="stable")
     first_member = np.searchsorted(devices.node[member], np.arange(zones + 1))
+    largest_kw = np.zeros(len(limits.kind))
+    np.maximum.at(largest_kw, entries.row, np.abs(entries.data) * devices.peak_kw[entries.col])
     return Couplings(
         first_pair=np.searchsorted(zone, np.arange(zones + 1)),
         limit=limit,
@@ -54,6 +57,7 @@ def couple(devices: Nameplates, zones: int, limits: LimitSet) -> Couplings:
         member=member,
         rank=np.argsort(member) - first_member[devices.node],
         is_asset=np.isin(limits.kind, ["total", "transformer"]),
+        largest_kw=largest_kw,
         peak_kw=devices.peak_kw.astype(float),
         discharge_kw=devices.discharge_kw.astype(float),
         zone_kw=sum_by(devices.node, devices.peak_kw, zones),

@@ -43,7 +43,7 @@ class DayAheadPrices:
     ) -> None:
         self._setup, self.model, self._plain, self._wholesale = setup, model, plain, wholesale
         self._resolution_per_mwh = float(resolution_per_mwh)
-        self._rounded = SignalFormat(resolution_per_mwh=resolution_per_mwh).rounded
+        self._signal = SignalFormat(resolution_per_mwh=resolution_per_mwh)
         # A price holds for an hour, or for the longest time under that which divides the day.
         longest, day = max(3600 // setup.clock.step_s, 1), DAY_S // setup.clock.step_s
         self._hour_steps = next(steps for steps in range(longest, 0, -1) if day % steps == 0)
@@ -95,14 +95,12 @@ class DayAheadPrices:
         zones = self._setup.nodes
         nudges = min(tuning.NUDGED_ZONE_PASSES // zones, tuning.MOST_NUDGE_PASSES)
         passes = [Pass("last shape", True), Pass("every shape", True)]
-        passes += [Pass("every shape")] * (tuning.DAY_AHEAD_PASSES - 2) + [Pass("nudges")] * nudges
+        passes += [Pass("every shape", only_changes=True)] * (tuning.DAY_AHEAD_PASSES - 2)
+        passes += [Pass("nudges")] * nudges
         model.improve(window.edges, terms, adders, passes)
-        whole = self._rounded(plain.plain_per_mwh + adders[:, terms.share > 0])
-        signal, most = (
-            SignalFormat(resolution_per_mwh=self._resolution_per_mwh),
-            terms.most_adder_per_mwh,
-        )
-        whole[model.is_left_at_risk] = rounded_in_order(plain.plain_per_mwh, signal, most)
+        whole = self._signal.rounded(plain.plain_per_mwh + adders[:, terms.share > 0])
+        in_order = rounded_in_order(plain.plain_per_mwh, self._signal, terms.most_adder_per_mwh)
+        whole[model.is_left_at_risk] = in_order
         return PriceList(plain.edges, whole, plain.plain_per_mwh)
 
     def _starting_adders(self, window: PriceList, terms: Terms, eve: PriceList | None) -> Floats:
@@ -158,7 +156,7 @@ class DayAheadPrices:
     def _plain_list(self, first: int, stop: int) -> PriceList:
         edges = period_edges(self._setup.clock, first, stop, self._hour_steps)
         plain = Blocks(edges - first).mean(self._plain(np.arange(first, stop))).round(9)
-        return PriceList(edges, self._rounded(plain[None]).repeat(self._setup.nodes, axis=0), plain)
+        return PriceList(edges, self._signal.rounded(plain[None]).repeat(self._setup.nodes, axis=0), plain)
 
     def _list(self, first: int, stop: int) -> PriceList:
         """Return what has been published. Beyond that, the nearest published day repeats."""

@@ -15,8 +15,9 @@ from dso_controller.network.limit_set import LimitSet, Protected
 from dso_controller.observation import Observation
 from dso_controller.situation import Setup
 from dso_controller.strategies.protocols import Outcome
+from dso_controller.strategies.risk.changes import StandingForecast
 from dso_controller.strategies.risk.couplings import couple
-from dso_controller.strategies.risk.overload import ExpectedLoads, add_zones
+from dso_controller.strategies.risk.overload import ExpectedLoads, add_every_zone
 from dso_controller.strategies.risk.shapes import Shape, make_all_feasible
 from dso_controller.strategies.risk.terms import Terms
 from dso_controller.strategies.risk.trials import PLAIN, ZoneStates
@@ -24,10 +25,11 @@ from dso_controller.strategies.risk.turns import Turns
 
 
 class Pass(NamedTuple):
-    """One round in which every zone takes its turn."""
+    """One round in which the zones take their turns."""
 
     tries: Literal["last shape", "every shape", "nudges"]
     surveys: bool = False  # it begins by putting the expected load through the whole network model
+    only_changes: bool = False  # it leaves out the zones whose forecasts and risks have not moved
 
 
 class RiskModel:
@@ -76,6 +78,7 @@ class RiskModel:
         self._is_at_risk: Mask = np.zeros(zones, bool)
         self._sells = sum_by(devices.node, devices.discharge_kw, zones) > 0
         self._last_shape = np.ones(zones, np.int64)
+        self._standing = StandingForecast(np.arange(2), len(devices), zones)
 
     @property
     def is_left_at_risk(self) -> Mask:
@@ -120,34 +123,51 @@ class RiskModel:
         """Improve (zones, periods) `adders` in place, after `estimator.project` to these edges."""
         estimator, limits, devices = self.estimator, self._limits, self._setup.devices
         states, home_kw = self._states(adders), estimator.household_kw(edges)
-        surveys = any(each.surveys for each in passes)
         make_all_feasible(terms, states.adders, states.prices)
-        mean_kw, variance = np.zeros((2, 1, len(devices), len(edges) - 1))
-        counts = (np.diff(self._couplings.first_pair)[devices.node] > 0) | surveys
-        for rows, belief in estimator.beliefs:
-            own = np.flatnonzero(counts[rows])
-            members = Members(own, devices.node[rows[own]].astype(np.int64), rows[own])
-            belief.expect(members, states.prices[None], mean_kw, variance)
-        if surveys:
+        if surveys := any(each.surveys for each in passes):
+            self._standing = StandingForecast(edges, len(devices), len(adders))
             self._correct_network()
+        else:
+            self._standing.move_to(edges)
+        standing, is_new = self._standing, self._forecast_anew(states.prices, terms, surveys)
         random = np.random.default_rng([self._setup.seed, 6, edges[0] % 2**32])
         for each in passes:
-            device_kw = estimator.by_home(mean_kw[0])
+            device_kw = estimator.by_home(standing.mean_kw[0])
             if each.surveys and limits.survey(edges, home_kw, device_kw):
                 self._couple()
             households = self._squared_effect @ estimator.forecast.error_kw**2
             common = (tuning.COMMON_ERROR * (limits.effect @ device_kw)) ** 2
-            excess_kw = limits.excess_kw(edges, home_kw)
             loads = ExpectedLoads(
-                mean_kw[0],
-                variance[0],
-                excess_kw,
-                households[:, None] + common,
-                terms.counted_variance,
+                mean_kw=standing.mean_kw[0],
+                variance=standing.variance[0],
+                excess_kw=limits.excess_kw(edges, home_kw),
+                excess_variance=households[:, None] + common,
+                counted=terms.counted_variance,
             )
-            add_zones(self._couplings.zones, self._couplings, loads, 1.0)
-            tried = self._tried(each)
-            self._turns.take(loads, terms, states, self._shapes, tried, random)
+            add_every_zone(self._couplings, loads)
+            may_overload, has_moved = standing.zones_at_risk(self._couplings, loads)
+            self._is_at_risk &= may_overload
+            is_due = may_overload | self.is_steered
+            if each.only_changes:
+                is_due &= is_new | has_moved
+            self._turns.take(is_due, loads, terms, states, self._shapes, self._tried(each), random)
+            standing.note_prices(is_due | is_new, states.prices)
+            is_new = np.zeros_like(is_new)
+
+    def _forecast_anew(self, prices: Floats, terms: Terms, surveys: bool) -> Mask:
+        """Forecast the zones whose prices or readings have brought news, and return those zones."""
+        standing, zone_of = self._standing, self._setup.devices.node
+        is_new = standing.moved_prices(prices, terms)
+        for rows, belief in self.estimator.beliefs:
+            is_new[zone_of[rows[belief.news > tuning.NOTABLE_NEWS]]] = True
+        if not surveys:
+            is_new &= np.diff(self._couplings.first_pair) > 0
+        for rows, belief in self.estimator.beliefs:
+            own = np.flatnonzero(is_new[zone_of[rows]])
+            members = Members(own, zone_of[rows[own]].astype(np.int64), rows[own])
+            belief.expect(members, prices[None], standing.mean_kw, standing.variance)
+            belief.news[own] = 0
+        return is_new
 
     def outcome(self) -> Outcome:
         """Return the limits that households broke alone, and what was learnt of each device."""
@@ -170,7 +190,7 @@ class RiskModel:
         self._couplings = couple(setup.devices, setup.nodes, self._limits)
         self._squared_effect = self._limits.effect.power(2)
         enrolled = np.ones(setup.nodes, bool) if setup.enrolled is None else setup.enrolled
-        self._turns = Turns(setup.devices, self.estimator.beliefs, self._couplings, enrolled)
+        self._turns = Turns(self.estimator.beliefs, self._couplings, enrolled)
 
     def _states(self, adders: Floats) -> ZoneStates:
         devices, zones = self._setup.devices, self._setup.nodes

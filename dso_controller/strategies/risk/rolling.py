@@ -79,7 +79,8 @@ class RollingPrices:
         if tries_all := (step - self._tried_at) * step_h >= tuning.FULL_TRIAL_EVERY_H:
             self._tried_at = step
         first = [Pass("last shape", True)] * (0 if self._adders else tuning.FIRST_PASSES - 1)
-        return [*first, Pass("every shape" if tries_all else "last shape", surveys)]
+        last = Pass("every shape" if tries_all else "last shape", surveys, not tries_all)
+        return [*first, last]
 
     def _carried_over(self, edges: Ints, most: float) -> Floats:
         """Return the adders in force on the new periods.

@@ -11,10 +11,10 @@ import numpy as np
 
 from dso_controller import tuning
 from dso_controller.arrays import Floats
-from dso_controller.compiling import compiled
+from dso_controller.compiling import compiled, inlined
 from dso_controller.strategies.risk.terms import Terms
 
-BISECTIONS = 50
+NEWTON_STEPS = 50  # at most. A step that would leave the bracket is a bisection instead
 
 
 class Shape(NamedTuple):
@@ -28,12 +28,17 @@ class Shape(NamedTuple):
     nudge: float = 0.0  # move a few adders at random, by up to this share of the overload's cost
 
 
-@compiled
-def shape_adders(shape: Floats, risk: Floats, terms: Terms, sells: bool, adder: Floats) -> None:
-    """Rewrite the open periods of `adder` in one `Shape`, which is given as a row of numbers."""
+@inlined
+def shape_adders(shape: Floats, risk: Floats, terms: Terms, sells: bool, adder: Floats, work: Floats) -> None:
+    """Rewrite the open periods of `adder` in one `Shape`, which is given as a row of numbers.
+
+    `make_feasible` must follow.
+    """
     stretch, weight, gate, flattened, carried = shape[0], shape[1], shape[2], shape[3], shape[4]
     usual, share, periods = terms.usual_per_mwh, terms.share, len(adder)
-    wanted, mean_usual = np.zeros(periods), _mean(usual, share)
+    wanted, mean_usual = work[0], _mean(usual, share)
+    for at in range(periods):
+        wanted[at] = 0.0
     if stretch > 0 and (flattened > 0 or _spread(risk, share) > tuning.LEAST_RISK):
         level = _quantile(usual, share, flattened) if flattened > 0 else 0.0
         for at in range(periods):
@@ -43,7 +48,7 @@ def shape_adders(shape: Floats, risk: Floats, terms: Terms, sells: bool, adder: 
         floor = min(tuning.SELLERS_FLOOR * mean_usual, _least(usual, share)) if sells else 0.0
         _centre(wanted, share, mean_usual - floor, stretch)
         if gate > 0:
-            _open_gate(wanted, terms.steps, terms.neighbour_steps, gate, mean_usual)
+            _open_gate(wanted, terms.steps, terms.neighbour_steps, gate, mean_usual, work[1:])
             _centre(wanted, share, mean_usual - floor, 1.0)
         for at in range(periods):
             wanted[at] += mean_usual - usual[at]
@@ -51,12 +56,14 @@ def shape_adders(shape: Floats, risk: Floats, terms: Terms, sells: bool, adder: 
     for at in range(periods):
         if terms.source[at] == at:
             adder[at] = wanted[at] + gap * terms.carry[at]
-    make_feasible(terms, adder)
 
 
-@compiled
+@inlined
 def nudge_adders(size: float, draws: Floats, terms: Terms, adder: Floats) -> None:
-    """Raise or lower a few open periods in a row, as three uniform `draws` decide."""
+    """Raise or lower a few open periods in a row, as three uniform `draws` decide.
+
+    `make_feasible` must follow.
+    """
     first, last = len(adder), 0
     for at in range(len(adder)):
         if terms.source[at] == at:
@@ -65,28 +72,32 @@ def nudge_adders(size: float, draws: Floats, terms: Terms, adder: Floats) -> Non
     change = (2 * draws[1] - 1) * size * terms.cost_per_mwh
     for at in range(start, min(start + 1 + int(draws[2] * tuning.MOST_NUDGED_PERIODS), last + 1)):
         adder[at] = _bounded(terms, at, adder[at] + change)
-    make_feasible(terms, adder)
 
 
-@compiled
+@inlined
 def make_feasible(terms: Terms, adder: Floats) -> None:
     """Change the open adders as little as it takes to keep their bounds and sum to zero."""
-    most, is_open, largest = terms.most_adder_per_mwh, np.zeros(len(adder)), 0.0
+    most, largest, fixed, open_sum, open_share = terms.most_adder_per_mwh, 0.0, 0.0, 0.0, 0.0
     for at in range(len(adder)):
         if terms.source[at] == at:
-            is_open[at], largest = terms.share[at], max(largest, abs(adder[at]))
+            open_sum, open_share = open_sum + terms.share[at] * adder[at], open_share + terms.share[at]
+            largest = max(largest, abs(adder[at]))
+        else:
+            fixed += terms.share[at] * adder[at]
     scale = min(most / largest, 1.0) if largest > 0 else 1.0
-    fixed = _mean(adder, terms.share) - _mean(adder, is_open)
-    low, high = -2 * most, 2 * most
-    shift = -(fixed + scale * _mean(adder, is_open)) / max(is_open.sum(), 1e-12)
-    for _ in range(BISECTIONS):
-        total = fixed
+    low, high, shift = -2 * most, 2 * most, -(fixed + scale * open_sum) / max(open_share, 1e-12)
+    for _ in range(NEWTON_STEPS):
+        total, slope = fixed, 0.0
         for at in range(len(adder)):
-            total += is_open[at] * _bounded(terms, at, scale * adder[at] + shift)
+            if terms.source[at] == at:
+                bounded = _bounded(terms, at, scale * adder[at] + shift)
+                total += terms.share[at] * bounded
+                slope += terms.share[at] * (bounded == scale * adder[at] + shift)
         if abs(total) < 1e-10:
             break
         low, high = (low, shift) if total > 0 else (shift, high)
-        shift = (low + high) / 2
+        newton = shift - total / max(slope, 1e-12)
+        shift = newton if low < newton < high else (low + high) / 2
     for at in range(len(adder)):
         if terms.source[at] == at:
             adder[at] = _bounded(terms, at, scale * adder[at] + shift)
@@ -95,7 +106,7 @@ def make_feasible(terms: Terms, adder: Floats) -> None:
             adder[at] = adder[terms.source[at]]
 
 
-@compiled
+@inlined
 def set_prices(terms: Terms, adder: Floats, price: Floats) -> None:
     """Fill in the whole prices as devices will get them."""
     tick = terms.resolution_per_mwh
@@ -112,16 +123,19 @@ def make_all_feasible(terms: Terms, adders: Floats, prices: Floats) -> None:
         set_prices(terms, adders[zone], prices[zone])
 
 
-@compiled
+@inlined
 def _bounded(terms: Terms, at: int, adder: float) -> float:
     most = terms.most_adder_per_mwh
     return float(min(max(adder, terms.least_adder_per_mwh[at], -most), most))
 
 
-@compiled
-def _open_gate(values: Floats, steps: Floats, reach: int, share: float, mean_price: float) -> None:
+@inlined
+def _open_gate(values: Floats, steps: Floats, reach: int, share: float, mean_price: float, work: Floats) -> None:
     """Lower each value that is among the lowest `share` of those within `reach` steps of it."""
-    before, times = values.copy(), np.cumsum(steps)
+    before, times, time = work[0], work[1], 0.0
+    for at in range(len(values)):
+        time += steps[at]
+        before[at], times[at] = values[at], time
     for at in range(len(values)):
         lower, near = 0.0, 0.0
         for other in range(len(values)):
@@ -134,7 +148,7 @@ def _open_gate(values: Floats, steps: Floats, reach: int, share: float, mean_pri
             values[at] -= tuning.GATE_DEPTH * mean_price
 
 
-@compiled
+@inlined
 def _centre(values: Floats, share: Floats, room_below: float, stretch: float) -> None:
     """Take the mean off, and shrink the rest until the lowest lies within `room_below` of 0."""
     mean = _mean(values, share)
@@ -143,7 +157,7 @@ def _centre(values: Floats, share: Floats, room_below: float, stretch: float) ->
         values[at] = factor * (values[at] - mean)
 
 
-@compiled
+@inlined
 def _mean(values: Floats, weights: Floats) -> float:
     total = 0.0
     for at in range(len(values)):
@@ -151,7 +165,7 @@ def _mean(values: Floats, weights: Floats) -> float:
     return total
 
 
-@compiled
+@inlined
 def _least(values: Floats, share: Floats) -> float:
     least = np.inf
     for at in range(len(values)):
@@ -160,12 +174,16 @@ def _least(values: Floats, share: Floats) -> float:
     return least
 
 
-@compiled
+@inlined
 def _spread(values: Floats, share: Floats) -> float:
-    return -_least(-values, share) - _least(values, share)
+    most = -np.inf
+    for at in range(len(values)):
+        if share[at] > 0:
+            most = max(most, values[at])
+    return most - _least(values, share)
 
 
-@compiled
+@inlined
 def _quantile(values: Floats, share: Floats, quantile: float) -> float:
     """Return the least value that has this share of the open time at or below it."""
     found = np.inf

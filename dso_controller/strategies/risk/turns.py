@@ -4,13 +4,13 @@ Taking turns keeps equal devices from moving together, as they would under one s
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints, Mask
 from dso_controller.beliefs.belief import Belief, Members
-from dso_controller.nameplates import Nameplates
 from dso_controller.strategies.risk.couplings import Couplings
 from dso_controller.strategies.risk.overload import ExpectedLoads
 from dso_controller.strategies.risk.terms import Terms
@@ -18,37 +18,20 @@ from dso_controller.strategies.risk.trials import Trials, ZoneStates, choose, pr
 
 
 class Turns:
-    """The enrolled zones that move any limit, in groups that are priced together."""
+    """Deals the enrolled zones that move any limit into groups that are priced together."""
 
     def __init__(
-        self,
-        devices: Nameplates,
-        beliefs: Sequence[tuple[Ints, Belief]],
-        couplings: Couplings,
-        enrolled: Mask,
+        self, beliefs: Sequence[tuple[Ints, Belief]], couplings: Couplings, enrolled: Mask
     ) -> None:
-        self._couplings = couplings
-        zones, sizes = couplings.zones[enrolled[couplings.zones]], np.diff(couplings.first_member)
-        count = min(len(zones), tuning.MOST_TURNS)
-        turn_of, place, first_row = np.full((3, len(sizes)), -1)
-        # Neighbours stand next to each other, so dealing them out puts them in different turns.
-        self._zones = [zones[turn::count].copy() for turn in range(count)]
-        for turn, own in enumerate(self._zones):
-            turn_of[own], place[own] = turn, np.arange(len(own))
-            first_row[own] = np.cumsum(sizes[own]) - sizes[own]
-        row = first_row[devices.node] + couplings.rank
-        self._members = [
-            [
-                (belief, Members(own, place[devices.node[rows[own]]], row[rows[own]]))
-                for rows, belief in beliefs
-                if len(own := np.flatnonzero(turn_of[devices.node[rows]] == turn))
-            ]
-            for turn in range(count)
-        ]
-        self._most_zones, self._most_devices = place.max(initial=0) + 1, row.max(initial=0) + 1
+        self._couplings, self._zones = couplings, couplings.zones[enrolled[couplings.zones]]
+        self._beliefs = [belief for _, belief in beliefs]
+        self._kind, self._own = np.zeros((2, len(couplings.member)), np.int64)
+        for kind, (rows, _) in enumerate(beliefs):
+            self._kind[rows], self._own[rows] = kind, np.arange(len(rows))
 
     def take(
         self,
+        is_due: Mask,
         loads: ExpectedLoads,
         terms: Terms,
         states: ZoneStates,
@@ -56,19 +39,54 @@ class Turns:
         tried: Ints,
         random: np.random.Generator,
     ) -> None:
-        """Make one pass, which updates `states` and `loads`.
+        """Make one pass over the zones that are due, which updates `states` and `loads`.
 
         `tried` is (trials, zones), and names rows of `shapes`.
         """
+        if not len(due := self._zones[is_due[self._zones]]):
+            return
+        # A turn has as many zones as when all are due. Neighbours stand next to each other, so
+        # dealing them out puts them in different turns.
+        share = -(-len(due) * tuning.MOST_TURNS // len(self._zones))
+        turns = min(len(due), max(share, tuning.FEWEST_TURNS))
+        turn = random.permutation(turns)[np.arange(len(due)) % turns]
+        zones, first_zone = due[np.argsort(turn, kind="stable")], np.append(0, np.bincount(turn).cumsum())
+        members, most_devices = self._members(zones, first_zone)
+
         couplings, count, periods = self._couplings, len(tried), len(terms.steps)
-        adders, prices = np.zeros((2, count, self._most_zones, periods))
-        mean_kw, variance = np.zeros((2, count, self._most_devices, periods))
-        risk = np.zeros((self._most_zones, 2, periods))
+        most_zones = -(-len(due) // turns)
         trials = Trials(
-            tried, random.random((*tried.shape, 3)), adders, prices, mean_kw, variance, risk
+            shape=tried,
+            draws=random.random((*tried.shape, 3)),
+            adders=np.zeros((count + 1, most_zones, periods)),
+            prices=np.zeros((count, most_zones, periods)),
+            mean_kw=np.zeros((count + 1, most_devices, periods)),
+            variance=np.zeros((count + 1, most_devices, periods)),
+            risk=np.zeros((most_zones, 2, periods)),
+            work=np.zeros((4, periods)),
         )
-        for turn in random.permutation(len(self._zones)):
-            propose(self._zones[turn], couplings, loads, terms, states, shapes, trials)
-            for belief, members in self._members[turn]:
-                belief.expect(members, trials.prices, trials.mean_kw, trials.variance)
-            choose(self._zones[turn], couplings, loads, terms, states, trials)
+        for (first, stop), kinds in zip(pairwise(first_zone.tolist()), members, strict=True):
+            propose(zones[first:stop], couplings, loads, terms, states, shapes, trials)
+            for belief, own in kinds:
+                belief.expect(own, trials.prices, trials.mean_kw, trials.variance)
+            choose(zones[first:stop], couplings, loads, terms, states, trials)
+
+    def _members(
+        self, zones: Ints, first_zone: Ints
+    ) -> tuple[list[list[tuple[Belief, Members]]], int]:
+        """Return each turn's devices by kind, and the most devices that a turn has."""
+        first_member = self._couplings.first_member
+        sizes = first_member[zones + 1] - first_member[zones]
+        first_row, at = np.append(0, sizes.cumsum()), np.arange(len(zones)).repeat(sizes)
+        rows, turn = np.arange(len(at)), first_zone.searchsorted(at, "right") - 1
+        device = self._couplings.member[first_member[zones[at]] + rows - first_row[at]]
+        table = np.array([self._own[device], at - first_zone[turn], rows - first_row[first_zone[turn]]])
+        members: list[list[tuple[Belief, Members]]] = [[] for _ in first_zone[1:]]
+        for kind, belief in enumerate(self._beliefs):
+            is_own = self._kind[device] == kind
+            own, place, row = np.ascontiguousarray(table[:, is_own])
+            edges = turn[is_own].searchsorted(np.arange(len(first_zone))).tolist()
+            for kinds, (first, stop) in zip(members, pairwise(edges), strict=True):
+                if first < stop:
+                    kinds.append((belief, Members(own[first:stop], place[first:stop], row[first:stop])))
+        return members, int(table[2].max()) + 1

@@ -1,0 +1,76 @@
+"""Keep forecasts from one publication to the next, and find the zones that are worth pricing anew.
+
+Between two publications most homes' readings are as expected, and most limits' risks stay as they
+were. Those zones keep their forecasts and their prices.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from dso_controller import tuning
+from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.strategies.risk.couplings import Couplings
+from dso_controller.strategies.risk.overload import ExpectedLoads
+from dso_controller.strategies.risk.terms import Terms
+
+NEGLIGIBLE_SIGMAS = 3.0  # a limit that stays so far from its rating, with one more device, is safe
+
+
+class StandingForecast:
+    """Each device's last forecast, and the risk to each limit when its zones were last priced.
+
+    Attributes:
+        mean_kw, variance: (1, devices, periods), as `Belief.expect` fills them in.
+    """
+
+    def __init__(self, edges: Ints, devices: int, zones: int) -> None:
+        """It starts with no forecast, so that everything counts as changed."""
+        self._edges, periods = edges, len(edges) - 1
+        self.mean_kw, self.variance = np.zeros((2, 1, devices, periods))
+        self._prices: Floats = np.full((zones, periods), np.inf)
+        self._chance: Floats = np.zeros((0, periods))
+
+    def move_to(self, edges: Ints) -> None:
+        """Put everything on later periods. Those past the old end take its last period's values."""
+        old = np.searchsorted(self._edges[1:-1], edges[:-1], "right")
+        tables = self.mean_kw, self.variance, self._prices, self._chance
+        self.mean_kw, self.variance, self._prices, self._chance = (
+            table.take(old, axis=-1) for table in tables
+        )
+        # The last period takes up the balance of the adders, and few stays reach it.
+        self._prices[:, old == len(self._edges) - 2] = np.nan
+        self._edges = edges
+
+    def moved_prices(self, prices: Floats, terms: Terms) -> Mask:
+        """Mark the zones whose (zones, periods) prices are not those that were forecast for."""
+        tolerance = max(1.5 * terms.resolution_per_mwh, tuning.NOTABLE_PRICE_MOVE * terms.cost_per_mwh)
+        return np.asarray((np.abs(prices - self._prices) > tolerance).any(axis=1))
+
+    def note_prices(self, zones: Mask, prices: Floats) -> None:
+        """Record that some zones' forecasts are now for these prices."""
+        self._prices[zones] = prices[zones]
+
+    def zones_at_risk(self, couplings: Couplings, loads: ExpectedLoads) -> tuple[Mask, Mask]:
+        """Mark the zones behind a limit that may bind, and those behind one whose risk has moved.
+
+        The risk is the chance of an overload with half of one more device. Where it has moved, it
+        is recorded anew.
+        """
+        largest_kw = couplings.largest_kw[:, None]
+        variance = loads.excess_variance.clip(0)
+        least_variance = (tuning.LEAST_SPREAD * largest_kw) ** 2 + 1e-12
+        room_kw = -loads.excess_kw - largest_kw
+        may_bind = (room_kw < NEGLIGIBLE_SIGMAS * np.sqrt(variance + least_variance)).any(axis=1)
+        near, chance = np.flatnonzero(may_bind), np.zeros_like(variance)
+        sigma = np.sqrt(loads.counted * variance[near] + least_variance[near])
+        chance[near] = ndtr(-(room_kw[near] + largest_kw[near] / 2) / sigma)
+        if len(self._chance) != len(chance):  # limits were added
+            self._chance = np.full_like(chance, np.inf)
+        has_moved = (np.abs(chance - self._chance) > tuning.NOTABLE_RISK_MOVE).any(axis=1)
+        self._chance[has_moved] = chance[has_moved]
+        return _zones_behind(couplings, may_bind), _zones_behind(couplings, has_moved)
+
+
+def _zones_behind(couplings: Couplings, limits: Mask) -> Mask:
+    so_far = np.append(0, limits[couplings.limit].cumsum())
+    return np.asarray(np.diff(so_far[couplings.first_pair]) > 0)
