@@ -10,6 +10,7 @@ from dso_controller.arrays import Ints
 DAY_S = 86_400
 DAY = timedelta(days=1)
 PUBLISHED_AT_H = 16  # when the next day's firm prices are due
+STEPS_AT_ONCE = 256  # whose wall-clock times are worked out, and kept
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Clock:
 
     start: datetime = datetime(2021, 1, 4, tzinfo=UTC)
     step_s: int = 900
-    _wall_s: dict[int, int] = field(default_factory=dict, repr=False, compare=False)
+    _wall_s: dict[int, Ints] = field(default_factory=dict, repr=False, compare=False)
 
     def time(self, step: int) -> datetime:
         """Return when a step begins, in the scenario's zone."""
@@ -31,14 +32,21 @@ class Clock:
 
     def wall_s(self, steps: Ints) -> Ints:
         """Return what the wall clock shows as each step begins, in seconds since 1970."""
-        distinct, place = np.unique(steps, return_inverse=True)
-        return np.array([self.wall_s_at(step) for step in distinct.tolist()], np.int64)[place]
+        span, place = np.divmod(steps, STEPS_AT_ONCE)
+        first = int(span.min()) if span.size else 0
+        spans = range(first, int(span.max(initial=first)) + 1)
+        return np.array([self._span(each) for each in spans])[span - first, place]
 
     def wall_s_at(self, step: int) -> int:
         """Return `wall_s` for a single step."""
-        if step not in self._wall_s:
-            self._wall_s[step] = int(self.time(step).replace(tzinfo=UTC).timestamp())
-        return self._wall_s[step]
+        return int(self._span(step // STEPS_AT_ONCE)[step % STEPS_AT_ONCE])
+
+    def _span(self, number: int) -> Ints:
+        if number not in self._wall_s:
+            steps = range(number * STEPS_AT_ONCE, (number + 1) * STEPS_AT_ONCE)
+            times = (self.time(step).replace(tzinfo=UTC) for step in steps)
+            self._wall_s[number] = np.array([time.timestamp() for time in times], np.int64)
+        return self._wall_s[number]
 
 
 def first_step_at(clock: Clock, day: date, hour: int = 0) -> int:

@@ -106,9 +106,11 @@ class MeteredForecast:
         ahead = np.arange(blocks.edges[-1])
         slots = np.floor((step + ahead) * self._step_h / 24 * self._slots + 1e-9) % self._slots
         weights = blocks.mean((slots == np.arange(self._slots)[:, None]).astype(float))
-        usual_kw = np.where(self._readings[:, None] > 0, self._usual_kw, self._latest_kw)
         fading = blocks.mean(np.exp(-ahead * self._step_h / tuning.DEPARTURE_FADES_H))
-        return usual_kw.T @ weights + np.outer(self._latest_kw - self._usual_at(step - 1), fading)
+        is_read = self._readings[:, None] > 0
+        usual_kw = self._usual_kw if is_read.all() else np.where(is_read, self._usual_kw, self._latest_kw)
+        departure_kw = self._latest_kw - self._usual_at(step - 1)
+        return np.asarray(np.vstack([usual_kw, departure_kw]).T @ np.vstack([weights, fading]))
 
     def next_kw(self, first: int, stop: int) -> Floats:
         """Return each home's mean kW over a few steps that follow the last one observed."""

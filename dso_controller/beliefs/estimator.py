@@ -121,7 +121,8 @@ class StateEstimator:
 
     def note_prices(self, step: int, prices: PriceList) -> None:
         """Record that devices hold this list from a step on."""
-        self._sent.append(SentPrices(step, prices.edges, prices.per_mwh, self._own_row))
+        per_mwh = np.ascontiguousarray(prices.per_mwh, float)
+        self._sent.append(SentPrices(step, prices.edges, per_mwh, self._own_row))
 
     def note_adders(self, outlook: Outlook, adders: Adders) -> None:
         """Record the prices that devices had for one step."""

@@ -70,6 +70,7 @@ class SessionBelief:
             store=np.column_stack([ones, ones, drain, devices.power_kw, -devices.discharge_kw]),
             band=np.outer(1 / self._step_kwh, band_kwh),
             samples=samples,
+            first_sample=library.first_samples(DAY_S // context.clock.step_s),
             weekly=np.ones(WEEK_PARTS),
             trait_values=values,
         )
@@ -77,7 +78,7 @@ class SessionBelief:
         self._now = self._read
         self._learner = Learner(self._model, prior, context)
         self._learner.update(context.first_step)
-        self._sums = np.zeros((context.horizon_steps + 1, prediction.SUMS))
+        self._sums = np.zeros((2, context.horizon_steps + 1, prediction.SUMS))
         self._believed_kw: Floats = np.zeros(count)
         self.news: Floats = np.zeros(count)
         self._plugged = np.full(count, 0.0 if context.reads_devices else np.nan)
@@ -223,8 +224,11 @@ class SessionBelief:
         """Return the mean of what each device has drawn, and that of its square."""
         is_read, periods = after is self._read, np.zeros((3, len(interval.edges) - 1))
         periods[1] = 1
+        day, step_of_week = self._model.day, self._step_of_week(interval.first)
         how = prediction.Prediction(
-            step_of_week=self._step_of_week(interval.first),
+            step_of_week=step_of_week,
+            time_of_day=step_of_week % day,
+            weekly=self._model.weekly[week_part(day, step_of_week)],
             births=not (is_read and self._context.reads_devices),
             learns=is_read,
             counts_anew=counts_anew,

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dso_controller import tuning
 from dso_controller.arrays import Floats
 from dso_controller.beliefs.belief import Members
@@ -11,7 +13,6 @@ from dso_controller.beliefs.sessions.particles import (
     Records,
     SessionModel,
     byte,
-    first_arriving,
     plan_session,
 )
 from dso_controller.beliefs.sessions.responses import (
@@ -120,23 +121,23 @@ def _list_stays(model: SessionModel, particles: Particles, d: int, window: Windo
                 describe_stay(model, stays[count], particle.traits, 0, plan)
                 stays[count].weight = max(pending, least)
                 pending, count = pending - max(pending, least), count + 1
-    samples = model.samples[d]
-    j = first_arriving(samples, time_of_day)
-    for step in range(steps):
-        free += freed[step]
-        while j < len(samples) and samples[j].arrival == time_of_day:
-            sample = samples[j]
-            weight = min(sample.hazard * weekly[step], 1.0) * max(free, 0.0)
+    samples, free = model.samples[d], max(free, 0.0)
+    j = model.first_sample[time_of_day, d] + 0
+    midnight, caught_up = -time_of_day, 0
+    while midnight < steps:
+        for number in range(j, model.first_sample[min(steps - midnight, day), d]):
+            sample = samples[np.uint64(number)]
+            step = midnight + sample.arrival
+            while caught_up <= step:
+                free, caught_up = free + freed[np.uint64(caught_up)], caught_up + 1
+            weight = min(sample.hazard * weekly[np.uint64(step)], 1.0) * free
             free, pending = free - weight, pending + weight
-            freed[min(step + sample.stay, steps)] += weight
+            freed[np.uint64(min(step + sample.stay, steps))] += weight
             if pending > least / 2:
                 stay, need, traits = sample.stay + 0, sample.need + 0.0, sample.traits
-                plan = plan_session(model.trait_values, traits, day, time_of_day, stay, need)
+                plan = plan_session(model.trait_values, traits, day, sample.arrival + 0, stay, need)
                 describe_stay(model, stays[count], traits, step, plan)
                 stays[count].weight = max(pending, least)
                 pending, count = pending - max(pending, least), count + 1
-            j += 1
-        time_of_day += 1
-        if time_of_day == day:
-            time_of_day = j = 0
+        midnight, j = midnight + day, 0
     return count

@@ -82,8 +82,9 @@ class Learner:
             dealt[:, which] += self._explored[which] * (even - dealt[:, which])
         odds = self.chances / dealt.clip(1e-12)
         samples = self._model.samples
-        work = np.zeros((2, samples.shape[1]), np.float32)
-        _deal(samples, dealt, offsets, work)
+        points = (np.outer(STRIDES, np.arange(samples.shape[1])) % 1).astype(np.float32)
+        work = np.zeros((2, samples.shape[1]), np.int32), np.zeros(samples.shape[1], np.float32)
+        _deal(samples, dealt, points, offsets.astype(np.float32), *work)
         _set_hazards(samples, odds, self._habit_factors())
 
     def _forget_if_unused(self) -> None:
@@ -147,33 +148,37 @@ def _ratios(seen: Floats, expected: Floats, prior_sessions: float) -> Floats:
 
 
 @compiled
-def _deal(samples: Records, chances: Floats, offsets: Floats, work: Floats) -> None:
-    """Deal each sample new traits, with the (devices, traits, values) `chances`."""
+def _deal(
+    samples: Records, chances: Floats, points: Floats, offsets: Floats, halves: Ints, moved: Floats
+) -> None:
+    """Deal each sample new traits, with the (devices, traits, values) `chances`.
+
+    Each trait's evenly spread `points` are moved round by the device's offset. A sample's value is
+    the number of bounds that its point has passed. `halves` are those of the samples' `traits`.
+    """
+    one = np.float32(1)
     for d in range(len(samples)):
-        for j in range(samples.shape[1]):
-            samples[d, j].traits = 0
+        for j in range(len(moved)):
+            halves[0, j] = halves[1, j] = 0
         for which in range(rules.TRAITS):
-            _deal_trait(chances[d, which], offsets[d, which], STRIDES[which], work[0], work[1])
-            for j in range(samples.shape[1]):
-                samples[d, j].traits |= int(work[1, j]) << 8 * which
+            for j in range(len(moved)):
+                point = points[which, j] + offsets[d, which]
+                moved[j] = point - one if point >= one else point
+            _count_bounds(chances[d, which], moved, halves[which >> 2], 1 << 8 * (which & 3))
+        for j in range(len(moved)):
+            samples[d, j].traits = halves[0, j] + (halves[1, j] << 32)
 
 
 @inlined
-def _deal_trait(
-    chances: Floats, offset: float, stride: float, points: Floats, values: Floats
-) -> None:
-    """Fill in `values` from evenly spread points, by counting the bounds that each one passes."""
-    last, total = 0, 0.0
+def _count_bounds(chances: Floats, points: Floats, counts: Ints, unit: int) -> None:
+    last, total, so_far = 0, 0.0, 0.0
     for value in range(len(chances)):
         last, total = value if chances[value] > 0 else last, total + chances[value]
-    for j in range(len(points)):
-        point = offset + j * stride
-        points[j], values[j] = (point - np.floor(point)) * total, 0.0
-    bound = np.float32(0)
     for value in range(last):
-        bound += np.float32(chances[value])
+        so_far += chances[value]
+        bound = np.float32(so_far / total)
         for j in range(len(points)):
-            values[j] += np.float32(points[j] >= bound)
+            counts[j] += unit if points[j] >= bound else 0
 
 
 @compiled

@@ -60,6 +60,7 @@ class SessionModel(NamedTuple):
     store: Floats  # for TWO_WAY: each device's constants for `store_responses`, in steps of charge
     band: Floats  # for TWO_WAY: its lowest and highest level, counted from its target
     samples: Records  # (devices, samples), in the order of arrival
+    first_sample: Ints  # (day + 1, devices): how many samples arrive before each time of day
     weekly: Floats  # a factor on the hazards for each part of the week
     trait_values: Floats  # (traits, values)
 
@@ -96,19 +97,6 @@ def byte(packed: int, which: int) -> int:
 def week_part(day: int, step_of_week: Any) -> Any:
     """Return the part of the week in which a step lies, or each of an array of steps."""
     return step_of_week * (WEEK_PARTS // 7) // day % WEEK_PARTS
-
-
-@inlined
-def first_arriving(samples: Records, time_of_day: int) -> int:
-    """Return how many of one device's samples arrive before a time of day."""
-    low, high = 0, len(samples)
-    while low < high:
-        middle = (low + high) >> 1
-        if samples[middle].arrival < time_of_day:
-            low = middle + 1
-        else:
-            high = middle
-    return low
 
 
 @inlined

@@ -56,6 +56,13 @@ class Library:
     need: Floats  # steps at the nameplate's power
     hazard: Floats  # the chance that it begins, if the device is free at that time
 
+    def first_samples(self, day: int) -> Ints:
+        """Return how many samples arrive before each time of day, as (day + 1, devices)."""
+        count = len(self.arrival)
+        cells = (self.arrival + 1) * np.int64(count) + np.arange(count)[:, None]
+        arriving = np.bincount(cells.ravel(), minlength=(day + 1) * count).reshape(-1, count)
+        return arriving.cumsum(axis=0, dtype=np.int16)
+
 
 def library_of(devices: Nameplates, context: BeliefContext, population: Population) -> Library:
     """Mix each device's past sessions with everyone's, and with the population's."""

@@ -18,14 +18,13 @@ from dso_controller.beliefs.sessions.particles import (
     SessionModel,
     begin_session,
     byte,
-    first_arriving,
     week_part,
 )
 from dso_controller.beliefs.store_responses import DOWN, DOWN_KW, UP_KW, stay_in_periods, store_move
 from dso_controller.compiling import compiled, inlined
 
 # The columns of a table of running sums over the steps ahead. Row k is for the first k steps.
-CHEAPER, NO_DEARER, COST, FILL = range(4)
+CHEAPER, NO_DEARER, COST, CHEAPEST_STEP, FILL = range(5)
 FILL_LEVELS = 4  # the energy of a modulating charger is tabulated at this many powers now
 SUMS = FILL + FILL_LEVELS
 
@@ -34,10 +33,12 @@ class Prediction(NamedTuple):
     """How particles are carried through an interval, and the work space for that."""
 
     step_of_week: int  # at which the interval begins
+    time_of_day: int
+    weekly: float  # the factor on the hazards
     births: bool  # the library's sessions begin at their times; otherwise plug flags start them
     learns: bool  # sessions that have ended are added to the evidence
     counts_anew: bool  # what was drawn before the interval is forgotten
-    sums: Floats  # (horizon + 1, SUMS)
+    sums: Floats  # (2, horizon + 1, SUMS)
     periods: Floats  # (3, periods) for TWO_WAY: room for a stay's lengths, then ones and zeros
     drawn: Floats  # (2, devices): the result, as the mean of `drawn` and that of its square
 
@@ -52,13 +53,30 @@ def advance(
     how: Prediction,
 ) -> None:
     """Carry every particle through one price interval. `after` may be `before` itself."""
-    tabulated_row, tabulated_kw = -1, 0.0
+    # Most homes have the plain price. Table 0 is kept for the last prices that came up twice.
+    kept = other = -1
     for d in range(len(model.zone)):
-        row, power_kw = interval.row_of_zone[model.zone[d]], model.power_kw[d]
-        if (how.births or before.count[d]) and (row != tabulated_row or power_kw != tabulated_kw):
-            tabulated_row, tabulated_kw = row, power_kw
-            _tabulate(interval, row, power_kw, how.sums)
-        _advance_device(model, before, after, evidence, interval, how, d)
+        table = 0
+        if (how.births or before.count[d]) and not _answers_alike(model, interval, d, kept):
+            if _answers_alike(model, interval, d, other):
+                kept = d
+            else:
+                table, other = 1, d
+            row = interval.row_of_zone[model.zone[d]]
+            _tabulate(interval, row, model.power_kw[d], how.sums[table])
+        _advance_device(model, before, after, evidence, interval, how, d, how.sums[table])
+
+
+@inlined
+def _answers_alike(model: SessionModel, interval: PriceInterval, d: int, other: int) -> bool:
+    """Say whether two devices have one rating and the same prices. `other` is -1 for none."""
+    if other < 0 or model.power_kw[d] != model.power_kw[other]:
+        return False
+    own, others = interval.row_of_zone[model.zone[d]], interval.row_of_zone[model.zone[other]]
+    differences = 0
+    for period in range(interval.per_mwh.shape[1] * (own != others)):
+        differences += interval.per_mwh[own, period] != interval.per_mwh[others, period]
+    return differences == 0
 
 
 @inlined
@@ -70,6 +88,7 @@ def _advance_device(
     interval: PriceInterval,
     how: Prediction,
     d: int,
+    sums: Floats,
 ) -> None:
     """Drop the sessions that have ended, start those that arrive, and let them all charge.
 
@@ -85,12 +104,10 @@ def _advance_device(
             count += 1
         elif how.learns:
             count_session(model, evidence, d, particle, how.step_of_week)
-    under_way, weekly = count, model.weekly[week_part(model.day, how.step_of_week)]
+    under_way, time_of_day = count, how.time_of_day
     for step in range(first, interval.stop):
-        time_of_day = (how.step_of_week + step - first) % model.day
-        j = first_arriving(samples, time_of_day)
-        while j < len(samples) and samples[j].arrival == time_of_day:
-            sample, exposure = samples[j], weekly * max(free, 0.0)
+        for j in range(model.first_sample[time_of_day, d], model.first_sample[time_of_day + 1, d]):
+            sample, exposure = samples[j], how.weekly * max(free, 0.0)
             if how.learns:
                 for habit in range(HABITS):
                     expected = sample.library_hazard * exposure
@@ -101,7 +118,7 @@ def _advance_device(
                 stay, need = sample.stay + 0, sample.need + 0.0  # widened to 64 bits
                 begin_session(model, born, step, time_of_day, stay, need)
                 count, free = count + 1, free - weight
-            j += 1
+        time_of_day = time_of_day + 1 if time_of_day + 1 < model.day else 0
     after.count[d], mean, square = count, 0.0, 0.0
     prices = interval.per_mwh[interval.row_of_zone[model.zone[d]]]
     for j in range(count):
@@ -112,8 +129,8 @@ def _advance_device(
             particle.drawn = 0.0
         if particle.rule == rules.TWO_WAY:
             _trade(model, particle, d, interval, prices, start, how.periods)
-        elif particle.left > 0:
-            _charge(model, particle, interval, prices[interval.period], how.sums, start)
+        else:
+            _charge(model, particle, interval, prices[interval.period], sums, start)
         mean += particle.weight * particle.drawn
         square += particle.weight * particle.drawn * particle.drawn
     how.drawn[0, d], how.drawn[1, d] = mean, square
@@ -149,17 +166,19 @@ def _tabulate(interval: PriceInterval, row: int, power_kw: float, sums: Floats) 
     """Fill in the running sums from which each rule's answer can be looked up."""
     period, edges, prices = interval.period, interval.edges, interval.per_mwh[row]
     now, per_price = prices[period], 1 / (tuning.MODULATING_SLOPE_PER_MWH_KW * power_kw)
+    cheapest_step, least = 0, now
     cheaper = no_dearer = cost = none = third = two_thirds = full = 0.0
     for ahead in range(len(sums) - 1):
         while period + 1 < len(prices) and edges[period + 1] <= interval.first + ahead:
             period += 1
         price, filled = prices[period], sums[ahead + 1]
         cheaper, no_dearer, cost = cheaper + (price < now), no_dearer + (price <= now), cost + price
+        cheapest_step, least = ahead if price < least else cheapest_step, min(price, least)
         more = (now - price) * per_price
         none, third = none + _share(more), third + _share(more + 1 / 3)
         two_thirds, full = two_thirds + _share(more + 2 / 3), full + _share(more + 1)
         filled[CHEAPER], filled[NO_DEARER], filled[COST] = cheaper, no_dearer, cost
-        filled[FILL], filled[FILL + 1] = none, third
+        filled[CHEAPEST_STEP], filled[FILL], filled[FILL + 1] = cheapest_step, none, third
         filled[FILL + 2], filled[FILL + 3] = two_thirds, full
 
 
@@ -183,30 +202,36 @@ def _charge(
     length, there = min(stop - first, horizon), min(stop, particle.departure + 0) - start
     end, whole = min(max(particle.deadline - first, length), horizon), math.ceil(left - 1e-4)
     latest = byte(traits, rules.LATEST_TIE) > 0
-    if rule == rules.WINDOW:
-        if not _is_cheapest_start(sums[:, COST], min(start - first, end), end, left, latest):
+    if (rule == rules.WINDOW) & (left > 0):
+        if not _is_cheapest_start(sums, min(start - first, end), end, left, latest):
             return
         particle.rule, particle.deadline = rules.FIXED, start + whole
-    later = float(max(particle.deadline - stop, 0))  # the steps after this interval that it uses
-    if rule == rules.CHEAPEST:
-        later = sums[end, NO_DEARER] - length if latest else sums[end, CHEAPER]
-    elif rule == rules.LIMIT and now_per_mwh <= values[rules.THRESHOLD, byte(traits, rules.THRESHOLD)]:
-        later = 0.0
+    # `later` is the steps after this interval that it will use. Rules come in no order, so each
+    # case is worked out first, and the processor has no branch to guess.
+    cheaper = sums[end, CHEAPER + latest] - length * latest
+    is_under_limit = now_per_mwh <= values[rules.THRESHOLD, byte(traits, rules.THRESHOLD)]
+    remaining = float(max(particle.deadline - stop, 0))
+    remaining *= not ((rule == rules.LIMIT) & is_under_limit)
+    later = cheaper if rule == rules.CHEAPEST else remaining
     on = min(max(whole - later, 0.0), float(there))
-    if rule == rules.MODULATING:
+    if (rule == rules.MODULATING) & (left > 0):
         on = max(there * _modulated_share(sums[end], left), min(left - later, float(there)))
-    on = min(on, left)
+    on = min(on, max(left, 0.0))
     particle.left = left - on
     particle.drawn += on * values[rules.POWER_SHARE, byte(traits, rules.POWER_SHARE)]
 
 
 @inlined
-def _is_cheapest_start(cost: Floats, start: int, end: int, need: float, latest: bool) -> bool:
+def _is_cheapest_start(sums: Floats, start: int, end: int, need: float, latest: bool) -> bool:
     """Say whether no later block of `need` steps before `end` is preferred (eq. 3)."""
-    whole = max(math.ceil(need - 1e-4), 1)
+    whole, cost = max(math.ceil(need - 1e-4), 1), sums[:, COST]
     if start + whole >= end:
         return True
     to_beat = block_cost(cost, start, whole, need) + (1e-6 if latest else -1e-6)
+    # The block around the cheapest step nearly always settles it, with no search.
+    likeliest = min(max(int(sums[end, CHEAPEST_STEP]) - (whole >> 1), start + 1), end - whole)
+    if block_cost(cost, likeliest, whole, need) < to_beat:
+        return False
     later = start + 1
     while later + whole <= end and block_cost(cost, later, whole, need) >= to_beat:
         later += 1

@@ -42,6 +42,7 @@ class PriceView(NamedTuple):
     per_mwh: Floats
     order: Ints  # (2, periods), cheapest first: with the earliest of equal ones first, and the last
     running_sum: Floats  # of the price by step
+    ranked: Ints  # work space for the periods of one stay
     table: Floats  # the responses, in the rows BOUGHT, BOUGHT_SQUARED and SOLD
     periods: Floats  # (3, periods) for TWO_WAY: room for a stay's lengths, then ones and zeros
 
@@ -55,6 +56,7 @@ def new_view(edges: Ints) -> PriceView:
         per_mwh=np.zeros(periods),
         order=np.zeros((2, periods), np.int64),
         running_sum=np.zeros(edges[-1] + 1),
+        ranked=np.zeros(periods + 1, np.int64),
         table=np.zeros((3, periods)),
         periods=np.outer([0.0, 1.0, 0.0], np.ones(periods)),
     )
@@ -63,15 +65,19 @@ def new_view(edges: Ints) -> PriceView:
 @inlined
 def set_prices(view: PriceView, per_mwh: Floats) -> None:
     """Put new prices in a view. Counting sorts a few dozen quickest, since it has no branches."""
+    placed, cheaper_than = view.ranked, view.order[1]
     for period in range(len(per_mwh)):
-        price, cheaper, equal, equal_before = per_mwh[period], 0, 0, 0
+        view.per_mwh[period], placed[period] = per_mwh[period], 0
+    for period in range(len(per_mwh)):
+        cheaper = 0
         for other in range(len(per_mwh)):
-            cheaper += per_mwh[other] < price
-            equal += per_mwh[other] == price
-            equal_before += (per_mwh[other] == price) & (other < period)
-        view.per_mwh[period] = price
-        view.order[0, cheaper + equal_before] = period
-        view.order[1, cheaper + max(equal - 1 - equal_before, 0)] = period
+            cheaper += per_mwh[other] < per_mwh[period]
+        view.order[0, cheaper + placed[cheaper]] = period
+        cheaper_than[cheaper + placed[cheaper]] = cheaper
+        placed[cheaper] += 1
+    for rank in range(len(per_mwh)):  # each run of equal prices, reversed
+        cheaper = cheaper_than[rank]
+        view.order[1, rank] = view.order[0, 2 * cheaper + placed[cheaper] - 1 - rank]
     total = 0.0
     for step in range(len(view.period_of)):
         total += per_mwh[view.period_of[step]]
@@ -135,8 +141,7 @@ def cheapest_start(view: PriceView, first: int, stop: int, need: float, latest: 
     tolerance = 1e-6 if latest else -1e-6
     for start in range(first, stop - whole + 1):
         cost = block_cost(view.running_sum, start, whole, need)
-        if cost < least + tolerance:
-            best, least = start, cost
+        best, least = start if cost < least + tolerance else best, min(cost, least)
     return best
 
 
@@ -150,7 +155,18 @@ def _add(stay: Stay, period: int, steps: float, share: float, view: PriceView) -
 @inlined
 def _usable(stay: Stay, view: PriceView, stop: int, period: int) -> float:
     """Return the steps of a period that lie within a stay that ends at `stop`."""
-    return float(max(min(stop, view.edges[period + 1]) - max(stay.first, view.edges[period]), 0))
+    return float(min(stop, view.edges[period + 1]) - max(stay.first, view.edges[period]))
+
+
+@inlined
+def _rank_periods(stay: Stay, view: PriceView, stop: int, latest_tie: int) -> int:
+    """Put a stay's periods in `view.ranked`, cheapest first, and return how many there are."""
+    first, last, count = view.period_of[stay.first], view.period_of[stop - 1], 0
+    for rank in range(len(view.per_mwh)):
+        period = view.order[latest_tie, rank]
+        view.ranked[np.uint64(count)] = period
+        count += (first <= period) & (period <= last)
+    return count
 
 
 @inlined
@@ -168,9 +184,8 @@ def _add_cheapest(
     stay: Stay, view: PriceView, stop: int, need: float, coincidence: float
 ) -> None:
     """Eq. 1-2: the cheapest steps of the stay."""
-    order, side = view.order, stay.latest_tie
-    for rank in range(order.shape[1]):
-        period = order[side, rank]
+    for rank in range(_rank_periods(stay, view, stop, stay.latest_tie)):
+        period = view.ranked[rank]
         usable = _usable(stay, view, stop, period)
         if usable >= need:
             # All who need a part of a period take the same end of it, so they often coincide.
@@ -206,7 +221,7 @@ def _add_modulated(
 
     The level rises from the cheapest price. On its way, periods begin to draw and reach full power.
     """
-    prices, order = view.per_mwh, view.order[0]
+    prices, order = view.per_mwh, view.ranked[: _rank_periods(stay, view, stop, 0)]
     full = tuning.MODULATING_SLOPE_PER_MWH_KW * power_kw * stay.power_share
     level, missing, rising, begun, filled = prices[order[0]], need * full, 0.0, 0, 0
     while filled < len(order):

@@ -4,13 +4,15 @@ Between two publications most homes' readings are as expected, and most limits' 
 were. Those zones keep their forecasts and their prices.
 """
 
+import math
+
 import numpy as np
-from scipy.special import ndtr
 
 from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints, Mask
+from dso_controller.compiling import compiled
 from dso_controller.strategies.risk.couplings import Couplings
-from dso_controller.strategies.risk.overload import ExpectedLoads
+from dso_controller.strategies.risk.overload import ExpectedLoads, chance_above_zero
 from dso_controller.strategies.risk.terms import Terms
 
 NEGLIGIBLE_SIGMAS = 3.0  # a limit that stays so far from its rating, with one more device, is safe
@@ -56,19 +58,38 @@ class StandingForecast:
         The risk is the chance of an overload with half of one more device. Where it has moved, it
         is recorded anew.
         """
-        largest_kw = couplings.largest_kw[:, None]
-        variance = loads.excess_variance.clip(0)
-        least_variance = (tuning.LEAST_SPREAD * largest_kw) ** 2 + 1e-12
-        room_kw = -loads.excess_kw - largest_kw
-        may_bind = (room_kw < NEGLIGIBLE_SIGMAS * np.sqrt(variance + least_variance)).any(axis=1)
-        near, chance = np.flatnonzero(may_bind), np.zeros_like(variance)
-        sigma = np.sqrt(loads.counted * variance[near] + least_variance[near])
-        chance[near] = ndtr(-(room_kw[near] + largest_kw[near] / 2) / sigma)
-        if len(self._chance) != len(chance):  # limits were added
-            self._chance = np.full_like(chance, np.inf)
-        has_moved = (np.abs(chance - self._chance) > tuning.NOTABLE_RISK_MOVE).any(axis=1)
-        self._chance[has_moved] = chance[has_moved]
+        if len(self._chance) != len(loads.excess_kw):  # limits were added
+            self._chance = np.full_like(loads.excess_kw, np.inf)
+        may_bind, has_moved = np.zeros((2, len(self._chance)), bool)
+        work = np.zeros(self._chance.shape[1])
+        _assess_limits(couplings.largest_kw, loads, self._chance, may_bind, has_moved, tuning.NOTABLE_RISK_MOVE, work)
         return _zones_behind(couplings, may_bind), _zones_behind(couplings, has_moved)
+
+
+@compiled
+def _assess_limits(
+    largest_kw: Floats,
+    loads: ExpectedLoads,
+    recorded: Floats,
+    may_bind: Mask,
+    has_moved: Mask,
+    notable: float,
+    chance: Floats,
+) -> None:
+    for limit in range(len(recorded)):
+        least_sigma = tuning.LEAST_SPREAD * largest_kw[limit] + 1e-9
+        for at in range(len(chance)):
+            excess_kw, variance = loads.excess_kw[limit, at], max(loads.excess_variance[limit, at], 0.0)
+            sigma = math.sqrt(variance + least_sigma * least_sigma)
+            chance[at] = 0.0
+            if excess_kw + largest_kw[limit] > -NEGLIGIBLE_SIGMAS * sigma:
+                may_bind[limit] = True
+                sigma = math.sqrt(loads.counted[at] * variance + least_sigma * least_sigma)
+                chance[at] = chance_above_zero(excess_kw + largest_kw[limit] / 2, sigma)
+            has_moved[limit] |= abs(chance[at] - recorded[limit, at]) > notable
+        if has_moved[limit]:
+            for at in range(len(chance)):
+                recorded[limit, at] = chance[at]
 
 
 def _zones_behind(couplings: Couplings, limits: Mask) -> Mask:

@@ -39,6 +39,14 @@ def expected_excess(mean: float, sigma: float) -> float:
     return float(sigma * (below + (at - int(at)) * (above - below)))
 
 
+@inlined
+def chance_above_zero(mean: float, sigma: float) -> float:
+    """Return P(X > 0) for X ~ N(mean, sigma²), to within 0.01."""
+    if not abs(mean) < SAFE_SIGMAS * sigma:
+        return 1.0 if mean > 0 else 0.0
+    return float(_BELOW[int((mean / sigma + SAFE_SIGMAS) * _POINTS_A_SIGMA)])
+
+
 @compiled
 def add_every_zone(couplings: Couplings, loads: ExpectedLoads) -> None:
     """Add all the devices to the limits that they move."""

@@ -29,7 +29,8 @@ class Terms(NamedTuple):
 
 def without_spikes(per_mwh: Floats) -> Floats:
     """Cap prices at a multiple of their upper quartile, so that adders never cancel a spike."""
-    return np.minimum(per_mwh, tuning.SPIKE_RATIO * np.quantile(np.abs(per_mwh), 0.75))
+    sizes, at = np.sort(np.abs(per_mwh)), np.arange(len(per_mwh))
+    return np.minimum(per_mwh, tuning.SPIKE_RATIO * np.interp(0.75 * at[-1], at, sizes))
 
 
 def price_level(per_mwh: Floats, resolution_per_mwh: float) -> float:
