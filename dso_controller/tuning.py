@@ -119,6 +119,9 @@ EXPLORED_SHARES = (0.15, 0.05)
 LEARN_EVERY_H = 5.0  # not a divisor of the day, so that every slot is sometimes free. Assumed
 OWN_HABIT_SESSIONS = 8.0  # at which a home's own rate counts half. Forecast: 0.03 worse at 20
 CLASS_PRIOR_SHARES = (0.5, 0.5, 0.5)  # of that, for one class. Forecast: the same at 0.15
+# The sessions after which a home's own energy counts half. The error in a home's kWh a day, over six
+# fleets: 4.8 at 2, 5.0 at 8 and 5.4 at 30; and 6.3 with only its sessions counted.
+OWN_ENERGY_SESSIONS = 3.0
 WEEK_PART_SESSIONS = 15.0  # a part of the week is taken as usual until it has had so many. Assumed
 # A fleet that shows under this share of so many expected sessions is not in use yet. Assumed.
 UNUSED_SHARE = 0.2
@@ -271,6 +274,9 @@ FEWEST_TURNS = 16  # where few of its zones are due. Assumed
 NOTABLE_NEWS = 0.15
 NOTABLE_PRICE_MOVE = 0.01
 NOTABLE_RISK_MOVE = 0.05
+# The first and the last shrink in proportion on a feeder of fewer zones, which has time to spare.
+# Loop, on 30 homes: 86.0 % as they stand, and 87.8 % with every zone priced at every publication.
+NOTABLE_FROM_ZONES = 1000
 ADDER_PERIOD_H = 0.5  # of live adders, where the signal's own periods are shorter. Assumed
 FIRST_PASSES = 3  # at the first live publication, which starts from the plain price. Assumed
 SURVEY_EVERY_H = 2.0  # between two runs of the whole network model. Assumed

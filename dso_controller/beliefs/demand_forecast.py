@@ -108,7 +108,9 @@ class MeteredForecast:
         weights = blocks.mean((slots == np.arange(self._slots)[:, None]).astype(float))
         fading = blocks.mean(np.exp(-ahead * self._step_h / tuning.DEPARTURE_FADES_H))
         is_read = self._readings[:, None] > 0
-        usual_kw = self._usual_kw if is_read.all() else np.where(is_read, self._usual_kw, self._latest_kw)
+        usual_kw = (
+            self._usual_kw if is_read.all() else np.where(is_read, self._usual_kw, self._latest_kw)
+        )
         departure_kw = self._latest_kw - self._usual_at(step - 1)
         return np.asarray(np.vstack([usual_kw, departure_kw]).T @ np.vstack([weights, fading]))
 

@@ -25,7 +25,6 @@ from dso_controller.needs import Needs
 from dso_controller.price_list import PriceList
 
 
-
 class StoreParticles(NamedTuple):
     """Hypotheses about each device's state and settings, as (devices, particles)."""
 

@@ -16,7 +16,7 @@ from dso_controller.beliefs.demand_forecast import MeteredForecast, Profiles
 from dso_controller.beliefs.estimator import EstimatorInputs, StateEstimator
 from dso_controller.beliefs.past import MeteredPast
 from dso_controller.beliefs.sessions import rules
-from dso_controller.beliefs.sessions.responses import BOUGHT, Stay, new_view, respond, set_prices
+from dso_controller.beliefs.sessions.responses import BOUGHT, STAY, new_view, respond, set_prices
 from dso_controller.devices.catalogue import by_kind
 from dso_controller.observation import MeterHistory, MeterReadings
 from dso_controller.price_list import PriceList
@@ -40,11 +40,11 @@ def both_answers(kind, mode, rule, prices, first, stay, need, latest=False):
     power_kw, step_kwh = devices["power_kw"][0], devices["power_kw"] * devices["efficiency"] / 4
     fleet = make_fleet(devices, [(0, first, first + stay, need * step_kwh[0])])
     real_kw = follow_prices(fleet, np.resize(prices.repeat(2), 48), 24, 24)[:, 0]
-    view, table = new_view(np.arange(0, 26, 2)), np.zeros((3, 12))
+    view = new_view(np.arange(0, 26, 2))
     set_prices(view, prices)
-    stay = Stay(rule, first, first + stay, float(need), 1.0, 1.0, 4.0, latest)
-    respond(stay, view, power_kw, 0.0, table)
-    return table[BOUGHT], real_kw.reshape(12, 2).sum(axis=1) / power_kw
+    stay = np.rec.array([(rule, first, first + stay, need, 1.0, 1.0, 4.0, latest)], STAY)[0]
+    respond(stay, view, power_kw, 0.0)
+    return view.table[BOUGHT], real_kw.reshape(12, 2).sum(axis=1) / power_kw
 
 
 @pytest.mark.parametrize(
@@ -191,4 +191,6 @@ def test_past_readings_do_not_change_how_often_past_sessions_came():
     forecast = MeteredForecast(Profiles(np.ones((DAY, 1)), np.zeros(1, int), np.ones(1)), 0.25)
     inputs = EstimatorInputs(by_kind(setup.devices), forecast, None, True, 30.0, past=past)
     model = StateEstimator(setup, inputs).beliefs[0][1]._model
-    assert 0.5 < model.library_hazard.sum() < 1  # half a session a day, and some while it is there
+    assert (
+        0.5 < model.samples["library_hazard"].sum() < 1
+    )  # half a session a day, and some while it is there

@@ -79,6 +79,7 @@ class SessionBelief:
         self._learner = Learner(self._model, prior, context)
         self._learner.update(context.first_step)
         self._sums = np.zeros((2, context.horizon_steps + 1, prediction.SUMS))
+        self._drawn: Floats = np.zeros((2, count))  # in the last reading, as `_predict` gives it
         self._believed_kw: Floats = np.zeros(count)
         self.news: Floats = np.zeros(count)
         self._plugged = np.full(count, 0.0 if context.reads_devices else np.nan)
@@ -101,6 +102,7 @@ class SessionBelief:
         """Predict through one reading's steps. Return the mean and variance of each device's kW."""
         first, stop = intervals[0].first, intervals[-1].stop
         self._reading = update.ReadingSteps(first, stop, self._step_of_week(first))
+        self._learner.drawn_steps += self._drawn[0]
         self._learner.update(first)
         if plugged is not None:
             self._follow_plugs(np.where(np.isnan(plugged), self._plugged, plugged))
@@ -121,7 +123,9 @@ class SessionBelief:
         self._could_wait = could_wait | (self._plugged != 1)
         is_stoppable = ~self._devices.uninterruptible & ~self._devices.sells
         drawn, when = self._drawn[0], self._reading
-        reading = update.Reading(kw, noise_kw, self._plugged, could_wait & is_stoppable, drawn, self.news)
+        reading = update.Reading(
+            kw, noise_kw, self._plugged, could_wait & is_stoppable, drawn, self.news
+        )
         update.weigh(self._model, self._read, reading, when)
         self._believed_kw = mean_kw = drawn * self._model.power_kw / (when.stop - when.first)
         self._running = mean_kw > self._devices.power_kw / 2
@@ -171,9 +175,7 @@ class SessionBelief:
         devices, step_kwh = self._devices, self._step_kwh
         need_at = np.array([self.planned_quantiles[0], tuning.HIGH_NEED_QUANTILE])
         laxity_at = np.array([self.planned_quantiles[1], tuning.HIGH_LAXITY_QUANTILE])
-        chance, no_time, need, laxity = summarise(
-            self._now, self._window.first, need_at, laxity_at
-        )
+        chance, no_time, need, laxity = summarise(self._now, self._window.first, need_at, laxity_at)
         active = chance > (
             tuning.ACTIVE_IF_PLUGGED if self._context.reads_devices else tuning.ACTIVE
         )

@@ -44,12 +44,16 @@ def draw_sessions(
                     continue
                 if random.random() >= sample.hazard * window.weekly[first]:
                     continue
-                plan = plan_session(model.trait_values, sample.traits, day, time_of_day, length, need)
+                plan = plan_session(
+                    model.trait_values, sample.traits, day, time_of_day, length, need
+                )
                 describe_stay(model, stay, sample.traits, first, plan)
                 stay.weight, free_from = 1.0, first + length
                 clear_responses(view)
                 answer(model, d, stay, view, 0.0)
-                _place(stay, view.table, view.edges, model.power_kw[d], model.store[d, DOWN_KW], kw[d])
+                _place(
+                    stay, view.table, view.edges, model.power_kw[d], model.store[d, DOWN_KW], kw[d]
+                )
 
 
 @inlined

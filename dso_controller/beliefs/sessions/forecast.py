@@ -86,7 +86,9 @@ def describe_stay(
 
 
 @inlined
-def _moments(model: SessionModel, d: int, view: PriceView, mean_kw: Floats, variance: Floats) -> None:
+def _moments(
+    model: SessionModel, d: int, view: PriceView, mean_kw: Floats, variance: Floats
+) -> None:
     table, buying_kw, selling_kw = view.table, model.power_kw[d], model.store[d, DOWN_KW]
     for at in range(len(mean_kw)):
         per_step = 1 / (view.edges[at + 1] - view.edges[at])

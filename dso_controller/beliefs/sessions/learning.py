@@ -15,12 +15,20 @@ from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints
 from dso_controller.beliefs.belief import BeliefContext
 from dso_controller.beliefs.sessions import rules
-from dso_controller.beliefs.sessions.particles import HABITS, WEEK_PARTS, Evidence, Records, SessionModel, byte
+from dso_controller.beliefs.sessions.particles import (
+    HABITS,
+    WEEK_PARTS,
+    Evidence,
+    Records,
+    SessionModel,
+    byte,
+)
 from dso_controller.beliefs.sessions.population import Library
 from dso_controller.clock import DAY_S
 from dso_controller.compiling import compiled, inlined
 
 CLASSES = 8
+ARRIVAL, NEED, STAY = range(HABITS)
 # Multiples of these fill [0, 1) evenly and independently, so few particles cover every combination.
 STRIDES = np.sqrt([2.0, 3, 5, 7, 11, 13, 17]) % 1
 
@@ -43,6 +51,7 @@ class Learner:
 
     Attributes:
         chances: (devices, traits, values), the probability of each value of each trait.
+        drawn_steps: What each device is believed to have drawn, in steps at its nameplate's power.
     """
 
     def __init__(self, model: SessionModel, prior: Floats, context: BeliefContext) -> None:
@@ -57,6 +66,12 @@ class Learner:
         self._hours_by_part = self._by_week_part(past[::hourly]) * hourly * context.step_h
         self.evidence = Evidence(0 * self.chances, seen, expected, self._by_week_part(arrival))
         self._random, self._updated_at = context.random, -np.inf
+        self.drawn_steps: Floats = np.zeros(count)
+        hazard, need = model.samples["library_hazard"], model.samples["need"]
+        self._library_hazards = _by_class(model.samples, hazard)
+        needs = _by_class(model.samples, hazard * need)[:, NEED]
+        self._need_steps = needs / self._library_hazards[:, NEED].clip(1e-12)  # of each class
+        self._usual_need_steps = float(needs.sum() / hazard.sum())
         self._explored = np.zeros(rules.TRAITS)
         if not context.for_planner:
             self._explored[[rules.RULE, rules.POWER_SHARE]] = tuning.EXPLORED_SHARES
@@ -74,8 +89,8 @@ class Learner:
         self._learn_traits((step - since) * self._step_h / 24)
         self._model.weekly[:] = self._weekly_factors()
         offsets = self._random.random((len(self.chances), rules.TRAITS))
-        # Unlikely rules and powers get more than their share of the samples, at less weight each, so
-        # that some particle is there to fit when one of them turns out to be true.
+        # Unlikely rules and powers get more than their share of the samples, at less weight each,
+        # so that some particle is there to fit when one of them turns out to be true.
         dealt, possible = self.chances.copy(), self._prior > 0
         for which in (rules.RULE, rules.POWER_SHARE):
             even = possible[which] / possible[which].sum()
@@ -85,7 +100,7 @@ class Learner:
         points = (np.outer(STRIDES, np.arange(samples.shape[1])) % 1).astype(np.float32)
         work = np.zeros((2, samples.shape[1]), np.int32), np.zeros(samples.shape[1], np.float32)
         _deal(samples, dealt, points, offsets.astype(np.float32), *work)
-        _set_hazards(samples, odds, self._habit_factors())
+        _set_hazards(samples, odds, self._wanted_hazards(), np.zeros(CLASSES))
 
     def _forget_if_unused(self) -> None:
         """Start afresh while the whole fleet shows hardly any charging.
@@ -95,7 +110,7 @@ class Learner:
         """
         seen, expected = self.evidence.seen[:, 0].sum(), self.evidence.expected[:, 0].sum()
         if expected > tuning.UNUSED_AFTER_SESSIONS and seen < tuning.UNUSED_SHARE * expected:
-            for table in self.evidence[:3]:
+            for table in (*self.evidence[:3], self.drawn_steps):
                 table[:] = 0
             self.chances[:] = self._prior
 
@@ -112,6 +127,29 @@ class Learner:
         prior = self._prior + tuning.NEIGHBOURS_IN_PRIOR * (chances.mean(axis=0) - self._prior)
         chances += min(days / tuning.RULE_MEMORY_DAYS, 1.0) * (prior - chances)
         weight[:] = 0
+
+    def _wanted_hazards(self) -> Floats:
+        """Return the (devices, 3, classes) sums that the hazards should have, with equal totals."""
+        wanted = self._library_hazards * self._habit_factors()
+        totals = wanted.sum(axis=2, keepdims=True)
+        wanted *= totals[:, :1] / totals.clip(1e-12)
+        factors = wanted[:, NEED] / self._library_hazards[:, NEED].clip(1e-12)
+        return np.asarray(wanted * self._energy_ratios(factors)[:, None, None])
+
+    def _energy_ratios(self, factors: Floats) -> Floats:
+        """Return the energy that each device drew, over what these factors by need account for.
+
+        Counting sessions misses those that no sample explained, and takes a long one that stopped
+        early for its whole need. The meter's energy has neither fault.
+        """
+        foretold = (factors * self.evidence.expected[:, NEED] * self._need_steps).sum(axis=1)
+        drawn, pooled_prior = (
+            self.drawn_steps.clip(0),
+            tuning.POOLED_HISTORY_SESSIONS * self._usual_need_steps,
+        )
+        pooled = (drawn.sum() + pooled_prior) / (foretold.sum() + pooled_prior)
+        own_prior = tuning.OWN_ENERGY_SESSIONS * self._usual_need_steps
+        return np.asarray(pooled * (drawn + own_prior) / (pooled * foretold + own_prior))
 
     def _habit_factors(self) -> Floats:
         """Return (devices, 3, classes) factors on the hazards: sessions seen over those expected.
@@ -135,6 +173,14 @@ class Learner:
     def _by_week_part(self, steps: Ints) -> Floats:
         part = self._clock.wall_s(steps) // (7 * DAY_S // WEEK_PARTS) % WEEK_PARTS
         return np.bincount(part, minlength=WEEK_PARTS).astype(float)
+
+
+def _by_class(samples: Records, values: Floats) -> Floats:
+    """Sum a value of each sample by class, as (devices, 3, classes)."""
+    first = CLASSES * np.arange(len(samples))[:, None]
+    cells = (first + byte(samples["classes"], habit) for habit in range(HABITS))
+    sums = [np.bincount(cell.ravel(), values.ravel(), CLASSES * len(samples)) for cell in cells]
+    return np.stack([each.reshape(-1, CLASSES) for each in sums], axis=1)
 
 
 def _ratios(seen: Floats, expected: Floats, prior_sessions: float) -> Floats:
@@ -182,13 +228,26 @@ def _count_bounds(chances: Floats, points: Floats, counts: Ints, unit: int) -> N
 
 
 @compiled
-def _set_hazards(samples: Records, odds: Floats, factors: Floats) -> None:
-    """Correct each sample's hazard for the way that it was dealt, and for its home's habits."""
+def _set_hazards(samples: Records, odds: Floats, wanted: Floats, scale: Floats) -> None:
+    """Correct each sample's hazard for the way that it was dealt, and for its home's habits.
+
+    The hazards are scaled to the `wanted` sums of one habit after another, which is known as
+    raking. A product of three factors would count a habit twice, since those who come late also
+    stay long and need much.
+    """
     for d in range(len(samples)):
         for j in range(samples.shape[1]):
             sample = samples[d, j]
             hazard = sample.library_hazard * odds[d, rules.RULE, byte(sample.traits, rules.RULE)]
-            hazard *= odds[d, rules.POWER_SHARE, byte(sample.traits, rules.POWER_SHARE)]
-            for habit in range(HABITS):
-                hazard *= factors[d, habit, byte(sample.classes + 0, habit)]
-            sample.hazard = hazard
+            sample.hazard = (
+                hazard * odds[d, rules.POWER_SHARE, byte(sample.traits, rules.POWER_SHARE)]
+            )
+        for habit in (ARRIVAL, STAY, NEED):
+            for each in range(CLASSES):
+                scale[each] = 0.0
+            for j in range(samples.shape[1]):
+                scale[byte(samples[d, j].classes + 0, habit)] += samples[d, j].hazard
+            for each in range(CLASSES):
+                scale[each] = wanted[d, habit, each] / max(scale[each], 1e-30)
+            for j in range(samples.shape[1]):
+                samples[d, j].hazard *= scale[byte(samples[d, j].classes + 0, habit)]

@@ -88,7 +88,7 @@ class Evidence(NamedTuple):
 
 
 @inlined
-def byte(packed: int, which: int) -> int:
+def byte(packed: Any, which: int) -> Any:
     """Return one trait out of a record's `traits`, or one class out of its `classes`."""
     return (packed >> 8 * which) & 255
 

@@ -92,9 +92,7 @@ def clear_responses(view: PriceView) -> None:
 
 
 @inlined
-def respond(
-    stay: Stay, view: PriceView, power_kw: float, coincidence: float
-) -> None:
+def respond(stay: Stay, view: PriceView, power_kw: float, coincidence: float) -> None:
     """Add the response of a stay that only buys.
 
     `coincidence` is 0 to count a part of a period at its mean power, and 1 at full power.
@@ -118,9 +116,7 @@ def respond(
 
 
 @inlined
-def respond_both_ways(
-    stay: Stay, view: PriceView, store: Floats, band: Floats
-) -> None:
+def respond_both_ways(stay: Stay, view: PriceView, store: Floats, band: Floats) -> None:
     """Add the response of a battery that also sells, within `band` of its target."""
     stop = min(stay.deadline, view.edges[-1])
     level = -stay.need * (stop - stay.first) / (stay.deadline - stay.first)
@@ -180,9 +176,7 @@ def _add_block(stay: Stay, view: PriceView, start: int, need: float) -> None:
 
 
 @inlined
-def _add_cheapest(
-    stay: Stay, view: PriceView, stop: int, need: float, coincidence: float
-) -> None:
+def _add_cheapest(stay: Stay, view: PriceView, stop: int, need: float, coincidence: float) -> None:
     """Eq. 1-2: the cheapest steps of the stay."""
     for rank in range(_rank_periods(stay, view, stop, stay.latest_tie)):
         period = view.ranked[rank]
@@ -196,9 +190,7 @@ def _add_cheapest(
 
 
 @inlined
-def _add_below_threshold(
-    stay: Stay, view: PriceView, stop: int, need: float
-) -> None:
+def _add_below_threshold(stay: Stay, view: PriceView, stop: int, need: float) -> None:
     """Charge at prices up to the threshold, and without pause once no time is left to spare."""
     edges, spare = view.edges, stop - stay.first - math.ceil(need - 1e-4)
     for period in range(view.period_of[stay.first], view.period_of[stop - 1] + 1):
@@ -214,9 +206,7 @@ def _add_below_threshold(
 
 
 @inlined
-def _add_modulated(
-    stay: Stay, view: PriceView, stop: int, need: float, power_kw: float
-) -> None:
+def _add_modulated(stay: Stay, view: PriceView, stop: int, need: float, power_kw: float) -> None:
     """Draw (level - price) / slope in each period, at the level that meets the need.
 
     The level rises from the cheapest price. On its way, periods begin to draw and reach full power.

@@ -52,7 +52,7 @@ def follow_plugs(
     now: Floats,
     when: ReadingSteps,
 ) -> None:
-    """End the sessions of devices that were unplugged, and start those of devices that plugged in."""
+    """End the sessions of devices that were unplugged, and start those that plugged in."""
     for d in range(len(was)):
         slots = particles.slots[d]
         if now[d] == 0 and was[d] == 1:
@@ -67,7 +67,7 @@ def follow_plugs(
 
 @inlined
 def _plug_in(model: SessionModel, samples: Records, slots: Records, when: ReadingSteps) -> int:
-    """Start every sample now, weighted by how near its own time of arrival is. Return their count."""
+    """Start every sample now, weighted by how near its arrival is. Return their count."""
     (first, stop, step_of_week), day, total = when, model.day, 0.0
     for j in range(len(samples)):
         sample, particle = samples[j], slots[j]
@@ -102,7 +102,7 @@ def _outstay(slots: Records, count: int, step: int, departure: int) -> None:
 
 @compiled
 def weigh(model: SessionModel, particles: Particles, reading: Reading, when: ReadingSteps) -> None:
-    """Multiply each weight by the likelihood of a reading, and scale the weights to probabilities."""
+    """Multiply each weight by the likelihood of a reading, and scale them to probabilities."""
     for d in range(len(model.zone)):
         if not math.isnan(reading.kw[d]) and reading.plugged[d] != 0:
             _weigh_device(model, particles, reading, when, d)

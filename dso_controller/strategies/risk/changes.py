@@ -23,6 +23,7 @@ class StandingForecast:
 
     Attributes:
         mean_kw, variance: (1, devices, periods), as `Belief.expect` fills them in.
+        notable_news: The `Belief.news` above which a device needs a new forecast.
     """
 
     def __init__(self, edges: Ints, devices: int, zones: int) -> None:
@@ -31,6 +32,11 @@ class StandingForecast:
         self.mean_kw, self.variance = np.zeros((2, 1, devices, periods))
         self._prices: Floats = np.full((zones, periods), np.inf)
         self._chance: Floats = np.zeros((0, periods))
+        size = min(zones / tuning.NOTABLE_FROM_ZONES, 1.0)
+        self.notable_news, self._notable_risk = (
+            size * tuning.NOTABLE_NEWS,
+            size * tuning.NOTABLE_RISK_MOVE,
+        )
 
     def move_to(self, edges: Ints) -> None:
         """Put everything on later periods. Those past the old end take its last period's values."""
@@ -45,7 +51,9 @@ class StandingForecast:
 
     def moved_prices(self, prices: Floats, terms: Terms) -> Mask:
         """Mark the zones whose (zones, periods) prices are not those that were forecast for."""
-        tolerance = max(1.5 * terms.resolution_per_mwh, tuning.NOTABLE_PRICE_MOVE * terms.cost_per_mwh)
+        tolerance = max(
+            1.5 * terms.resolution_per_mwh, tuning.NOTABLE_PRICE_MOVE * terms.cost_per_mwh
+        )
         return np.asarray((np.abs(prices - self._prices) > tolerance).any(axis=1))
 
     def note_prices(self, zones: Mask, prices: Floats) -> None:
@@ -62,7 +70,9 @@ class StandingForecast:
             self._chance = np.full_like(loads.excess_kw, np.inf)
         may_bind, has_moved = np.zeros((2, len(self._chance)), bool)
         work = np.zeros(self._chance.shape[1])
-        _assess_limits(couplings.largest_kw, loads, self._chance, may_bind, has_moved, tuning.NOTABLE_RISK_MOVE, work)
+        _assess_limits(
+            couplings.largest_kw, loads, self._chance, may_bind, has_moved, self._notable_risk, work
+        )
         return _zones_behind(couplings, may_bind), _zones_behind(couplings, has_moved)
 
 
@@ -79,7 +89,10 @@ def _assess_limits(
     for limit in range(len(recorded)):
         least_sigma = tuning.LEAST_SPREAD * largest_kw[limit] + 1e-9
         for at in range(len(chance)):
-            excess_kw, variance = loads.excess_kw[limit, at], max(loads.excess_variance[limit, at], 0.0)
+            excess_kw, variance = (
+                loads.excess_kw[limit, at],
+                max(loads.excess_variance[limit, at], 0.0),
+            )
             sigma = math.sqrt(variance + least_sigma * least_sigma)
             chance[at] = 0.0
             if excess_kw + largest_kw[limit] > -NEGLIGIBLE_SIGMAS * sigma:

@@ -156,7 +156,9 @@ class DayAheadPrices:
     def _plain_list(self, first: int, stop: int) -> PriceList:
         edges = period_edges(self._setup.clock, first, stop, self._hour_steps)
         plain = Blocks(edges - first).mean(self._plain(np.arange(first, stop))).round(9)
-        return PriceList(edges, self._signal.rounded(plain[None]).repeat(self._setup.nodes, axis=0), plain)
+        return PriceList(
+            edges, self._signal.rounded(plain[None]).repeat(self._setup.nodes, axis=0), plain
+        )
 
     def _list(self, first: int, stop: int) -> PriceList:
         """Return what has been published. Beyond that, the nearest published day repeats."""

@@ -159,7 +159,7 @@ class RiskModel:
         standing, zone_of = self._standing, self._setup.devices.node
         is_new = standing.moved_prices(prices, terms)
         for rows, belief in self.estimator.beliefs:
-            is_new[zone_of[rows[belief.news > tuning.NOTABLE_NEWS]]] = True
+            is_new[zone_of[rows[belief.news > standing.notable_news]]] = True
         if not surveys:
             is_new &= np.diff(self._couplings.first_pair) > 0
         for rows, belief in self.estimator.beliefs:

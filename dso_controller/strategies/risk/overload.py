@@ -68,7 +68,9 @@ def add_zone(zone: int, couplings: Couplings, loads: ExpectedLoads, sign: float)
 
 
 @inlined
-def marginal_risk(zone: int, couplings: Couplings, loads: ExpectedLoads, risk: Floats, work: Floats) -> None:
+def marginal_risk(
+    zone: int, couplings: Couplings, loads: ExpectedLoads, risk: Floats, work: Floats
+) -> None:
     """Fill (2, periods) `risk` with the overload for each kW that a zone draws.
 
     Row 0 is the slope from its lowest power to its highest, and row 1 from its lowest to halfway.
@@ -96,7 +98,9 @@ def marginal_risk(zone: int, couplings: Couplings, loads: ExpectedLoads, risk: F
         least_variance, most = (tuning.LEAST_SPREAD * largest) ** 2, max(drawing, -selling)
         for at in range(risk.shape[1]):
             mean = loads.excess_kw[limit, at]
-            variance = loads.counted[at] * max(loads.excess_variance[limit, at], 0.0) + least_variance
+            variance = (
+                loads.counted[at] * max(loads.excess_variance[limit, at], 0.0) + least_variance
+            )
             if mean + most < 0 and (mean + most) ** 2 > SAFE_SIGMAS * SAFE_SIGMAS * variance:
                 continue
             sigma = math.sqrt(variance)

@@ -29,7 +29,9 @@ class Shape(NamedTuple):
 
 
 @inlined
-def shape_adders(shape: Floats, risk: Floats, terms: Terms, sells: bool, adder: Floats, work: Floats) -> None:
+def shape_adders(
+    shape: Floats, risk: Floats, terms: Terms, sells: bool, adder: Floats, work: Floats
+) -> None:
     """Rewrite the open periods of `adder` in one `Shape`, which is given as a row of numbers.
 
     `make_feasible` must follow.
@@ -80,7 +82,10 @@ def make_feasible(terms: Terms, adder: Floats) -> None:
     most, largest, fixed, open_sum, open_share = terms.most_adder_per_mwh, 0.0, 0.0, 0.0, 0.0
     for at in range(len(adder)):
         if terms.source[at] == at:
-            open_sum, open_share = open_sum + terms.share[at] * adder[at], open_share + terms.share[at]
+            open_sum, open_share = (
+                open_sum + terms.share[at] * adder[at],
+                open_share + terms.share[at],
+            )
             largest = max(largest, abs(adder[at]))
         else:
             fixed += terms.share[at] * adder[at]
@@ -130,7 +135,9 @@ def _bounded(terms: Terms, at: int, adder: float) -> float:
 
 
 @inlined
-def _open_gate(values: Floats, steps: Floats, reach: int, share: float, mean_price: float, work: Floats) -> None:
+def _open_gate(
+    values: Floats, steps: Floats, reach: int, share: float, mean_price: float, work: Floats
+) -> None:
     """Lower each value that is among the lowest `share` of those within `reach` steps of it."""
     before, times, time = work[0], work[1], 0.0
     for at in range(len(values)):

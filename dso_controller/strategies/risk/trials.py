@@ -12,7 +12,13 @@ from dso_controller.strategies.risk.overload import (
     added_overload,
     marginal_risk,
 )
-from dso_controller.strategies.risk.shapes import Shape, make_feasible, nudge_adders, set_prices, shape_adders
+from dso_controller.strategies.risk.shapes import (
+    Shape,
+    make_feasible,
+    nudge_adders,
+    set_prices,
+    shape_adders,
+)
 from dso_controller.strategies.risk.terms import Terms
 
 PLAIN = 0  # the first of the shapes
@@ -102,8 +108,12 @@ def choose(
             else:
                 steered, gain = trials.shape[trial, zone] != PLAIN, states.moving_gain[zone]
             mean_kw, variance = trials.mean_kw[trial, row:stop], trials.variance[trial, row:stop]
-            added_overload(zone, couplings, loads, trials.risk[place], mean_kw, variance, trials.work)
-            overload, cost = _costs(terms, states, trials.work[0], trials.adders[trial, place], mean_kw)
+            added_overload(
+                zone, couplings, loads, trials.risk[place], mean_kw, variance, trials.work
+            )
+            overload, cost = _costs(
+                terms, states, trials.work[0], trials.adders[trial, place], mean_kw
+            )
             if steered:
                 gain += states.steering_gain[zone]
                 if overload + states.steering_gain[zone] >= plain_overload:
@@ -142,7 +152,11 @@ def _costs(
         size += abs(adder[at]) * terms.share[at]
         for member in range(len(mean_kw)):
             drawn = mean_kw[member, at] * terms.steps[at]
-            paid, net, energy = paid + terms.plain_per_mwh[at] * drawn, net + drawn, energy + abs(drawn)
+            paid, net, energy = (
+                paid + terms.plain_per_mwh[at] * drawn,
+                net + drawn,
+                energy + abs(drawn),
+            )
     return overload, paid - mean_price * net + states.adder_cost * size * energy
 
 

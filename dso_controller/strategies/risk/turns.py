@@ -50,7 +50,10 @@ class Turns:
         share = -(-len(due) * tuning.MOST_TURNS // len(self._zones))
         turns = min(len(due), max(share, tuning.FEWEST_TURNS))
         turn = random.permutation(turns)[np.arange(len(due)) % turns]
-        zones, first_zone = due[np.argsort(turn, kind="stable")], np.append(0, np.bincount(turn).cumsum())
+        zones, first_zone = (
+            due[np.argsort(turn, kind="stable")],
+            np.append(0, np.bincount(turn).cumsum()),
+        )
         members, most_devices = self._members(zones, first_zone)
 
         couplings, count, periods = self._couplings, len(tried), len(terms.steps)
@@ -80,7 +83,9 @@ class Turns:
         first_row, at = np.append(0, sizes.cumsum()), np.arange(len(zones)).repeat(sizes)
         rows, turn = np.arange(len(at)), first_zone.searchsorted(at, "right") - 1
         device = self._couplings.member[first_member[zones[at]] + rows - first_row[at]]
-        table = np.array([self._own[device], at - first_zone[turn], rows - first_row[first_zone[turn]]])
+        table = np.array(
+            [self._own[device], at - first_zone[turn], rows - first_row[first_zone[turn]]]
+        )
         members: list[list[tuple[Belief, Members]]] = [[] for _ in first_zone[1:]]
         for kind, belief in enumerate(self._beliefs):
             is_own = self._kind[device] == kind
@@ -88,5 +93,7 @@ class Turns:
             edges = turn[is_own].searchsorted(np.arange(len(first_zone))).tolist()
             for kinds, (first, stop) in zip(members, pairwise(edges), strict=True):
                 if first < stop:
-                    kinds.append((belief, Members(own[first:stop], place[first:stop], row[first:stop])))
+                    kinds.append(
+                        (belief, Members(own[first:stop], place[first:stop], row[first:stop]))
+                    )
         return members, int(table[2].max()) + 1
