@@ -119,18 +119,19 @@ EXPLORED_SHARES = (0.15, 0.05)
 LEARN_EVERY_H = 5.0  # not a divisor of the day, so that every slot is sometimes free. Assumed
 OWN_HABIT_SESSIONS = 8.0  # at which a home's own rate counts half. Forecast: 0.03 worse at 20
 CLASS_PRIOR_SHARES = (0.5, 0.5, 0.5)  # of that, for one class. Forecast: the same at 0.15
-# The sessions after which a home's own energy counts half. The error in a home's kWh a day, over six
-# fleets: 4.8 at 2, 5.0 at 8 and 5.4 at 30; and 6.3 with only its sessions counted.
+# The sessions after which a home's own energy counts half. The error in a home's kWh a day, over
+# six fleets: 4.8 at 2, 5.0 at 8 and 5.4 at 30; and 6.3 with only its sessions counted.
 OWN_ENERGY_SESSIONS = 3.0
 WEEK_PART_SESSIONS = 15.0  # a part of the week is taken as usual until it has had so many. Assumed
 # A fleet that shows under this share of so many expected sessions is not in use yet. Assumed.
 UNUSED_SHARE = 0.2
 UNUSED_AFTER_SESSIONS = 6.0
-# Past readings are read for so many devices times days, but no fewer days, and merged up to this
-# length. They bound the time that a large fleet takes to start. Assumed.
-REPLAYED_DEVICE_DAYS = 12_000
+# Past readings are read for so many particles times days, but no fewer days, and merged up to the
+# first length. A fleet with all of `PARTICLES_IN_ALL` merges those before its last day up to the
+# second. On epri-ckt5 with 900 EVs that halves the time, and moves the relief by under a point.
+REPLAYED_PARTICLE_DAYS = 4_000_000
 LEAST_REPLAYED_DAYS = 3.0
-LEAST_REPLAYED_READING_H = 0.25
+REPLAYED_READING_H = (0.25, 0.5)
 
 # ---- Forecasts -----------------------------------------------------------------------------------
 

@@ -18,6 +18,7 @@ from dso_controller.beliefs.belief import (
 )
 from dso_controller.beliefs.demand_forecast import DemandForecast
 from dso_controller.beliefs.past import MeteredPast
+from dso_controller.beliefs.sessions.population import samples_a_device
 from dso_controller.blocks import Blocks
 from dso_controller.needs import Needs
 from dso_controller.observation import MeterHistory, MeterReadings
@@ -74,7 +75,12 @@ class StateEstimator:
         self._meter_noise_kw = noise * setup.devices.peak_kw
         self._own_row = np.arange(setup.nodes)
         self._sent: deque[SentPrices] = deque()
-        self.read_until = self._replay_from(first_step, for_planner and inputs.reads_devices)
+        count = int(setup.devices.has_sessions.sum())
+        particles = count * samples_a_device(count, inputs.most_particles)
+        is_large = count * inputs.most_particles > tuning.PARTICLES_IN_ALL
+        self._coarse_before = first_step - 24 / setup.step_h if is_large else -np.inf
+        only_state = for_planner and inputs.reads_devices
+        self.read_until = self._replay_from(first_step, particles, only_state)
         self._forecast_from = self.read_until
         self.beliefs: list[tuple[Ints, Belief]] = []
         self.session_beliefs: list[tuple[Ints, SessionBelief]] = []
@@ -114,7 +120,9 @@ class StateEstimator:
             return
         later = self._sent
         self._sent = deque([SentPrices(self.read_until, *past.prices_by_zone(self._setup.nodes))])
-        for readings in past.readings(self.read_until, stop, self._setup.step_h):
+        for readings in past.readings(
+            self.read_until, stop, self._setup.step_h, self._coarse_before
+        ):
             self._take(readings, self.session_beliefs)
         self._pass_unread(stop, self.session_beliefs)
         self._sent = later
@@ -172,11 +180,11 @@ class StateEstimator:
             return sum_by(self._setup.devices.home, device_values, len(self._noise_kw))
         return np.asarray(self._to_homes @ device_values)
 
-    def _replay_from(self, first_step: int, only_state: bool) -> int:
+    def _replay_from(self, first_step: int, particles: int, only_state: bool) -> int:
         """Return the first past step to be read. A large fleet reads fewer days, to save time."""
-        if self._past is None or not self._setup.devices.has_sessions.any():
+        if self._past is None or not particles:
             return first_step
-        days = tuning.REPLAYED_DEVICE_DAYS / self._setup.devices.has_sessions.sum()
+        days = tuning.REPLAYED_PARTICLE_DAYS / particles
         days = 1.0 if only_state else max(days, tuning.LEAST_REPLAYED_DAYS)
         earliest = max(int(self._past.edges[0]), first_step - round(days * 24 / self._setup.step_h))
         return min(earliest, first_step)

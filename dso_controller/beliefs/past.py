@@ -27,11 +27,17 @@ class MeteredPast:
         rows = np.arange(zones) % len(self.prices.per_mwh)
         return self.prices.edges, np.ascontiguousarray(self.prices.per_mwh, float), rows
 
-    def readings(self, first: int, stop: int, step_h: float) -> Iterator[MeterReadings]:
-        """Yield the readings between two steps. Very short ones are merged, to save time."""
-        edges, least = self.edges, tuning.LEAST_REPLAYED_READING_H / step_h
+    def readings(
+        self, first: int, stop: int, step_h: float, coarse_before: float
+    ) -> Iterator[MeterReadings]:
+        """Yield the readings between two steps. To save time, very short ones are merged.
+
+        Those before the step `coarse_before` are merged further.
+        """
+        edges, (fine_h, coarse_h) = self.edges, tuning.REPLAYED_READING_H
         begin, end = int(edges.searchsorted(first)), int(edges.searchsorted(stop, "right")) - 1
         while begin < end:
+            least = (coarse_h if edges[begin] < coarse_before else fine_h) / step_h
             rows = slice(begin, min(int(edges.searchsorted(edges[begin] + least - 1e-9)), end))
             span = int(edges[begin]), int(edges[rows.stop])
             if self.device_kw is None or self.plugged is None:

@@ -24,7 +24,7 @@ def poles(tmp_path_factory):
         tmp_path_factory.mktemp("poles"),
         ["Clear", "New Circuit.c basekv=12.47 pu=1.03"],
     )
-    for n, kva in enumerate([13, 18, 25] * 20):
+    for n, kva in enumerate([12, 18, 25] * 20):
         lines += [
             f"New Transformer.t{n} phases=1 buses=[sourcebus.{n % 3 + 1} s{n}.1] kvs=[7.2 0.24] "
             f"kvas=[{kva} {kva}] xhl=2 %loadloss=1.2",

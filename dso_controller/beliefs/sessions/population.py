@@ -64,13 +64,16 @@ class Library:
         return arriving.cumsum(axis=0, dtype=np.int16)
 
 
+def samples_a_device(devices: int, most: int) -> int:
+    """Share the fleet's budget of particles among its devices."""
+    return min(max(tuning.PARTICLES_IN_ALL // max(devices, 1), tuning.FEWEST_PARTICLES), most)
+
+
 def library_of(devices: Nameplates, context: BeliefContext, population: Population) -> Library:
     """Mix each device's past sessions with everyone's, and with the population's."""
     history, random, step_h = context.history, context.random, context.step_h
     count, day = len(devices), round(24 / step_h)
-    samples = min(
-        max(tuning.PARTICLES_IN_ALL // count, tuning.FEWEST_PARTICLES), context.most_particles
-    )
+    samples = samples_a_device(count, context.most_particles)
     shape = count, samples
     order, own = np.argsort(history.device, kind="stable"), np.bincount(history.device, None, count)
     # Evenly spaced, so that every past session has its share of the samples.
