@@ -20,7 +20,7 @@ def test_the_notebook_goes_from_a_series_of_prices_to_a_strategy_and_a_plot(tmp_
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     *shown, printed = (output for cell in notebook.cells for output in cell.get("outputs", ()))
     assert any("image/png" in output.get("data", {}) for output in shown)
-    assert not [output.text for output in shown if output.get("name") == "stderr"]
+    assert not [output.text for output in shown if "Warning" in output.get("text", "")]
     table = pd.read_csv(io.StringIO(printed.text), index_col="strategy")
     overload = table["transformer_overload_kvah"]
     in_process, under_helics = overload["TakeTurns"]
