@@ -22,6 +22,7 @@ from feeders.opendss.engine import (
 )
 from feeders.opendss.reading import active_elements
 from feeders.opendss.settling import disarm, settles_at_once, settles_with_delays
+from feeders.opendss.stored_model import without_look_ups
 from feeders.opendss.syntax import quote
 
 _RAMP_STAGES = 4
@@ -163,12 +164,13 @@ class PowerFlow:
 
     def _start_engine(self) -> None:
         self.engine = new_engine()
-        load_script(self.engine, self._model)
+        load_script(self.engine, without_look_ups(self._model))
+        self._loads = LoadBatch(self.engine, self.network.port_load[self._load_ports].tolist())
+        self.set_loads(self.network.port_kva)
         self.engine.Text.Commands("\n".join(self._gear.commands(self._state)))
         self.engine.Solution.SolveDirect()  # numbers the nodes, in an order of its own
         order = {name.lower(): k + 1 for k, name in enumerate(self.engine.Circuit.YNodeOrder())}
         self._engine_node = np.array([0, *(order[name] for name in self.network.node_name[1:])])
-        self._loads = LoadBatch(self.engine, self.network.port_load[self._load_ports].tolist())
         reuse_factorisation(self.engine)
         if not any(next(active_elements(self.engine, kind), None) for kind in INVERTER_CONTROLS):
             self.engine.Solution.MaxControlIterations(_ROUNDS_AN_ATTEMPT)

@@ -1,5 +1,6 @@
 """Write the one script that a run solves: the model as solved, with constant-power loads."""
 
+import re
 from collections.abc import Iterator
 
 from feeders.model.circuit import Circuit
@@ -16,6 +17,9 @@ _ONLY_WHILE_COMPILING = ("place", "solve", "allocateloads", "interpolate", "setb
 _HOLDS_VOLTAGE = "3"  # a generator model
 # Outside vminpu to vmaxpu OpenDSS would turn a load into an impedance, and hide the sag.
 _CONSTANT_POWER = "model=1 vminpu=0 vlowpu=0 vmaxpu=100 status=fixed"
+_FIRST_LINE_OR_LOAD = re.compile(r'^(?=New "?(?:Line|Load)\.)', re.IGNORECASE | re.MULTILINE)
+_PORTS = "! Each phase of each load, at the power that it draws in the model's own solution"
+_POWER_ALONE = re.compile(r"^Edit \S+ kW=\S+ kvar=\S+\n", re.MULTILINE)
 
 
 def stored_model(
@@ -29,12 +33,24 @@ def stored_model(
         "! Switches, taps and generators as solved; protection held",
         *_held_equipment(engine, circuit, network),
         *Switchgear.of(network).commands(network.state),
-        "! Each phase of each load, at the power that it draws in the model's own solution",
+        _PORTS,
         *_single_phase_loads(circuit),
         f"BatchEdit Load..* {_CONSTANT_POWER}",
         f"Set year=0 loadmult=1 maxiterations=100 maxcontroliter={rounds} tolerance=1e-5",
     ]
     return "\n".join(lines) + "\n"
+
+
+def without_look_ups(model: str) -> str:
+    """Return a stored model that loads faster, and whose loads' powers the caller must then set.
+
+    OpenDSS finds an element by name in a time that grows with their number, so a large model would
+    load in quadratic time. A stored model has no two elements of one name, so the check for that
+    is switched off.
+    """
+    circuit, heading, ports = model.partition(_PORTS)
+    circuit = _FIRST_LINE_OR_LOAD.sub("Set AllowDuplicates=yes\n", circuit, count=1)
+    return circuit + heading + _POWER_ALONE.sub("", ports)
 
 
 def _without_time_series(command: Command) -> str:
