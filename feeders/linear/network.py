@@ -26,10 +26,13 @@ _STALE_ANYWHERE_PU = 0.08
 _STALE_TAP_PU = 0.04
 # Behind line-drop compensation the voltages hold while the currents change several times over, and
 # only the taps show it. Stale slopes then misjudge a relay near the edge of its band, and in series
-# such errors add up. On ieee123, linearising again after two taps cut the relays' error from 0.008
-# to 0.002 V, and the steps with a wrongly foreseen tap from 99 to 40 in seven runs.
+# such errors add up. These feeders are therefore linearised again after two taps, which halves the
+# steps with a wrongly foreseen tap on ieee123.
 _STALE_SERIES_TAP_PU = 0.01
 _QUICKLY_LINEARISED_NODES = 2000
+# Slopes at a light load understate what a rush of chargers does, so on those feeders they are taken
+# this share of the way to the nominal load. At 0 and at 0.6, ieee123 was out by over two taps.
+_TOWARDS_NOMINAL = 1 / 3
 _STALE_SENSOR_PU = 0.003  # half a tap: any move of one is past it
 
 
@@ -83,6 +86,7 @@ class LinearNetwork:
         if schedule:
             self._homes, self._scheduled = schedule.rest_of(homes), schedule.port_map(homes)
         self.at_step(0)
+        self._follows_taps_closely = False  # until the first slopes show the regulators' layout
         self._last_foreseen: tuple[tuple[int, bytes], np.ndarray] | None = None
         self._volts, self.state = network.volts, network.state  # as last seen, or else foreseen
         self._home_kw = homes.nominal_kw
@@ -93,9 +97,8 @@ class LinearNetwork:
             if not self._anchor(relinearise=True):
                 cause = "its power flow has no solution to linearise at, even without homes"
                 raise FeederError([(str(folder), cause, "lower load_scale")])
-        self._stale_tap_pu = _STALE_TAP_PU
-        if self._compensates_in_series() and len(network.volts) < _QUICKLY_LINEARISED_NODES:
-            self._stale_tap_pu = _STALE_SERIES_TAP_PU
+        is_small = len(network.volts) < _QUICKLY_LINEARISED_NODES
+        self._follows_taps_closely = is_small and self._compensates_in_series()
 
     def at_step(self, step: int, edges: np.ndarray | None = None) -> None:
         """Move to a step of the schedule.
@@ -288,7 +291,8 @@ class LinearNetwork:
 
     def _is_stale(self, values: np.ndarray) -> bool:
         taps = np.abs(self.state - self._linearised_state)[self._network.state_is_tap]
-        if taps.max(initial=0) > self._stale_tap_pu:
+        stale_pu = _STALE_SERIES_TAP_PU if self._follows_taps_closely else _STALE_TAP_PU
+        if taps.max(initial=0) > stale_pu:
             return True
         return _is_far(values[: self._voltages] - self._linearised_pu) and self.form != "no-load"
 
@@ -313,7 +317,7 @@ class LinearNetwork:
 
         The `no-load` form is made exact at no load instead.
         """
-        network, homes, state = self._network, self._homes, self.state
+        network, state = self._network, self.state
         home_kw, device_kw, series = self._home_kw, self._device_kw, self._ahead(1)[0][:, 0]
         start = self._volts
         if self.form == "no-load":
@@ -326,12 +330,7 @@ class LinearNetwork:
         flows = slot_flows(network, volts, state)
         phasors, inputs = self._probes.phasors_of(volts, *flows), np.append(home_kw, series)
         if relinearise:
-            sagging = kva if self.form == "tangent" else np.zeros_like(kva)
-            households = sparse.hstack([homes.household_map, self._scheduled], format="csr")
-            factors = self._equations.factorise(volts, sagging)
-            self._map = Sensitivity(
-                self._probes, households, homes.device_map, state, volts, sagging, factors
-            )
+            self._map = self._linearise(state, volts, kva)
             self._linearised_state = state.copy()
             self._linearised_pu = np.abs(phasors[: self._voltages])
             self.revision += 1
@@ -349,6 +348,21 @@ class LinearNetwork:
         self._controls.along = np.exp(1j * np.angle(self._sensed_volts))
         self._anchored(inputs, device_kw, relinearise)
         return True
+
+    def _linearise(self, state: np.ndarray, volts: np.ndarray, kva: np.ndarray) -> Sensitivity:
+        """Return the slopes at this AC solution, or at a somewhat heavier load."""
+        homes = self._homes
+        if self._follows_taps_closely and self.form == "tangent":
+            shortfall_kw = np.maximum(homes.nominal_kw - self._home_kw - self._device_kw, 0)
+            heavier = kva + homes.device_map @ (_TOWARDS_NOMINAL * shortfall_kw)
+            if (sagged := self._equations.solve(state, heavier, volts, precisely=True)) is not None:
+                volts, kva = sagged, heavier
+        sagging = kva if self.form == "tangent" else np.zeros_like(kva)
+        households = sparse.hstack([homes.household_map, self._scheduled], format="csr")
+        factors = self._equations.factorise(volts, sagging)
+        return Sensitivity(
+            self._probes, households, homes.device_map, state, volts, sagging, factors
+        )
 
     def _anchored(self, inputs: np.ndarray, device_kw: np.ndarray, relinearised: bool) -> None:
         """Let a subclass update its own rows after the model has been anchored."""
