@@ -1,5 +1,6 @@
 """What the releases at 37620ef and 8816203 wrote still opens, redraws, exports and runs."""
 
+import json
 import re
 import sys
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ import pytest
 from runs.federation.federations import TABLES, edit_runner, helics_run, outcome, started
 
 import gridnudge
+from federates.folder import Folder
 from federates.steps.loop import simulate_in_process
 from feeders.linear import LinearNetwork
 from feeders.power_flow import PowerFlow
@@ -231,6 +233,16 @@ def test_overwriting_it_keeps_the_users_files_and_none_of_its_runs(
 def test_every_folder_of_the_second_release_draws_its_page(unpack_release, folder, figure):
     page = gridnudge.write_report(unpack_release(SECOND) / folder)
     assert figure in page.read_text(encoding="utf-8")
+
+
+def test_a_stored_validation_keeps_its_figures_and_leads_with_the_plans_model(unpack_release):
+    folder = unpack_release(SECOND) / "validation"
+    stored = json.loads((folder / "validation.json").read_text(encoding="utf-8"))["rows"][-1]
+    opened = Folder(folder).read_json("validation")
+    assert opened["planned_model"] == "tangent"
+    for key in ("max_voltage_error_pu", "false_safe"):
+        assert opened["rows"][-1][key] == stored[f"linear_{key}"]
+        assert opened["rows"][-1][f"refined_{key}"] == stored[key]
 
 
 def test_stored_prices_serve_as_those_of_the_day_before(unpack_release, tmp_path):

@@ -87,7 +87,7 @@ def test_two_loads_are_one_customer(run_case):
 
 @pytest.mark.parametrize(
     ("feeder", "most_pu"),
-    [("ieee13", 0.013), ("ieee37", 0.013), ("ieee123", 0.013), ("ieee34", 0.056)],
+    [("ieee13", 0.013), ("ieee37", 0.013), ("ieee123", 0.013), ("ieee34", 0.044)],
 )
 def test_the_linear_model_follows_the_taps_under_a_herd_of_cars(feeder, most_pu, data, tmp_path):
     scenario, changes = data / "scenarios/as-published.toml", {"feeder.model": feeder}
