@@ -36,7 +36,8 @@ def write_report(folder: str | Path) -> Path:
         InputError: If the folder holds no finished results.
 
     Example:
-        >>> _ = gridnudge.run(overrides={"time.step": "1h"}, out="one", in_process=True)
+        >>> short = {"time.step": "1h", "dso.history": "2d"}
+        >>> _ = gridnudge.run(overrides=short, out="one", in_process=True)
         >>> write_report("one").name
         'report.html'
     """

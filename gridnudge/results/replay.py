@@ -63,7 +63,8 @@ def export(run: str | Path, time: str | datetime, out: str | Path) -> pd.Timesta
         InputError: If the step is not stored, or `out` exists.
 
     Example:
-        >>> _ = gridnudge.run(overrides={"time.step": "1h"}, out="one", in_process=True)
+        >>> short = {"time.step": "1h", "dso.history": "2d"}
+        >>> _ = gridnudge.run(overrides=short, out="one", in_process=True)
         >>> export("one", "2021-01-04T18:20", "evening.dss").isoformat()
         '2021-01-04T18:00:00+00:00'
     """

@@ -30,7 +30,8 @@ class Run:
         InputError: If it is not a run folder, or a later release wrote it.
 
     Example:
-        >>> _ = gridnudge.run(overrides={"time.step": "1h"}, out="one", in_process=True)
+        >>> short = {"time.step": "1h", "dso.history": "2d"}
+        >>> _ = gridnudge.run(overrides=short, out="one", in_process=True)
         >>> Run("one")
         <Run one: street-field under perturbed, 30 homes, 30 devices, 96 steps of 1h>
         >>> len(Run("one").steps)

@@ -7,7 +7,7 @@ from browsing import opened
 
 import gridnudge
 
-SHORT = ["time.duration=1d", "time.drain=12h", "time.step=30min"]
+SHORT = ["time.duration=1d", "time.drain=12h", "time.step=30min", "dso.history=3d"]
 MARKUP = '</script><img src=x onerror="document.title=1"> & {{ 7 * 7 }} <a href="x">%{x}</a>'
 
 

@@ -28,7 +28,8 @@ def toy():
 
 
 def test_a_new_metric_is_one_entry(toy, tmp_path):
-    said = CliRunner().invoke(app, ["compare", str(SCENARIO), "--in-process", "--out", tmp_path])
+    options = ["--set=dso.history=2d", "--in-process", "--out", tmp_path]
+    said = CliRunner().invoke(app, ["compare", str(SCENARIO), *options])
     run = gridnudge.Run(tmp_path / "no-devices")
     kwh = run.homes["energy_kwh"].sum()
     assert run.summary["metrics"]["household_kwh"] == pytest.approx(kwh)

@@ -17,6 +17,7 @@ SCENARIO = {
     "feeder": {"homes": 12, "homes_per_node": 2, "transformer_kva": 25.0},
     "limits": {"total_kw": 18.0},
     "fleet": [{"kind": "ev"}],
+    "dso": {"history": "3d"},
 }
 
 
