@@ -1,8 +1,10 @@
 """A planner's view of the limits: the room that households leave for devices (eq. 10a-10c)."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints, Names, summing_by
@@ -22,6 +24,33 @@ class Constraints:
 
     def __len__(self) -> int:
         return len(self.effect)
+
+
+@dataclass(frozen=True)
+class SparseConstraints:
+    """`Constraints` for a whole feeder, where each device moves only a few of many limits."""
+
+    effect: sparse.csr_array
+    room_kw: Floats
+    kind: Names
+
+    @cached_property
+    def by_device(self) -> sparse.csc_array:
+        """The same effects, stored by column."""
+        return sparse.csc_array(self.effect)
+
+    @cached_property
+    def dense(self) -> Constraints:
+        """The same constraints, in memory that grows with the limits times the devices."""
+        return Constraints(self.effect.toarray(), self.room_kw, self.kind)
+
+    def of_group(self, devices: Ints) -> tuple[Ints, Floats]:
+        """Return the limits that some devices move, and their (those limits, devices) effects."""
+        entries = self.by_device[:, devices].tocoo()
+        limits, row = np.unique(entries.row, return_inverse=True)
+        effect = np.zeros((len(limits), len(devices)), entries.dtype)
+        effect[row, entries.col] = entries.data
+        return limits, effect
 
 
 class Margin:
@@ -48,7 +77,7 @@ class Margin:
 
 
 class Headroom:
-    """The limit set with safety margins, as dense rows by device, for one step's blocks.
+    """The limit set with safety margins, as rows by device, for one step's blocks.
 
     Attributes:
         home_kw: The (homes, blocks) forecast of household demand that the room is left by.
@@ -71,7 +100,7 @@ class Headroom:
         self.home_kw: Floats = np.zeros((homes, 1))
         self._edges: Ints = np.arange(2)
         self._planned_kw: Floats = np.zeros((homes, 1))  # the last whole schedule, by home
-        self._constraints: Constraints | None = None
+        self._constraints: SparseConstraints | None = None
         self._spread_over_devices()
 
     def update(self, edges: Ints, home_kw: Floats, regulated: bool = False) -> None:
@@ -113,6 +142,11 @@ class Headroom:
     @property
     def constraints(self) -> Constraints:
         """The limits that devices could break within the horizon."""
+        return self.sparse_constraints.dense
+
+    @property
+    def sparse_constraints(self) -> SparseConstraints:
+        """The same, in a form whose size grows only with the feeder's."""
         if self._constraints is None:
             kind, room_kw = self._limits.kind, -self._limits.excess_kw(self._edges, self.home_kw)
             is_total = kind == "total"
@@ -121,11 +155,11 @@ class Headroom:
             mendable = room_kw.max(axis=1) >= self._least_kw
             binding = (self._most_kw > room_kw.min(axis=1)) & (mendable | ~is_total)
             effect = self._effect if binding.all() else self._effect[binding]
-            self._constraints = Constraints(effect, room_kw[binding], kind[binding])
+            self._constraints = SparseConstraints(effect, room_kw[binding], kind[binding])
         return self._constraints
 
     def _spread_over_devices(self) -> None:
-        self._effect = self._limits.effect[:, self._devices.home].astype(np.float32).toarray()
+        self._effect = self._limits.effect[:, self._devices.home].astype(np.float32)
         self._most_kw = most_effect_kw(self._effect, self._devices)
         self._least_kw = -most_effect_kw(-self._effect, self._devices)
 
@@ -136,7 +170,7 @@ class Headroom:
         np.maximum(by_side, least, out=by_side, where=self._is_voltage[:, None])
 
 
-def most_effect_kw(effect: Floats, devices: Nameplates) -> Floats:
+def most_effect_kw(effect: Floats | sparse.csr_array, devices: Nameplates) -> Floats:
     """Return how far the devices can push each limit, with each one doing its worst."""
-    pushing = np.maximum(effect, 0)
-    return pushing @ devices.peak_kw + (pushing - effect) @ devices.discharge_kw
+    middle_kw = (devices.peak_kw - devices.discharge_kw) / 2
+    return np.asarray(effect @ middle_kw + abs(effect) @ (devices.peak_kw - middle_kw))

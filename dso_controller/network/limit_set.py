@@ -185,18 +185,23 @@ class LimitSet:
 
     def _merge(self, bounds: Ints, transformers_only: bool) -> Ints:
         """Join each bound to a limit that moves like it. Return those that begin a new limit."""
-        known, others = len(self._leaders), np.append(self._leaders, bounds)
+        # Only leaders of these bounds' families can take them. Most transformers have none.
+        known = np.flatnonzero(
+            np.isin(self._family[self._leaders], self._family[bounds], kind="table")
+        )
+        others, count = np.append(self._leaders[known], bounds), len(self._leaders)
         cosine = self._pattern[bounds] @ self._pattern[others].T
         cosine *= self._family[bounds, None] == self._family[others]
-        leads = np.arange(len(others)) < known
+        leads = np.arange(len(others)) < len(known)
         for at, bound in enumerate(bounds):
             nearest = (cosine[at] * leads).argmax()
             if leads[nearest] and cosine[at, nearest] > self._alike:
                 self._limit_of[bound] = self._limit_of[others[nearest]]
             elif not transformers_only or self._bound_kind[bound] == "transformer":
-                self._limit_of[bound], leads[known + at] = leads.sum(), True
-        self._leaders = others[leads]
-        return self._leaders[known:]
+                self._limit_of[bound], leads[len(known) + at], count = count, True, count + 1
+        new = bounds[leads[len(known) :]]
+        self._leaders = np.append(self._leaders, new)
+        return new
 
     def _effects(self, bounds: Ints) -> sparse.csr_array:
         """Return the rows of `effect` for new limits, and note their kinds and scales."""

@@ -61,14 +61,14 @@ class Planner:
             self.kw[stuck] = self.unavoidable.kw
         due = self._groups if fresh else self._groups[step % self._turns :: self._turns]
         for _ in range(2 if self._turns == 1 else 1):
-            constraints = situation.headroom.constraints
+            constraints = situation.headroom.sparse_constraints
             taken_kw = constraints.effect @ (self.kw + self._arriving_kw).astype(np.float32)
             left_kw = constraints.room_kw - taken_kw
             for group in due:
-                effect = constraints.effect[:, group]
-                left_kw += effect @ self._movable_kw(group, free)
-                self._plan_group(group, free[group], situation, Constraints(effect, left_kw), delay)
-                left_kw -= effect @ self._movable_kw(group, free)
+                limits, effect = constraints.of_group(group)
+                room_kw = left_kw[limits] + effect @ self._movable_kw(group, free)
+                self._plan_group(group, free[group], situation, Constraints(effect, room_kw), delay)
+                left_kw[limits] = room_kw - effect @ self._movable_kw(group, free)
             if not situation.headroom.admit(self.kw + self._arriving_kw):
                 break
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from dso_controller import tuning
-from dso_controller.arrays import Floats, Ints, Mask
-from dso_controller.network.headroom import Constraints
+from dso_controller.arrays import Floats, Ints
+from dso_controller.network.headroom import SparseConstraints
 
 TOLERANCE_KW = 1e-3
 MOST_PASSES = 4
@@ -42,15 +43,14 @@ def whole_devices(effect: Floats, room_kw: Floats, power_kw: Floats) -> tuple[Fl
     )
 
 
-def worst_effect_kw(effect: Floats, range_kw: Floats) -> Floats:
+def worst_effect_kw(effect: sparse.sparray, range_kw: Floats) -> Floats:
     """Return how far devices push each limit, each at the end of its range that pushes most."""
-    low_kw, high_kw = range_kw.T.astype(np.float32)
-    unsure = np.flatnonzero(high_kw != low_kw)
-    return effect @ low_kw + np.maximum(effect[:, unsure], 0) @ (high_kw - low_kw)[unsure]
+    low_kw, high_kw = range_kw.T
+    return np.asarray(effect @ (high_kw + low_kw) + abs(effect) @ (high_kw - low_kw)) / 2
 
 
 def fit_to_limits(
-    wish: Ints, retreat: Ints, priority: Floats, choices: Choices, constraints: Constraints
+    wish: Ints, retreat: Ints, priority: Floats, choices: Choices, constraints: SparseConstraints
 ) -> tuple[Ints, Floats]:
     """Step zones back from their wish until the coming step breaks no limit that they can keep.
 
@@ -63,50 +63,59 @@ def fit_to_limits(
     )
     if not (left_kw < -TOLERANCE_KW).any():
         return choice, left_kw
-    # From here on, only the devices that can step back at all.
-    movable = np.flatnonzero((retreat[np.arange(len(wish)), wish] != wish)[choices.zone])
-    zones, place = np.unique(choices.zone[movable], return_inverse=True)
-    few = Choices(place, choices.low_kw[movable], choices.high_kw[movable])
-    effect = constraints.effect.take(movable, axis=1)
-    choice[zones] = _step_back(wish[zones], retreat[zones], priority[zones], few, effect, left_kw)
-    return choice, left_kw
-
-
-def _step_back(
-    choice: Ints, retreat: Ints, priority: Floats, choices: Choices, effect: Floats, left_kw: Floats
-) -> Ints:
-    """Mend the limits one by one, the worst first, and keep `left_kw` up to date."""
-    zones = np.arange(len(choice))
-    now_kw, next_kw = choices.range_kw(choice), choices.range_kw(retreat[zones, choice])
-    for _ in range(MOST_PASSES):
+    now_kw = choices.range_kw(choice)
+    next_kw = choices.range_kw(retreat[np.arange(len(choice)), choice])
+    effect, columns = constraints.effect, constraints.by_device
+    by_zone = np.argsort(choices.zone, kind="stable")
+    first_member = np.searchsorted(choices.zone[by_zone], np.arange(len(choice) + 1))
+    for _ in range(MOST_PASSES):  # each mends the limits one by one, the worst first
         before = choice.copy()
         for limit in np.argsort(left_kw)[: np.count_nonzero(left_kw < -TOLERANCE_KW)]:
+            own = slice(effect.indptr[limit], effect.indptr[limit + 1])
+            behind = effect.indices[own]
             while left_kw[limit] < -TOLERANCE_KW:
-                shed_kw = now_kw - next_kw
-                going = _first_to_go(
-                    effect[limit], shed_kw, choices.zone, priority, -left_kw[limit]
-                )
-                if not going.any():
+                shed_kw, zone = now_kw[behind] - next_kw[behind], choices.zone[behind]
+                going = _first_to_go(effect.data[own], shed_kw, zone, priority, -left_kw[limit])
+                if not len(going):
                     break
-                choice = np.where(going, retreat[zones, choice], choice)
-                moved = np.flatnonzero(going[choices.zone])
-                left_kw += worst_effect_kw(effect[:, moved], shed_kw[moved])
-                now_kw[moved] = next_kw[moved]
-                zone = choices.zone[moved]
+                choice[going] = retreat[going, choice[going]]
+                moved = by_zone[_ranges(first_member, going)]
+                _add_relief(columns, moved, now_kw[moved] - next_kw[moved], left_kw)
+                now_kw[moved], zone = next_kw[moved], choices.zone[moved]
                 further = moved, retreat[zone, choice[zone]]
-                next_kw[moved] = np.column_stack(
-                    [choices.low_kw[further], choices.high_kw[further]]
+                next_kw[moved, 0], next_kw[moved, 1] = (
+                    choices.low_kw[further],
+                    choices.high_kw[further],
                 )
         if (choice == before).all():
             break
-    return choice
+    return choice, left_kw
+
+
+def _add_relief(columns: sparse.csc_array, devices: Ints, shed_kw: Floats, left_kw: Floats) -> None:
+    """Add the room that some devices free on each limit, from their (devices, 2) `shed_kw`."""
+    entries = _ranges(columns.indptr, devices)
+    low_kw, high_kw = shed_kw.repeat(
+        columns.indptr[devices + 1] - columns.indptr[devices], axis=0
+    ).T
+    effect = columns.data[entries]
+    np.add.at(left_kw, columns.indices[entries], effect * np.where(effect > 0, high_kw, low_kw))
+
+
+def _ranges(first: Ints, owners: Ints) -> Ints:
+    """Join the ranges from `first[owner]` to `first[owner + 1] - 1` of some owners."""
+    sizes = first[owners + 1] - first[owners]
+    return np.asarray(np.arange(sizes.sum()) + (first[owners + 1] - sizes.cumsum()).repeat(sizes))
 
 
 def _first_to_go(
     effect: Floats, shed_kw: Floats, zone: Ints, priority: Floats, excess_kw: float
-) -> Mask:
+) -> Ints:
     """Pick the zones of least priority that together shed one limit's excess."""
     device_shed_kw = np.where(effect > 0, shed_kw[:, 1], shed_kw[:, 0])
+    sheds = np.flatnonzero(device_shed_kw)
+    zones, zone = np.unique(zone[sheds], return_inverse=True)
+    effect, device_shed_kw, priority = effect[sheds], device_shed_kw[sheds], priority[zones]
     relief_kw = np.bincount(zone, effect * device_shed_kw, len(priority))
     moved_kw = np.bincount(zone, np.abs(device_shed_kw), len(priority))
     helps = relief_kw > 1e-9
@@ -115,8 +124,5 @@ def _first_to_go(
     far_needed = relief_kw[near].sum() < excess_kw <= relief_kw[helps].sum()
     helping = np.flatnonzero(helps if far_needed else near)
     order = helping[np.argsort((priority * moved_kw)[helping] / relief_kw[helping], kind="stable")]
-    going = np.zeros(len(priority), bool)
-    going[order[: np.searchsorted(np.cumsum(relief_kw[order]), excess_kw - TOLERANCE_KW) + 1]] = (
-        True
-    )
-    return going
+    enough = np.searchsorted(np.cumsum(relief_kw[order]), excess_kw - TOLERANCE_KW) + 1
+    return np.asarray(zones[order[:enough]])

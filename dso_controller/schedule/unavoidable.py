@@ -27,16 +27,17 @@ class Unavoidable:
 
 def harmed_by_waiting(devices: Nameplates, situation: Situation) -> Ints:
     """Return the devices that waiting would harm. Only households count, as devices can move."""
-    needs, limits, blocks = situation.needs, situation.headroom.constraints, situation.blocks
+    needs, limits, blocks = situation.needs, situation.headroom.sparse_constraints, situation.blocks
     waiting = np.flatnonzero(
         needs.active & ~needs.forced & devices.has_sessions & (needs.energy_kwh > 0)
     )
     # Not voltages: taps move, so a want of room there says little about the hours ahead.
     small = limits.room_kw.min(axis=1) < 2 * devices.power_kw.max(initial=0)
     tight = np.flatnonzero(small & (limits.kind != "voltage"))
-    effect = limits.effect[tight][:, waiting]
-    limit, at = np.nonzero(effect > 0.5)
-    pushed_kw = effect[limit, at] * devices.power_kw[waiting[at]]
+    effect = limits.effect[tight][:, waiting].tocoo()
+    is_behind = effect.data > 0.5
+    limit, at = effect.row[is_behind], effect.col[is_behind]
+    pushed_kw = effect.data[is_behind] * devices.power_kw[waiting[at]]
     harm = np.zeros((len(waiting), len(blocks)))
     np.maximum.at(harm, at, (1 - limits.room_kw[tight[limit]] / pushed_kw[:, None]).clip(0, 1))
     usable, need = _stay(devices, situation, waiting)
@@ -54,17 +55,17 @@ def least_harm(
     devices: Nameplates, situation: Situation, stuck: Ints, others_kw: Floats
 ) -> Unavoidable:
     """Schedule such devices one after another, around the (devices, blocks) `others_kw`."""
-    limits, blocks = situation.headroom.constraints, situation.blocks
+    limits, blocks = situation.headroom.sparse_constraints, situation.blocks
     left_kw = limits.room_kw - limits.effect @ others_kw.astype(np.float32)
     price = blocks.mean(situation.outlook.price_per_mwh)
     usable, need = _stay(devices, situation, stuck)
+    columns = limits.by_device
     kw, alone = np.zeros_like(usable), np.zeros(len(stuck), bool)
     for at in np.argsort(situation.needs.steps_left[stuck], kind="stable"):
-        effect, power_kw = limits.effect[:, stuck[at]], devices.power_kw[stuck[at]]
-        near = np.flatnonzero(effect >= tuning.LEAST_EFFECT)
-        harm = (effect[near, None] * power_kw - left_kw[near].clip(0)).clip(0).sum(
-            axis=0
-        ) / power_kw
+        own = slice(*columns.indptr[stuck[at] : stuck[at] + 2])
+        is_near, power_kw = columns.data[own] >= tuning.LEAST_EFFECT, devices.power_kw[stuck[at]]
+        near, effect = columns.indices[own][is_near], columns.data[own][is_near, None]
+        harm = (effect * power_kw - left_kw[near].clip(0)).clip(0).sum(axis=0) / power_kw
         rank = np.round(harm / tuning.NEGLIGIBLE_HARM) + (price - price.min()) / (
             np.ptp(price) + 1e-9
         )
@@ -77,7 +78,7 @@ def least_harm(
             )
         alone[at] = harm @ (plain - best) <= tuning.NEGLIGIBLE_HARM * need[at]
         kw[at] = (plain if alone[at] else best) / blocks.lengths * power_kw
-        left_kw[near] -= effect[near, None] * kw[at]
+        left_kw[near] -= effect * kw[at]
     return Unavoidable(stuck, kw, alone)
 
 

@@ -41,7 +41,7 @@ class Dispatcher:
         retreat = np.zeros((count, 2), int)
         retreat[self._planner.unavoidable.device, 1] = 1
         for _ in range(MOST_ROUNDS):
-            constraints = situation.headroom.constraints
+            constraints = situation.headroom.sparse_constraints
             choice, _ = fit_to_limits(choice, retreat, priority, choices, constraints)
             if not situation.headroom.admit(choices.range_kw(choice)[:, :1]):
                 break

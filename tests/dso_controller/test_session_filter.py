@@ -168,12 +168,12 @@ def test_a_car_that_draws_half_its_nameplate_is_learnt_to():
 def test_drivers_with_strong_habits_are_expected_to_draw_what_they_have_drawn():
     """Each comes in the evening, stays the night and needs 10.5 kWh on average."""
     (belief,) = learnt([["economy"] * 12])
-    belief.project([], 14 * DAY + DAY * np.arange(5))
-    mean_kw, variance = np.zeros((2, 1, 12, 4))
+    belief.project([], 14 * DAY + np.arange(4 * DAY + 1))
+    mean_kw, variance = np.zeros((2, 1, 12, 4 * DAY))
     members = Members(np.arange(12), np.zeros(12, int), np.arange(12))
-    belief.expect(members, np.full((1, 1, 4), 30.0), mean_kw, variance)
+    belief.expect(members, np.full((1, 1, 4 * DAY), 30.0), mean_kw, variance)
     drawn_kwh = 10.5 / device_table(["ev"])["efficiency"][0]
-    assert 24 * mean_kw[0, :, 1:].mean() == pytest.approx(drawn_kwh, rel=0.12)
+    assert 24 * mean_kw[0, :, DAY : 3 * DAY].mean() == pytest.approx(drawn_kwh, rel=0.12)
 
 
 def test_weeks_in_which_no_car_was_there_yet_leave_the_population_s_habits():

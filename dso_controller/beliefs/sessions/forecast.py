@@ -111,7 +111,7 @@ def _list_stays(model: SessionModel, particles: Particles, d: int, window: Windo
     free, pending, count = 1.0, 0.0, 0
     for step in range(steps):
         freed[step] = 0.0
-    for j in range(particles.count[d]):
+    for j in range(particles.live[d]):
         particle = particles.slots[d, j]
         if particle.departure > now:
             free -= particle.weight

@@ -66,10 +66,10 @@ class SessionModel(NamedTuple):
 
 
 class Particles(NamedTuple):
-    """Device d's particles are the first `count[d]` of `slots[d]`, in no order."""
+    """Device d's particles are the first `live[d]` of `slots[d]`, in no order."""
 
     slots: Records
-    count: Ints
+    live: Ints
 
     @classmethod
     def none(cls, devices: int, samples: int) -> "Particles":

@@ -57,7 +57,7 @@ def advance(
     kept = other = -1
     for d in range(len(model.zone)):
         table = 0
-        if (how.births or before.count[d]) and not _answers_alike(model, interval, d, kept):
+        if (how.births or before.live[d]) and not _answers_alike(model, interval, d, kept):
             if _answers_alike(model, interval, d, other):
                 kept = d
             else:
@@ -96,7 +96,7 @@ def _advance_device(
     """
     first, slots, samples = interval.first, after.slots[d], model.samples[d]
     count, free = 0, 1.0
-    for j in range(before.count[d]):
+    for j in range(before.live[d]):
         particle = before.slots[d, j]
         if particle.departure > first:
             free -= particle.weight
@@ -119,7 +119,7 @@ def _advance_device(
                 begin_session(model, born, step, time_of_day, stay, need)
                 count, free = count + 1, free - weight
         time_of_day = time_of_day + 1 if time_of_day + 1 < model.day else 0
-    after.count[d], mean, square = count, 0.0, 0.0
+    after.live[d], mean, square = count, 0.0, 0.0
     prices = interval.per_mwh[interval.row_of_zone[model.zone[d]]]
     for j in range(count):
         particle, start = slots[j], first

@@ -23,7 +23,7 @@ def summarise(
     weights, needs, laxities = np.zeros(slots), np.zeros(slots, np.int64), np.zeros(slots, np.int64)
     for d in range(count):
         live = 0
-        for j in range(particles.count[d]):
+        for j in range(particles.live[d]):
             particle = particles.slots[d, j]
             weight, left = particle.weight, particle.left
             busy = left > 1e-4 or particle.rule == rules.TWO_WAY

@@ -56,13 +56,13 @@ def follow_plugs(
     for d in range(len(was)):
         slots = particles.slots[d]
         if now[d] == 0 and was[d] == 1:
-            for j in range(particles.count[d]):
+            for j in range(particles.live[d]):
                 count_session(model, evidence, d, slots[j], when.step_of_week)
-            particles.count[d] = 0
+            particles.live[d] = 0
         elif now[d] == 1 and was[d] == 0:
-            particles.count[d] = _plug_in(model, model.samples[d], slots, when)
+            particles.live[d] = _plug_in(model, model.samples[d], slots, when)
         elif now[d] == 1:
-            _outstay(slots, particles.count[d], when.stop, when.stop + model.day)
+            _outstay(slots, particles.live[d], when.stop, when.stop + model.day)
 
 
 @inlined
@@ -112,7 +112,7 @@ def weigh(model: SessionModel, particles: Particles, reading: Reading, when: Rea
 def _weigh_device(
     model: SessionModel, particles: Particles, reading: Reading, when: ReadingSteps, d: int
 ) -> None:
-    slots, count, steps = particles.slots[d], particles.count[d], when.stop - when.first
+    slots, count, steps = particles.slots[d], particles.live[d], when.stop - when.first
     seen = reading.kw[d] / model.power_kw[d] * steps
     noise = reading.noise_kw[d] / model.power_kw[d] * steps
     # Every likelihood is taken against that of no draw, so most weights are left as they are.
@@ -137,13 +137,13 @@ def _weigh_device(
         added = _start_unexplained(model, particles, d, unexplained, on, when)
         total, moved = total + added, moved + added
     kept, drawn, scale = 0, 0.0, 1 / total
-    for j in range(particles.count[d]):
+    for j in range(particles.live[d]):
         weight = slots[j].weight * scale
         slots[kept] = slots[j]
         slots[kept].weight = weight
         drawn += weight * slots[kept].drawn
         kept += weight > tuning.LEAST_WEIGHT
-    particles.count[d], reading.drawn[d] = kept, drawn
+    particles.live[d], reading.drawn[d] = kept, drawn
     reading.news[d] += moved / max(total, 1.0)
 
 
@@ -193,9 +193,9 @@ def _start_unexplained(
     (first, stop, step_of_week), samples, slots = when, model.samples[d], particles.slots[d]
     weight, added = chance / UNEXPLAINED_PARTICLES, 0.0
     for number in range(UNEXPLAINED_PARTICLES):
-        at = particles.count[d]
+        at = particles.live[d]
         if at < len(slots):
-            particles.count[d] += 1
+            particles.live[d] += 1
         else:
             at = 0
             for j in range(len(slots)):

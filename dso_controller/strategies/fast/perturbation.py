@@ -28,7 +28,7 @@ class PlanAndPrice:
         """Return adders under which devices choose their planned step."""
         setup, needs = self._setup, situation.needs
         choice = np.full(setup.nodes, PLAIN)
-        if len(situation.headroom.constraints):
+        if len(situation.headroom.sparse_constraints.room_kw):
             self._planner.plan(situation, self._ledger.delay)
             choices = expected_responses(setup.devices, needs, situation.outlook, self._waits)
             planned_kw = self._planner.kw[:, 0]
@@ -40,7 +40,7 @@ class PlanAndPrice:
                 choices,
                 self._planner.unavoidable,
             )
-            matters = np.asarray(situation.headroom.constraints.effect.any(axis=0))
+            matters = np.diff(situation.headroom.sparse_constraints.by_device.indptr) > 0
             choice[~self._any(matters)] = PLAIN
         adders = self._synthesise(choice, situation)
         waiting = needs.active & ~needs.forced & (choice == HOLD)[setup.devices.node]

@@ -1,11 +1,12 @@
 """Which signal each zone gets: the plan's, or the plain price wherever that is safe."""
 
 import numpy as np
+from scipy import sparse
 
 from dso_controller import tuning
 from dso_controller.arrays import Floats, Ints, Mask, sum_by
 from dso_controller.nameplates import Nameplates
-from dso_controller.network.headroom import Constraints
+from dso_controller.network.headroom import SparseConstraints
 from dso_controller.schedule.rounding import Choices, fit_to_limits
 from dso_controller.schedule.unavoidable import Unavoidable
 from dso_controller.schedule.urgency import urgency
@@ -44,8 +45,10 @@ def choose_signals(
     choice[settled & (alone == waiting)] = PLAIN
     retreat[settled] = np.arange(retreat.shape[1])
     for _ in range(MOST_ROUNDS):
-        choice, _ = fit_to_limits(choice, retreat, priority, choices, headroom.constraints)
-        released = _release(choice, settled, priority, choices, devices, headroom.constraints)
+        choice, _ = fit_to_limits(choice, retreat, priority, choices, headroom.sparse_constraints)
+        released = _release(
+            choice, settled, priority, choices, devices, headroom.sparse_constraints
+        )
         low_kw, high_kw = choices.range_kw(released).T
         if not (headroom.admit(high_kw[:, None]) | _admit_low(situation, low_kw)):
             break
@@ -62,7 +65,7 @@ def _release(
     priority: Floats,
     choices: Choices,
     devices: Nameplates,
-    constraints: Constraints,
+    constraints: SparseConstraints,
 ) -> Ints:
     """Lift the holds that no limit needs: a device left alone knows best when to run."""
     zones = len(choice)
@@ -81,16 +84,10 @@ def _release(
     return np.where(held & (np.bincount(devices.node, at_risk, zones) > 0), HOLD, released)
 
 
-def _would_break(surprise_kw: Floats, left_kw: Floats, effect: Floats) -> Mask:
+def _would_break(surprise_kw: Floats, left_kw: Floats, effect: sparse.csr_array) -> Mask:
     """Return the devices for whose unexpected start some limit has no room."""
-    doubtful = np.flatnonzero(surprise_kw > 0)
-    at_risk = np.zeros(len(surprise_kw), bool)
-    effect, kw = effect[:, doubtful], surprise_kw[doubtful].astype(np.float32)
+    kw, entries = surprise_kw.clip(0), effect.tocoo()
     left_kw = left_kw - tuning.ARRIVING_SHARE * np.maximum(effect @ kw, 0)
-    tight = left_kw < effect.max(axis=1, initial=0) * kw.max(initial=0)
-    effect = effect[tight]
-    breaks = (effect * kw > left_kw[tight, None].astype(np.float32)) & (
-        effect >= tuning.LEAST_EFFECT
-    )
-    at_risk[doubtful] = breaks.any(axis=0)
-    return at_risk
+    pushed_kw = entries.data * kw[entries.col]
+    breaks = (pushed_kw > left_kw[entries.row]) & (entries.data >= tuning.LEAST_EFFECT)
+    return np.asarray((np.bincount(entries.col[breaks], minlength=len(kw)) > 0) & (kw > 0))

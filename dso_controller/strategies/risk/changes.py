@@ -29,7 +29,8 @@ class StandingForecast:
     def __init__(self, edges: Ints, devices: int, zones: int) -> None:
         """It starts with no forecast, so that everything counts as changed."""
         self._edges, periods = edges, len(edges) - 1
-        self.mean_kw, self.variance = np.zeros((2, 1, devices, periods))
+        self.mean_kw: Floats = np.zeros((1, devices, periods))
+        self.variance: Floats = np.zeros((1, devices, periods))
         self._prices: Floats = np.full((zones, periods), np.inf)
         self._chance: Floats = np.zeros((0, periods))
         size = min(zones / tuning.NOTABLE_FROM_ZONES, 1.0)

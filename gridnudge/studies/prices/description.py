@@ -28,8 +28,7 @@ SINGLE_HOMES = (
 CHANCES = (
     "The chances are counted over {days} days drawn from what the DSO believes, through its model "
     "of the network. They take each car to follow the rule that its meter suggests, the next "
-    "day to have the same adders, households to vary as in the last {metered}, and {how}. Under "
-    "house meters they lean high, by up to 30 points in tests."
+    "day to have the same adders, households to vary as in the last {metered}, and {how}."
 )
 NO_PREVIOUS = (
     "The day before is taken to have had prices like these. If you sent prices for it, name their "
