@@ -31,7 +31,8 @@ RESPONSES_A_STEP = 3
 def measure() -> dict[str, float]:
     """Every speed and memory figure, by name."""
     child = [sys.executable, __file__, "--cold-start"]
-    figures = json.loads(subprocess.run(child, capture_output=True, check=True).stdout)
+    uncached = os.environ | {"GRIDNUDGE_CACHE": ""}  # or it would only unpack a prepared feeder
+    figures = json.loads(subprocess.check_output(child, env=uncached))
     with tempfile.TemporaryDirectory() as scratch:
         for name, homes in (("street", 30), ("town", 10_000), ("ieee8500", None)):
             folder = Path(scratch) / name
