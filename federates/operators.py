@@ -27,6 +27,7 @@ from dso_controller.strategies.hindsight import Hindsight
 from dso_controller.strategies.monitor import Monitor
 from dso_controller.strategies.protocols import Commander, Pricer
 from dso_controller.strategies.retail import RetailPrices
+from federates.compile_notice import announce_any_compiling
 from federates.enrolled_prices import WithinProgramme
 from federates.foresight import future_of
 from federates.plug_ins import ESTIMATOR_GROUP, load_plug_in
@@ -55,6 +56,7 @@ def steered_by(build: Callable[[Setup], Strategy]) -> Callable[[PublicKnowledge]
     """
 
     def controller(known: PublicKnowledge) -> Controller:
+        announce_any_compiling()
         settings, setup, estimator = known.settings, known.setup, _planners_estimator(known)
         strategy, signal = build(_with_options(known, settings.strategy)), settings.signal
         if hasattr(strategy, "read_history") and known.past is not None:
@@ -81,6 +83,7 @@ def steered_by(build: Callable[[Setup], Strategy]) -> Callable[[PublicKnowledge]
 
 def perturbing(known: PublicKnowledge) -> Pricer:
     """Build `perturbed`, with the solver that the settings name."""
+    announce_any_compiling()
     settings = known.settings
     if settings.solver == "risk":
         from dso_controller.strategies.risk.rolling import RollingPrices
@@ -99,6 +102,7 @@ def pricing_a_day_ahead(known: PublicKnowledge) -> "DayAheadPrices":
     """Build `day-ahead`, from what had been metered when the first day's prices were due."""
     from dso_controller.strategies.risk.day_ahead import DayAheadPrices
 
+    announce_any_compiling()
     clock, signal = known.setup.clock, known.settings.signal or SignalFormat()
     model = _risk_model(
         known, tuning.DAY_AHEAD_SHAPES, publishing_step(clock, clock.time(0).date())

@@ -1,5 +1,6 @@
 """One federate as a process, from its folder to its exit status."""
 
+import logging
 import signal
 import sys
 import threading
@@ -10,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
+from federates import compile_notice
 from federates.addresses import split_address
 from federates.errors import CutOffError, FederateError, PeerError, cause_of
 from federates.folder import Folder
@@ -34,9 +36,22 @@ def serve(
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler would wait for HELICS
     folder = Folder(path.absolute())
     status = _claim(folder, broker)
+    compile_notice.LOG.addHandler(_NoticeInStatus(status))
     watch = _follow_parent if supervised else _give_up_joining
     threading.Thread(target=watch, args=(folder, status), daemon=True).start()
     exit_now(_simulate(folder, status, broker, listen))
+
+
+class _NoticeInStatus(logging.Handler):
+    """Prints a notice to the federate's log, and puts it in its status for the command to show."""
+
+    def __init__(self, status: StatusFile) -> None:
+        super().__init__()
+        self._status = status
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+        self._status.tell(self._status.phase, record.getMessage())
 
 
 def _claim(folder: Folder, broker: str | None) -> StatusFile:

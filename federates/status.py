@@ -27,7 +27,7 @@ class Phase(IntEnum):
 
 @dataclass(frozen=True)
 class Status:
-    """The content of a status file. `cause` says why the federate stopped, if it failed."""
+    """The content of a status file. `cause` says why the federate failed, or why it is slow."""
 
     phase: Phase
     pid: int

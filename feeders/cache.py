@@ -91,7 +91,8 @@ class CacheEntry:
 
 def _delete_oldest(folder: Path) -> None:
     total_bytes = 0
-    for entry in sorted(folder.glob("*.zip"), key=lambda path: -path.stat().st_mtime):
+    entries = folder.glob("[0-9a-f]" * 64 + ".zip")  # the folder may hold the user's files too
+    for entry in sorted(entries, key=lambda path: -path.stat().st_mtime):
         total_bytes += entry.stat().st_size
         if total_bytes > MOST_BYTES:
             entry.unlink()

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dso_controller.devices.model import DRIVERS
+from federates.compile_notice import announce_any_compiling
 from gridnudge.inputs.aligned import Demand, HouseMeters, StepClock
 from gridnudge.inputs.resampling import on_steps
 from gridnudge.inputs.timeline import first_publication, replay
@@ -230,6 +231,7 @@ class _Search:
 def _one_after_another(series: Series, read: Mask, ratings_kw: Sequence[float]) -> list["Charges"]:
     from dso_controller.beliefs.past_charges import find_charges  # Numba is slow to import
 
+    announce_any_compiling()
     kw, found = series.values[read], []
     for rating_kw in ratings_kw:
         found.append(find_charges(series.start_s[read], series.end_s[read], kw, rating_kw))

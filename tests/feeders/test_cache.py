@@ -81,6 +81,8 @@ def test_a_cache_that_is_full_or_cannot_be_written_stops_nothing(
 ):
     monkeypatch.setattr(cache, "MOST_BYTES", 1)
     assert prepared_anew("street")[1] and not list(tmp_path.glob("cache/prepared/*"))
+    (own := tmp_path / "cache/prepared/own.zip").write_text("a file of the user's")
+    assert prepared_anew("street")[1] and own.exists()
     (tmp_path / "file").touch()
     monkeypatch.setenv(cache.USER_CACHE_VARIABLE, str(tmp_path / "file"))
     assert prepared_anew("street")[1]

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 import psutil
 
+from federates import compile_notice
 from federates.status import Phase, Status, read_status
 from gridnudge.errors import RunError
 from gridnudge.runs.federation.activity import Activity
@@ -89,6 +90,8 @@ class FederationWatch:
             status = read_status(self._roster.folder(name))
             if status is not None and status != self._status.get(name):
                 self._status[name] = status
+                if status.cause == compile_notice.NOTICE:
+                    compile_notice.announce()
                 self._unchanged_s[name] = self._stalled_s = 0.0
                 if (
                     name not in self._activity
