@@ -38,7 +38,7 @@ def is_table(value: Any) -> bool:
 
 def is_list(table: "pd.DataFrame | pd.Series", section: str) -> bool:
     """Tell whether a table is a mere list, of file names or of enrolled accounts."""
-    if table.ndim != 1 or not _only_counts_rows(table.index):
+    if table.ndim != 1 or _index_is_data(table, section):
         return False
     return section == "programme" or all(isinstance(item, str | Path) for item in table)
 
@@ -122,7 +122,7 @@ def _with_headings(table: "pd.DataFrame | pd.Series", section: str) -> "pd.DataF
     of_index, of_values = _USUAL_HEADINGS.get(section, ("start", "value"))
     frame = table.to_frame(_heading(table.name) or of_values) if table.ndim == 1 else table
     columns = [(_heading(name), column) for name, column in frame.items()]
-    if not _only_counts_rows(frame.index):
+    if _index_is_data(table, section):
         levels = (frame.index.get_level_values(level) for level in range(frame.index.nlevels))
         nested = frame.index.nlevels > 1  # as from pd.concat of a mapping of meters
         columns[:0] = (pair for level in levels for pair in _of_index(level, of_index, nested))
@@ -155,8 +155,20 @@ def _heading(label: Any) -> str:
     return " | ".join(str(part) for part in parts if part is not None and str(part))
 
 
-def _only_counts_rows(index: "pd.Index") -> bool:
-    return index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
+def _index_is_data(table: "pd.DataFrame | pd.Series", section: str) -> bool:
+    """Tell whether an index says what each row is of, and does not merely count the rows.
+
+    Loads and accounts are often numbers. A Series of homes, or of who is enrolled, has only its
+    index to name them.
+    """
+    index = table.index
+    if index.nlevels > 1 or index.name is not None or index.dtype.kind not in "iu":
+        return True
+    if table.ndim != 1 or index.tolist() == list(range(len(index))):
+        return False
+    if section == "programme":
+        return bool(table.dtype.kind == "b")
+    return section == "feeder" and table.dtype.kind in "iuf"
 
 
 def _meter_name(table: "pd.DataFrame | pd.Series") -> str:

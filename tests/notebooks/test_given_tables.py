@@ -140,6 +140,19 @@ def test_a_placement_can_be_a_series_by_load():
     assert len(inputs.accounts) == 5 and len(inputs.input_hashes) == 1
 
 
+def test_loads_and_accounts_in_an_index_can_be_numbers():
+    by_load = {"feeder": {"model": "ieee13", "placement": pd.Series({671: 2, 611: 3})}}
+    assert sorted(name[:3] for name in inputs_of({}, SMALL | by_load).accounts) == [
+        *["611"] * 3,
+        *["671"] * 2,
+    ]
+    homes = pd.DataFrame({"load": "671", "account": [101, 102, 103]})
+    by_account = {"feeder": {"model": "ieee13", "placement": homes}}
+    enrolled = pd.Series({103: True, 101: False, 102: True})
+    inputs = inputs_of({"programme.enrolled": enrolled}, SMALL | by_account)
+    assert inputs.enrolled.tolist() == [False, True, True]
+
+
 def test_a_series_is_still_a_list_where_a_list_goes():
     changes = {"fleet.0.power_kw": pd.Series([3.0, 7.0]), "programme.enrolled": pd.Series([4, 5])}
     scenario = load_scenario(SMALL, changes)
