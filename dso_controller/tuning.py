@@ -45,10 +45,10 @@ APPLIANCES: dict[str, Any] = {
 }
 # The fewest and the most particles of a device, and the fleet's budget between them. Forecast: 2.33
 # with 160, 2.19 with 512 and 2.03 with 1,500, while the filter's time grows in proportion.
-# Loop, a day ahead on the mix: 78.7 % with 1,024 and 200 stays, and 81.8 % with 2,400 and 500.
+# Loop, on the mix: live, 84.5 % with 1,024 and 87.4 % with 2,400; a day ahead, 78.7 % and 81.8 %.
 FEWEST_PARTICLES = 160
-LIVE_PARTICLES = 1024
-DAY_AHEAD_PARTICLES = 2400
+MOST_PARTICLES = 2400
+PLANNERS_MOST_PARTICLES = 1024  # its chargers have two rules and no settings
 PARTICLES_IN_ALL = 300_000
 # With plug flags: a device's own sessions count as much as the fleet's at so many, and the fleet's
 # as much as the population at so many. Its own rate counts half after so many days. Assumed.
@@ -135,11 +135,13 @@ REPLAYED_READING_H = (0.25, 0.5)
 
 # ---- Forecasts -----------------------------------------------------------------------------------
 
-# The stays that stand for one certain session. Loop, live: 89.6 % at 32 and at 64, and 88.7 % at
-# 160. Firm prices take more, since their longer search would fit a few. Batteries are slow.
+# The stays that stand for one certain session. Live prices take this share of a device's particles,
+# and no fewer than this. Loop, live: no change from 32 to 160 with 1,024 particles. Firm prices take
+# more, since their longer search would fit a few: on epri-ckt5, 100 lose two points of relief.
 LIVE_FORECAST_STAYS = 48
+LIVE_STAYS_A_PARTICLE = 0.05
 DAY_AHEAD_FORECAST_STAYS = 500
-FORECAST_STAYS_TWO_WAY = 12
+FORECAST_STAYS_TWO_WAY = 12  # batteries are slow
 # 0 counts a charger that runs for a part of a period at its mean power, and 1 at the geometric mean
 # of that and its full power. Assumed.
 PART_PERIOD_COINCIDENCE = 0.45
@@ -217,15 +219,15 @@ MARGIN_MOST_SHARE = 0.6  # of the room that the margin may take
 # ---- The price of risk ---------------------------------------------------------------------------
 
 # The cost put on overload, in usual prices. Loop, live: 89.2 % and +13.6 % at 3; 89.6 % and +14.7 %
-# at 4.
-OVERLOAD_COST_RATIO = 4.0
+# at 4. Between them, paper-ev-field.toml loses over 95 % of its overload for under 12.5 % of cost.
+OVERLOAD_COST_RATIO = 3.5
 SPIKE_RATIO = 2.0  # a price above this multiple of the upper quartile is a spike. Assumed
 LEAST_LEVEL_PER_MWH = 1.0  # the least usual price, for days on which prices are near 0. Assumed
 LEAST_LEVEL_TICKS = 4.0  # the same, in multiples of the signal's resolution. Assumed
 # The share of later periods' variance that is counted where every device can be interrupted, and
 # the time within which that share is reached. Loop, for all devices alike: 89.6 % and +15.6 % at 1;
 # 89.0 % and +14.3 % at 0.5; 86.2 % and +12.9 % at 0.25.
-LATER_VARIANCE = 0.45
+LATER_VARIANCE = 0.5
 STEERING_H = 0.75
 # The error that is common to all the devices' load, since a day is busy or quiet for every home at
 # once. Loop: no change at 0, with 30 homes. On a large feeder it is most of the variance.
@@ -262,8 +264,9 @@ FLATTENED_SHARES = (0.4, 0.7, 1.0)  # of the periods, that a shared zone's shape
 ADDER_COST = 0.05
 # The overload that steering must save against the plain price, and that a new price must save
 # against the one in force, in hours at the zone's rating. Loop: 89.6 % at 0.001, 89.2 % at 0.01.
+# On paper-ev-field.toml a charge starts 3.0 times at 0.004, and 2.9 times at 0.006.
 STEERING_GAIN_H = 0.001
-MOVING_GAIN_H = 0.003
+MOVING_GAIN_H = 0.005
 # Chargers that share a price must also lose this share of the plain price's overload. At 0.2, a
 # street of nine homes on one price had 36 kWh of overload a day ahead, against 28 with no adders.
 SHARED_STEERING_GAIN = 0.5

@@ -181,10 +181,7 @@ def _risk_model(
 
     inputs = known.estimator_inputs(first_step)
     if first_step < 0:  # firm prices cannot be corrected later, so they get a finer forecast
-        inputs = inputs._replace(
-            most_particles=tuning.DAY_AHEAD_PARTICLES,
-            forecast_stays=tuning.DAY_AHEAD_FORECAST_STAYS,
-        )
+        inputs = inputs._replace(forecast_stays=tuning.DAY_AHEAD_FORECAST_STAYS)
     estimator = StateEstimator(known.setup, inputs, first_step)
     cost_per_mwh = known.settings.overload_cost_per_mwh
     return RiskModel(known.setup, estimator, known.protected(), shapes, cost_per_mwh)

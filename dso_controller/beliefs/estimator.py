@@ -40,8 +40,7 @@ class EstimatorInputs(NamedTuple):
     usual_price_per_mwh: float
     at_once: bool = False  # every device's reading of a step comes as that step ends
     past: MeteredPast | None = None
-    most_particles: int = tuning.LIVE_PARTICLES
-    forecast_stays: int = tuning.LIVE_FORECAST_STAYS
+    forecast_stays: int | None = None  # by default, as many as live prices need
 
 
 class SentPrices(NamedTuple):
@@ -76,11 +75,13 @@ class StateEstimator:
         self._own_row = np.arange(setup.nodes)
         self._sent: deque[SentPrices] = deque()
         count = int(setup.devices.has_sessions.sum())
-        particles = count * samples_a_device(count, inputs.most_particles)
-        is_large = count * inputs.most_particles > tuning.PARTICLES_IN_ALL
+        most = tuning.PLANNERS_MOST_PARTICLES if for_planner else tuning.MOST_PARTICLES
+        each = samples_a_device(count, most)
+        stays = max(round(each * tuning.LIVE_STAYS_A_PARTICLE), tuning.LIVE_FORECAST_STAYS)
+        is_large = count * most > tuning.PARTICLES_IN_ALL
         self._coarse_before = first_step - 24 / setup.step_h if is_large else -np.inf
         only_state = for_planner and inputs.reads_devices
-        self.read_until = self._replay_from(first_step, particles, only_state)
+        self.read_until = self._replay_from(first_step, count * each, only_state)
         self._forecast_from = self.read_until
         self.beliefs: list[tuple[Ints, Belief]] = []
         self.session_beliefs: list[tuple[Ints, SessionBelief]] = []
@@ -96,8 +97,8 @@ class StateEstimator:
                 reads_each_step=inputs.at_once,
                 for_planner=for_planner,
                 usual_price_per_mwh=inputs.usual_price_per_mwh,
-                most_particles=inputs.most_particles,
-                forecast_stays=inputs.forecast_stays,
+                most_particles=most,
+                forecast_stays=inputs.forecast_stays or stays,
                 random=np.random.default_rng([setup.seed, 4, number]),
             )
             belief = kind.belief(setup.devices.take(rows), context)

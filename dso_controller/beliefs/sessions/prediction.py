@@ -98,8 +98,9 @@ def _advance_device(
     count, free = 0, 1.0
     for j in range(before.live[d]):
         particle = before.slots[d, j]
-        if particle.departure > first:
-            free -= particle.weight
+        # One that left earlier in this reading stays, to be weighed by what it drew until then.
+        if particle.departure > first or not how.counts_anew:
+            free -= particle.weight if particle.departure > first else 0.0
             slots[count] = particle
             count += 1
         elif how.learns:
@@ -127,9 +128,9 @@ def _advance_device(
             start = particle.departure - samples[particle.sample].stay + 0
         if how.counts_anew:
             particle.drawn = 0.0
-        if particle.rule == rules.TWO_WAY:
+        if particle.rule == rules.TWO_WAY and particle.departure > first:
             _trade(model, particle, d, interval, prices, start, how.periods)
-        else:
+        elif particle.departure > first:
             _charge(model, particle, interval, prices[interval.period], sums, start)
         mean += particle.weight * particle.drawn
         square += particle.weight * particle.drawn * particle.drawn

@@ -150,8 +150,9 @@ class RiskModel:
             is_due = may_overload | self.is_steered
             if each.only_changes:
                 is_due &= is_new | has_moved
+            before = states.prices.copy()
             self._turns.take(is_due, loads, terms, states, self._shapes, self._tried(each), random)
-            standing.note_prices(is_due | is_new, states.prices)
+            standing.note_prices(is_new | (states.prices != before).any(axis=1), states.prices)
             is_new = np.zeros_like(is_new)
 
     def _forecast_anew(self, prices: Floats, terms: Terms, surveys: bool) -> Mask:
