@@ -112,10 +112,7 @@ def test_field_conditions_keep_most_of_the_cut(runner):
         assert cut >= least_cut and extra_cost <= most_extra_cost
 
 
-@pytest.mark.parametrize(
-    "strategy",
-    [pytest.param("perturbed", marks=pytest.mark.xfail(reason="it has 3.15")), "day-ahead"],
-)
+@pytest.mark.parametrize("strategy", ["perturbed", "day-ahead"])
 def test_a_charge_starts_at_most_three_times_under_field_conditions(runner, strategy):
     (found,) = runner("paper-ev-field", strategy)
     assert found["starts_per_session"] <= 3
