@@ -2,7 +2,7 @@
 
 GRIDNUDGE_DATA=... python benchmarks/chargers.py table=0,3,5 history cars feeders
 
-`table` takes the numbers of some weeks. The DSO's numbers were chosen on weeks 1 and 2. Any
+`table` takes the numbers of some weeks. The DSO's numbers were chosen on weeks 1, 2 and 4. Any
 argument in capitals, such as COMMON_ERROR=0, changes that number of dso_controller/tuning.py.
 """
 

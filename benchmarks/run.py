@@ -47,7 +47,7 @@ STUDIES, FEDERATION = "docs/studies.md", "docs/federation.md"
 PLAN = "gridnudge plan {data}/programmes/ckt5-programme.toml --out {folder}"
 JOBS = (
     Job("chargers", RESULTS, "chargers.py table"),
-    Job("chargers-other-weeks", RESULTS, "chargers.py table=1,2"),
+    Job("chargers-other-weeks", RESULTS, "chargers.py table=3,5"),
     Job("chargers-history", RESULTS, "chargers.py history cars"),
     Job("chargers-feeders", RESULTS, "chargers.py feeders"),
     Job("field-feeders", RESULTS, "field.py feeders"),
@@ -55,6 +55,7 @@ JOBS = (
     Job("solar", RESULTS, "field.py solar"),
     Job("laboratory", RESULTS, "scenarios.py"),
     Job("hard-cases", RESULTS, "hard_cases.py"),
+    Job("processors", RESULTS, "processors.py"),
     Job("validation", "docs/validation.md", "feeder.py --table"),
     Job("programme", "docs/programme.md", "programme_street.py"),
     Job("found-charges", STUDIES, "prices.py charges found"),

@@ -13,7 +13,7 @@ class Needs:
 
     active: Mask  # plugged in and not finished; thermal devices always
     forced: Mask  # draws whatever the price: opted out, out of time, or mid-cycle
-    may_not_stop: Mask  # has run ever since it plugged in, so nothing shows that it can wait
+    may_not_stop: Mask  # is running, and has never paused or may since have run out of time
     energy_kwh: Floats  # still to deliver, battery side; below 0 for a v2g past its target
     energy_doubt_kwh: Floats  # how much more it may well turn out to be
     steps_left: Ints  # until the deadline

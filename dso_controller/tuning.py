@@ -102,6 +102,7 @@ MORE_TIME_H = 0.5  # given to a particle whose device was seen to wait longer. A
 OUTSTAYED = 0.05  # the likelihood of a plug flag for a particle that has left. Assumed
 LEAST_IDLE = 1e-5  # the least chance that there is nothing to charge. Assumed
 LEAST_WEIGHT = 1e-7  # a lighter particle is dropped. Assumed
+LEAST_FULL_WEIGHT = 0.02  # the same for all of a device's particles together, once they are full
 PLUG_IN_BANDWIDTH_H = 1.0  # samples that arrive so near a plug-in stand for it. Assumed
 
 # ---- Learning ------------------------------------------------------------------------------------
@@ -119,8 +120,7 @@ EXPLORED_SHARES = (0.15, 0.05)
 LEARN_EVERY_H = 5.0  # not a divisor of the day, so that every slot is sometimes free. Assumed
 OWN_HABIT_SESSIONS = 8.0  # at which a home's own rate counts half. Forecast: 0.03 worse at 20
 CLASS_PRIOR_SHARES = (0.5, 0.5, 0.5)  # of that, for one class. Forecast: the same at 0.15
-# The sessions after which a home's own energy counts half. The error in a home's kWh a day, over
-# six fleets: 4.8 at 2, 5.0 at 8 and 5.4 at 30; and 6.3 with only its sessions counted.
+# The sessions after which a home's own energy counts half. Assumed.
 OWN_ENERGY_SESSIONS = 3.0
 WEEK_PART_SESSIONS = 15.0  # a part of the week is taken as usual until it has had so many. Assumed
 # A fleet that shows under this share of so many expected sessions is not in use yet. Assumed.
@@ -309,6 +309,7 @@ ACTIVE = 0.4  # the chance of a need, above which a planner is told of it
 # The same with a plug flag. On paper-ev, `fast` leaves 22 kWh at 0.4 and 11 at 0.03.
 ACTIVE_IF_PLUGGED = 0.01
 FORCED = 0.95  # the chance of no laxity, above which a running device is planned around
+PERHAPS_FORCED = 0.25  # and above which it is still held, but keeps its room
 V2G_RANGE_H = 1.0  # how long a car's battery is taken to be able to go on past its need
 THERMAL_CAUTION = 0.1  # added to a chance in doubt, since buildings under one signal err alike
 # A horizon's blocks: so long for so many hours, and then so long, unless that makes too many. A

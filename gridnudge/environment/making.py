@@ -33,7 +33,7 @@ def make_env(
 
     The agent observes only what the DSO may know, acts with adders that sum to zero, and is
     rewarded by AC power flow. An action of 1 stands for `dso.max_adder_per_mwh`, or 100 per MWh if
-    that is not set. Install `gridnudge[gym]` first.
+    that is not set. It needs the extra `gym`.
 
     Args:
         scenario: A TOML file, a built-in name, a mapping shaped like the TOML, or a `Scenario`.
@@ -57,7 +57,7 @@ def make_env(
     """
     problems = []
     if find_spec("gymnasium") is None:
-        fix = 'run `pip install "gridnudge[gym]"`'
+        fix = "run `pip install gymnasium`"
         problems.append(Problem("make_env", "Gymnasium is not installed", fix))
     resolved = resolve(scenario, overrides, problems)
     period_steps = _period_steps(period, resolved, problems)

@@ -71,13 +71,13 @@ def test_a_modulating_charger_s_periods_are_near_the_fleet_s(prices, first, stay
     assert np.abs(expected - real).sum() < 0.35 * need
 
 
-def estimator_of(devices, reads_devices=False, history=None):
+def estimator_of(devices, reads_devices=False, history=None, **settings):
     homes = len(devices["home"])
     setup = Case(devices, [], np.zeros(1), np.zeros(1), 9, DAY, DAY).setup
     setup = replace(setup, history=history or setup.history)
     past = Profiles(np.ones((7 * DAY, 1)), np.zeros(homes, int), np.ones(homes))
     inputs = by_kind(setup.devices), MeteredForecast(past, 0.25), None, reads_devices, 30.0
-    return StateEstimator(setup, EstimatorInputs(*inputs))
+    return StateEstimator(setup, EstimatorInputs(*inputs, **settings))
 
 
 def regular_driver(reads_devices=False, days=60):
@@ -179,14 +179,15 @@ def test_drivers_with_strong_habits_are_expected_to_draw_what_they_have_drawn():
 def test_weeks_in_which_no_car_was_there_yet_leave_the_population_s_habits():
     random, (fresh, taught) = (
         np.random.default_rng(0),
-        (estimator_of(device_table(["ev"] * 12)) for _ in "ab"),
+        (estimator_of(device_table(["ev"] * 12), forecast_stays=5000) for _ in "ab"),
     )
     taught.note_prices(0, PriceList(np.arange(0, 16 * DAY, 4), np.full((12, 4 * DAY - 1), 30.0)))
     for step in range(14 * DAY):
         oven_kw = 2.4 * (72 <= step % DAY < 75) * (random.random(12) < 0.5)
         taught.take(MeterReadings(step, step + 1, random.gamma(4, 0.25, 12) + oven_kw))
-    usual_kwh = expected_kw(fresh, 0, 2 * DAY).sum()
-    assert expected_kw(taught, 14 * DAY, 2 * DAY).sum() == pytest.approx(usual_kwh, rel=0.35)
+    # The first day is left out, since the fresh estimator starts with no car plugged in.
+    usual_kw = expected_kw(fresh, 0, 2 * DAY)[DAY:].mean()
+    assert expected_kw(taught, 14 * DAY, 2 * DAY)[DAY:].mean() == pytest.approx(usual_kw, rel=0.15)
 
 
 def test_past_readings_do_not_change_how_often_past_sessions_came():

@@ -40,9 +40,9 @@ def test_a_limit_below_the_households_costs_nothing_that_buys_nothing(
         data, "limit-below-base", strategy, tmp_path / "total", solver, "limits.enforce=total"
     )
     assert alone["overload_kwh"] <= plain["overload_kwh"] + 1e-6
-    # `risk` pays for overload at its stated cost, four times the usual price.
+    # `risk` pays for overload at its stated cost, 3.5 times the usual price.
     usual_per_mwh = gridnudge.Run(plain["folder"]).steps["price_per_mwh"].mean()
-    bought = 4 * usual_per_mwh / 1000 * (plain["overload_kwh"] - alone["overload_kwh"])
+    bought = 3.5 * usual_per_mwh / 1000 * (plain["overload_kwh"] - alone["overload_kwh"])
     assert alone["flexible_cost"] - plain["flexible_cost"] < max(
         bought, 0.02 * plain["flexible_cost"]
     )

@@ -184,6 +184,7 @@ class SessionBelief:
             & self._running
             & ((no_time > tuning.FORCED) & self._could_wait | devices.uninterruptible)
         )
+        may_be_stuck = ~self._has_paused | (no_time > tuning.PERHAPS_FORCED) & self._could_wait
         # Until a device has shown that it cannot wait, it is worth trying to hold it.
         waits = np.maximum(laxity[:, 0], 1)
         steps = np.where(forced, np.maximum(need[:, 0], 1), need[:, 0])
@@ -193,7 +194,7 @@ class SessionBelief:
             len(active),
             active=active,
             forced=forced,
-            may_not_stop=active & self._running & ~self._has_paused & ~devices.sells,
+            may_not_stop=active & self._running & may_be_stuck & ~devices.sells,
             energy_kwh=energy_kwh,
             energy_doubt_kwh=(need[:, 1] - need[:, 0]) * step_kwh * active,
             steps_left=(steps + waits).clip(1).astype(np.int64) * active,

@@ -137,12 +137,16 @@ def _weigh_device(
         added = _start_unexplained(model, particles, d, unexplained, on, when)
         total, moved = total + added, moved + added
     kept, drawn, scale = 0, 0.0, 1 / total
+    # With no plug flag, a full car looks like no car, so a light one may as well be counted as none.
+    least_full = 0.0 if reading.plugged[d] == 1 else tuning.LEAST_FULL_WEIGHT / len(slots)
     for j in range(particles.live[d]):
         weight = slots[j].weight * scale
         slots[kept] = slots[j]
         slots[kept].weight = weight
-        drawn += weight * slots[kept].drawn
-        kept += weight > tuning.LEAST_WEIGHT
+        particle = slots[kept]
+        drawn += weight * particle.drawn
+        is_full = (particle.left <= 0) & (particle.drawn == 0) & (particle.rule != rules.TWO_WAY)
+        kept += weight > max(tuning.LEAST_WEIGHT, least_full * is_full)
     particles.live[d], reading.drawn[d] = kept, drawn
     reading.news[d] += moved / max(total, 1.0)
 
