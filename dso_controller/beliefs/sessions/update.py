@@ -140,12 +140,12 @@ def _weigh_device(
     # With no plug flag, a full car looks like no car, so a light one may as well be counted as none.
     least_full = 0.0 if reading.plugged[d] == 1 else tuning.LEAST_FULL_WEIGHT / len(slots)
     for j in range(particles.live[d]):
-        weight = slots[j].weight * scale
-        slots[kept] = slots[j]
+        particle = slots[j]
+        weight, own_drawn = particle.weight * scale, particle.drawn
+        is_full = (particle.left <= 0) & (own_drawn == 0) & (particle.rule != rules.TWO_WAY)
+        slots[kept] = particle
         slots[kept].weight = weight
-        particle = slots[kept]
-        drawn += weight * particle.drawn
-        is_full = (particle.left <= 0) & (particle.drawn == 0) & (particle.rule != rules.TWO_WAY)
+        drawn += weight * own_drawn
         kept += weight > max(tuning.LEAST_WEIGHT, least_full * is_full)
     particles.live[d], reading.drawn[d] = kept, drawn
     reading.news[d] += moved / max(total, 1.0)
