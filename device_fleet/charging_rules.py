@@ -30,7 +30,8 @@ def now_is_among_cheapest(
         prices = tariff.prices_per_mwh[vectors, : last_step.max() + 1]
         is_better = beats(prices, prices[:, :1])
         is_better[:, 0] = False
-        draws[waiting] = np.cumsum(is_better, axis=1)[vector, last_step] < need_steps[waiting]
+        better_so_far = np.cumsum(is_better, axis=1, dtype=np.min_scalar_type(tariff.horizon_steps))
+        draws[waiting] = better_so_far[vector, last_step] < need_steps[waiting]
     return draws
 
 

@@ -11,6 +11,7 @@ A survey puts a schedule through the whole linear model, and sets the offsets so
 the excess of its worst bound at that schedule.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,14 +107,15 @@ class LimitSet:
         """Survey another schedule for the first periods of the last survey, with the same room."""
         assert self._network is not None
         periods, moved = device_kw.shape[1], self._network.respond(device_kw)
-        excess = (np.concatenate([moved, -moved]) - room[:, :periods]) / self._size[:, None]
-        self.near_periods = (excess[self._movable] > -tuning.NEAR_LIMIT).any(axis=0)
-        nearness = excess.max(axis=1)
-        new = np.flatnonzero(
-            self._breakable & (nearness > -tuning.NEAR_LIMIT) & (self._limit_of < 0)
-        )
+        excess = np.negative(room[:, :periods])  # changed in place, since it can be a gigabyte
+        excess[: len(moved)] += moved
+        excess[len(moved) :] -= moved
+        excess /= self._size[:, None]
+        is_near = excess > -tuning.NEAR_LIMIT
+        self.near_periods = is_near[self._movable].any(axis=0)
+        new = np.flatnonzero(self._breakable & is_near.any(axis=1) & (self._limit_of < 0))
         is_other = self._bound_kind[new] != "transformer"
-        grew = self._take_up(new[np.lexsort((-nearness[new], is_other))])
+        grew = self._take_up(new[np.lexsort((-excess[new].max(axis=1), is_other))])
         if grew and periods < room.shape[1]:  # the new limits need offsets in later periods too
             households = self._offsets_kw(-room / self._size[:, None], home_kw)
             self._offset_kw = np.concatenate([self._offset_kw, households[len(self._offset_kw) :]])
@@ -169,6 +171,7 @@ class LimitSet:
         # Only bounds of one family merge. Two transformers are two assets, however alike.
         kinds = np.unique(self._bound_kind, return_inverse=True)[1]
         self._family = np.where(self._bound_kind == "transformer", self._row, -1 - kinds)
+        self._limits_of: defaultdict[int, list[int]] = defaultdict(list)  # by family
 
     def _take_up(self, bounds: Ints) -> bool:
         """Carry these bounds, and say whether any of them needed a new limit."""
@@ -186,9 +189,8 @@ class LimitSet:
     def _merge(self, bounds: Ints, transformers_only: bool) -> Ints:
         """Join each bound to a limit that moves like it. Return those that begin a new limit."""
         # Only leaders of these bounds' families can take them. Most transformers have none.
-        known = np.flatnonzero(
-            np.isin(self._family[self._leaders], self._family[bounds], kind="table")
-        )
+        families = np.unique(self._family[bounds]).tolist()
+        known = np.array(sorted(n for each in families for n in self._limits_of[each]), np.int64)
         others, count = np.append(self._leaders[known], bounds), len(self._leaders)
         cosine = self._pattern[bounds] @ self._pattern[others].T
         cosine *= self._family[bounds, None] == self._family[others]
@@ -198,6 +200,7 @@ class LimitSet:
             if leads[nearest] and cosine[at, nearest] > self._alike:
                 self._limit_of[bound] = self._limit_of[others[nearest]]
             elif not transformers_only or self._bound_kind[bound] == "transformer":
+                self._limits_of[int(self._family[bound])].append(count)
                 self._limit_of[bound], leads[len(known) + at], count = count, True, count + 1
         new = bounds[leads[len(known) :]]
         self._leaders = np.append(self._leaders, new)

@@ -123,9 +123,13 @@ class Learner:
         given = np.ones_like(sessions)
         given[:, rules.THRESHOLD, 0] = chances[:, rules.RULE, rules.LIMIT]
         given[:, rules.TIMER_START, 0] = chances[:, rules.RULE, rules.TIMER]
-        chances += rate * (weight - sessions * chances) / np.maximum(sessions, given).clip(1e-9)
+        weight -= sessions * chances
+        weight *= rate / np.maximum(sessions, given).clip(1e-9)
+        chances += weight
         prior = self._prior + tuning.NEIGHBOURS_IN_PRIOR * (chances.mean(axis=0) - self._prior)
-        chances += min(days / tuning.RULE_MEMORY_DAYS, 1.0) * (prior - chances)
+        forgotten = min(days / tuning.RULE_MEMORY_DAYS, 1.0)
+        chances *= 1 - forgotten
+        chances += forgotten * prior
         weight[:] = 0
 
     def _wanted_hazards(self) -> Floats:
