@@ -102,7 +102,9 @@ MORE_TIME_H = 0.5  # given to a particle whose device was seen to wait longer. A
 OUTSTAYED = 0.05  # the likelihood of a plug flag for a particle that has left. Assumed
 LEAST_IDLE = 1e-5  # the least chance that there is nothing to charge. Assumed
 LEAST_WEIGHT = 1e-7  # a lighter particle is dropped. Assumed
-LEAST_FULL_WEIGHT = 0.02  # the same for all of a device's particles together, once they are full
+# The same once its car is full, over the count of a device's particles. On epri-ckt5 with 900 EVs
+# that leaves 40 % fewer particles, and moves the relief by half a point.
+LEAST_FULL_WEIGHT = 0.02
 PLUG_IN_BANDWIDTH_H = 1.0  # samples that arrive so near a plug-in stand for it. Assumed
 
 # ---- Learning ------------------------------------------------------------------------------------
@@ -136,8 +138,8 @@ REPLAYED_READING_H = (0.25, 0.5)
 # ---- Forecasts -----------------------------------------------------------------------------------
 
 # The stays that stand for one certain session. Live prices take this share of a device's particles,
-# and no fewer than this. Loop, live: no change from 32 to 160 with 1,024 particles. Firm prices take
-# more, since their longer search would fit a few: on epri-ckt5, 100 lose two points of relief.
+# and no fewer than this. Loop, live: no change from 32 to 160 with 1,024 particles. Firm prices
+# take more, since their longer search would fit a few: on epri-ckt5, 100 lose two points.
 LIVE_FORECAST_STAYS = 48
 LIVE_STAYS_A_PARTICLE = 0.05
 DAY_AHEAD_FORECAST_STAYS = 500
@@ -220,6 +222,7 @@ MARGIN_MOST_SHARE = 0.6  # of the room that the margin may take
 
 # The cost put on overload, in usual prices. Loop, live: 89.2 % and +13.6 % at 3; 89.6 % and +14.7 %
 # at 4. Between them, paper-ev-field.toml loses over 95 % of its overload for under 12.5 % of cost.
+# A day ahead, 6 removes up to two points more, but costs 18 % there.
 OVERLOAD_COST_RATIO = 3.5
 SPIKE_RATIO = 2.0  # a price above this multiple of the upper quartile is a spike. Assumed
 LEAST_LEVEL_PER_MWH = 1.0  # the least usual price, for days on which prices are near 0. Assumed

@@ -137,7 +137,7 @@ def _weigh_device(
         added = _start_unexplained(model, particles, d, unexplained, on, when)
         total, moved = total + added, moved + added
     kept, drawn, scale = 0, 0.0, 1 / total
-    # With no plug flag, a full car looks like no car, so a light one may as well be counted as none.
+    # With no plug flag, a full car looks like no car, so a light one is counted as none.
     least_full = 0.0 if reading.plugged[d] == 1 else tuning.LEAST_FULL_WEIGHT / len(slots)
     for j in range(particles.live[d]):
         particle = slots[j]
