@@ -211,9 +211,11 @@ LEAST_EFFECT = 0.05  # of the largest on a limit. A home with less is left out
 LEAST_VOLTAGE_SWING_PU = 1e-3  # a voltage that all the devices move less is not protected
 # In kVA, A and pu for each kW. A limit that no home moves so much counts for that much less.
 LEAST_SENSITIVITY = {"transformer": 0.3, "line": 0.01, "voltage": 3e-4}
-# Beyond so many effects, and so many more for each device, only transformers are taken up.
+# Beyond so many effects, and so many more for each device, only transformers are taken up, and
+# lines with no more than about so many devices behind them, since those add few effects.
 FREE_EFFECTS = 50_000
 EFFECTS_A_DEVICE = 48
+LOCAL_DEVICES = 32
 MARGIN_SIGMAS = 2.0  # a planner's safety margin, in recent root-mean-square errors
 MARGIN_MEMORY_H = 6.0
 MARGIN_MOST_SHARE = 0.6  # of the room that the margin may take

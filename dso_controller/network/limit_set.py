@@ -165,6 +165,9 @@ class LimitSet:
         self._movable = (self._bound_kind != "") & ~too_stiff
         # Behind a regulator, load does not lower a high voltage. Its further row stands for it.
         self._movable[network.extra_rows[kind[network.extra_rows] == "voltage"]] = False
+        # Where n like devices load a line, all at once move it sqrt(n) times as far as at random.
+        has_few = np.abs(moved[:, :2]).max(axis=1) < np.sqrt(tuning.LOCAL_DEVICES) * self._size
+        self._is_local = (self._bound_kind == "transformer") | (~is_voltage & has_few)
         self._limit_of = np.full(len(moved), -1)
         self._leaders: Ints = np.zeros(0, np.int64)  # the bound whose effects each limit has
         self._kw_per_size: Floats = np.zeros(0)
@@ -186,7 +189,7 @@ class LimitSet:
             self.effect = sparse.vstack(effects, format="csr")
         return grew
 
-    def _merge(self, bounds: Ints, transformers_only: bool) -> Ints:
+    def _merge(self, bounds: Ints, local_only: bool) -> Ints:
         """Join each bound to a limit that moves like it. Return those that begin a new limit."""
         # Only leaders of these bounds' families can take them. Most transformers have none.
         families = np.unique(self._family[bounds]).tolist()
@@ -199,7 +202,7 @@ class LimitSet:
             nearest = (cosine[at] * leads).argmax()
             if leads[nearest] and cosine[at, nearest] > self._alike:
                 self._limit_of[bound] = self._limit_of[others[nearest]]
-            elif not transformers_only or self._bound_kind[bound] == "transformer":
+            elif not local_only or self._is_local[bound]:
                 self._limits_of[int(self._family[bound])].append(count)
                 self._limit_of[bound], leads[len(known) + at], count = count, True, count + 1
         new = bounds[leads[len(known) :]]
