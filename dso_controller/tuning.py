@@ -115,11 +115,11 @@ RULE_LEARNING_RATE = 0.5
 SETTING_LEARNING_RATE = 0.6
 RULE_MEMORY_DAYS = 30.0  # of the pull to the prior. Forecast: 0.02 worse at 10, and 0.01 at 60
 NEIGHBOURS_IN_PRIOR = 0.8  # the other homes' share of it. Forecast: 2.19 at 0.5 and 2.18 at 0.85
-# The slots that are dealt evenly among rules, and among powers. Without them, none of three
+# The samples that are dealt evenly among rules, and among powers. Without them, none of three
 # chargers with a price limit was recognised in a fortnight of random prices. The forecast does not
 # change.
 EXPLORED_SHARES = (0.15, 0.05)
-LEARN_EVERY_H = 5.0  # not a divisor of the day, so that every slot is sometimes free. Assumed
+LEARN_EVERY_H = 5.0  # Assumed
 OWN_HABIT_SESSIONS = 8.0  # at which a home's own rate counts half. Forecast: 0.03 worse at 20
 CLASS_PRIOR_SHARES = (0.5, 0.5, 0.5)  # of that, for one class. Forecast: the same at 0.15
 # The sessions after which a home's own energy counts half. Assumed.
