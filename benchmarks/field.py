@@ -60,8 +60,8 @@ def avoidable(scenario: str, overrides: list[str], strategies: list[str], label:
     for strategy in strategies:
         found = metrics(scenario, strategy, overrides)
         cells = [
-            f"{name} {plain[name]:.4g} to {found[name]:.4g}, at best {best[name]:.4g} "
-            f"({(plain[name] - found[name]) / max(plain[name] - best[name], 1e-12):.0%})"
+            f"{name} {plain[name]:.5g} to {found[name]:.5g}, at best {best[name]:.5g} "
+            f"({_share(plain[name] - found[name], plain[name] - best[name])})"
             for name in VIOLATIONS
             if plain[name] or found[name]
         ]
@@ -109,6 +109,10 @@ def largest() -> None:
             "town-ev", *span, f"feeder.homes={homes}", "federation.timeout=10min", *FIELD
         )
         print(f"{homes:,} homes: {_took(run)}", flush=True)
+
+
+def _share(removed: float, avoidable: float) -> str:
+    return f"{removed / avoidable:.0%}" if avoidable > 0 else "hindsight removes none"
 
 
 def _took(run: Watched) -> str:

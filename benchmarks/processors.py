@@ -43,7 +43,7 @@ def difference(usual: pd.DataFrame, old: pd.DataFrame) -> float:
     if usual.shape != old.shape:
         return np.inf
     usual, old = usual.select_dtypes("number"), old.select_dtypes("number")
-    return float(((usual - old).abs().max() / usual.abs().max()).fillna(0).max())
+    return max(((usual - old).abs().max() / usual.abs().max()).fillna(0), default=0.0)
 
 
 if __name__ == "__main__":
