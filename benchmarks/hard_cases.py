@@ -21,11 +21,10 @@ def shapes() -> None:
 
 def weeks() -> None:
     """paper-ev on later prices; then with its households and drivers moved on too."""
-    laboratory = {name: (name, []) for name in ("direct", "perturbed")}
     for day in (12, 19):
         prices = [f"time.start=2021-01-{day}"]
         people = [f"demand.data_start=2018-01-{day}", f"fleet.0.data_start=2018-01-{day - 1}"]
-        _print_cuts(f"prices from {day} January", prices, laboratory | RUNGS)
+        _print_cuts(f"prices from {day} January", prices, RUNGS)
         _print_cuts(f"all from {day} January", prices + people, RUNGS)
 
 
