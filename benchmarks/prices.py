@@ -61,8 +61,9 @@ def charges() -> None:
 
 
 def found() -> None:
-    """`day-ahead` on the true sessions, with its history from meters that hold the charging.
+    """`day-ahead` after a true history, after none, and after one that misleads.
 
+    In the meter files every car charges on arrival, and in the run every car follows prices.
     The paper's homes begin in January, so they and the drivers are played from April.
     """
     common, edges_h = (
@@ -91,7 +92,7 @@ def found() -> None:
                 table.round(4).to_csv(file := Path(folder, "meters.csv"))
                 meters = [f"demand.files='{file}'", "demand.column=h*", "demand.subtract=[]"]
                 meters += ["demand.stamps=start", "demand.unit=kW", "fleet.0.history=meters"]
-                _print_cut(scenario, f"{minutes} min meters", name, plain, [*common, *meters])
+                _print_cut(scenario, f"{minutes} min, on arrival", name, plain, [*common, *meters])
 
 
 def _print_cut(
