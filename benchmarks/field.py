@@ -19,6 +19,7 @@ FIELD = [
     *("metering.reads=house", "metering.interval=15min", "metering.delay=15min"),
     *("metering.sensors=head", "signal.every=15min", "signal.period=30min", *ROUNDED),
 ]
+ROUNDS = 3
 METERED = ["dso.demand_forecast=metered"]
 RUNGS = {
     "device meters, rounded": ("perturbed", METERED + ROUNDED),
@@ -95,20 +96,24 @@ def scale() -> None:
         "risk": watched_run("town-ev", *town, *FIELD),
         "risk, a tenth of the homes": watched_run("town-ev", *tenth, *FIELD),
         "day-ahead": watched_run("town-ev", *town, *FIELD, strategy="day-ahead"),
-        "fast, in the laboratory": watched_run("town-ev", *town, "dso.solver=fast"),
     }
     for label, run in runs.items():
         print(f"{label}: {_took(run)}", flush=True)
+    for _ in range(ROUNDS):
+        for label, homes in (("fast", town), ("fast, a tenth of the homes", tenth)):
+            run = watched_run("town-ev", *homes, "dso.solver=fast")
+            print(f"{label}: {_took(run)}", flush=True)
 
 
 def largest() -> None:
     """An evening, so the first step's search for limits weighs more than in a study."""
     span = ["time.start=2021-01-04T18:00:00", "time.duration=6h", "time.drain=0d", "dso.history=7d"]
-    for homes in (10_000, 100_000):
-        run = watched_run(
-            "town-ev", *span, f"feeder.homes={homes}", "federation.timeout=10min", *FIELD
-        )
-        print(f"{homes:,} homes: {_took(run)}", flush=True)
+    for _ in range(ROUNDS):
+        for homes in (10_000, 100_000):
+            run = watched_run(
+                "town-ev", *span, f"feeder.homes={homes}", "federation.timeout=10min", *FIELD
+            )
+            print(f"{homes:,} homes: {_took(run)}", flush=True)
 
 
 def _share(removed: float, avoidable: float) -> str:

@@ -105,12 +105,15 @@ def measure(strategies: Sequence[str], chargers: Sequence[str], rounds: int) -> 
 
 
 def measure_year(strategy: str, chargers: str) -> dict[str, list]:
-    """Return the time of a whole year's run, and this process's peak memory."""
-    year = {"time.start": "2021-01-01", "time.duration": "365d"}
-    with open_study(scenario(chargers, year)) as study:
-        seconds = ours_s(study, strategy)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    return {f"{strategy}, a year, s": [seconds], f"{strategy}, a year, peak MB": [peak_mb]}
+    """Return the time of a month's run and of a year's, and this process's peak memory so far."""
+    figures = {}
+    for days in (30, 365):
+        span = {"time.start": "2021-01-01", "time.duration": f"{days}d"}
+        with open_study(scenario(chargers, span)) as study:
+            figures[f"{strategy}, {days} days, s"] = [ours_s(study, strategy)]
+        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+        figures[f"{strategy}, {days} days, peak MB"] = [peak_mb]
+    return figures
 
 
 def main() -> None:
