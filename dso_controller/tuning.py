@@ -290,6 +290,10 @@ ADDER_PERIOD_H = 0.5  # of live adders, where the signal's own periods are short
 FIRST_PASSES = 3  # at the first live publication, which starts from the plain price. Assumed
 SURVEY_EVERY_H = 2.0  # between two runs of the whole network model. Assumed
 DAY_AHEAD_PASSES = 4  # over the shapes. Loop: 6 do no better
+# Firm prices count this multiple of the forecast's variance, since the search favours the hours in
+# which the forecast happens to be low. At 1, 1.4 and 1.8, the loop a day ahead gives 83.7, 85.0 and
+# 83.8 %, and paper-ev-field.toml over three seeds gives 87.7, 88.9 and 89.7 %.
+DAY_AHEAD_VARIANCE_RATIO = 1.8
 # Passes of random nudges: at most so many, and so many times zones. Loop, a day ahead: 81.7 % with
 # none and 83.2 % with 8. With price limits alone, on week 1: 48 % and 70 %.
 # On the mix: 78.7 % with 8 and 81.0 % with 24.

@@ -148,7 +148,7 @@ class DayAheadPrices:
             anchor=anchor / max(anchor.sum(), 1),
             carry=np.asarray(late.any() * (is_open - makes_up)),
             slope_per_mwh=tuning.EARLY_SLOPE_AN_HOUR * level * (starts - first) * setup.step_h,
-            counted_variance=np.ones(len(starts)),
+            counted_variance=np.full(len(starts), tuning.DAY_AHEAD_VARIANCE_RATIO),
             resolution_per_mwh=resolution,
             neighbour_steps=round(tuning.GATE_REACH_H / setup.step_h),
         )

@@ -26,7 +26,7 @@ class ExpectedLoads(NamedTuple):
     variance: Floats
     excess_kw: Floats  # (limits, periods): the load less the rating
     excess_variance: Floats
-    counted: Floats  # for each period, the share of the others' variance that is counted
+    counted: Floats  # for each period, the multiple of the others' variance that is counted
 
 
 @inlined

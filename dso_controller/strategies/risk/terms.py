@@ -22,7 +22,7 @@ class Terms(NamedTuple):
     anchor: Floats  # the weights of the fixed periods that the open ones must be in line with
     carry: Floats  # how far each period moves to that end. Its mean is 0
     slope_per_mwh: Floats  # a slight preference for earlier periods
-    counted_variance: Floats  # the share that later prices cannot take away
+    counted_variance: Floats  # the multiple of the forecast's variance that is counted
     resolution_per_mwh: float
     neighbour_steps: int  # how near two periods must be for a charger to choose between them
 
