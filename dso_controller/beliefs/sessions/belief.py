@@ -74,7 +74,7 @@ class SessionBelief:
             weekly=np.ones(WEEK_PARTS),
             trait_values=values,
         )
-        self._read, self._projected = (Particles.none(count, samples.shape[1]) for _ in range(2))
+        self._read, self._projected = (Particles.none(*library.need.shape) for _ in range(2))
         self._now = self._read
         self._learner = Learner(self._model, prior, context)
         self._learner.update(context.first_step)
