@@ -170,9 +170,9 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
             "pay. Shares of bills count a credit by its size, and a bill near zero can change by "
             "several times itself: homes.parquet has the sums."
         )
-    if summary["unmeasured_limits"]:
+    if unmeasured := summary["unmeasured_limits"]:
         said.append(
-            f"the external feeder left {summary['unmeasured_limits']:,} limits unmeasured, "
+            f"the external feeder left {counted(unmeasured, 'limit')} unmeasured, "
             "so network figures are lower bounds or missing."
         )
     if coarse := summary["lower_bound_limits"]:
@@ -182,21 +182,24 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
             "lower bounds. Publish each phase's power, as inputs/feeder/helics.json lists."
         )
     if summary["unconverged_times"]:
+        unconverged = counted(summary["metrics"]["unconverged_steps"], "step")
         said.append(
-            f"power flow did not converge at {summary['metrics']['unconverged_steps']:,.0f} steps "
+            f"power flow did not converge at {unconverged} "
             f"({_first(summary['unconverged_times'])}), so its network figures are lower bounds."
         )
     if unsettled := summary["unsettled_steps"]:
         said.append(
-            f"a control was still hunting when {unsettled:,} steps ended "
+            f"a control was still hunting when {counted(unsettled, 'step')} ended "
             f"({_first(summary['unsettled_times'])}), and they are scored as it stood for longest."
         )
     if summary["unmendable_limits"]:
         names = _first([f"{limit['kind']} {limit['element']}" for limit in summary["unmendable"]])
-        said.append(f"{summary['unmendable_limits']:,} limits no device could mend ({names}).")
+        limits = counted(summary["unmendable_limits"], "limit")
+        said.append(f"no device could mend {limits} ({names}).")
     for cause, steps in summary["solver_failures"].items():
-        said.append(f"a safe signal was sent at {steps:,} steps: {cause}.")
-    said += (f"at {steps:,} steps, {event}." for event, steps in summary["solver_events"].items())
+        said.append(f"a safe signal was sent at {counted(steps, 'step')}: {cause}.")
+    for event, steps in summary["solver_events"].items():
+        said.append(f"at {counted(steps, 'step')}, {event}.")
     return said
 
 
