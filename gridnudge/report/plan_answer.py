@@ -267,9 +267,9 @@ def cautions(content: Content) -> list[str]:
                 f"{name}: {counted(len(left), 'asset')} still past the rule in {last}, and not "
                 f"costed; the table of costs may have no size for them: {listing(left, 5)}."
             )
-        if row["unconverged_steps"]:
+        if unconverged := row["unconverged_steps"]:
             said.append(
-                f"{name}: power flow did not converge at {row['unconverged_steps']:,.0f} steps"
+                f"{name}: power flow did not converge at {counted(unconverged, 'step')}"
                 ", whose loads are unknown, and ageing was not judged in those runs."
             )
         if row["solver_failures"]:

@@ -190,7 +190,7 @@ def _of_run(summary: dict[str, Any]) -> list[str]:
     if unsettled := summary["unsettled_steps"]:
         said.append(
             f"a control was still hunting when {counted(unsettled, 'step')} ended "
-            f"({_first(summary['unsettled_times'])}), and they are scored as it stood for longest."
+            f"({_first(summary['unsettled_times'])}); such steps are scored as it stood longest."
         )
     if summary["unmendable_limits"]:
         names = _first([f"{limit['kind']} {limit['element']}" for limit in summary["unmendable"]])

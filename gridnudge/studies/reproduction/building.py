@@ -7,6 +7,7 @@ import pandas as pd
 
 from dso_controller.devices.buildings import Buildings
 from dso_controller.strategies.milp.strategy import MilpStrategy
+from gridnudge.phrases import counted
 from gridnudge.report import charts
 from gridnudge.report.page import Chart, Section
 from gridnudge.scenario import resolve
@@ -51,7 +52,7 @@ def building(cache: RunCache) -> Finding:
         "ours are about half and twice the mean price.",
         "As in eq. 6, the HVAC's c is for heat bought at the horizon's end. Heat bought sooner "
         "leaks, and that is what lifts its c above the EV's. Neither says what an owner would pay.",
-        *(f"At {count:,} steps, {event}." for event, count in events.items()),
+        *(f"At {counted(count, 'step')}, {event}." for event, count in events.items()),
     ]
     return Finding(rows, Section("A single building (Fig. 8)", text, (), drawn, points))
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gridnudge.phrases import counted
 from gridnudge.report import charts
 from gridnudge.report.page import Chart, Section, Table
 from gridnudge.report.wording import amount, metric_amount
@@ -61,7 +62,7 @@ def caveats(runs: Runs) -> list[str]:
     ]
     for label, run in runs.items():
         for cause, steps in run.summary["solver_failures"].items():
-            said.append(f"{label}: a safe signal was sent at {steps:,} steps: {cause}.")
+            said.append(f"{label}: a safe signal was sent at {counted(steps, 'step')}: {cause}.")
     return said
 
 
